@@ -1,0 +1,1 @@
+"""The dividend problem, as pure functions without I/O."""

@@ -1,0 +1,1 @@
+"""Quadrature, root finding and array plumbing. Nothing here knows of dividends."""

@@ -1,0 +1,13 @@
+"""Tests run with x64 on and strict promotion; the precision contract is tested in subprocesses."""
+
+import os
+from pathlib import Path
+
+# Subprocesses inherit this cache, so each kernel compiles once for the whole suite.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".cache/jax"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+
+import jax
+
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_dtype_promotion", "strict")
