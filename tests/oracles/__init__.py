@@ -1,0 +1,1 @@
+"""Independent solutions that the tests compare lzjax with. Nothing here imports lzjax."""
