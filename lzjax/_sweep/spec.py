@@ -1,13 +1,16 @@
 """A checked sweep: what the config layer hands to the engine. Imports no JAX."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
+if TYPE_CHECKING:  # `lzjax --help` imports InputError, and must not wait for these.
+    import numpy as np
+    import pyarrow as pa
+    from numpy.typing import NDArray
 
 
 class InputError(ValueError):
@@ -23,7 +26,7 @@ class Axis:
     """
 
     name: str
-    """The parameter as it was given, or "table", "paired" or "sample"."""
+    """The parameter as it was given, or "table", "sample", "paired", "paired2", ..."""
     values: Mapping[str, NDArray[np.float64]]
     """By parameter, or `x`. Wherever `sigma2` is, its square root `sigma` is too."""
     labels: Mapping[str, pa.Array] = field(default_factory=dict)

@@ -1,0 +1,79 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Collection, Sequence
+from typing import Annotated, Any, Literal
+
+import typer
+
+from lzjax._sweep.spec import InputError
+from lzjax._sweep.spelling import parameter_named, parse_number
+
+# Paths stay text, since `Path` would turn s3://bucket into s3:/bucket.
+Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A sweep's TOML file.")]
+ResultDir = Annotated[str, typer.Argument(metavar="DIR", help="A folder that `lzjax run` wrote.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the config, as in 'beta=[1.5,2]' or K.num=11. Repeatable.",
+    ),
+]
+Device = Annotated[
+    Literal["auto", "cpu", "gpu"] | None,
+    typer.Option("--device", case_sensitive=False, help="Where to compute."),
+]
+Dtype = Annotated[
+    Literal["float64", "float32"] | None,
+    typer.Option("--dtype", case_sensitive=False, help="The precision to compute in."),
+]
+At = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--at",
+        metavar="NAME=VALUE",
+        help="Keep part of an axis: beta=1.5, 'beta=[1.5,2]', K=0:2 or firm=Acme. Repeatable.",
+    ),
+]
+
+
+def parse_at(items: Sequence[str] | None, labels: Collection[str] = ()) -> dict[str, Any]:
+    """Turn `--at` options into the keywords of `select`.
+
+    A parameter gets a float, a list of floats or a slice. Any other name is a label, whose value
+    stays the text that was typed. A name that is given again collects a list.
+    """
+    found: dict[str, list[Any]] = {}
+    for item in items or ():
+        name, text = _split(item, labels)
+        parameter = None if name in labels else parameter_named(name)
+        try:
+            values = _parameter_values(text) if parameter else [text]
+        except ValueError as error:
+            raise InputError(f"--at {item}: {error}") from None
+        found.setdefault(parameter or name, []).extend(values)
+    for name, values in found.items():
+        if len(values) > 1 and any(isinstance(value, slice) for value in values):
+            raise InputError(f"--at {name} is given more than once: a range must stand alone")
+    return {name: values[0] if len(values) == 1 else values for name, values in found.items()}
+
+
+def _split(item: str, labels: Collection[str]) -> tuple[str, str]:
+    for label in sorted(labels, key=len, reverse=True):  # A label's name may hold "=".
+        if item.startswith(f"{label}="):
+            return label, item[len(label) + 1 :]
+    name, equals, text = item.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"--at {item}: it must be NAME=VALUE, as in beta=1.5")
+    return {label.casefold(): label for label in labels}.get(
+        name.strip().casefold(), name.strip()
+    ), text
+
+
+def _parameter_values(text: str) -> list[Any]:
+    text = text.strip()
+    if text.startswith("[") and text.endswith("]"):
+        return [parse_number(part) for part in text[1:-1].split(",")]
+    if text.count(":") == 1:
+        return [slice(*(parse_number(end) if end.strip() else None for end in text.split(":")))]
+    return [parse_number(text, lists=True)]

@@ -1,0 +1,85 @@
+"""Axes on which several parameters move together: paired lists and samples."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lzjax._sweep.config.axes import check_interval, read_values, with_sigma
+from lzjax._sweep.config.problems import Problems
+from lzjax._sweep.config.schema import Interval, Sample, as_section, check_keys, validated
+from lzjax._sweep.spec import Axis, InputError
+from lzjax._sweep.spelling import AXIS_NAMES
+
+
+def paired_axis(axis_name: str, raw: object) -> tuple[Axis, object]:
+    """Lists of one length, whose i-th values make the i-th point."""
+    where = f"parameters.{axis_name}"
+    section, problems = as_section(raw, where), Problems()
+    check_keys(section, where, AXIS_NAMES, problems)
+    lists = {}
+    for name in (name for name in AXIS_NAMES if name in section):
+        with problems.collecting():
+            lists[name] = read_values(name, section[name], f"{where}.{name}")
+    if not section:
+        problems.add(f"{where} is empty: give it lists, as in mu = [0.4, 0.5] and sigma = [1, 2]")
+    if len({len(values.array) for values in lists.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(values.array):,}" for name, values in lists.items())
+        problems.add(f"{where} has lists of unequal length: {lengths}. They must be equally long")
+    problems.raise_any()
+    axis = Axis(axis_name, with_sigma({name: values.array for name, values in lists.items()}))
+    return axis, {name: values.described for name, values in lists.items()}
+
+
+def sample_axis(raw: object) -> tuple[Axis, object]:
+    """Seeded Sobol or Latin-hypercube points in a box."""
+    where = "parameters.sample"
+    section, problems = as_section(raw, where), Problems()
+    with problems.collecting():
+        sample = validated(Sample, section, where, also=AXIS_NAMES)
+    # In a fixed order, so that the order of the keys does not change the points.
+    names = [name for name in AXIS_NAMES if name in section]
+    box = {}
+    for name in names:
+        with problems.collecting():
+            box[name] = _read_interval(name, section[name], f"{where}.{name}")
+    if not names:
+        problems.add(f"{where} has no parameter: add one, as in K = {{ start = 0, stop = 5 }}")
+    problems.raise_any()
+    unit = _unit_points(sample, len(box))
+    columns = {name: _scaled(unit[:, i], box[name]) for i, name in enumerate(box)}
+    described = {name: side.model_dump(exclude_defaults=True) for name, side in box.items()}
+    return Axis("sample", with_sigma(columns)), sample.model_dump() | described
+
+
+def _read_interval(name: str, raw: object, where: str) -> Interval:
+    if not isinstance(raw, dict):
+        raise InputError(f"{where} must be a range to draw from, as in {{ start = 1, stop = 2 }}")
+    interval, problems = validated(Interval, raw, where), Problems()
+    check_interval(name, interval, where, problems)
+    if interval.start == interval.stop:
+        problems.add(f"{where}: start and stop are equal. A constant belongs under [parameters]")
+    problems.raise_any()
+    return interval
+
+
+def _unit_points(sample: Sample, dimensions: int) -> NDArray[np.float64]:
+    from scipy.stats import qmc  # Takes half a second.
+
+    engine = qmc.Sobol if sample.method == "sobol" else qmc.LatinHypercube
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # Any num is allowed.
+        return engine(dimensions, rng=np.random.default_rng(sample.seed)).random(sample.num)
+
+
+def _scaled(unit: NDArray[np.float64], interval: Interval) -> NDArray[np.float64]:
+    # Unlike NumPy's, this exp2 does not vary with the processor's vector unit, so shards agree.
+    from scipy.special import exp2
+
+    low, high = sorted((interval.start, interval.stop))
+    if interval.scale == "log":
+        values = exp2((1 - unit) * math.log2(low) + unit * math.log2(high))
+    else:
+        values = (1 - unit) * low + unit * high
+    return np.clip(values, low, high)

@@ -1,0 +1,97 @@
+"""Canonical keys, and `--set KEY=VALUE`."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from lzjax._sweep.config.problems import Problems
+from lzjax._sweep.config.respelling import respelled
+from lzjax._sweep.config.schema import SECTION_KEYS
+from lzjax._sweep.config.toml_file import parse_toml
+from lzjax._sweep.spec import InputError
+from lzjax._sweep.spelling import did_you_mean, fold, parameter_named
+
+# Setting one of these takes the place of the other.
+_RIVALS = {"sigma": "sigma2", "sigma2": "sigma", "num": "step", "step": "num"}
+_TEXT_KEYS = ("path", "table", "sheet", "decimal", "encoding")
+_DEEPEST = 5
+
+
+def canonical(raw: Any, problems: Problems, where: tuple[str, ...] = ()) -> Any:
+    """A copy of the config with every key in its one spelling."""
+    if where[-1:] == ("paired",) and isinstance(raw, list | tuple):
+        return [canonical(group, problems, where) for group in raw]
+    if not isinstance(raw, Mapping) or len(where) > _DEEPEST:
+        return raw
+    copy: dict[str, Any] = {}
+    spelled: dict[str, str] = {}
+    for key, value in raw.items():
+        name = _canonical_key(str(key))
+        if name in copy:
+            dotted = ".".join((*where, name))
+            problems.add(f"{dotted} is given twice, as {spelled[name]} and as {key}")
+        spelled[name] = key
+        copy[name] = canonical(value, problems, (*where, name))
+    return copy
+
+
+def _canonical_key(key: str) -> str:
+    return parameter_named(key) or fold(key)
+
+
+def apply_override(config: dict[str, Any], override: str, problems: Problems) -> None:
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip() or not text.strip():
+        raise InputError(f"--set {override}: it must be KEY=VALUE, as in beta=1.5 or K.num=11")
+    path = _full_path(key, override)
+    value = canonical(_read_value(path[-1], text.strip(), override), problems, tuple(path))
+    section: Any = config
+    for name in path[:-1]:
+        inner = section.setdefault(name, {})
+        if name == "table" and not isinstance(inner, dict):
+            inner = section[name] = {"path": inner}
+        if name == "paired" and isinstance(inner, list):
+            inner = next((g for g in inner if isinstance(g, dict) and path[2] in g), None)
+        if not isinstance(inner, dict):
+            raise InputError(
+                f"--set {override}: {name} has no key {path[-1]} in this config. "
+                f"Set all of {name} instead"
+            )
+        section = inner
+    section.pop(_RIVALS.get(path[-1]), None)
+    section[path[-1]] = value
+
+
+def _full_path(key: str, override: str) -> list[str]:
+    """No key is in two sections, so the section may be left out."""
+    path = [_canonical_key(part.strip().strip("\"'")) for part in key.split(".")]
+    if path[0] in SECTION_KEYS:
+        return path
+    for section, keys in SECTION_KEYS.items():
+        if path[0] in keys:
+            return [section, *path]
+    known = [name for keys in SECTION_KEYS.values() for name in keys]
+    raise InputError(
+        f"--set {override}: unknown key {path[0]}.{did_you_mean(path[0], [*known, *SECTION_KEYS])} "
+        f"The keys are {', '.join(known)}."
+    )
+
+
+def _read_value(key: str, text: str, override: str) -> Any:
+    """A TOML value, or else the bare text, since a shell eats the quotes."""
+    if key in _TEXT_KEYS and text[0] not in "{\"'":
+        return text
+    try:
+        parsed = parse_toml(f"value = {text}")
+    except tomllib.TOMLDecodeError:
+        if text[0] not in "[{\"'":
+            return text
+        line = f"value = {text}"
+        mended, why = respelled(line)
+        advice = (
+            f"{why}: write {mended.removeprefix('value = ')}"
+            if mended != line
+            else "it must be a TOML value, as in 1.5, [1.5, 2] or {start = 0, stop = 1, num = 5}"
+        )
+        raise InputError(f"--set {override}: {advice}") from None
+    return parsed["value"] if len(parsed) == 1 else text

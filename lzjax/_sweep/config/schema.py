@@ -1,0 +1,171 @@
+"""The keys of a config and their types, and pydantic's complaints in plain words."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from lzjax._sweep.config.problems import Problems, shown
+from lzjax._sweep.spec import InputError
+from lzjax._sweep.spelling import AXIS_NAMES, did_you_mean, fold, parse_number
+
+MAX_AXIS_POINTS = 10_000_000
+
+
+def to_number(value: object, *, lists: bool = False) -> float:
+    if isinstance(value, str):
+        return parse_number(value, lists=lists)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise ValueError("it must be a number")
+    if isinstance(value, np.float32 | np.float16):
+        return float(str(value))  # What prints as 0.3 is 0.3.
+    try:
+        return float(value) + 0.0
+    except OverflowError:
+        raise ValueError("it is outside the range of a float64") from None
+
+
+def _finite(value: object) -> float:
+    if not math.isfinite(number := to_number(value)):
+        raise ValueError("it must be a finite number. For inf, list the values: [1, 2, inf]")
+    return number
+
+
+def _count(value: object) -> int:
+    number = to_number(value)
+    if not (1 <= number <= MAX_AXIS_POINTS and number.is_integer()):
+        raise ValueError(f"it must be a whole number of points from 1 to {MAX_AXIS_POINTS:,}")
+    return int(number)
+
+
+def _seed(value: object) -> int:
+    if not str(value).strip().isdecimal():
+        raise ValueError("it must be a whole number >= 0")
+    return int(str(value))
+
+
+def _text(value: object) -> str:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip():
+        raise ValueError("it must be text in quotes, and not empty")
+    return text
+
+
+def _word(value: object) -> object:
+    return fold(value) if isinstance(value, str) else value
+
+
+Finite = Annotated[float, BeforeValidator(_finite)]
+Count = Annotated[int, BeforeValidator(_count)]
+Text = Annotated[str, BeforeValidator(_text)]
+Word = BeforeValidator(_word)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Interval(Section):
+    start: Finite
+    stop: Finite
+    scale: Annotated[Literal["linear", "log"], Word] = "linear"
+
+
+class Range(Interval):
+    num: Count | None = None
+    step: Finite | None = None
+
+
+class Sample(Section):
+    num: Count
+    method: Annotated[Literal["sobol", "lhs"], Word] = "sobol"
+    seed: Annotated[int, BeforeValidator(_seed)] = 0
+
+
+class Table(Section):
+    path: Text
+    sheet: Annotated[str, BeforeValidator(str)] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Text | None = None
+
+
+class Output(Section):
+    path: Text | None = None
+    layout: Annotated[Literal["flat", "factored"], Word] = "flat"
+
+
+class Compute(Section):
+    device: Annotated[Literal["auto", "cpu", "gpu"], Word] = "auto"
+    dtype: Annotated[Literal["float64", "float32"], Word] = "float64"
+
+
+SECTION_KEYS = {
+    "parameters": (*AXIS_NAMES, "table", "paired", "sample"),
+    "output": tuple(Output.model_fields),
+    "compute": tuple(Compute.model_fields),
+}
+
+_S = TypeVar("_S", bound=Section)
+
+
+def validated(model: type[_S], raw: object, where: str, also: Sequence[str] = ()) -> _S:
+    """Check one TOML table. `also` names further keys, which the caller reads."""
+    raw = as_section(raw, where)
+    problems = Problems()
+    check_keys(raw, where, [*model.model_fields, *also], problems)
+    try:
+        section = model.model_validate(dict(raw))
+    except ValidationError as failure:
+        for error in failure.errors():
+            problems.add(_in_words(error, where))
+    problems.raise_any()
+    return section
+
+
+def as_section(raw: object, where: str) -> Mapping[str, Any]:
+    if not isinstance(raw, Mapping):
+        raise InputError(f"{where} = {shown(raw)}: it must be a section of keys, under [{where}]")
+    return raw
+
+
+def check_keys(
+    raw: Mapping[str, Any], where: str, known: Sequence[str], problems: Problems
+) -> None:
+    for key in raw:
+        if key in known:
+            continue
+        homes = [name for name, keys in SECTION_KEYS.items() if key in keys]
+        meant = _SYNONYMS.get(key, key)
+        hint = f" It belongs under [{homes[0]}]." if homes else did_you_mean(meant, known)
+        problems.add(
+            f"{where}{'.' * bool(where)}{key} = {shown(raw[key])}: unknown key.{hint} "
+            f"The keys here are {', '.join(known)}."
+        )
+
+
+# Words of other tools, which no measure of spelling would lead to ours.
+_SYNONYMS = {
+    **dict.fromkeys(["min", "from", "low", "begin"], "start"),
+    **dict.fromkeys(["max", "to", "high", "end"], "stop"),
+    **dict.fromkeys(["n", "count", "points", "size", "steps"], "num"),
+    **dict.fromkeys(["out", "dir", "folder", "file"], "path"),
+    "by": "step",
+    "log": "scale",
+    "precision": "dtype",
+}
+
+
+def _in_words(error: Mapping[str, Any], where: str) -> str:
+    key = f"{where}.{error['loc'][0]}"
+    if error["type"] == "missing":
+        return f"{key} is missing"
+    if error["type"] == "literal_error":
+        cause = "it must be " + error["ctx"]["expected"].replace("'", '"')
+    else:
+        cause = error.get("ctx", {}).get("error", error["msg"])
+    return f"{key} = {shown(error['input'])}: {cause}"

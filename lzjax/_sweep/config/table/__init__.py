@@ -1,0 +1,1 @@
+"""Scenario tables: from a file as people save it to one axis."""

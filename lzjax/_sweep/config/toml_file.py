@@ -1,0 +1,121 @@
+"""Reads a config file, and explains what TOML refuses."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from lzjax._sweep.config.problems import Problems
+from lzjax._sweep.config.respelling import respelled
+from lzjax._sweep.spec import InputError
+from lzjax._sweep.spelling import did_you_mean, parse_number
+
+MAX_CONFIG_BYTES = 1_000_000
+_MOST_REPORTED = 20
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    text = _read_text(path)
+    problems = Problems()
+    lines = re.split(r"\r\n|\r|\n", text)
+    while len(problems) < _MOST_REPORTED:
+        try:
+            config = parse_toml("\n".join(lines))
+            break
+        except tomllib.TOMLDecodeError as error:
+            _refuse_other_formats(path, text)
+            if not _report_and_mend(error, lines, problems):
+                break
+    problems.finish(str(path))
+    return config
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=_float_or_text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError(
+            "the config has brackets too deep, or a number too long, to read"
+        ) from None
+
+
+def _float_or_text(text: str) -> float | str:
+    """Keep 1e999 as text, to be refused by its key, where `float` would make it inf."""
+    try:
+        return parse_number(re.sub("_", "", text))
+    except ValueError:
+        return text
+
+
+def _read_text(path: Path) -> str:
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder: a config must be a TOML file")
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+    except FileNotFoundError:
+        beside = [str(other) for other in path.parent.glob("*.toml")]
+        hint = did_you_mean(str(path), beside) or " `lzjax init` writes one to start from."
+        raise InputError(f"the config {path} does not exist.{hint}") from None
+    except OSError as error:
+        raise InputError(f"cannot read the config {path}: {error.strerror}") from None
+    if len(data) > MAX_CONFIG_BYTES:
+        raise InputError(
+            f"{path} is over 1 MB, the limit for a config. "
+            'Put long lists in a scenario table: table = "scenarios.csv"'
+        )
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    if b"\0" in data:
+        raise InputError(f"{path} is not a text file: a config must be TOML, saved as UTF-8")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _refuse_other_formats(path: Path, text: str) -> None:
+    suffix = path.suffix.lower()
+    if suffix in (".csv", ".tsv"):
+        raise InputError(
+            f'{path} is a table, not a config. Name it in a TOML config: table = "{path.name}" '
+            "under [parameters]"
+        )
+    if suffix == ".json" or text.lstrip().startswith("{"):
+        language = "JSON"
+    elif suffix in (".yaml", ".yml") or re.search(r"(?im)^(parameters:|---\s*$)", text):
+        language = "YAML"
+    else:
+        return
+    raise InputError(
+        f"{path} is {language}, and a config must be TOML: a line [parameters], and under it "
+        "lines such as mu = 0.5. `lzjax init` writes one to start from."
+    )
+
+
+def _report_and_mend(error: Exception, lines: list[str], problems: Problems) -> bool:
+    """Report the line at fault. If its right spelling is clear, put that in and return True."""
+    cause, _, place = str(error).rpartition(" (at ")
+    at_line = re.match(r"line (\d+)", place)
+    last = max((i for i, line in enumerate(lines) if line.strip()), default=0)
+    index = min(int(at_line[1]) - 1, last) if at_line else last
+    line = lines[index]
+    mended, why = respelled(line)
+    if mended == line:
+        if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
+            why = "it is given twice"
+        else:
+            why = f"it is not valid TOML ({cause[:1].lower()}{cause[1:]})"
+        if not at_line or cause.startswith("Unclosed"):
+            why += ". Look for a missing comma, bracket or quote here or above"
+        problems.add(f"line {index + 1}: {why}\n  {line.strip()[:200]}")
+        return False
+    problems.add(
+        f"line {index + 1}: {why}\n  found: {line.strip()[:200]}\n  write: {mended.strip()[:200]}"
+    )
+    lines[index] = mended
+    return True
