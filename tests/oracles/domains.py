@@ -3,14 +3,14 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from pyarrow import csv
 
 PARAMETERS = ("mu", "sigma", "q", "K", "S", "beta", "P")
 
 
 def reference(name):
     """The table `tests/data/NAME.csv`, with every number read as its nearest double."""
-    return pd.read_csv(Path(__file__).parents[1] / f"data/{name}.csv", float_precision="round_trip")
+    return csv.read_csv(Path(__file__).parents[1] / f"data/{name}.csv").to_pandas()
 
 
 def sample(domain, n, seed):
