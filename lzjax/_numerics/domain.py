@@ -31,3 +31,13 @@ FINITE = Domain("a finite number", lambda v: abs(v) < np.inf)
 POSITIVE = Domain("a finite number > 0", lambda v: (v > 0) & (v < np.inf))
 NON_NEGATIVE = Domain("a finite number >= 0", lambda v: (v >= 0) & (v < np.inf))
 NON_NEGATIVE_OR_INF = Domain("a number >= 0, or inf", lambda v: v >= 0)
+
+
+def narrow(values: np.ndarray, dtype: str) -> np.ndarray:
+    """Cast to `dtype`. A number too large for it becomes NaN, since inf has its own meaning."""
+    if values.dtype == dtype:
+        return values
+    with np.errstate(over="ignore", under="ignore"):
+        cast = values.astype(dtype)
+    cast[np.isinf(cast) & np.isfinite(values)] = np.nan
+    return cast

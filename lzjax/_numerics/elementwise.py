@@ -1,0 +1,88 @@
+"""Running an elementwise kernel on arrays of any shape, with one compilation."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lzjax._numerics.precision import is_traced
+
+Result = TypeVar("Result")
+
+# Small enough to stay in a core's cache, and for a slow point to hold up few others.
+BLOCK = 4096
+# XLA stops at 256-bit vectors unless asked. A CPU without wider ones ignores this.
+CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _default_device() -> Any:
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+class Elementwise(Generic[Result]):
+    """Calls `kernel`, a function of arrays of one shape and dtype, on arrays that broadcast.
+
+    On a CPU, concrete arrays go through it in blocks of one size, on all cores, and come back as
+    NumPy arrays. So a new shape costs no compilation, and no point depends on its batch.
+    """
+
+    def __init__(self, kernel: Callable[..., Result]) -> None:
+        self._whole = jax.jit(lambda *arrays: kernel(*jnp.broadcast_arrays(*arrays)))
+        self._block = jax.jit(kernel, compiler_options=CPU_OPTIONS)
+
+    def __call__(self, *arrays: Any) -> Result:
+        if is_traced(arrays):
+            return self._whole(*arrays)
+        device = _default_device()
+        if device.platform != "cpu":
+            return self._whole(*arrays)
+        return self._in_blocks([np.asarray(array) for array in arrays], device)
+
+    def _in_blocks(self, arrays: list[np.ndarray], device: Any) -> Result:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        size = math.prod(shape)
+        readers = [_block_reader(array, shape) for array in arrays]
+        x64 = jax.config.read("jax_enable_x64")
+
+        def run(start: int) -> Result:
+            # These settings belong to a thread.
+            with jax.core.eval_context(), jax.enable_x64(x64), jax.default_device(device):
+                return self._block(*(read(start) for read in readers))
+
+        def store(start: int, block: Result) -> None:
+            for output, leaf in zip(outputs, jax.tree.leaves(block), strict=True):
+                output[start : start + BLOCK] = np.asarray(leaf)[: size - start]
+
+        first = run(0)
+        leaves, structure = jax.tree.flatten(first)
+        outputs = [np.empty(size, leaf.dtype) for leaf in leaves]
+        store(0, first)
+        if size > BLOCK:
+            with ThreadPoolExecutor(usable_cores()) as pool:
+                list(pool.map(lambda start: store(start, run(start)), range(BLOCK, size, BLOCK)))
+        return jax.tree.unflatten(structure, [output.reshape(shape) for output in outputs])
+
+
+def _block_reader(array: np.ndarray, shape: tuple[int, ...]) -> Callable[[int], np.ndarray]:
+    if array.size == 1 or 0 in shape:
+        constant = np.full(BLOCK, array.flat[0] if array.size else 1, array.dtype)
+        return lambda start: constant
+    flat = np.broadcast_to(array, shape).reshape(-1)
+
+    def read(start: int) -> np.ndarray:
+        block = flat[start : start + BLOCK]
+        return block if len(block) == BLOCK else np.pad(block, (0, BLOCK - len(block)), "edge")
+
+    return read
