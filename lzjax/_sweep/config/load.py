@@ -21,7 +21,7 @@ from lzjax._sweep.config.schema import (
 )
 from lzjax._sweep.config.toml_file import read_config
 from lzjax._sweep.spec import Axis, InputError, SweepSpec
-from lzjax._sweep.spelling import AXIS_NAMES
+from lzjax._sweep.spelling import AXIS_NAMES, parameter_named
 
 
 def load_spec(
@@ -29,13 +29,15 @@ def load_spec(
 ) -> SweepSpec:
     """Read a TOML file, or a mapping of the same shape, with `KEY=VALUE` overrides on top.
 
-    Raises `InputError` with everything that is wrong.
+    A data frame stands for a config with that table and nothing else. Raises `InputError` with
+    everything that is wrong.
     """
-    if isinstance(source, Mapping):
-        raw, title = source, "the config"
-    else:
+    if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
-        raw, title = read_config(path), str(path)
+        raw, title, folder = read_config(path), str(path), path.parent
+    else:
+        raw = dict(source) if isinstance(source, Mapping) else {"parameters": {"table": source}}
+        title, folder = "the config", Path()
 
     problems = Problems()
     config = canonical(raw, problems)
@@ -44,7 +46,7 @@ def load_spec(
             apply_override(config, override, problems)
     check_keys(config, "", list(SECTION_KEYS), problems)
     with problems.collecting():
-        axes, described = _read_parameters(config.get("parameters"))
+        axes, described = _read_parameters(config.get("parameters"), folder)
     with problems.collecting():
         output = validated(Output, config.get("output", {}), "output")
         out = _output_path(output.path)
@@ -61,7 +63,7 @@ def _output_path(text: str | None) -> str | None:
         raise InputError(f"output.path = {shown(text)}: {error}") from None
 
 
-def _read_parameters(raw: object) -> tuple[tuple[Axis, ...], dict[str, object]]:
+def _read_parameters(raw: object, folder: Path) -> tuple[tuple[Axis, ...], dict[str, object]]:
     if raw is None:
         raise InputError(f"the section [parameters] is missing: it gives {', '.join(PARAMETERS)}")
     section, problems = as_section(raw, "parameters"), Problems()
@@ -78,8 +80,27 @@ def _read_parameters(raw: object) -> tuple[tuple[Axis, ...], dict[str, object]]:
             given += [(name, f"parameters.{key}.{name}") for name in AXIS_NAMES if name in group]
         with problems.collecting():
             read.append(sample_axis(group) if key == "sample" else paired_axis(key, group))
+    columns: list[str] | None = None if "table" in section else []  # None: it cannot be read.
+    if "table" in section:
+        # Arrow's compute functions take a while to import.
+        from lzjax._sweep.config.table.axis import table_axis
+        from lzjax._sweep.config.table.source import open_table
 
-    _check_each_given_once(given, problems)
+        with problems.collecting():
+            table, form = open_table(section["table"], folder)
+            columns = [column.header for column in table.columns]
+            given += [
+                (parameter, f"column {shown(header)} of {table.source}")
+                for header in columns
+                if (parameter := parameter_named(header))
+            ]
+            axis = table_axis(
+                table, form.decimal if form else None, ["table", *_joint_sections(section)]
+            )
+            settings = form.model_dump(exclude_defaults=True) if form else {}
+            read.append((axis, settings | {"rows": len(axis), "columns": columns}))
+
+    _check_each_given_once(given, columns, problems)
     problems.raise_any()
     read.sort(key=lambda pair: min(map(AXIS_NAMES.index, pair[0].values)))
     return tuple(axis for axis, _ in read), {axis.name: described for axis, described in read}
@@ -93,13 +114,15 @@ def _joint_sections(section: Mapping[str, Any]) -> dict[str, object]:
     return named | ({"sample": section["sample"]} if "sample" in section else {})
 
 
-def _check_each_given_once(given: list[tuple[str, str]], problems: Problems) -> None:
+def _check_each_given_once(
+    given: list[tuple[str, str]], columns: list[str] | None, problems: Problems
+) -> None:
+    unused = [header for header in columns or () if not parameter_named(header)]
+    aside = f". These columns of the table were taken as labels: {shown(unused)}" if unused else ""
     for parameter in (*PARAMETERS, "x"):
         places = [place for name, place in given if name.removesuffix("2") == parameter]
         if len(places) > 1:
             problems.add(f"{parameter} is given twice, as {' and as '.join(places)}. Keep one")
-        elif not places and parameter != "x":
-            rival = " (or give sigma2)" if parameter == "sigma" else ""
-            problems.add(
-                f"parameters.{parameter} is missing: it must be {DOMAINS[parameter].allowed}{rival}"
-            )
+        elif not places and parameter != "x" and columns is not None:
+            allowed = DOMAINS[parameter].allowed + " (or give sigma2)" * (parameter == "sigma")
+            problems.add(f"parameters.{parameter} is missing: it must be {allowed}{aside}")

@@ -1,0 +1,113 @@
+"""CSV and TSV files: the encoding, the separator, and where the header is.
+
+The standard library's parser reads them. Arrow's refuses rows of unequal length, which
+spreadsheets write, and lets an unclosed quote swallow the rest of the file.
+"""
+
+import codecs
+import csv
+import dataclasses
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from lzjax._sweep.config.table.cells import Cells, refuse_oversize
+from lzjax._sweep.config.table.rows import HEADER_WITHIN, find_header, no_header, read_rows
+from lzjax._sweep.spec import InputError
+from lzjax._sweep.spelling import parameter_named
+
+# A single column fits them all. The semicolon comes first, so that its 1,5 stays one cell.
+_SEPARATORS = ";\t,|"
+_BOMS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_delimited(source: str, path: Path, encoding: str | None) -> Cells:
+    data = _as_utf8(source, path.read_bytes(), encoding).rstrip(b"\x1a")
+    refuse_oversize(source, rows=max(data.count(b"\n"), data.count(b"\r")) - HEADER_WITHIN)
+    declared = re.match(rb'(?i)"?sep=([ -~\t])"?[;,\t]*[\r\n]', data)
+    separators = declared[1].decode() if declared else _SEPARATORS
+    tops = {separator: _top(data, separator) for separator in separators}
+    headers = {sep: header for sep, top in tops.items() if (header := find_header(top))}
+    if not headers:
+        raise no_header(source, tops[separators[0]])
+    separator = max(headers, key=lambda sep: headers[sep].score)
+    header = headers[separator]
+
+    below = next((row for row in tops[separator][header.position + 1 :] if any(row)), [])
+    pairs = zip(tops[separator][header.position], below, strict=False)
+    padded = any(cell != cell.strip(" ") for name, cell in pairs if parameter_named(name))
+    rows = _rows(source, data, separator, header.position, padded)
+    table = read_rows(source, rows, header, typed=False)
+    if padded:  # Spaces that line the columns up are no part of a label.
+        trimmed = [dataclasses.replace(c, cells=pc.utf8_trim(c.cells, " ")) for c in table.columns]
+        table = dataclasses.replace(table, columns=trimmed)
+    return dataclasses.replace(table, usual_decimal="." if separator == "," else None)
+
+
+def _as_utf8(source: str, data: bytes, encoding: str | None) -> bytes:
+    marked = next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
+    start = data[:4096]
+    if stated := marked or encoding:
+        candidates = [stated]
+    elif b"\0" in start:
+        candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    else:
+        candidates = ["utf-8", "cp1252"]
+    for candidate in candidates:
+        try:
+            text = data.decode(candidate)
+            if "\0" not in text:
+                return data if candidate == "utf-8" else text.encode()
+        except LookupError:
+            raise InputError(
+                f'parameters.table.encoding = "{candidate}": it must name an encoding, '
+                'such as "utf-8", "cp1250" or "mac-roman"'
+            ) from None
+        except UnicodeError:
+            pass
+    raise InputError(
+        f"{source} is not text in {' or '.join(candidates)}. Save it as UTF-8, or give its "
+        'encoding: table = { path = "...", encoding = "cp1250" }'
+    )
+
+
+def _lines(data: bytes) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
+
+
+def _top(data: bytes, separator: str) -> list[list[str]]:
+    """The first rows, read leniently, since the separator is only a guess."""
+    top: list[list[str]] = []
+    try:
+        for row in itertools.islice(csv.reader(_lines(data), delimiter=separator), HEADER_WITHIN):
+            top.append(row[:20_000])
+    except csv.Error:
+        pass
+    return top
+
+
+def _rows(
+    source: str, data: bytes, separator: str, titles: int, padded: bool
+) -> Iterator[list[str]]:
+    lines = _lines(data)
+    yield from itertools.islice(csv.reader(lines, delimiter=separator), titles)
+    done = titles
+    try:
+        for row in csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=padded):
+            done += 1
+            yield row
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, row {done + 1}: a quote is left open, or text follows a closing quote "
+            f'({error}). Put the whole cell in quotes, and write a quote inside it as ""'
+        ) from None
