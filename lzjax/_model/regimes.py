@@ -25,36 +25,37 @@ class Root(NamedTuple):
     status: Any
 
 
+def indifference_band(dividend: Root, xp: ModuleType = np) -> tuple[Any, Any]:
+    """The least and the greatest β at which both strategies are optimal."""
+    margin = INDIFFERENCE[dividend.switch.dtype.name]
+    # Liquidation has β* = 1 in the singular problem, yet it beats even free injections.
+    beta_star = xp.where(dividend.threshold == 0, -np.inf, dividend.switch)
+    return beta_star * (1 - margin), beta_star * (1 + margin)
+
+
 def regime_of(dividend: Root, beta: Any, xp: ModuleType = np) -> Any:
     """The int8 `Regime` of points whose two roots are both OK."""
-    margin = INDIFFERENCE[dividend.switch.dtype.name] * dividend.switch
-    # Liquidation comes first: it has β* = 1 in the singular problem, yet beats free injections.
-    liquidate = dividend.threshold == 0
-    below = beta < xp.where(liquidate, -np.inf, dividend.switch - margin)
-    within = beta <= xp.where(liquidate, -np.inf, dividend.switch + margin)
-    ruin = xp.where(liquidate, np.int8(Regime.LIQUIDATION), np.int8(Regime.PURE_DIVIDEND))
-    return xp.where(
-        below, np.int8(Regime.BAILOUT), xp.where(within, np.int8(Regime.INDIFFERENT), ruin)
+    low, high = indifference_band(dividend, xp)
+    ruin = xp.where(
+        dividend.threshold == 0, np.int8(Regime.LIQUIDATION), np.int8(Regime.PURE_DIVIDEND)
     )
+    otherwise = xp.where(beta <= high, np.int8(Regime.INDIFFERENT), ruin)
+    return xp.where(beta < low, np.int8(Regime.BAILOUT), otherwise)
 
 
 def combine(dividend: Root, bailout: Root, beta: Any, xp: ModuleType = np) -> dict[str, Any]:
     """The `RESULT_COLUMNS` at the broadcast shape. If either root failed, all are NaN."""
     status = xp.where(dividend.status == np.int8(Status.OK), bailout.status, dividend.status)
     ok = status == np.int8(Status.OK)
-    regime = xp.where(ok, regime_of(dividend, beta, xp), np.int8(Regime.UNDEFINED))
+    b_d, b_c = dividend.threshold, bailout.threshold
     numbers = {
-        "b_d": dividend.threshold,
-        "b_c": bailout.threshold,
-        "threshold": xp.where(
-            bailout.threshold < dividend.threshold, bailout.threshold, dividend.threshold
-        ),
+        "b_d": b_d,
+        "b_c": b_c,
+        "threshold": xp.where(b_c < b_d, b_c, b_d),
         "beta_star": dividend.switch,
         "P_star": bailout.switch,
     }
-    # A product, because a `where` would give a failed point a gradient of zero.
-    blank = xp.where(ok, dividend.switch.dtype.type(1), np.nan)
-    return {name: value * blank for name, value in numbers.items()} | {
-        "regime": regime,
+    return {name: xp.where(ok, value, np.nan) for name, value in numbers.items()} | {
+        "regime": xp.where(ok, regime_of(dividend, beta, xp), np.int8(Regime.UNDEFINED)),
         "status": status,
     }

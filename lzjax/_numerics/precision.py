@@ -39,7 +39,7 @@ def compute(
     NaN in the result then gets a NaN gradient. `extra` is whatever else `function` depends on
     that may be traced, such as a random key.
     """
-    name = _dtype_name(dtype)
+    name = dtype_name(dtype)
     x64 = jax.config.read("jax_enable_x64")
     to_numpy = name == "float64" and not x64
     traced = is_traced(arguments, extra)
@@ -57,7 +57,7 @@ def _as_numpy(array: Any) -> Any:
     return np.asarray(array)[()]
 
 
-def _dtype_name(dtype: Any) -> str:
+def dtype_name(dtype: Any) -> str:
     try:
         name = None if dtype is None else np.dtype(dtype).name
     except TypeError:

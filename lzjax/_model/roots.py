@@ -1,0 +1,159 @@
+"""The thresholds b_d and b_c, with the switching values β* and P*.
+
+Newton steps on the saddle-point fit give a start. One quadrature there gives a local expansion
+of the true fit, on which more Newton steps finish the root. If that root lies beyond the
+expansion's reach, or misses the tolerance, the quadrature is repeated from it.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lzjax._model.codes import Status
+from lzjax._model.firm import Firm, Scaled, in_natural_units
+from lzjax._model.regimes import Root
+from lzjax._model.smooth_fit import Fit, curve_at, local_fit
+from lzjax._numerics.derivatives import implicit, known_value
+from lzjax._numerics.elementwise import Elementwise
+from lzjax._numerics.newton import Step, find_root, newton_point, newton_step, value_and_slope
+from lzjax._numerics.ratio import rough_spread, spread
+
+_START_TOLERANCE = 1e-3
+_POLISHING_STEPS = 3
+_MAX_STEPS = 60
+
+Problem = tuple[Firm, Array]
+"""A firm, with P or β."""
+
+
+class Equation(NamedTuple):
+    residual: Callable[[Firm, Array, Array, Fit], Array]
+    """Of the firm, P or β, b and the fit at b. It rises through 0, and log1p straightens it."""
+    guess: Callable[[Firm, Array], Array]
+    noise: float
+    """The residual's rounding error at b = 0, in units of the dtype's epsilon."""
+
+
+def _ruin_residual(firm: Firm, P: Array, b: Array, fit: Fit) -> Array:
+    """v(0; b) = −P."""
+    rise, fall = firm.rise, firm.fall
+    target = fall * ((rise + fall) * P + fall * fit.gain * jnp.exp(-rise * b))
+    return (rise + fit.shortfall) * jnp.exp(fall * b) / target - 1
+
+
+def _ruin_guess(firm: Firm, P: Array) -> Array:
+    total, square = firm.rise + firm.fall, firm.fall * firm.fall
+    return jnp.log(jnp.maximum(square * (total * P + square), 1)) / total
+
+
+def bailout_residual(firm: Firm, beta: Array, b: Array, fit: Fit) -> Array:
+    """v′(0; b) = β, with v′ − 1 as a sum of positive terms, for β near 1."""
+    up, down = firm.fall * b, -firm.rise * b
+    total, weight = firm.rise + firm.fall, firm.rise + fit.shortfall
+    decay = jnp.expm1(down)
+    convex = weight * (jnp.expm1(up) - up) + fit.gain * (decay - down)
+    cost = (beta - 1) * total
+    return (convex + total * fit.shortfall * b - cost) / (weight + cost - fit.gain * decay)
+
+
+def _bailout_guess(firm: Firm, beta: Array) -> Array:
+    small = jnp.sqrt(2 * (beta - 1)) + (beta - 1) * jnp.maximum(-firm.mu, 0)
+    return jnp.minimum(small, jnp.log1p(beta - 1 + beta * firm.fall * firm.fall) * firm.rise)
+
+
+_RUIN = Equation(_ruin_residual, _ruin_guess, noise=1)
+_BAILOUT = Equation(bailout_residual, _bailout_guess, noise=0)
+
+
+def _start_step(equation: Equation, b: Array, problem: Problem) -> Step:
+    def residual(b: Array) -> Array:
+        return jnp.log1p(equation.residual(*problem, b, curve_at(problem[0], b, rough_spread).fit))
+
+    return newton_step(residual, b, _START_TOLERANCE)
+
+
+def _exact_step(equation: Equation, centre: Array, problem: Problem) -> Step:
+    firm = problem[0]
+    curve = curve_at(firm, centre, partial(spread, unroll=True))
+    local = local_fit(firm, curve)
+
+    def residual(b: Array) -> Array:
+        return equation.residual(*problem, b, local.at(b - centre))
+
+    sign, slope = value_and_slope(residual, centre)
+    b = first = newton_point(centre, sign, slope)
+    for _ in range(_POLISHING_STEPS - 1):
+        b = newton_point(b, *value_and_slope(residual, b))
+    value = residual(b)
+    tolerance = 8 * jnp.finfo(b.dtype).eps * (equation.noise + (firm.fall + slope) * b)
+    solved = (abs(value) <= tolerance) | ((b == 0) & (value >= 0))
+    converged = solved & local.is_exact_at(b - centre)
+    return Step(sign, jnp.where(converged, b, first), converged, local.at(b - centre))
+
+
+def _solve(equation: Equation, problem: Problem) -> Step:
+    problem = lax.stop_gradient(problem)
+    start = equation.guess(*problem)
+    start = find_root(partial(_start_step, equation), start, problem, max_steps=_MAX_STEPS)
+    return find_root(partial(_exact_step, equation), start.proposal, problem, max_steps=_MAX_STEPS)
+
+
+def _differentiable(
+    equation: Equation, problem: Problem, solved: Step, interior: Array
+) -> tuple[Array, Fit]:
+    """Attach derivatives to b and its fit. Where it is not `interior`, b is a constant 0."""
+
+    def root_residual(b: Array, given: tuple[Problem, Array]) -> Array:
+        problem, interior = given
+        # The residual is infinite for a firm that may pay nothing and has no penalty.
+        firm, cost = jax.tree.map(lambda leaf: jnp.where(interior, leaf, 1), problem)
+        return jnp.where(interior, equation.residual(firm, cost, b, curve_at(firm, b).fit), b)
+
+    b = implicit(root_residual, jnp.where(interior, solved.proposal, 0), (problem, interior))
+    fit = jax.tree.map(lambda leaf: jnp.where(solved.converged, leaf, 1), solved.found)
+    return b, known_value(lambda firm, b: curve_at(firm, b).fit, fit, (problem[0], b))
+
+
+def _root(scaled: Scaled, converged: Array, threshold: Array, switch: Array) -> Root:
+    status = jnp.where(converged, jnp.int8(Status.OK), jnp.int8(Status.NOT_CONVERGED))
+    status = jnp.where(scaled.ok, status, scaled.status)
+    ok = scaled.ok & converged
+    return Root(jnp.where(ok, threshold, jnp.nan), jnp.where(ok, switch, jnp.nan), status)
+
+
+def dividend_root(mu: Array, sigma: Array, q: Array, K: Array, S: Array, P: Array) -> Root:
+    """b_d and β*, on arrays of one shape and dtype."""
+    scaled = in_natural_units(mu=mu, sigma=sigma, q=q, K=K, S=S, P=P)
+    problem = firm, P = scaled.firm, scaled.given["P"]
+    solved = _solve(_RUIN, problem)
+    interior = solved.converged & (solved.proposal > 0)
+    b, fit = _differentiable(_RUIN, problem, solved, interior)
+
+    smooth_slope = firm.fall * (P + fit.gain * jnp.exp(-firm.rise * b))
+    # Under liquidation, V_d′(0) = 1 + (A + P)/(m + S − μ), rearranged into positive terms.
+    income = firm.S + firm.K * fit.shortfall
+    margin = jnp.where(interior, 1, firm.rise - fit.gain - P)
+    liquidation_slope = (income + P) / (income + P + jnp.where(margin > 0, margin, 0))
+    beta_star = jnp.where(interior, smooth_slope, liquidation_slope)
+    return _root(scaled, solved.converged, b * scaled.money, beta_star)
+
+
+def bailout_root(mu: Array, sigma: Array, q: Array, K: Array, S: Array, beta: Array) -> Root:
+    """b_c and P*, on arrays of one shape and dtype."""
+    never = beta == jnp.inf
+    scaled = in_natural_units(mu=mu, sigma=sigma, q=q, K=K, S=S, beta=jnp.where(never, 1, beta))
+    problem = firm, beta = scaled.firm, scaled.given["beta"]
+    solved = _solve(_BAILOUT, problem)
+    b, fit = _differentiable(_BAILOUT, problem, solved, solved.converged)
+
+    P_star = firm.rise * beta - fit.gain * jnp.exp(-firm.rise * b)
+    b_c, P_star = (jnp.where(never, jnp.inf, value * scaled.money) for value in (b, P_star))
+    return _root(scaled, solved.converged, b_c, P_star)
+
+
+dividend_roots = Elementwise(dividend_root)
+bailout_roots = Elementwise(bailout_root)

@@ -1,0 +1,71 @@
+"""The quadrature behind I_ν(z) = ∫₀^∞ t^(ν−1) exp(−zt − t²/2) dt, for ν ≥ 1 and any real z.
+
+Put t = t₀eˢ and e = eˢ − 1, where t₀² + z·t₀ = ν. The integrand is then proportional to
+
+    exp(−ν(e − s) − t₀²e²/2),
+
+a bump at s = 0 of width w = (ν + t₀²)^(−1/2). Its shape depends on just two numbers in [0, 1],
+κ = 1/ν and α = t₀²w², so one fixed rule covers every order and argument.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+class Rule(NamedTuple):
+    """The trapezoid rule in y, with s = w/(1 + damping·w) · (slope·y − e^tail (e^(−decay·y) − 1)).
+
+    The exponential term reaches into the long left tail that small orders have.
+    """
+
+    size: int
+    slope: float
+    tail: float
+    decay: float
+    centre: float
+    damping: float
+
+    def nodes(self, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
+        y = np.linspace(-1, 1, self.size, dtype=np.longdouble) + self.centre
+        bend = np.exp(np.longdouble(self.tail))
+        nodes = self.slope * y - bend * np.expm1(-self.decay * y)
+        weights = (self.slope + bend * self.decay * np.exp(-self.decay * y)) * 2 / (self.size - 1)
+        return nodes.astype(dtype), weights.astype(dtype)
+
+
+# From tools/fit_quadrature.py.
+RULES = {
+    "float64": Rule(48, 11.98, -2.262, 6.938, -0.028, 2.328),
+    "float32": Rule(24, 7.465, -2.195, 5.524, -0.081, 1.382),
+}
+
+
+class Bump(NamedTuple):
+    mass: Array
+    """The integral over s, divided by w."""
+    spread: Array
+    """The mean of (e/w)². By parts, the mean of e is −αw² times this."""
+
+
+def integrate(alpha: Array, variance: Array, *, unroll: bool = False) -> Bump:
+    """Integrate the bump with this α and this w² > 0.
+
+    Unrolled it is faster, and far slower to compile once it is differentiated.
+    """
+    rule = RULES[alpha.dtype.name]
+    width = jnp.sqrt(variance)
+    stretch = 1 / (1 + rule.damping * width)
+    step, order, curvature = width * stretch, (1 - alpha) / variance, alpha / (2 * variance)
+
+    def add(sums: tuple[Array, Array], node: Any) -> tuple[tuple[Array, Array], None]:
+        s = step * node[0]
+        e = jnp.expm1(s)
+        term = node[1] * jnp.exp(order * (s - e) - curvature * (e * e))
+        return (sums[0] + term, sums[1] + term * (e * e)), None
+
+    zero = jnp.zeros_like(step)
+    (mass, square), _ = lax.scan(add, (zero, zero), rule.nodes(alpha.dtype), unroll=unroll)
+    return Bump(mass * stretch, square / (mass * variance))
