@@ -1,5 +1,6 @@
 """The command line. A command imports NumPy, JAX and Arrow in its body, so that help is quick."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -7,11 +8,15 @@ from typing import Annotated
 
 import typer
 
+from lzjax._cli.cache import enable_compilation_cache
 from lzjax._sweep.spec import InputError
+from lzjax._sweep.spelling import parameter_named
 from lzjax._version import __version__
 
 # Each is the function of that name in the module of that name. Help lists them in this order.
 COMMANDS: list[str] = [
+    "solve",
+    "init",
 ]  # fmt: skip
 
 
@@ -28,6 +33,7 @@ def _root(
     ] = False,
 ) -> None:
     """Optimal dividends with ruin or bailout: solve one case, or sweep a grid of them."""
+    enable_compilation_cache()
 
 
 def build_app() -> typer.Typer:
@@ -37,7 +43,11 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,  # Rich would read "[output]" as markup, and doubles the start-up.
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        context_settings={
+            "help_option_names": ["-h", "--help"],
+            "max_content_width": 100,
+            "token_normalize_func": lambda word: parameter_named(word) or word,  # --k and --β
+        },
     )
     for name in COMMANDS:
         app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
@@ -46,8 +56,13 @@ def build_app() -> typer.Typer:
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run one command and raise SystemExit."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A console may lack a label's letters.
     try:
         build_app()(args, prog_name="lzjax")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,62 @@
+"""`lzjax init`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lzjax._sweep.spec import InputError
+
+STARTER = """\
+# A sweep for lzjax. Any parameter may be
+#   a number    K = 1
+#   a list      K = [0, 1, inf]
+#   a range     K = { start = 0, stop = 5, num = 51 }       with both ends included
+#               K = { start = 0, stop = 5, step = 0.1 }
+#               K = { start = 0.01, stop = 100, num = 41, scale = "log" }
+# and every combination is solved. Use one unit of money and one unit of time throughout.
+
+[parameters]
+mu = 0.5                                 # drift of the surplus
+sigma = 1.0                              # its volatility, > 0; or give sigma2
+q = 0.4                                  # discount rate, > 0
+K = { start = 0, stop = 5, num = 101 }   # the dividend rate is at most K * surplus + S
+S = { start = 0, stop = 5, num = 101 }
+beta = [1.5, 1.6633]                     # cost of a unit of injected capital, >= 1
+P = 0                                    # penalty at ruin, >= 0
+# x = [0, 1]                             # also value the firm at these surpluses
+
+# These three make several parameters move together. Delete each of them from the lines above.
+# table = "firms.csv"                    # one scenario a row, from CSV, TSV, xlsx or Parquet
+# paired = { mu = [0.4, 0.5], sigma = [0.8, 1.0] }
+# sample = { num = 256, mu = { start = 0.1, stop = 1 }, sigma = { start = 0.5, stop = 2 } }
+
+[output]
+path = "results/sweep"                   # --out overrides it
+layout = "flat"                          # "factored" is far smaller if beta and P are both long
+
+[compute]
+device = "auto"                          # or "cpu", "gpu"
+dtype = "float64"                        # or "float32", for consumer graphics cards
+"""
+
+
+def init(
+    file: Annotated[str, typer.Argument(metavar="[FILE]", help="A new file.")] = "sweep.toml",
+) -> None:
+    """Write a starter config that runs as it is."""
+    path = Path(file).expanduser()
+    if path.is_dir():
+        path /= "sweep.toml"
+    try:
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True)
+        with path.open("x", encoding="utf-8") as config:
+            config.write(STARTER)
+    except FileExistsError:
+        raise InputError(f"{path} exists already. Name a new file: lzjax init FILE") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    print(f"Wrote {path}. Run it with: lzjax run {shlex.quote(str(path))}", file=sys.stderr)

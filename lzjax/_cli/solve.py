@@ -1,0 +1,142 @@
+"""`lzjax solve`."""
+
+import json
+import math
+import os
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from lzjax._cli import wording
+from lzjax._cli.options import Dtype
+from lzjax._sweep.spec import InputError
+from lzjax._sweep.spelling import parse_number
+
+_NUMBERS = ("b_d", "b_c", "threshold", "beta_star", "P_star")
+
+
+def _number(name: str, meaning: str) -> Any:
+    # Text, so that 5% and ∞ are read as in a config, and every fault is reported at once.
+    return typer.Option(f"--{name}", metavar="NUMBER", help=meaning)
+
+
+def solve(
+    mu: Annotated[str | None, _number("mu", "Drift of the surplus, per unit of time.")] = None,
+    sigma: Annotated[str | None, _number("sigma", "Volatility of the surplus, > 0.")] = None,
+    sigma2: Annotated[str | None, _number("sigma2", "Its square, in place of --sigma.")] = None,
+    q: Annotated[str | None, _number("q", "Discount rate, > 0.")] = None,
+    K: Annotated[str | None, _number("K", "Dividends are at most K*surplus + S. Or inf.")] = None,
+    S: Annotated[str | None, _number("S", "The constant in that bound. Or inf.")] = None,
+    beta: Annotated[str | None, _number("beta", "Cost of a unit of capital, >= 1. Or inf.")] = None,
+    P: Annotated[str | None, _number("P", "Penalty at ruin, >= 0.")] = None,
+    x: Annotated[str | None, _number("x", "Also value the firm at this surplus.")] = None,
+    sensitivities: Annotated[
+        bool, typer.Option("--sensitivities", help="Also give the derivatives in each parameter.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    dtype: Dtype = None,
+) -> None:
+    """Find the best strategy for one firm.
+
+    All seven parameters are required, as in
+
+    \b
+      lzjax solve --mu 0.5 --sigma 1 --q 0.4 --K 1 --S 2 --beta 3 --P 1
+    """
+    point = _read_point(mu=mu, sigma=sigma, sigma2=sigma2, q=q, K=K, S=S, beta=beta, P=P, x=x)
+    if "jax" not in sys.modules:  # One point is not worth starting a GPU for.
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
+    answer = _answer(point, dtype or "float64")
+    solved = answer["status"] == "ok"
+    if sensitivities and solved:
+        answer["sensitivities"] = _sensitivities(point, dtype or "float64")
+    if as_json:
+        print(json.dumps(_strict(answer), allow_nan=False))
+    elif solved:
+        print(wording.advice(answer, digits=4 if dtype == "float32" else 6))
+    if not solved:
+        print(f"Error: {wording.failure(answer['status'], dtype)}", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def _read_point(**typed: str | None) -> dict[str, float]:
+    from lzjax._model.parameters import DOMAINS
+
+    point, faults = {}, []
+    for name, text in typed.items():
+        allowed = DOMAINS[name].allowed
+        if text is None:
+            if name not in ("x", "sigma2") and (name != "sigma" or typed["sigma2"] is None):
+                faults.append(f"--{name} is missing: it must be {allowed}")
+            continue
+        try:
+            point[name] = parse_number(text)
+        except ValueError as error:
+            faults.append(f"--{name} {text}: {error}")
+            continue
+        if not DOMAINS[name].contains(point[name]):
+            faults.append(f"--{name} {text}: it must be {allowed}")
+    if typed["sigma"] is not None and typed["sigma2"] is not None:
+        faults.append("--sigma and --sigma2 are both given: keep one")
+    if faults:
+        listed = f"{len(faults)} problems:" + "".join(f"\n  - {fault}" for fault in faults)
+        raise InputError(listed if len(faults) > 1 else faults[0])
+    if "sigma2" in point:
+        point["sigma"] = math.sqrt(point["sigma2"])
+    return {name: point[name] for name in typed if name in point}
+
+
+def _model(point: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in point.items() if name not in ("sigma2", "x")}
+
+
+def _answer(point: dict[str, float], dtype: Any) -> dict[str, Any]:
+    """A row of a sweep, with its columns in their order."""
+    import lzjax
+
+    solution = lzjax.solve(**_model(point), dtype=dtype)
+    answer: dict[str, Any] = {name: value for name, value in point.items() if name != "x"}
+    answer |= {name: float(getattr(solution, name)) for name in _NUMBERS}
+    answer["regime"] = lzjax.Regime(int(solution.regime)).name.lower()
+    answer["status"] = lzjax.Status(int(solution.status)).name.lower()
+    if (x := point.get("x")) is not None:
+        answer["x"] = x
+        answer["V"] = float(solution.value(x))
+        answer["V_d"] = float(solution.value_d(x))
+        answer["V_c"] = float(solution.value_c(x))
+    return answer
+
+
+def _sensitivities(point: dict[str, float], dtype: Any) -> dict[str, dict[str, float]]:
+    """By result, and then by parameter."""
+    import jax
+    import numpy as np
+
+    import lzjax
+
+    model = _model(point)
+    names = (*_NUMBERS, "V") if "x" in point else _NUMBERS
+
+    def results(vector: jax.Array) -> list[jax.Array]:
+        solution = lzjax.solve(**dict(zip(model, vector, strict=True)), dtype=dtype)
+        value = [solution.value(point["x"])] if "x" in point else []
+        return [*(getattr(solution, name) for name in _NUMBERS), *value]
+
+    with jax.enable_x64(True):
+        rows = jax.jit(jax.jacfwd(results))(np.array(list(model.values())))
+    table = {}
+    for name, row in zip(names, rows, strict=True):
+        slopes = dict(zip(model, (np.asarray(row) + 0.0).tolist(), strict=True))
+        slopes["sigma2"] = slopes["sigma"] / (2 * point["sigma"])
+        table[name] = {parameter: slopes[parameter] for parameter in point if parameter != "x"}
+    return table
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no inf or NaN, and they must not be taken for each other."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
