@@ -1,7 +1,7 @@
 """Puts a sweep together from its config."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +25,15 @@ from lzjax._sweep.spelling import AXIS_NAMES, parameter_named
 
 
 def load_spec(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str] = ()
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Sequence[str] = (),
+    *,
+    optional: Collection[str] = (),
 ) -> SweepSpec:
     """Read a TOML file, or a mapping of the same shape, with `KEY=VALUE` overrides on top.
 
-    A data frame stands for a config with that table and nothing else. Raises `InputError` with
-    everything that is wrong.
+    A data frame stands for a config with that table and nothing else. The parameters in
+    `optional` may be left out. Raises `InputError` with everything that is wrong.
     """
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
@@ -46,7 +49,7 @@ def load_spec(
             apply_override(config, override, problems)
     check_keys(config, "", list(SECTION_KEYS), problems)
     with problems.collecting():
-        axes, described = _read_parameters(config.get("parameters"), folder)
+        axes, described = _read_parameters(config.get("parameters"), folder, optional)
     with problems.collecting():
         output = validated(Output, config.get("output", {}), "output")
         out = _output_path(output.path)
@@ -63,7 +66,9 @@ def _output_path(text: str | None) -> str | None:
         raise InputError(f"output.path = {shown(text)}: {error}") from None
 
 
-def _read_parameters(raw: object, folder: Path) -> tuple[tuple[Axis, ...], dict[str, object]]:
+def _read_parameters(
+    raw: object, folder: Path, optional: Collection[str]
+) -> tuple[tuple[Axis, ...], dict[str, object]]:
     if raw is None:
         raise InputError(f"the section [parameters] is missing: it gives {', '.join(PARAMETERS)}")
     section, problems = as_section(raw, "parameters"), Problems()
@@ -100,7 +105,7 @@ def _read_parameters(raw: object, folder: Path) -> tuple[tuple[Axis, ...], dict[
             settings = form.model_dump(exclude_defaults=True) if form else {}
             read.append((axis, settings | {"rows": len(axis), "columns": columns}))
 
-    _check_each_given_once(given, columns, problems)
+    _check_each_given_once(given, columns, optional, problems)
     problems.raise_any()
     read.sort(key=lambda pair: min(map(AXIS_NAMES.index, pair[0].values)))
     return tuple(axis for axis, _ in read), {axis.name: described for axis, described in read}
@@ -115,7 +120,10 @@ def _joint_sections(section: Mapping[str, Any]) -> dict[str, object]:
 
 
 def _check_each_given_once(
-    given: list[tuple[str, str]], columns: list[str] | None, problems: Problems
+    given: list[tuple[str, str]],
+    columns: list[str] | None,
+    optional: Collection[str],
+    problems: Problems,
 ) -> None:
     unused = [header for header in columns or () if not parameter_named(header)]
     aside = f". These columns of the table were taken as labels: {shown(unused)}" if unused else ""
@@ -123,6 +131,6 @@ def _check_each_given_once(
         places = [place for name, place in given if name.removesuffix("2") == parameter]
         if len(places) > 1:
             problems.add(f"{parameter} is given twice, as {' and as '.join(places)}. Keep one")
-        elif not places and parameter != "x" and columns is not None:
+        elif not places and parameter not in ("x", *optional) and columns is not None:
             allowed = DOMAINS[parameter].allowed + " (or give sigma2)" * (parameter == "sigma")
             problems.add(f"parameters.{parameter} is missing: it must be {allowed}{aside}")

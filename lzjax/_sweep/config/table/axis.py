@@ -1,6 +1,6 @@
 """From cells to an axis: which columns are labels, and what each number means."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from lzjax._sweep.spec import Axis
 from lzjax._sweep.spelling import parameter_named
 
 RESERVED = (*RESULT_COLUMNS, "V", "V_d", "V_c", "critical_S", "liquidation_S", "_cell")
-_MOST_PER_COLUMN = 10
+_MOST_PER_COLUMN = 20
 _MARKS = {".": "point", ",": "comma"}
 
 
@@ -29,15 +29,16 @@ def table_axis(table: Cells, decimal: str | None, axis_names: Collection[str]) -
         if (name := parameter_named(column.header))
     ]
     shared = _shared_mark(table, [readings for *_, readings in numeric])
-    values = {}
+    parsed = []
     for name, column, readings in numeric:
         # A column's own cells come first, since columns may have been pasted from several places.
         proofs = {mark: np.count_nonzero(readings.only(mark)) for mark in _MARKS}
         own = max(proofs, key=proofs.__getitem__) if any(proofs.values()) else None
-        mark = decimal or own or shared
-        values[name] = _read_values(table, name, column, readings, mark, problems)
+        parsed.append(_Parameter(name, column, readings, decimal or own or shared))
+    _report_faults(table, parsed, problems)
     problems.raise_any()
-    return Axis("table", with_sigma(values), {column.header: column.cells for column in labels})
+    values = with_sigma({column.name: column.values for column in parsed})
+    return Axis("table", values, {column.header: column.cells for column in labels})
 
 
 def _shared_mark(table: Cells, columns: list[Readings]) -> str | None:
@@ -63,38 +64,38 @@ def _check_labels(
         taken.setdefault(column.header.casefold(), f"an earlier column {shown(column.header)}")
 
 
-def _read_values(
-    table: Cells,
-    name: str,
-    column: Column,
-    readings: Readings,
-    mark: str | None,
-    problems: Problems,
-) -> NDArray[np.float64]:
-    values = values_of(readings, mark or ".")
-    if column.numbers is not None:
-        values = np.where(np.isnan(column.numbers), values, column.numbers)
-    unsettled = np.zeros(len(values), bool) if mark else readings.ambiguous()
+class _Parameter:
+    """One parameter's column, read with a decimal mark, or with None if nothing settles it."""
 
-    def cause(i: int) -> str:
-        text = readings.text[i].as_py()
-        if unsettled[i]:
+    def __init__(self, name: str, column: Column, readings: Readings, mark: str | None) -> None:
+        self.name, self.header, self._readings, self._mark = name, column.header, readings, mark
+        self.values = values_of(readings, mark or ".")
+        if column.numbers is not None:
+            self.values = np.where(np.isnan(column.numbers), self.values, column.numbers)
+        self.values += 0.0  # No negative zero.
+        self._unsettled = np.zeros(len(self.values), bool) if mark else readings.ambiguous()
+        self.faulty = self._unsettled | ~DOMAINS[name].contains(self.values)
+
+    def unreadable(self) -> NDArray[np.bool_]:
+        return np.isnan(self.values) & ~self._readings.fits["."] & ~self._readings.fits[","]
+
+    def cause(self, i: int) -> str:
+        text, fits, mark = self._readings.text[i].as_py(), self._readings.fits, self._mark
+        rule = f"{self.name} must be {DOMAINS[self.name].allowed}"
+        if self._unsettled[i]:
             return _ambiguity(text)
-        if not np.isnan(values[i]):
-            return f"{text or values[i]} is not allowed: {name} must be {DOMAINS[name].allowed}"
+        if not np.isnan(self.values[i]):
+            return f"{text or self.values[i]} is not allowed: {rule}"
         if not text:
-            return f"the cell is empty: {name} must be {DOMAINS[name].allowed}"
-        if readings.fits[mark or "."][i]:
+            return f"the cell is empty: {rule}"
+        if fits[mark or "."][i]:
             return f"{shown(text)} is outside the range of a float64"
-        if mark and any(fits[i] for fits in readings.fits.values()):
+        if mark and (fits["."][i] or fits[","][i]):
             return (
                 f"{shown(text)} is no number with a decimal {_MARKS[mark]}, which this column "
                 "uses. Write all its cells in one way, and check the table's decimal setting"
             )
-        return f"{shown(text)} is not a number: {name} must be {DOMAINS[name].allowed}"
-
-    _report(table, column, unsettled | ~DOMAINS[name].contains(values), cause, problems)
-    return values + 0.0  # No negative zero.
+        return f"{shown(text)} is not a number: {rule}"
 
 
 def _ambiguity(text: str) -> str:
@@ -107,19 +108,29 @@ def _ambiguity(text: str) -> str:
     )
 
 
-def _report(
-    table: Cells,
-    column: Column,
-    bad: NDArray[np.bool_],
-    cause: Callable[[int], str],
-    problems: Problems,
-) -> None:
-    found = np.flatnonzero(bad)
-    where = f"column {shown(column.header)}"
-    for i in found[:_MOST_PER_COLUMN].tolist():
-        problems.add(f"{table.source}, row {table.rows[i]}, {where}: {cause(i)}")
-    if len(found) > _MOST_PER_COLUMN:
-        problems.add(
-            f"{table.source}, {where}: {len(found) - _MOST_PER_COLUMN:,} more cells are at fault, "
-            f"down to row {table.rows[found[-1]]}"
-        )
+def _report_faults(table: Cells, columns: list[_Parameter], problems: Problems) -> None:
+    """Row by row. A long run of faults in one column does not hide those of the others."""
+    faults: dict[int, list[_Parameter]] = {}
+    for column in columns:
+        for i in np.flatnonzero(column.faulty)[:_MOST_PER_COLUMN].tolist():
+            faults.setdefault(i, []).append(column)
+    if not faults:
+        return
+    wordy = np.logical_and.reduce([column.unreadable() for column in columns]) & (len(columns) > 2)
+    for i in sorted(faults):
+        where = f"{table.source}, row {table.rows[i]}"
+        if wordy[i]:
+            headers = ", ".join(column.header for column in columns)
+            problems.add(
+                f"{where}: columns {headers} are all empty or hold no number. If the row has "
+                "notes or units, delete it or move it above the header"
+            )
+            continue
+        for column in faults[i]:
+            problems.add(f"{where}, column {shown(column.header)}: {column.cause(i)}")
+    for column in columns:
+        if len(rest := np.flatnonzero(column.faulty)[_MOST_PER_COLUMN:]):
+            problems.add(
+                f"{table.source}, column {shown(column.header)}: {len(rest):,} more cells are at "
+                f"fault, down to row {table.rows[rest[-1]]}"
+            )
