@@ -8,13 +8,29 @@ from lzjax._version import __version__ as __version__
 if _TYPE_CHECKING:
     from lzjax._model.codes import Regime as Regime
     from lzjax._model.codes import Status as Status
+    from lzjax._model.simulation import simulate as simulate
+    from lzjax._model.simulation_results import Estimate as Estimate
+    from lzjax._model.simulation_results import Paths as Paths
+    from lzjax._model.simulation_results import Simulation as Simulation
+    from lzjax._model.stationary import Stationary as Stationary
+    from lzjax._model.stationary import stationary as stationary
+    from lzjax._sweep.reader import open_sweep as open_sweep
+    from lzjax._sweep.run import run_sweep as run_sweep
 
 # Names load on first use, so that `lzjax --help` and `lzjax status` import no JAX.
 _HOMES = {
+    "Estimate": "_model.simulation_results",
+    "Paths": "_model.simulation_results",
     "Regime": "_model.codes",
+    "Simulation": "_model.simulation_results",
     "Solution": "_model.solution",
+    "Stationary": "_model.stationary",
     "Status": "_model.codes",
+    "open_sweep": "_sweep.reader",
+    "run_sweep": "_sweep.run",
+    "simulate": "_model.simulation",
     "solve": "_model.solution",
+    "stationary": "_model.stationary",
 }
 _MODULES = ("special",)
 

@@ -28,3 +28,5 @@ class Status(IntEnum):
     """The Newton iteration did not meet its tolerance."""
     OUT_OF_RANGE = 3
     """The answer, or a ratio of the parameters, leaves the range of the dtype."""
+    NO_STATIONARY_LAW = 4
+    """Only from `stationary`: K = 0 and S <= μ, so the surplus never settles."""

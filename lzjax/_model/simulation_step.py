@@ -1,0 +1,97 @@
+"""One time step of the surplus, reflected at zero. It uses none of the model's solutions.
+
+Between its two ends a step is a Brownian bridge, which says how long it spent above the
+threshold, and how far it went above that and below zero.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import erfcx
+
+# A step's dividend, in units of its noise, at which the gentle and steep rules are equally good.
+_STEEP = 5
+
+
+class Policy(NamedTuple):
+    """The firm and its threshold, at one point."""
+
+    b: Array
+    mu: Array
+    sigma: Array
+    K: Array
+    S: Array
+
+    @property
+    def singular(self) -> Array:
+        return jnp.isinf(self.K) | jnp.isinf(self.S)
+
+    @property
+    def pinned(self) -> Array:
+        """Whether the surplus is held at zero, by endless dividends and injections."""
+        return self.singular & (self.b == 0)
+
+    def rate(self, x: Array) -> Array:
+        """The dividend rate while paying, or 0 where dividends come in lumps."""
+        return jnp.where(self.singular, 0, self.K * x + self.S)
+
+
+class Move(NamedTuple):
+    surplus: Array
+    paid: Array
+    injected: Array
+    paying: Array
+    """The share of the step in which dividends were paid."""
+
+
+def advance(policy: Policy, x: Array, dt: Array, normal: Array, uniform: Array) -> Move:
+    """Move each surplus in `x` on by `dt`, given one normal and one uniform number for each."""
+    b, noise = policy.b, policy.sigma * jnp.sqrt(dt)
+    free = policy.mu * dt + noise * normal
+
+    # What a whole step of paying would cost, from the exact Ornstein–Uhlenbeck transition.
+    K, S = (jnp.where(policy.singular, 0, value) for value in (policy.K, policy.S))
+    drift_kept, noise_kept = _mean_decay(K * dt), jnp.sqrt(_mean_decay(2 * K * dt))
+    full = ((K * x + S) * drift_kept + policy.mu * (1 - drift_kept)) * dt
+    full = jnp.maximum(full + noise * normal * (1 - noise_kept), 0)
+
+    # A gentle rate is paid for the time spent above b, or above its mirror image in zero.
+    # Paying also shortens that time, in proportion to the local time at the threshold.
+    above, local_time = _time_above((x - b) / noise, (x + free - b) / noise)
+    mirrored, mirrored_local_time = _time_above((-x - b) / noise, (-x - free - b) / noise)
+    gentle = (above + mirrored) / (1 + full / noise * abs(local_time - mirrored_local_time) / 2)
+
+    # A steep rate acts as a barrier, which takes all that the bridge's maximum has over b.
+    overshoot = jnp.maximum(x + _bridge_maximum(free, noise, -jnp.log1p(-uniform)) - b, 0)
+    steep = jnp.where(overshoot < full, overshoot / full, 1)
+    steepness = jnp.where(b > 0, (K * b + S) * dt / noise, 0)
+    weight = 1 / (1 + (steepness / _STEEP) ** 4)
+    paying = jnp.where(policy.singular, 0, weight * gentle + (1 - weight) * steep)
+    paid = jnp.where(policy.singular, overshoot, paying * full)
+
+    # A bridge with a high maximum has a shallow minimum, so one uniform number serves both.
+    move = free - paid
+    injected = jnp.maximum(_bridge_maximum(-move, noise, -jnp.log(uniform)) - x, 0)
+    surplus = jnp.maximum(x + move + injected, 0)
+    excess = jnp.where(policy.singular, jnp.maximum(surplus - b, 0), 0)
+    return Move(surplus - excess, paid + excess, injected, paying)
+
+
+def _mean_decay(u: Array) -> Array:
+    """The mean of exp(−t) over [0, u]."""
+    return jnp.where(u > 0, -jnp.expm1(-u) / u, 1)
+
+
+def _bridge_maximum(end: Array, noise: Array, exponential: Array) -> Array:
+    """A draw of the maximum of a Brownian bridge from 0 to `end`."""
+    return (end + noise * jnp.sqrt((end / noise) ** 2 + 2 * exponential)) / 2
+
+
+def _time_above(start: Array, end: Array) -> tuple[Array, Array]:
+    """A standard bridge's expected time above 0, and its expected local time there."""
+    touches = jnp.exp(-2 * jnp.maximum(start * end, 0))
+    mills = math.sqrt(math.pi / 2) * erfcx((abs(start) + abs(end)) / math.sqrt(2))
+    untouched = jnp.where(start > 0, 1 - touches, 0)
+    return untouched + touches * (1 + (start + end) * mills) / 2, touches * mills

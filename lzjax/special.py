@@ -1,0 +1,90 @@
+"""The model's special functions. They broadcast, and work under `jit`, `vmap` and `grad`."""
+
+import jax.numpy as jnp
+from jax import Array
+from numpy.typing import ArrayLike
+
+from lzjax._model.parameters import DOMAINS
+from lzjax._numerics.cylinder import log_cylinder
+from lzjax._numerics.cylinder_exponent import binary_parts
+from lzjax._numerics.domain import Domain
+from lzjax._numerics.elementwise import Elementwise
+from lzjax._numerics.precision import DType, compute
+
+__all__ = ["log_pcfd", "pcfd", "scale_function"]
+
+_REAL = Domain("a real number, or ±inf", lambda v: v == v)
+_ORDER = Domain("a finite number <= 0", lambda v: (v <= 0) & (v > -float("inf")))
+_DOMAINS = DOMAINS | {"order": _ORDER, "z": _REAL, "x": _REAL}
+
+
+def log_pcfd(order: ArrayLike, z: ArrayLike, *, dtype: DType = "float64") -> Array:
+    """log D_order(z), where D is the parabolic cylinder function, for order <= 0 and real z.
+
+    With ν = −order > 0,
+
+        D_order(z) = exp(−z²/4) / Γ(ν) · ∫₀^∞ t^(ν−1) exp(−zt − t²/2) dt,
+
+    and D_0(z) = exp(−z²/4). In float64 the error is under 1e-13·(1 + |log D|) + 1e-31·z².
+
+    Raises:
+        ValueError: if a concrete order is positive. A traced one gives NaN.
+    """
+    return compute(lambda order, z: _logs(order, z), {"order": order, "z": z}, _DOMAINS, dtype)
+
+
+def pcfd(order: ArrayLike, z: ArrayLike, *, dtype: DType = "float64") -> Array:
+    """D_order(z) for order <= 0. It overflows or underflows easily: prefer `log_pcfd`.
+
+    Raises:
+        ValueError: if a concrete order is positive. A traced one gives NaN.
+    """
+    return compute(lambda order, z: _values(order, z), {"order": order, "z": z}, _DOMAINS, dtype)
+
+
+def scale_function(
+    x: ArrayLike, *, mu: ArrayLike, sigma: ArrayLike, q: ArrayLike, dtype: DType = "float64"
+) -> Array:
+    """The q-scale function of Brownian motion with drift: with Δ = √(μ² + 2σ²q),
+
+        W(x) = (2/Δ) · exp(−μx/σ²) · sinh(Δx/σ²).
+
+    The formula holds for x < 0 too, where W is negative and not 0.
+
+    Raises:
+        ValueError: if a concrete argument is outside its range. A traced one gives NaN.
+    """
+    arguments = {"x": x, "mu": mu, "sigma": sigma, "q": q}
+    return compute(lambda **given: _scales(*given.values()), arguments, _DOMAINS, dtype)
+
+
+def _pcfd(order: Array, z: Array, *, log: bool) -> Array:
+    # XLA compares a subnormal order as if it were zero, so its sign is read from the bits.
+    negative = jnp.signbit(order) | (binary_parts(order)[0] == 0)
+    ok = negative & _ORDER.contains(order) & _REAL.contains(z)
+    value = log_cylinder(jnp.where(ok, -order, 1), jnp.where(ok, z, 0))
+    return jnp.where(ok, value if log else jnp.exp(value), jnp.nan)
+
+
+def _scale_function(x: Array, mu: Array, sigma: Array, q: Array) -> Array:
+    ok = _REAL.contains(x) & DOMAINS["mu"].contains(mu)
+    ok &= DOMAINS["sigma"].contains(sigma) & DOMAINS["q"].contains(q)
+    x, mu, sigma, q = (jnp.where(ok, value, 1) for value in (x, mu, sigma, q))
+
+    # W(−x; μ) = −W(x; −μ), so only x >= 0 is computed, and in units of σ.
+    sign = jnp.where(x < 0, -1, 1).astype(x.dtype)
+    y, drift = sign * x / sigma, sign * mu / sigma
+    root = jnp.sqrt(drift * drift + 2 * q)
+    larger = root + jnp.where(drift < 0, -drift, drift)
+    growth = jnp.where(drift < 0, larger, 2 * q / larger)
+
+    # JAX differentiates expm1(u) as expm1(u) + 1, which cancels for u far below 0.
+    decay = -2 * root * y
+    rise = jnp.where(decay < -1, 1 - jnp.exp(decay), -jnp.expm1(decay))
+    half = jnp.exp(growth * y / 2)  # In halves, so that it overflows no sooner than W does.
+    return jnp.where(ok, sign * half * (rise / (root * sigma)) * half, jnp.nan)
+
+
+_logs = Elementwise(lambda order, z: _pcfd(order, z, log=True))
+_values = Elementwise(lambda order, z: _pcfd(order, z, log=False))
+_scales = Elementwise(_scale_function)
