@@ -17,6 +17,8 @@ from lzjax._version import __version__
 COMMANDS: list[str] = [
     "solve",
     "init",
+    "run",
+    "status",
 ]  # fmt: skip
 
 

@@ -1,0 +1,1 @@
+"""A sweep on disk or in a bucket. Imports no JAX."""

@@ -1,0 +1,136 @@
+"""`_manifest.json`: what a sweep is. It is written once, before anything else."""
+
+import hashlib
+import json
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from importlib import metadata
+from typing import Any, Literal
+
+import numpy as np
+
+from lzjax._sweep.grid import ranges
+from lzjax._sweep.plan import FLAT, SIDES, Plan, Table
+from lzjax._sweep.spec import Axis, InputError, SweepSpec
+from lzjax._sweep.store.folder import Folder
+from lzjax._version import __version__
+
+MANIFEST = "_manifest.json"
+FORMAT = "lzjax-sweep"
+FORMAT_VERSION = 1
+AXES = "_axes"
+
+
+@dataclass(frozen=True)
+class AxisRecord:
+    name: str
+    length: int
+    scale: Literal["linear", "log"]
+    parameters: list[str]
+    labels: list[str]
+    sha256: str
+
+    @classmethod
+    def of(cls, axis: Axis) -> "AxisRecord":
+        digest = hashlib.sha256()
+        for name in sorted(axis.values):
+            digest.update(name.encode())
+            digest.update(np.ascontiguousarray(axis.values[name], "<f8").data)
+        for name in sorted(axis.labels):
+            digest.update(name.encode())
+            for start, stop in ranges(0, len(axis), 1 << 16):
+                labels = axis.labels[name][start:stop].to_pylist()
+                digest.update(json.dumps(labels, default=str).encode())
+        names = list(axis.values), list(axis.labels)
+        return cls(axis.name, len(axis), axis.scale, *names, digest.hexdigest())
+
+    @property
+    def path(self) -> str:
+        return f"{AXES}/{self.name}.parquet"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    layout: str
+    dtype: str
+    device: str
+    """Of the run that began the sweep. Each file names its own."""
+    created: str
+    versions: Mapping[str, str]
+    config: Mapping[str, Any]
+    axes: tuple[AxisRecord, ...]
+    plan: Plan
+
+    @classmethod
+    def of(cls, spec: SweepSpec, plan: Plan, device: str) -> "Manifest":
+        versions = {"lzjax": __version__, "python": platform.python_version()}
+        versions |= {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
+        config = {
+            "parameters": spec.parameters,
+            "output": {"layout": spec.layout},
+            "compute": {"device": spec.device, "dtype": spec.dtype},
+        }
+        created = datetime.now(UTC).isoformat(timespec="seconds")
+        axes = tuple(map(AxisRecord.of, spec.axes))
+        return cls(spec.layout, spec.dtype, device, created, versions, config, axes, plan)
+
+    @property
+    def points(self) -> int:
+        return math.prod(axis.length for axis in self.axes)
+
+    @cached_property
+    def id(self) -> str:
+        """The same for every process that plans the same sweep. Each file repeats it."""
+        axes = [[axis.name, axis.length, axis.sha256] for axis in self.axes]
+        tables = [[t.name, t.rows, t.rows_per_file, t.rows_per_group] for t in self.plan.tables]
+        text = json.dumps([self.layout, self.dtype, axes, tables])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def to_json(self) -> bytes:
+        fields = asdict(self)
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "id": self.id}
+        tables = fields.pop("plan")["tables"]
+        whole = head | {"points": self.points} | fields | {"tables": tables}
+        return json.dumps(whole, indent=2, allow_nan=False).encode() + b"\n"
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    if not folder.has(MANIFEST):
+        return None
+    with folder.open(MANIFEST) as file:
+        text = file.read(1 << 26)
+    where = f"{folder}/{MANIFEST}"
+    try:
+        fields = json.loads(text)
+        if fields["format"] != FORMAT:
+            raise ValueError
+        if fields["format_version"] <= FORMAT_VERSION:
+            return _parse(fields)
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{where} is damaged, or was not written by lzjax. If lzjax wrote it, delete that one "
+            "file: the same `lzjax run` command then writes it again and keeps the finished files."
+        ) from None
+    raise InputError(
+        f"{where} has format version {fields['format_version']}, and lzjax {__version__} reads "
+        f"only up to version {FORMAT_VERSION}. Upgrade to a newer lzjax: pip install -U lzjax"
+    )
+
+
+def _parse(fields: dict[str, Any]) -> Manifest:
+    def known(kind: Any, entry: dict[str, Any]) -> Any:  # A later release may add keys.
+        return kind(**{name: entry[name] for name in kind.__dataclass_fields__})
+
+    axes = tuple(known(AxisRecord, entry) for entry in fields["axes"])
+    plan = Plan(tuple(known(Table, entry) for entry in fields["tables"]))
+    manifest: Manifest = known(Manifest, fields | {"axes": axes, "plan": plan})
+    # These names become paths, which --overwrite deletes.
+    plain = all(str(axis.name).isalnum() for axis in axes)
+    plain &= all(table.name in (FLAT, *SIDES) for table in plan.tables)
+    if not plain or manifest.id != fields["id"] or "parameters" not in manifest.config:
+        raise ValueError
+    return manifest

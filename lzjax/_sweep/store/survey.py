@@ -1,0 +1,95 @@
+"""Which files of a sweep are done, missing or damaged."""
+
+from collections import Counter, defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Literal
+
+from lzjax._sweep.plan import Part
+from lzjax._sweep.store.manifest import AXES
+from lzjax._sweep.store.result import DAMAGED, Result, mark_of
+from lzjax._sweep.store.sealed import Damaged
+from lzjax._sweep.tally import FAILURES, Tally
+from lzjax._sweep.threads import map_threads
+
+Depth = Literal["names", "footers", "bytes"]
+
+
+@dataclass
+class Survey:
+    files: int = 0
+    """The data files that were looked for."""
+    done: set[str] = field(default_factory=set)
+    missing: list[str] = field(default_factory=list)
+    damaged: dict[str, str] = field(default_factory=dict)
+    """By path, what is wrong. Like `missing`, it covers the copies of the axes too."""
+    strays: list[str] = field(default_factory=list)
+    """Files among the data that the plan does not have."""
+    bytes: int = 0
+    rows: Counter[str] = field(default_factory=Counter)
+    counts: dict[str, Tally] = field(default_factory=lambda: defaultdict(Counter))
+    """Like `rows`, by table, over the files that are done."""
+    with_failures: list[Part] = field(default_factory=list)
+
+    @property
+    def whole(self) -> bool:
+        return not self.missing and not self.damaged
+
+
+def take_survey(result: Result, depth: Depth, shard: tuple[int, int] = (0, 1)) -> Survey:
+    """Reading the bytes also leaves a mark for each damaged file, so that a run mends it."""
+    folder, survey = result.folder, Survey()
+    sizes = {p: n for table in result.plan.tables for p, n in folder.sizes(table.name).items()}
+    present = sizes.keys() | folder.sizes(AXES).keys()
+    marks = folder.sizes(DAMAGED)
+
+    def look(path: str) -> Tally | str | None:
+        """The counts of a sound file, the fault of a damaged one, or None for a missing one."""
+        if path not in present:
+            return None
+        marked = mark_of(path) in marks
+        if marked and depth != "bytes":
+            return "was found damaged by `lzjax status --verify`"
+        if depth == "names":
+            return Counter()
+        try:
+            notes = result.footer(path, verify=depth == "bytes" or path not in sizes)[1]
+        except FileNotFoundError:
+            return None
+        except Damaged as how:
+            if depth == "bytes":
+                with suppress(OSError):  # A read-only copy can still be checked.
+                    result.mark_damaged(path, str(how))
+            return str(how)
+        if marked:
+            with suppress(OSError):
+                folder.remove(mark_of(path))
+        return Counter(notes.get("counts"))
+
+    def note_fault(path: str, found: str | None) -> None:
+        if found is None:
+            survey.missing.append(path)
+        else:
+            survey.damaged[path] = found
+
+    parts = list(result.plan.parts(shard))
+    there = [part.path for part in parts if part.path in sizes]
+    there += [axis.path for axis in result.manifest.axes]
+    looks = dict(zip(there, (map if depth == "names" else map_threads)(look, there), strict=True))
+    for axis in result.manifest.axes:
+        if not isinstance(found := looks[axis.path], Counter):
+            note_fault(axis.path, found)
+    for part in parts:
+        if not isinstance(found := looks.get(part.path), Counter):
+            note_fault(part.path, found)
+            continue
+        survey.done.add(part.path)
+        survey.bytes += sizes[part.path]
+        survey.rows[part.table] += part.rows
+        survey.counts[part.table].update(found)
+        if found.keys() & FAILURES:
+            survey.with_failures.append(part)
+    survey.files = len(parts)
+    if shard[1] == 1:
+        survey.strays = sorted(sizes.keys() - {part.path for part in parts})
+    return survey
