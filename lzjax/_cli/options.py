@@ -11,6 +11,9 @@ from lzjax._sweep.spelling import parameter_named, parse_number
 # Paths stay text, since `Path` would turn s3://bucket into s3:/bucket.
 Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A sweep's TOML file.")]
 ResultDir = Annotated[str, typer.Argument(metavar="DIR", help="A folder that `lzjax run` wrote.")]
+TableOut = Annotated[
+    str, typer.Option("--out", metavar="FILE", help="The .csv or .parquet file to write.")
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(

@@ -48,6 +48,8 @@ class SweepSpec:
     layout: Literal["flat", "factored"] = "flat"
     device: Literal["auto", "cpu", "gpu"] = "auto"
     dtype: Literal["float64", "float32"] = "float64"
+    table_file: str | None = None
+    """The file that the table was read from, which no output may replace."""
 
     @property
     def points(self) -> int:

@@ -15,20 +15,16 @@ from lzjax._sweep.spec import InputError
 from lzjax._sweep.spelling import did_you_mean
 
 
-def is_frame(raw: object) -> bool:
-    return hasattr(raw, "__arrow_c_stream__") and hasattr(raw, "columns")
-
-
-def open_table(raw: object, folder: Path) -> tuple[Cells, Table | None]:
-    """Read the value of `table`. A relative path starts at `folder`."""
-    if is_frame(raw):
-        return read_frame(raw), None
+def open_table(raw: object, folder: Path) -> tuple[Cells, Table | None, str | None]:
+    """The cells, settings and file that `table` names. A relative path starts at `folder`."""
+    if hasattr(raw, "__arrow_c_stream__") and hasattr(raw, "columns"):
+        return read_frame(raw), None, None
     if not isinstance(raw, Mapping | str | os.PathLike):
         raise InputError(f'parameters.table = {shown(raw)}: it must be a path, as in "firms.csv"')
     form = validated(Table, raw if isinstance(raw, Mapping) else {"path": raw}, "parameters.table")
     path = _locate(form.path, folder)
     try:
-        return _read_file(str(path), path, form), form
+        return _read_file(str(path), path, form), form, str(path)
     except OSError as error:
         raise InputError(f"cannot read the table {path}: {error.strerror or error}") from None
 
