@@ -13,10 +13,8 @@ def _key(match: re.Match[str]) -> str:
     return match[0] if name is None or re.fullmatch(r"(?a)\w+", match[2]) else match[1] + name
 
 
-def _comma(match: re.Match[str]) -> str:
-    whole, rest = match[2].split(",", 1)
-    thousands = "," in rest or "." in rest or (rest == "000" and whole.lstrip("+-") != "0")
-    return match[1] + (match[2].replace(",", "") if thousands else f"{whole}.{rest}")
+def _without_commas(match: re.Match[str]) -> str:
+    return match[1] + match[2].replace(",", "")
 
 
 # Each is a pattern, its replacement and the cause. The first two look inside quotes.
@@ -31,8 +29,11 @@ _RULES: list[_Rule] = [
     (r"(^\s*|[{,]\s*)([^\s=:{},\[]+)\s*:\s*(?![\\/])", r"\1\2 = ", "a key takes =, not a colon"),
     (r"(^\s*|[{,.]\s*)([^\s={},.]+)(?=\s*[=.])", _key, "a Greek key needs quotes or Latin letters"),
     (r"(?i)(?<=[=\[, ])(∞|\.?inf(inity)?\b)(?![./\\])", "inf", "infinity is spelled inf"),
-    (r"(=\s*)([+-]?\d+(?:,\d+){2,}|\d+,\d{3}\.\d+)\s*$", r"\1[\2]", "a list needs brackets"),
-    (r"(=\s*)([+-]?\d+,\d+)(?![\d.,]*[\d.])", _comma, "a number takes no decimal comma"),
+    (r"(=\s*)([+-]?[1-9]\d{0,2}(?:(?:,\d{3}){2,}|,000|,\d{3}(?=\.\d)))(?!,?\d)", _without_commas,
+     "a number takes no thousands comma"),
+    (r"(=\s*)([+-]?[1-9]\d{0,2}),(\d{3})(?![\d.,]*[\d.])", r"\1\2.\3",
+     "a number takes no comma (leave it out if it separates thousands)"),
+    (r"(=\s*)([+-]?\d+),(\d+)(?![\d.,]*[\d.])", r"\1\2.\3", "a number takes no decimal comma"),
     (r"(?<=[=\[, +-])\.(?=\d)", "0.", "a decimal point needs a digit before it"),
     (r"(?<=\d)\.(?=[\s,\]}eE]|$)", ".0", "a decimal point needs a digit after it"),
     (r"(?<=[=\[, ])0+(?=\d)(?<!\d[ ,]0)(?<!\d[ ,]00)", "", "a number cannot start with 0"),

@@ -14,6 +14,7 @@ from lzjax._sweep.spelling import did_you_mean, parse_number
 
 MAX_CONFIG_BYTES = 1_000_000
 _MOST_REPORTED = 20
+_TWICE = ("Cannot overwrite", "Cannot declare", "Duplicate")
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -99,23 +100,34 @@ def _refuse_other_formats(path: Path, text: str) -> None:
 
 def _report_and_mend(error: Exception, lines: list[str], problems: Problems) -> bool:
     """Report the line at fault. If its right spelling is clear, put that in and return True."""
+    index, cause = _locate(error, lines)
+    line = lines[index]
+    lines[index], why = respelled(line)
+    if why and _is_accepted(index, lines):
+        found, write = line.strip()[:200], lines[index].strip()[:200]
+        problems.add(f"line {index + 1}: {why}\n  found: {found}\n  write: {write}")
+        return True
+    if cause.startswith(_TWICE):
+        why = "it is given twice"
+    else:
+        why = f"it is not valid TOML ({cause[:1].lower()}{cause[1:]})"
+    if cause.startswith(("Unclosed", "Unterminated")) or "end of document" in str(error):
+        why += ". Look for a missing comma, bracket or quote here or above"
+    problems.add(f"line {index + 1}: {why}\n  {line.strip()[:200]}")
+    return False
+
+
+def _locate(error: Exception, lines: list[str]) -> tuple[int, str]:
+    """The index of the line at fault, and the parser's reason."""
     cause, _, place = str(error).rpartition(" (at ")
     at_line = re.match(r"line (\d+)", place)
     last = max((i for i, line in enumerate(lines) if line.strip()), default=0)
-    index = min(int(at_line[1]) - 1, last) if at_line else last
-    line = lines[index]
-    mended, why = respelled(line)
-    if mended == line:
-        if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
-            why = "it is given twice"
-        else:
-            why = f"it is not valid TOML ({cause[:1].lower()}{cause[1:]})"
-        if not at_line or cause.startswith("Unclosed"):
-            why += ". Look for a missing comma, bracket or quote here or above"
-        problems.add(f"line {index + 1}: {why}\n  {line.strip()[:200]}")
-        return False
-    problems.add(
-        f"line {index + 1}: {why}\n  found: {line.strip()[:200]}\n  write: {mended.strip()[:200]}"
-    )
-    lines[index] = mended
+    return min(int(at_line[1]) - 1, last) if at_line else last, cause
+
+
+def _is_accepted(index: int, lines: list[str]) -> bool:
+    try:
+        parse_toml("\n".join(lines))
+    except tomllib.TOMLDecodeError as error:
+        return _locate(error, lines)[0] > index
     return True

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy.stats import qmc
+
+BOX = {"K": {"start": 0.01, "stop": 100, "scale": "log"}, "mu": {"start": 1, "stop": -1}}
+
+
+def test_paired_lists_form_one_axis_at_the_place_of_their_first_parameter(load):
+    paired = {"P": {"start": 0, "stop": 1, "num": 3}, "σ²": [4, 9, 4]}
+    spec = load(paired=paired, sigma=None, P=None, K=[1, 2])
+    assert [axis.name for axis in spec.axes] == ["mu", "paired", "q", "K", "S", "beta"]
+    columns = {name: column.tolist() for name, column in spec.axes[1].values.items()}
+    assert columns == {"sigma": [2, 3, 2], "sigma2": [4, 9, 4], "P": [0, 0.5, 1]}
+    assert spec.points == 6
+
+
+def test_each_paired_group_is_its_own_axis(load):
+    groups = [{"K": [1, 2], "S": [3, 4]}, {"Beta": [1, 2, 3], "P": [0, 1, 2]}]
+    spec = load("paired.P=[5,6,7]", paired=groups, K=None, S=None, beta=None, P=None)
+    assert [(axis.name, len(axis)) for axis in spec.axes[3:]] == [("paired", 2), ("paired2", 3)]
+    assert spec.axes[4].values["P"].tolist() == [5, 6, 7]
+
+
+@pytest.fixture
+def sample(load):
+    return lambda **keys: load(sample=keys, K=None, mu=None).axes[0].values
+
+
+@pytest.mark.parametrize(("method", "engine"), [("sobol", qmc.Sobol), ("lhs", qmc.LatinHypercube)])
+def test_samples_are_scipys_points_scaled_to_the_box(sample, method, engine):
+    got = sample(**BOX, num=64, seed=7, method=method)
+    unit = engine(2, rng=np.random.default_rng(7)).random(64)
+    np.testing.assert_allclose(got["mu"], 2 * unit[:, 0] - 1, atol=1e-15)
+    np.testing.assert_allclose(got["K"], 10 ** (4 * unit[:, 1] - 2), rtol=1e-14)
+    strata = np.floor((np.log10(got["K"]) + 2) / 4 * 64)
+    assert sorted(strata) == list(range(64))
+
+
+def test_samples_depend_on_the_seed_and_not_on_the_order_of_keys(sample):
+    first = sample(**BOX, num=100)
+    again = sample(num="100", mu=BOX["mu"], K=BOX["K"], seed=0)
+    assert all(np.array_equal(first[name], again[name]) for name in BOX)
+    assert not np.isin(first["K"], sample(**BOX, num=100, seed=1)["K"]).any()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"paired": {"K": [1, 2], "mu": [1, 2, 3]}}, "unequal length: mu has 3, K has 2"),
+        ({"paired": {"K": [1, -2], "mu": [1, 2]}}, "paired.K[1] = -2: it must be"),
+        ({"paired": {"K": [1], "mu": [1], "S": [1]}}, "S is given twice"),
+        ({"paired": {"K": [1], "mu": [1], "name": ["a"]}}, "paired.name"),
+        ({"paired": ["K", "mu"]}, "it must be a section"),
+        ({"paired": {}}, "paired is empty"),
+        ({"sample": BOX}, "sample.num is missing"),
+        ({"sample": BOX | {"num": 1e8}}, "10,000,000"),
+        ({"sample": BOX | {"num": 4, "seed": -1}}, "seed = -1: it must be a whole number >= 0"),
+        ({"sample": BOX | {"num": 4, "method": "random"}}, '"sobol" or "lhs"'),
+        ({"sample": BOX | {"num": 4, "K": [0, 1]}}, "sample.K must be a range"),
+        ({"sample": BOX | {"num": 4, "K": {"start": -1, "stop": 1}}}, "sample.K.start = -1"),
+        ({"sample": BOX | {"num": 4, "K": {"start": 1, "stop": 1}}}, "start and stop are equal"),
+        ({"sample": {"num": 4}}, "sample has no parameter"),
+    ],
+)
+def test_refusals(load, refusal, changes, message):
+    assert message in refusal(load, K=None, mu=None, **changes)

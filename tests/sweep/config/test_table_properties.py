@@ -1,0 +1,118 @@
+"""Random tables, saved in random combinations of the forms that people use, read back."""
+
+import csv
+import io
+import math
+import random
+from decimal import Decimal
+
+import openpyxl
+import pytest
+
+from lzjax._sweep.spec import InputError
+
+HEADERS = {
+    "mu": ["mu", "MU", "\u03bc", "\u00b5"],
+    "sigma2": ["sigma2", "Sigma^2", "σ²"],
+    "q": ["q", "Q"],
+    "K": ["K", "k"],
+    "S": ["S", "s"],
+    "beta": ["beta", "Beta", "β"],
+    "P": ["P", "p"],
+}
+NAMES = ["007", "1,250", "Société; Vie", 'the "A" fund', "NA", "", "-1", "a\tb", "x", "€ 5", "K"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+
+
+def random_number(rng, name):
+    if name in ("K", "S", "beta") and rng.random() < 0.1:
+        return Decimal("inf")
+    size = Decimal(rng.randrange(1, 10 ** rng.randint(1, 9))).scaleb(-rng.randint(0, 4))
+    return size + 1 if name == "beta" else -size if name == "mu" and rng.random() < 0.3 else size
+
+
+def spelled(rng, number, mark, group, unicode):
+    if number.is_infinite():
+        return rng.choice(["inf", "Inf", "INF", "∞"][: 4 if unicode else 3])
+    style = rng.random()
+    if style < 0.15:
+        text = f"{number.scaleb(2):,f}" + rng.choice(["%", " %"])
+    else:
+        text = f"{number:E}" if style < 0.25 else f"{number:,f}"
+    return text.translate({ord(","): group, ord("."): mark})
+
+
+def random_table(rng, separator, unicode):
+    """The cells as text, what they mean, and the decimal mark."""
+    mark = rng.choice(".,")
+    groups = ["", "", "," if mark == "." else ".", " ", "\u00a0", "'", "\u202f"]
+    group = rng.choice(groups if unicode else groups[:-1])
+    if (group, separator) == (".", ","):  # Between commas, a lone 8.209 is no thousands.
+        group = ""
+    count, columns, expected = rng.randint(1, 5), [], {}
+    for name in rng.sample(list(HEADERS), rng.randint(1, 7)):
+        numbers = [random_number(rng, name) for _ in range(count)]
+        header = rng.choice([h for h in HEADERS[name] if unicode or max(h) < "\u0100"])
+        padded = " " * rng.randint(0, 1) + header + " " * rng.randint(0, 2)
+        columns.append([padded, *(spelled(rng, n, mark, group, unicode) for n in numbers)])
+        expected[name] = [float(number) for number in numbers]
+    gives = " ".join(name.removesuffix("2") for name in expected)
+    if "sigma2" in expected:
+        expected["sigma"] = [math.sqrt(value) for value in expected["sigma2"]]
+    for label in ["firm", "Année"][: rng.randint(0, 2)]:
+        expected[label] = rng.choices(NAMES, k=count)
+        columns.insert(rng.randint(0, len(columns)), [label, *expected[label]])
+
+    trailing = [""] * rng.choice([0, 0, 1, 3])
+    rows = [[*row, *trailing] for row in zip(*columns, strict=True)]
+    blank = rng.choice([[], [""] * len(rows[0])])
+    for _ in range(rng.randint(0, 2)):
+        rows.insert(rng.randint(0, len(rows)), blank)
+    titles = [["Scenarios for K, S; draft", *blank[1:]], ["Year", "2025"], blank]
+    return rng.sample(titles, rng.randint(0, 3)) + rows, gives, expected, mark
+
+
+def as_csv(rng, rows, separator, encoding):
+    newline = rng.choice(["\n", "\r\n"])
+    text = io.StringIO()
+    if rng.random() < 0.2:
+        text.write(f"sep={separator}{newline}")
+    quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+    csv.writer(text, delimiter=separator, lineterminator=newline, quoting=quoting).writerows(rows)
+    return text.getvalue().encode(encoding)
+
+
+def as_xlsx(rows):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append([cell or None for cell in row])
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("kind", "seeds"),
+    [
+        ("csv", range(500)),
+        ("xlsx", range(40)),
+        pytest.param("csv", range(500, 3000), marks=pytest.mark.slow),
+    ],
+)
+def test_a_table_is_read_right_or_refused_as_ambiguous(table, kind, seeds):
+    refused = 0
+    for seed in seeds:
+        rng = random.Random(seed)
+        separator, encoding = rng.choice(",;\t"), rng.choice(ENCODINGS)
+        rows, gives, expected, mark = random_table(rng, separator, unicode=encoding != "cp1252")
+        content = as_csv(rng, rows, separator, encoding) if kind == "csv" else as_xlsx(rows)
+        assert table(content, gives, decimal=mark) == expected, seed
+        try:
+            got = table(content, gives)
+        except InputError as error:
+            got = str(error)
+        if isinstance(got, str):
+            assert "is ambiguous" in got, seed
+            refused += 1
+        else:
+            assert got == expected, seed
+    assert refused < len(seeds) / 10

@@ -1,0 +1,137 @@
+import math
+
+import pytest
+
+from lzjax._sweep.config.table import cells
+
+
+@pytest.mark.parametrize(
+    ("text", "K", "S"),
+    [
+        ("K,S\n1.250,2\n", 1.25, 2),
+        ('K,S\n"1,250",0.5\n', 1250, 0.5),
+        ('K,S\n"1,250","0,5"\n', 1.25, 0.5),
+        ("K;S\n1,250;0,5\n", 1.25, 0.5),
+        ("K;S\n1.250;0,5\n", 1250, 0.5),
+        ("K;S\n1,250;1,000,000\n", 1250, 1e6),
+        ("K;S\n1,250;0,125\n", 1.25, 0.125),
+        ("K;S\n1,250;1234,567\n", 1.25, 1234.567),
+        ("K;S\n0.5;0,25\n", 0.5, 0.25),
+        ("K;S\n1.250,75;1 250,500\n", 1250.75, 1250.5),
+        ("K;S\n1'250.5;12,34,567\n", 1250.5, 1234567),
+        ("K\tS\n1,1 %\t1,5E-3%\n", 0.011, 1.5e-5),
+        ("K|S\n∞|Infinity\n", math.inf, math.inf),
+        ('K,S\n"$1,250.00",3 €\n', 1250, 3),
+        ("K,S\n+.5,5.\n", 0.5, 5),
+        ("sep=:\nK:S\n1:2\n", 1, 2),
+        ("Sweep of K, S\n\nK,S\n1,2\n", 1, 2),
+        ('"Draft" figures\nK,S\n1,2\n', 1, 2),
+        ("K,S\n1,2,,\n\x1a", 1, 2),
+    ],
+)
+def test_numbers(table, text, K, S):
+    assert table(text) == {"K": [K], "S": [S]}
+
+
+def test_negative_numbers(table):
+    assert table("mu\n-1,5\n−2\n(3,5)\n-0\n", "mu") == {"mu": [-1.5, -2, -3.5, 0]}
+
+
+@pytest.mark.parametrize("text", ['K,S\n"1,250",2\n', "K;S\n1,250;2\n", "K\tS\n1,250\t2\n"])
+def test_unsettled_comma_is_refused_and_the_setting_settles_it(table, refusal, text):
+    message = refusal(table, text)
+    assert 'firms.csv, row 2, column "K": "1,250" is ambiguous' in message
+    assert 'decimal = ","' in message
+    assert table(text, decimal=",")["K"] == [1.25]
+    assert table(text, decimal=".")["K"] == [1250]
+
+
+def test_labels_are_kept_as_typed(table):
+    text = 'id,K,S,Note\n007,1,2," a, ""b"" "\n1e3,1,2,NA\n,1,2,"two\nlines"\n=1+1,1,2\n'
+    got = table(text)
+    assert got["id"] == ["007", "1e3", "", "=1+1"]
+    assert got["Note"] == [' a, "b" ', "NA", "two\nlines", ""]
+
+
+def test_spaces_that_line_up_columns_are_dropped(table):
+    text = 'K,   firm,      S\n1,   "A, B",    2\n10,  C   ,      3\n'
+    assert table(text)["firm"] == ["A, B", "C"]
+
+
+def test_unnamed_first_column_is_a_label(table):
+    assert table(",K,,S\n0,1,,2\n") == {"column_A": ["0"], "K": [1], "S": [2]}
+
+
+def test_other_encodings_can_be_named(table):
+    assert table("firm;K;S\nŁódź;1;2\n".encode("cp1250"), encoding="cp1250")["firm"] == ["Łódź"]
+
+
+def test_many_faults_are_reported_by_row_and_column(table, refusal):
+    message = refusal(table, "Title\n\nfirm;K;S\nA;;2\n\nB;1;n/a\nC;-1;nan\n" + "D;1;?\n" * 30)
+    for part in (
+        'row 4, column "K": the cell is empty',
+        'row 6, column "S": "n/a" is not a number',
+        'row 7, column "K": -1 is not allowed: K must be a number >= 0',
+        'row 7, column "S": "nan" is not a number',
+        'column "S": 12 more cells are at fault, down to row 37',
+    ):
+        assert part in message
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("K;S\n1.250;2\n", '"1.250" is ambiguous'),
+        ("K;S;x\n0.5;0,5;1,250\n", 'column "x": "1,250" is ambiguous'),
+        (
+            "K;S\n0.5;1\n0.7;1\n1,25;1\n",
+            'row 4, column "K": "1,25" is no number with a decimal point',
+        ),
+        ("K;S\n1 2;1\n", '"1 2" is not a number'),
+        ("K;S\n1.2.3;1\n", '"1.2.3" is not a number'),
+        ("K;S\n0x10;1\n", '"0x10" is not a number'),
+        ("K;S\n1e999;1\n", "outside the range"),
+        ("K;S\n1e-999;1\n", "outside the range"),
+        ("K,S\n1,2\n1,5,2\n", 'row 3, column C: "2" has no header'),
+        ("K,S,note\n1,2,a\n1,5,2,\n", "row 3: it has 4 cells and the header has 3"),
+        ("K,S,year\n1,2,2024\n1,2025\n", "row 3: it has 2 cells and the header has 3"),
+        ("K,S\n1\n", 'row 2, column "S": the cell is empty'),
+        ('K,S,note\n1,2,"open\n3,4,lost\n', "row 2: a quote is left open"),
+        ("K,S,x\n1,2,3\nSource: accounts\n", "row 3: columns K, S, x are all empty"),
+        ("K,S\n1,2\n\nK,S,x\n1,2,3\n", "row 4"),
+        ("K,S,Regime\n1,2,a\n", 'column "Regime": this label collides with the result column'),
+        ("K,S,v\n1,2,a\n", "collides with the result column V"),
+        ("K,S,id,ID\n1,2,a,b\n", 'collides with an earlier column "id"'),
+        ("K,S,k\n1,2,3\n", "K is given twice"),
+        ("K,S,β\n1,2,3\n", 'beta is given twice, as parameters.beta and as column "β"'),
+        (
+            "K,S (m)\n1,2\n",
+            """S is missing: it must be a number >= 0, or inf. The table's columns""",
+        ),
+        ("a,b\n1,2\n", "has no header"),
+        ("K,S\n", "but no rows"),
+        ("\n\n", "is empty"),
+        ("K,S,firm\n1,2,A\0B\n", "line 2 has a null character"),
+        (b"K,S,firm\n1,2,\x81\x8d\n", "give its encoding"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
+        (b"PK\x03\x04 cut short", "cannot be read as an xlsx"),
+        (b"PAR1\x15\x04 cut short", "cannot be read as Parquet"),
+    ],
+)
+def test_refusals(table, refusal, content, message):
+    assert message in refusal(table, content)
+
+
+def test_bad_settings(table, refusal, tmp_path):
+    assert "must name an encoding" in refusal(table, "K,S\n1,2", encoding="ansii")
+    assert "not an xlsx workbook" in refusal(table, "K,S\n1,2", sheet="2024")
+    assert "no number with a decimal comma" in refusal(table, "K,S\n0.5,2", decimal=",")
+    assert "Did you mean firms.csv?" in refusal(table, tmp_path / "firm.csv")
+    assert "is not a file" in refusal(table, tmp_path)
+
+
+def test_oversized_file_is_refused_unread(table, refusal, tmp_path):
+    with (tmp_path / "big.csv").open("wb") as file:
+        file.truncate(cells.MAX_TABLE_BYTES + 1)
+    assert "the limit is 500,000,000" in refusal(table, tmp_path / "big.csv")
+    assert "the limit is 10,000,000" in refusal(table, b"x\n" + b"1\n" * 10_001_000)
