@@ -6,12 +6,20 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from lzjax._version import __version__ as __version__
 
 if _TYPE_CHECKING:
+    from lzjax._model.boundaries import critical_K as critical_K
+    from lzjax._model.boundaries import critical_S as critical_S
+    from lzjax._model.boundaries import liquidation_K as liquidation_K
+    from lzjax._model.boundaries import liquidation_S as liquidation_S
     from lzjax._model.codes import Regime as Regime
     from lzjax._model.codes import Status as Status
+    from lzjax._model.evaluation import Evaluation as Evaluation
+    from lzjax._model.evaluation import evaluate as evaluate
     from lzjax._model.simulation import simulate as simulate
     from lzjax._model.simulation_results import Estimate as Estimate
     from lzjax._model.simulation_results import Paths as Paths
     from lzjax._model.simulation_results import Simulation as Simulation
+    from lzjax._model.solution import Solution as Solution
+    from lzjax._model.solution import solve as solve
     from lzjax._model.stationary import Stationary as Stationary
     from lzjax._model.stationary import stationary as stationary
     from lzjax._sweep.reader import open_sweep as open_sweep
@@ -21,6 +29,7 @@ if _TYPE_CHECKING:
 _HOMES = {
     "Estimate": "_model.simulation_results",
     "Paths": "_model.simulation_results",
+    "Evaluation": "_model.evaluation",
     "Regime": "_model.codes",
     "Simulation": "_model.simulation_results",
     "Solution": "_model.solution",
@@ -29,6 +38,11 @@ _HOMES = {
     "open_sweep": "_sweep.reader",
     "run_sweep": "_sweep.run",
     "simulate": "_model.simulation",
+    "critical_K": "_model.boundaries",
+    "critical_S": "_model.boundaries",
+    "evaluate": "_model.evaluation",
+    "liquidation_K": "_model.boundaries",
+    "liquidation_S": "_model.boundaries",
     "solve": "_model.solution",
     "stationary": "_model.stationary",
 }

@@ -36,6 +36,7 @@ class Scaled(NamedTuple):
     firm: Firm
     money: Array
     """One natural unit, in the user's money."""
+    q: Array
     given: dict[str, Array]
     """The other arguments, with sums of money converted."""
     status: Array
@@ -53,6 +54,11 @@ def positive_root(linear: Array, constant: Array | float) -> tuple[Array, Array]
     return jnp.where(linear > 0, constant / larger, larger), radical
 
 
+def split_at(firm: Firm, x: Array, b: Array) -> tuple[Array, Array]:
+    """min(x, b), and how far the surplus then drifts above b: not at all if paid out at once."""
+    return jnp.where(x < b, x, b), jnp.where((x < b) | firm.singular, 0, x - b)
+
+
 def in_natural_units(**arguments: Array) -> Scaled:
     """Check and scale mu, sigma, q, K and S, with any of beta, P, x and b."""
     valid = jnp.stack([DOMAINS[name].contains(v) for name, v in arguments.items()]).all(axis=0)
@@ -68,10 +74,11 @@ def in_natural_units(**arguments: Array) -> Scaled:
 
     status = jnp.where(in_range, jnp.int8(Status.OK), jnp.int8(Status.OUT_OF_RANGE))
     status = jnp.where(valid, status, jnp.int8(Status.INVALID_INPUT))
-    money, scaled = _scale({k: jnp.where(valid & in_range, v, 1) for k, v in arguments.items()})
+    safe = {name: jnp.where(valid & in_range, value, 1) for name, value in arguments.items()}
+    money, scaled = _scale(safe)
     mu, K, S, excess = (scaled.pop(name) for name in ("mu", "K", "S", "excess"))
     rise, _ = positive_root(mu, 1.0)
-    return Scaled(Firm(mu, K, S, excess, rise, 1 / rise), money, scaled, status)
+    return Scaled(Firm(mu, K, S, excess, rise, 1 / rise), money, safe["q"], scaled, status)
 
 
 def _scale(arguments: dict[str, Array]) -> tuple[Array, dict[str, Array]]:

@@ -7,22 +7,21 @@ expansion's reach, or misses the tolerance, the quadrature is repeated from it.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from lzjax._model.codes import Status
 from lzjax._model.firm import Firm, Scaled, in_natural_units
 from lzjax._model.regimes import Root
-from lzjax._model.smooth_fit import Fit, curve_at, local_fit
-from lzjax._numerics.derivatives import implicit, known_value
+from lzjax._model.smooth_fit import Curve, Fit, curve_at, local_fit
 from lzjax._numerics.elementwise import Elementwise
 from lzjax._numerics.newton import Step, find_root, newton_point, newton_step, value_and_slope
 from lzjax._numerics.ratio import rough_spread, spread
 
-_START_TOLERANCE = 1e-3
+_START_TOLERANCE = 3e-2
 _POLISHING_STEPS = 3
 _MAX_STEPS = 60
 
@@ -50,7 +49,7 @@ def _ruin_guess(firm: Firm, P: Array) -> Array:
     return jnp.log(jnp.maximum(square * (total * P + square), 1)) / total
 
 
-def bailout_residual(firm: Firm, beta: Array, b: Array, fit: Fit) -> Array:
+def _bailout_residual(firm: Firm, beta: Array, b: Array, fit: Fit) -> Array:
     """v′(0; b) = β, with v′ − 1 as a sum of positive terms, for β near 1."""
     up, down = firm.fall * b, -firm.rise * b
     total, weight = firm.rise + firm.fall, firm.rise + fit.shortfall
@@ -66,7 +65,7 @@ def _bailout_guess(firm: Firm, beta: Array) -> Array:
 
 
 _RUIN = Equation(_ruin_residual, _ruin_guess, noise=1)
-_BAILOUT = Equation(bailout_residual, _bailout_guess, noise=0)
+_BAILOUT = Equation(_bailout_residual, _bailout_guess, noise=0)
 
 
 def _start_step(equation: Equation, b: Array, problem: Problem) -> Step:
@@ -95,27 +94,44 @@ def _exact_step(equation: Equation, centre: Array, problem: Problem) -> Step:
     return Step(sign, jnp.where(converged, b, first), converged, local.at(b - centre))
 
 
-def _solve(equation: Equation, problem: Problem) -> Step:
-    problem = lax.stop_gradient(problem)
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(equation: Equation, problem: Problem) -> tuple[Array, Fit]:
+    """The threshold and the fit there. If it did not converge: −1, and a harmless fit."""
     start = equation.guess(*problem)
     start = find_root(partial(_start_step, equation), start, problem, max_steps=_MAX_STEPS)
-    return find_root(partial(_exact_step, equation), start.proposal, problem, max_steps=_MAX_STEPS)
+    last = find_root(partial(_exact_step, equation), start.proposal, problem, max_steps=_MAX_STEPS)
+    fit = jax.tree.map(lambda leaf: jnp.where(last.converged, leaf, 1), last.found)
+    return jnp.where(last.converged, last.proposal, -1), fit
 
 
-def _differentiable(
-    equation: Equation, problem: Problem, solved: Step, interior: Array
-) -> tuple[Array, Fit]:
-    """Attach derivatives to b and its fit. Where it is not `interior`, b is a constant 0."""
+@_solve.defjvp
+def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    """Implicit differentiation, sharing one differentiated quadrature between b and its fit."""
+    (problem,), (change,) = primals, tangents
+    solved = b, fit = _solve(equation, problem)
+    # Liquidation holds b_d at 0, whereas b_c leaves 0 as soon as β leaves 1.
+    free = b > 0 if equation is _RUIN else b >= 0
 
-    def root_residual(b: Array, given: tuple[Problem, Array]) -> Array:
-        problem, interior = given
-        # The residual is infinite for a firm that may pay nothing and has no penalty.
-        firm, cost = jax.tree.map(lambda leaf: jnp.where(interior, leaf, 1), problem)
-        return jnp.where(interior, equation.residual(firm, cost, b, curve_at(firm, b).fit), b)
+    def stand_in(keep: Array, values: Any) -> Any:
+        return jax.tree.map(lambda leaf: jnp.where(keep, leaf, 1), values)
 
-    b = implicit(root_residual, jnp.where(interior, solved.proposal, 0), (problem, interior))
-    fit = jax.tree.map(lambda leaf: jnp.where(solved.converged, leaf, 1), solved.found)
-    return b, known_value(lambda firm, b: curve_at(firm, b).fit, fit, (problem[0], b))
+    def curve_of(firm: Firm) -> Curve:
+        return curve_at(*stand_in(b >= 0, (firm, b)))
+
+    def residual(*arguments: Any) -> Array:
+        return equation.residual(*stand_in(free, arguments))
+
+    curve, curve_change = jax.jvp(curve_of, problem[:1], change[:1])
+    growth = curve.variance * (problem[0].K / (1 + problem[0].K))
+    _, slope = jax.jvp(
+        partial(residual, *problem), solved, (jnp.ones_like(b), Fit(-growth, growth))
+    )
+    _, shift = jax.jvp(
+        lambda problem, fit: residual(*problem, b, fit), (problem, fit), (change, curve_change.fit)
+    )
+    db = -shift / stand_in(free, slope)
+    shortfall, gain = curve_change.fit
+    return solved, (db, Fit(shortfall - growth * db, gain + growth * db))
 
 
 def _root(scaled: Scaled, converged: Array, threshold: Array, switch: Array) -> Root:
@@ -129,17 +145,15 @@ def dividend_root(mu: Array, sigma: Array, q: Array, K: Array, S: Array, P: Arra
     """b_d and β*, on arrays of one shape and dtype."""
     scaled = in_natural_units(mu=mu, sigma=sigma, q=q, K=K, S=S, P=P)
     problem = firm, P = scaled.firm, scaled.given["P"]
-    solved = _solve(_RUIN, problem)
-    interior = solved.converged & (solved.proposal > 0)
-    b, fit = _differentiable(_RUIN, problem, solved, interior)
+    b, fit = _solve(_RUIN, problem)
 
     smooth_slope = firm.fall * (P + fit.gain * jnp.exp(-firm.rise * b))
     # Under liquidation, V_d′(0) = 1 + (A + P)/(m + S − μ), rearranged into positive terms.
     income = firm.S + firm.K * fit.shortfall
-    margin = jnp.where(interior, 1, firm.rise - fit.gain - P)
-    liquidation_slope = (income + P) / (income + P + jnp.where(margin > 0, margin, 0))
-    beta_star = jnp.where(interior, smooth_slope, liquidation_slope)
-    return _root(scaled, solved.converged, b * scaled.money, beta_star)
+    margin = jnp.where(b > 0, 1, firm.rise - fit.gain - P)
+    liquidation_slope = (income + P) / (income + P + jnp.where(margin >= 0, margin, 0))
+    beta_star = jnp.where(b > 0, smooth_slope, liquidation_slope)
+    return _root(scaled, b >= 0, b * scaled.money, beta_star)
 
 
 def bailout_root(mu: Array, sigma: Array, q: Array, K: Array, S: Array, beta: Array) -> Root:
@@ -147,12 +161,11 @@ def bailout_root(mu: Array, sigma: Array, q: Array, K: Array, S: Array, beta: Ar
     never = beta == jnp.inf
     scaled = in_natural_units(mu=mu, sigma=sigma, q=q, K=K, S=S, beta=jnp.where(never, 1, beta))
     problem = firm, beta = scaled.firm, scaled.given["beta"]
-    solved = _solve(_BAILOUT, problem)
-    b, fit = _differentiable(_BAILOUT, problem, solved, solved.converged)
+    b, fit = _solve(_BAILOUT, problem)
 
     P_star = firm.rise * beta - fit.gain * jnp.exp(-firm.rise * b)
     b_c, P_star = (jnp.where(never, jnp.inf, value * scaled.money) for value in (b, P_star))
-    return _root(scaled, solved.converged, b_c, P_star)
+    return _root(scaled, b >= 0, b_c, P_star)
 
 
 dividend_roots = Elementwise(dividend_root)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from lzjax._model.firm import UNBOUNDED, Firm, positive_root
-from lzjax._numerics.ratio import SERIES_BELOW, horner, spread
+from lzjax._model.firm import Firm, positive_root
+from lzjax._numerics.exponential import horner
+from lzjax._numerics.ratio import SERIES_BELOW, spread
 
 _TAYLOR_ORDER = {"float64": 8, "float32": 4}
 
@@ -47,9 +48,7 @@ class Curve(NamedTuple):
 
 def curve_at(firm: Firm, x: Array, spread: Callable[[Array, Array], Array] = spread) -> Curve:
     K = firm.K
-    # Capped so that its square stays finite.
-    cap = 100 * UNBOUNDED[K.dtype.name]
-    rate, pull = (jnp.minimum(K * x + base, cap) for base in (firm.S, firm.excess))
+    rate, pull = K * x + firm.S, K * x + firm.excess
     saddle, radical = positive_root(pull, 1 + K)
     inverse = 1 / radical
     alpha, tau = saddle * inverse, K * inverse * inverse

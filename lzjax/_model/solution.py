@@ -1,11 +1,11 @@
 """`solve`, and the `Solution` that it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
@@ -14,7 +14,9 @@ from lzjax._model.codes import Regime, Status
 from lzjax._model.parameters import DOMAINS, PARAMETERS
 from lzjax._model.regimes import RESULT_COLUMNS, combine
 from lzjax._model.roots import bailout_roots, dividend_roots
-from lzjax._numerics.precision import DType, compute, dtype_name, is_traced
+from lzjax._model.values import values_c, values_d
+from lzjax._numerics.elementwise import array_module
+from lzjax._numerics.precision import DType, compute, dtype_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +50,23 @@ class Solution:
     """`Status` codes. Where it is not OK, the five numbers are NaN."""
     # Static, so that `value` notices when a `jit` without x64 has rounded the fields.
     _dtype: DType = field(metadata={"static": True})
+
+    def value(self, x: ArrayLike) -> Array:
+        """V(x), the firm's value at surplus x under the optimal strategy."""
+        return self._value(x, _optimal_value)
+
+    def value_d(self, x: ArrayLike) -> Array:
+        """V_d(x), its best value without injections."""
+        return self._value(x, _dividend_value)
+
+    def value_c(self, x: ArrayLike) -> Array:
+        """V_c(x), its best value if it always injects. This is −inf where β is inf."""
+        return self._value(x, _bailout_value)
+
+    def _value(self, x: ArrayLike, function: Callable[..., Array]) -> Array:
+        fields = {name: getattr(self, name) for name in (*PARAMETERS, "b_d", "b_c", "regime")}
+        # Only x is checked: a point that failed under tracing keeps its bad parameters.
+        return compute(function, {"x": x, **fields}, {"x": DOMAINS["x"]}, self._dtype)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a point in row-major order, with the columns of a sweep."""
@@ -91,10 +110,27 @@ def solve(
 
 
 def _solve(dtype: DType, **given: Any) -> Solution:
-    firm = [given[name] for name in ("mu", "sigma", "q", "K", "S")]
+    firm = _firm(given)
     dividend, bailout = dividend_roots(*firm, given["P"]), bailout_roots(*firm, given["beta"])
-    xp = np if isinstance(dividend.status, np.ndarray) and not is_traced(given) else jnp
+    xp = array_module(dividend, bailout)
     results = combine(dividend, bailout, given["beta"], xp)
     shape = results["status"].shape
     parameters = {name: xp.broadcast_to(value, shape) for name, value in given.items()}
     return Solution(**parameters, **results, _dtype=dtype)
+
+
+def _firm(given: dict[str, Any]) -> list[Any]:
+    return [given[name] for name in ("mu", "sigma", "q", "K", "S")]
+
+
+def _dividend_value(**given: Any) -> Array:
+    return values_d(given["x"], given["b_d"], *_firm(given), given["P"])
+
+
+def _bailout_value(**given: Any) -> Array:
+    return values_c(given["x"], given["b_c"], *_firm(given), given["beta"])
+
+
+def _optimal_value(**given: Any) -> Array:
+    V_d, V_c = _dividend_value(**given), _bailout_value(**given)
+    return array_module(V_d, V_c).where(given["regime"] == int(Regime.BAILOUT), V_c, V_d)

@@ -30,17 +30,6 @@ def _implicit_jvp(
     return root, -change / slope
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def known_value(function: Callable[..., Any], value: Any, arguments: tuple[Any, ...]) -> Any:
-    """`value`, which equals `function(*arguments)`. The function runs only for derivatives."""
-    return value
-
-
-@known_value.defjvp
-def _known_value_jvp(function: Callable[..., Any], primals: Any, tangents: Any) -> tuple[Any, Any]:
-    return known_value(function, *primals), jax.jvp(function, primals[1], tangents[1])[1]
-
-
 def spoil_failures(result: Tree, inputs: Sequence[Array]) -> Tree:
     """Give each NaN in `result` NaN derivatives in the `inputs` that broadcast to it.
 

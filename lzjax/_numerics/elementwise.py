@@ -4,26 +4,40 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from types import ModuleType
 from typing import Any, Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from lzjax._numerics.precision import is_traced
 
 Result = TypeVar("Result")
 
-# Small enough to stay in a core's cache, and for a slow point to hold up few others.
-BLOCK = 4096
-# XLA stops at 256-bit vectors unless asked. A CPU without wider ones ignores this.
-CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# A call takes a block, to spread Python's overhead, and works through it in tiles that stay in
+# the core's cache. A slow point holds up only its own tile.
+BLOCK = 16384
+_TILE = 4096
+CPU_OPTIONS = {
+    # XLA stops at 256-bit vectors unless asked. A CPU without wider ones ignores this.
+    "xla_cpu_prefer_vector_width": 512,
+    # Each core has its own block, so splitting a tile among the cores only adds waiting.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def array_module(*results: Any) -> ModuleType:
+    """NumPy if these results are all on the host, where it needs no compilation."""
+    return np if all(isinstance(leaf, np.ndarray) for leaf in jax.tree.leaves(results)) else jnp
 
 
 def _default_device() -> Any:
@@ -40,7 +54,7 @@ class Elementwise(Generic[Result]):
 
     def __init__(self, kernel: Callable[..., Result]) -> None:
         self._whole = jax.jit(lambda *arrays: kernel(*jnp.broadcast_arrays(*arrays)))
-        self._block = jax.jit(kernel, compiler_options=CPU_OPTIONS)
+        self._block = jax.jit(partial(_in_tiles, kernel), compiler_options=CPU_OPTIONS)
 
     def __call__(self, *arrays: Any) -> Result:
         if is_traced(arrays):
@@ -59,7 +73,7 @@ class Elementwise(Generic[Result]):
         def run(start: int) -> Result:
             # These settings belong to a thread.
             with jax.core.eval_context(), jax.enable_x64(x64), jax.default_device(device):
-                return self._block(*(read(start) for read in readers))
+                return self._block(np.int32(min(size - start, BLOCK)), *(r(start) for r in readers))
 
         def store(start: int, block: Result) -> None:
             for output, leaf in zip(outputs, jax.tree.leaves(block), strict=True):
@@ -73,6 +87,22 @@ class Elementwise(Generic[Result]):
             with ThreadPoolExecutor(usable_cores()) as pool:
                 list(pool.map(lambda start: store(start, run(start)), range(BLOCK, size, BLOCK)))
         return jax.tree.unflatten(structure, [output.reshape(shape) for output in outputs])
+
+
+def _in_tiles(kernel: Callable[..., Result], count: Array, *blocks: Array) -> Result:
+    """The kernel on the first `count` points, rounded up to whole tiles. The rest stay 0."""
+    kernel = jax.jit(kernel)  # Traced once, for the shapes and for the loop.
+
+    def inputs(start: Any) -> list[Array]:
+        return [lax.dynamic_slice_in_dim(block, start, _TILE) for block in blocks]
+
+    def add_tile(index: Array, outputs: Result) -> Result:
+        put = partial(lax.dynamic_update_slice_in_dim, start_index=index * _TILE, axis=0)
+        return jax.tree.map(put, outputs, kernel(*inputs(index * _TILE)))
+
+    shapes = jax.eval_shape(kernel, *inputs(0))
+    empty = jax.tree.map(lambda leaf: jnp.zeros(BLOCK, leaf.dtype), shapes)
+    return lax.fori_loop(jnp.int32(0), (count + _TILE - 1) // _TILE, add_tile, empty)
 
 
 def _block_reader(array: np.ndarray, shape: tuple[int, ...]) -> Callable[[int], np.ndarray]:

@@ -8,11 +8,14 @@ a bump at s = 0 of width w = (ν + t₀²)^(−1/2). Its shape depends on just t
 κ = 1/ν and α = t₀²w², so one fixed rule covers every order and argument.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from lzjax._numerics.exponential import exp, expm1
 
 
 class Rule(NamedTuple):
@@ -62,10 +65,21 @@ def integrate(alpha: Array, variance: Array, *, unroll: bool = False) -> Bump:
 
     def add(sums: tuple[Array, Array], node: Any) -> tuple[tuple[Array, Array], None]:
         s = step * node[0]
-        e = jnp.expm1(s)
-        term = node[1] * jnp.exp(order * (s - e) - curvature * (e * e))
+        e = expm1(s)
+        term = node[1] * exp(order * (s - e) - curvature * (e * e))
         return (sums[0] + term, sums[1] + term * (e * e)), None
 
     zero = jnp.zeros_like(step)
     (mass, square), _ = lax.scan(add, (zero, zero), rule.nodes(alpha.dtype), unroll=unroll)
     return Bump(mass * stretch, square / (mass * variance))
+
+
+def mean_over_unit_interval(function: Callable[[Array], Array], size: int, like: Array) -> Array:
+    """The Gauss–Legendre integral over [0, 1] of a function whose values are shaped `like`."""
+
+    def add(total: Array, node: Any) -> tuple[Array, None]:
+        return total + node[1] * function(node[0]), None
+
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    rule = ((nodes + 1) / 2).astype(like.dtype), (weights / 2).astype(like.dtype)
+    return lax.scan(add, jnp.zeros_like(like), rule)[0]

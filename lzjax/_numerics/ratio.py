@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 from numpy.polynomial import Polynomial
 
-from lzjax._numerics.quadrature import integrate
+from lzjax._numerics.exponential import horner
+from lzjax._numerics.quadrature import integrate, mean_over_unit_interval
 
 # Below this τ the asymptotic series is exact. It is smooth at τ = 0, where the quadrature,
 # which works in √τ, would lose its derivatives.
@@ -30,14 +31,6 @@ def _series_coefficients(terms: int) -> list[list[float]]:
     return [(-term).coef.tolist() for term in a[1:]]
 
 
-def horner(coefficients: list[Array] | list[float], x: Array) -> Array:
-    """The polynomial with these coefficients, lowest power first."""
-    total = jnp.zeros_like(x) + coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
-
-
 def series_spread(alpha: Array, tau: Array) -> Array:
     terms = _series_coefficients(_SERIES_TERMS[tau.dtype.name])
     return horner([horner(term, alpha) for term in terms], tau)
@@ -53,3 +46,27 @@ def spread(alpha: Array, tau: Array, *, unroll: bool = False) -> Array:
 def rough_spread(alpha: Array, tau: Array) -> Array:
     """The series' first two terms, as a fraction. It gives the ratio within 2%."""
     return 1 / (1 + (3 - 5 * alpha) * tau)
+
+
+def log_mass_change(kappa: Array, start: Array, drop: Array, rests: tuple[Array, Array]) -> Array:
+    """The change in the log of the bump's mass as α falls from `start` by `drop`, at fixed κ.
+
+    `rests` holds 1 − α at both ends. Where the series holds all the way, the change is the
+    integral of (G − 1)/(2(1 − α)), which keeps its relative accuracy however small it is.
+    """
+    end = start - drop
+    peak = jnp.where(start < 0.5, start * rests[0], jnp.where(end > 0.5, end * rests[1], 0.25))
+    small = kappa * peak < SERIES_BELOW
+    terms = _series_coefficients(_SERIES_TERMS[kappa.dtype.name])[1:]
+
+    def slope(share: Array) -> Array:
+        alpha = start - share * drop
+        tau = jnp.where(small, kappa * alpha * (1 - alpha), 0)
+        return kappa * alpha / 2 * horner([horner(term, alpha) for term in terms], tau)
+
+    def mass(rest: Array) -> Array:
+        rest = jnp.where(small, 0.5, rest)
+        return integrate(1 - rest, jnp.where(small, 1, kappa) * rest).mass
+
+    by_series = drop * mean_over_unit_interval(slope, 10, drop)
+    return jnp.where(small, by_series, jnp.log(mass(rests[1]) / mass(rests[0])))

@@ -1,0 +1,74 @@
+"""The expected time to ruin T(x) of a threshold strategy without injections, in natural units.
+
+T″ + (μ − rate)T′ = −1 with T(0) = 0. Above the threshold T′ is a Mills ratio.
+"""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import erfcx
+
+from lzjax._model.firm import Firm, split_at
+from lzjax._numerics.exponential import horner
+from lzjax._numerics.quadrature import mean_over_unit_interval
+
+_NODES = 48
+_MILLS_SERIES = [float(math.prod(range(-1, -2 * j, -2))) for j in range(14)]
+_EXP_SERIES = [1 / math.factorial(j + 2) for j in range(14)]
+
+
+def _slope(K: Array, pull: Array) -> Array:
+    """T′ above the threshold. The series keeps it smooth at K = 0."""
+    far = (pull > 0) & (5e-3 * pull * pull > K)
+    inverse = 1 / jnp.where(far, pull, 1)
+    series = inverse * horner(_MILLS_SERIES, jnp.where(far, K, 0) * inverse * inverse)
+    scale = lax.rsqrt(2 * jnp.where(far, 1, K))
+    argument = scale * jnp.where(far, 0, pull)
+    return jnp.where(far, series, math.sqrt(math.pi) * scale * erfcx(argument))
+
+
+def _time_above(K: Array, pull: Array, distance: Array) -> Array:
+    """The integral of T′ from the threshold, where the pull is given, over a distance."""
+    growth = K * distance
+    # The nodes are shares of the distance, and need no derivatives.
+    k, start, reach = lax.stop_gradient((K, pull, growth))
+    # While the pull is negative T′ falls like a Gaussian, of which e⁻⁴⁰ is the end.
+    negative = jnp.where(start < 0, jnp.minimum(-start / reach, 1), 0)
+    drop = jnp.minimum(80 * k / (jnp.sqrt(jnp.maximum(start * start - 80 * k, 0)) - start), -start)
+    steep = jnp.where(start < 0, jnp.minimum(drop / reach, 1), 0)
+    # Afterwards it falls like 1/pull, so the nodes are even in its logarithm.
+    logs = jnp.log1p(1e-3 + reach * (1 - negative) / (jnp.maximum(start, 0) + jnp.sqrt(k)))
+    rest = (1 - negative) / jnp.expm1(logs)
+
+    def integrand(s: Array) -> Array:
+        later = _slope(K, pull + growth * (negative + rest * jnp.expm1(s * logs)))
+        return (
+            steep * _slope(K, pull + growth * steep * s) + rest * logs * jnp.exp(s * logs) * later
+        )
+
+    return distance * mean_over_unit_interval(integrand, _NODES, growth)
+
+
+def _exp_remainders(y: Array) -> tuple[Array, Array]:
+    """(eʸ − 1)/y and (eʸ − 1 − y)/y²."""
+    small = abs(y) < 0.5
+    series = horner(_EXP_SERIES, jnp.where(small, y, 0))
+    safe = jnp.where(small, 1, y)
+    first = jnp.expm1(safe) / safe
+    return jnp.where(small, 1 + y * series, first), jnp.where(small, series, (first - 1) / safe)
+
+
+def expected_ruin_time(firm: Firm, x: Array, b: Array) -> Array:
+    """It is inf if the drift never turns negative, or if it is near the dtype's largest number."""
+    pull = firm.K * b + firm.excess
+    exponent = firm.mu * b + jnp.where(pull > 0, 0, pull * pull / (2 * firm.K))
+    finite = exponent < math.log(jnp.finfo(x.dtype).max) - 10
+    mu, K, pull = (jnp.where(finite, value, 1) for value in (firm.mu, firm.K, pull))
+    inside, distance = split_at(firm, jnp.where(finite, x, 0), jnp.where(finite, b, 0))
+
+    rest = jnp.where(finite, b, 0) - inside
+    slope = _slope(K, pull) * jnp.exp(mu * rest) + rest * _exp_remainders(mu * rest)[0]
+    first, second = _exp_remainders(mu * inside)
+    time = inside * (slope * first + inside * second) + _time_above(K, pull, distance)
+    return jnp.where(finite | (x == 0), time, jnp.inf)
