@@ -85,15 +85,16 @@ def _count(name: str, value: Any, least: int) -> int:
 
 def _warn_of_coarse_steps(given: dict[str, Any], steps: int) -> None:
     """One step can handle the threshold or zero, but not a bounce between the two."""
-    b, dt = given["b"], given["horizon"] / steps
+    b, K, S, dt = given["b"], given["K"], given["S"], given["horizon"] / steps
     with np.errstate(all="ignore"):
         noise = given["sigma"] * np.sqrt(dt)
-        steep = (given["K"] * b + given["S"]) * dt > noise / 2
-        coarse = steep & (b > 0) & (b < noise + abs(given["mu"]) * dt)
-    if coarse.any():
+        spans = b < noise + abs(given["mu"]) * dt
+        steep = ((b > 0) & ((K * b + S) * dt > noise / 2)) | (np.isfinite(K + S) & (K * dt > 0.5))
+    if (spans & steep).any():
         message = (
-            f"steps = {steps} is too few: one step can cross from the threshold to zero, so the "
-            "estimates may be far off. Make sigma * sqrt(horizon / steps) smaller than b / 3."
+            f"steps = {steps} is too few: one step can bounce between the threshold and zero, so "
+            "the estimates may be far off. With dt = horizon / steps, make sigma * sqrt(dt) "
+            "smaller than b / 3, or K * dt smaller than 0.1 if b = 0."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=5)
 

@@ -66,12 +66,15 @@ def _run(
 ) -> tuple[_Totals, Array, Move]:
     dtype, shape = dt.dtype, (sizes.paths,)
 
-    def step(state: tuple, _: None) -> tuple[tuple, Move]:
-        index, x, alive, totals = state
+    def draw(index: Array) -> tuple[Array, Array]:
         normal_key, uniform_key = jax.random.split(jax.random.fold_in(key, index))
-        normal = jax.random.normal(normal_key, shape, dtype)
         uniform = jax.random.uniform(uniform_key, shape, dtype, minval=jnp.finfo(dtype).eps / 4)
-        move = advance(policy, x, dt, normal, uniform)
+        return jax.random.normal(normal_key, shape, dtype), uniform
+
+    def step(state: tuple, _: None) -> tuple[tuple, Move]:
+        # The numbers are drawn a step ahead, or XLA would draw them again for each total.
+        index, noise, x, alive, totals = state
+        move = advance(policy, x, dt, *noise)
 
         # Whatever happens within a step, ruin included, is booked at its middle.
         discount = jnp.exp(-q * dt * (index.astype(dtype) + 0.5))
@@ -90,7 +93,8 @@ def _run(
             squared_rate=late * move.paid / dt * policy.rate(jnp.maximum(middle, policy.b)),
             paying=late * move.paying,
         )
-        state = index + 1, move.surplus, alive - ruined, jax.tree.map(jnp.add, totals, gained)
+        totals = jax.tree.map(jnp.add, totals, gained)
+        state = index + 1, draw(index + 1), move.surplus, alive - ruined, totals
         return state, jax.tree.map(lambda leaf: leaf[: sizes.record], move)
 
     zero = jnp.zeros(shape, dtype)
@@ -99,8 +103,8 @@ def _run(
     totals = totals._replace(
         dividends=zero + lump, bailout_dividends=zero + lump, ruin_discount=1 - alive
     )
-    state = jnp.int32(0), zero + start, alive, totals
-    (_, _, alive, totals), moves = lax.scan(step, state, length=sizes.steps)
+    state = jnp.int32(0), draw(jnp.int32(0)), zero + start, alive, totals
+    (*_, alive, totals), moves = lax.scan(step, state, length=sizes.steps)
     return totals, alive, moves
 
 

@@ -72,9 +72,13 @@ def advance(policy: Policy, x: Array, dt: Array, normal: Array, uniform: Array) 
     paid = jnp.where(policy.singular, overshoot, paying * full)
 
     # A bridge with a high maximum has a shallow minimum, so one uniform number serves both.
-    move = free - paid
-    injected = jnp.maximum(_bridge_maximum(-move, noise, -jnp.log(uniform)) - x, 0)
-    surplus = jnp.maximum(x + move + injected, 0)
+    def injection(paid: Array) -> Array:
+        return jnp.maximum(_bridge_maximum(paid - free, noise, -jnp.log(uniform)) - x, 0)
+
+    # Injected capital raises the rate too, for the rest of the step.
+    paid += paying * (1 - drift_kept) * injection(paid)
+    injected = injection(paid)
+    surplus = jnp.maximum(x + free - paid + injected, 0)
     excess = jnp.where(policy.singular, jnp.maximum(surplus - b, 0), 0)
     return Move(surplus - excess, paid + excess, injected, paying)
 

@@ -44,7 +44,9 @@ def _series(nu, z):
     def part(a, c):
         return 2 ** (a - 1) * mp.gamma(a) * mp.hyp1f1(a, c, z * z / 2)
 
-    return part(nu / 2, 0.5) - z * part((nu + 1) / 2, 1.5)
+    # With a tiny ν the terms start below the precision, and mpmath would stop before they grow.
+    with mp.extradps(magnitude(1 / nu)):
+        return part(nu / 2, 0.5) - z * part((nu + 1) / 2, 1.5)
 
 
 def _trapezoid(nu, z, digits):

@@ -24,10 +24,10 @@ def test_reproduces_the_reference_cylinder_values():
         assert error(row.log_value, log_pcfd(row.order, row.z), 1) < 2e-16
 
 
-@pytest.mark.parametrize("order", [-1e-30, -0.3, -7, -130])
+@pytest.mark.parametrize("order", [-1e-70, -0.3, -7, -130])
 @pytest.mark.parametrize("z", [-25, -2, 0, 3])
 def test_cylinder_has_all_its_digits(order, z):
-    with mp.workdps(80):
+    with mp.workdps(120):
         assert abs(log_pcfd(order, z) - mp.log(mp.pcfd(order, z))) < 1e-30
 
 
