@@ -19,6 +19,7 @@ COMMANDS: list[str] = [
     "init",
     "run",
     "status",
+    "export",
 ]  # fmt: skip
 
 

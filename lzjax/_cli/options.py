@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import re
 from collections.abc import Collection, Sequence
 from typing import Annotated, Any, Literal
 
@@ -43,15 +44,16 @@ At = Annotated[
 def parse_at(items: Sequence[str] | None, labels: Collection[str] = ()) -> dict[str, Any]:
     """Turn `--at` options into the keywords of `select`.
 
-    A parameter gets a float, a list of floats or a slice. Any other name is a label, whose value
-    stays the text that was typed. A name that is given again collects a list.
+    A parameter, or a joint axis by its row numbers, gets a float, a list or a slice. A label's
+    value stays the text that was typed. A name that is given again collects a list.
     """
     found: dict[str, list[Any]] = {}
     for item in items or ():
         name, text = _split(item, labels)
         parameter = None if name in labels else parameter_named(name)
+        numbered = name not in labels and re.fullmatch(r"table|sample|paired\d*", name)
         try:
-            values = _parameter_values(text) if parameter else [text]
+            values = _parameter_values(text) if parameter or numbered else [text]
         except ValueError as error:
             raise InputError(f"--at {item}: {error}") from None
         found.setdefault(parameter or name, []).extend(values)
@@ -68,9 +70,8 @@ def _split(item: str, labels: Collection[str]) -> tuple[str, str]:
     name, equals, text = item.partition("=")
     if not equals or not name.strip():
         raise InputError(f"--at {item}: it must be NAME=VALUE, as in beta=1.5")
-    return {label.casefold(): label for label in labels}.get(
-        name.strip().casefold(), name.strip()
-    ), text
+    by_folded = {label.casefold(): label for label in labels}
+    return by_folded.get(name.strip().casefold(), name.strip()), text
 
 
 def _parameter_values(text: str) -> list[Any]:

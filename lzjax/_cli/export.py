@@ -1,0 +1,15 @@
+"""`lzjax export`."""
+
+from lzjax._cli.options import At, ResultDir, TableOut, parse_at
+from lzjax._cli.saving import save
+
+
+def export(folder: ResultDir, out: TableOut, at: At = None) -> None:
+    """Write a sweep, or a slice of it, to one CSV or Parquet file."""
+    from lzjax._sweep.reader import open_sweep
+    from lzjax._sweep.table_file import TableFile
+
+    file, sweep = TableFile(out), open_sweep(folder)
+    where = parse_at(at, [name for axis in sweep.axes for name in axis.labels])
+    batches = sweep.batches(**where)
+    save(file, batches.schema, batches, sweep.count(**where))
