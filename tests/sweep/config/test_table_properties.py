@@ -78,6 +78,8 @@ def as_csv(rng, rows, separator, encoding):
     if rng.random() < 0.2:
         text.write(f"sep={separator}{newline}")
     quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+    if rng.random() < 0.3:  # Excel drops the empty cells at the end of some rows.
+        rows = [*rows[:-1], rows[-1][:-1] if rows[-1][-2:] == ["", ""] else rows[-1]]
     csv.writer(text, delimiter=separator, lineterminator=newline, quoting=quoting).writerows(rows)
     return text.getvalue().encode(encoding)
 

@@ -1,7 +1,7 @@
 """CSV and TSV files: the encoding, the separator, and where the header is.
 
-The standard library's parser reads them. Arrow's refuses rows of unequal length, which
-spreadsheets write, and lets an unclosed quote swallow the rest of the file.
+Arrow parses a regular file. It refuses rows of unequal length, which spreadsheets write, and lets
+an unclosed quote swallow the rest, so any other file goes to the standard library's slower parser.
 """
 
 import codecs
@@ -13,10 +13,22 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
-from lzjax._sweep.config.table.cells import Cells, refuse_oversize
-from lzjax._sweep.config.table.rows import HEADER_WITHIN, find_header, no_header, read_rows
+from lzjax._sweep.config.table.cells import Cells, Column, refuse_oversize
+from lzjax._sweep.config.table.rows import (
+    HEADER_WITHIN,
+    Header,
+    column_names,
+    filled,
+    find_header,
+    no_header,
+    read_rows,
+    without_spacers,
+)
 from lzjax._sweep.spec import InputError
 from lzjax._sweep.spelling import parameter_named
 
@@ -34,7 +46,7 @@ _BOMS = {
 def read_delimited(source: str, path: Path, encoding: str | None) -> Cells:
     data = _as_utf8(source, path.read_bytes(), encoding).rstrip(b"\x1a")
     refuse_oversize(source, rows=max(data.count(b"\n"), data.count(b"\r")) - HEADER_WITHIN)
-    declared = re.match(rb'(?i)"?sep=([ -~\t])"?[;,\t]*[\r\n]', data)
+    declared = re.match(rb'(?i)"?sep=([ !#-~\t])"?[;,\t]*[\r\n]', data)
     separators = declared[1].decode() if declared else _SEPARATORS
     tops = {separator: _top(data, separator) for separator in separators}
     headers = {sep: header for sep, top in tops.items() if (header := find_header(top))}
@@ -46,8 +58,10 @@ def read_delimited(source: str, path: Path, encoding: str | None) -> Cells:
     below = next((row for row in tops[separator][header.position + 1 :] if any(row)), [])
     pairs = zip(tops[separator][header.position], below, strict=False)
     padded = any(cell != cell.strip(" ") for name, cell in pairs if parameter_named(name))
-    rows = _rows(source, data, separator, header.position, padded)
-    table = read_rows(source, rows, header, typed=False)
+    table = None if padded else _read_regular(source, data, separator, header)
+    if table is None:
+        rows = _rows(source, data, separator, header.position, padded)
+        table = read_rows(source, rows, header, typed=False)
     if padded:  # Spaces that line the columns up are no part of a label.
         trimmed = [dataclasses.replace(c, cells=pc.utf8_trim(c.cells, " ")) for c in table.columns]
         table = dataclasses.replace(table, columns=trimmed)
@@ -97,6 +111,46 @@ def _top(data: bytes, separator: str) -> list[list[str]]:
     except csv.Error:
         pass
     return top
+
+
+def _read_regular(source: str, data: bytes, separator: str, header: Header) -> Cells | None:
+    """None unless every row has the header's length and every quote is in its place."""
+    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    lines = io.BytesIO(data)
+    top = csv.reader(map(bytes.decode, lines), delimiter=separator)
+    header_row = next(itertools.islice(top, header.position, None))
+    body = pa.py_buffer(data).slice(lines.tell())
+    if data.find(b'"', lines.tell()) >= 0 and not _well_quoted(body, separator):
+        return None
+    refuse_oversize(source, cells=data.count(b"\n") * len(column_names(header_row)))
+    keys = [str(j) for j in range(len(header_row))]
+    try:
+        parsed = pyarrow.csv.read_csv(
+            body,
+            pyarrow.csv.ReadOptions(column_names=keys, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    names, used = column_names(header_row), np.zeros(len(parsed), bool)
+    for column in parsed.columns[: len(names)]:
+        used |= filled(column)
+    if not used.any() or any(filled(extra).any() for extra in parsed.columns[len(names) :]):
+        return None
+    parsed = parsed if used.all() else parsed.filter(used)
+    columns = [Column(name, parsed[j].combine_chunks()) for j, name in enumerate(names)]
+    return Cells(source, without_spacers(columns), np.flatnonzero(used) + header.position + 2)
+
+
+def _well_quoted(body: pa.Buffer, separator: str) -> bool:
+    stop = rf"\x{ord(separator):02x}\n"
+    cell = rf'(?:"(?:[^"]|"")*"|[^"{stop}][^{stop}]*|)'
+    ends = pa.py_buffer(np.array([0, body.size], np.int64))
+    whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, body])
+    return bool(pc.match_substring_regex(whole, rf"\A{cell}(?:[{stop}]{cell})*\z")[0].as_py())
 
 
 def _rows(

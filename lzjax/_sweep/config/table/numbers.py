@@ -53,6 +53,7 @@ class Readings:
 def read_column(cells: pa.Array) -> Readings:
     text = pc.utf8_trim(pc.utf8_trim_whitespace(cells), "\u200b\u200e\u200f\ufeff")
     try:
+        text[:: len(text) // 100 + 1].cast(pa.float64())  # A cast is slow where it fails.
         plain = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         plain = None
@@ -81,8 +82,9 @@ def values_of(readings: Readings, mark: str) -> NDArray[np.float64]:
 
 def _converted(text: pa.Array, mark: str) -> NDArray[np.float64]:
     percent = _holds(text, "%")
-    text = pc.replace_substring_regex(text, "[(−–]", "-")
-    text = pc.replace_substring_regex(text, rf"[^0-9eE+\-{re.escape(mark)}]", "")
+    if _matches(text, ornament := rf"[^0-9eE+\-{re.escape(mark)}]").any():
+        text = pc.replace_substring_regex(text, "[(−–]", "-")
+        text = pc.replace_substring_regex(text, ornament, "")
     text = pc.replace_substring(text, ",", ".")
     if percent.any():
         # Moving the exponent is exact, where 1.1 / 100 would miss 0.011.

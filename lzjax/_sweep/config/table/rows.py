@@ -25,7 +25,7 @@ from lzjax._sweep.spelling import AXIS_NAMES, parameter_named
 Row = Sequence[Any]
 
 HEADER_WITHIN = 100
-_BATCH_ROWS = 4096
+_BATCH_ROWS = 512
 _MOST_REPORTED = 10
 _LOOKS_NUMERIC = r"^[\s+\-−(]*([0-9.,][0-9.,eE+\-\s'%)]*|∞|[iI][nN][fF])$"
 
@@ -38,9 +38,9 @@ class Header(NamedTuple):
 
 def find_header(top: Sequence[Row]) -> Header | None:
     """The first row with a parameter's name above a number, or else the one that names most."""
-    filled = [(i, row) for i, row in enumerate(top) if not _is_blank(row)]
+    used = [(i, row) for i, row in enumerate(top) if not _is_blank(row)]
     candidates = []
-    for (i, row), (_, below) in zip(filled, [*filled[1:], (0, ())], strict=False):
+    for (i, row), (_, below) in zip(used, [*used[1:], (0, ())], strict=False):
         named = [j for j, cell in enumerate(row) if parameter_named(as_text(cell))]
         above = sum(
             bool(re.match(_LOOKS_NUMERIC, as_text(c))) for j in named for c in below[j : j + 1]
@@ -65,10 +65,8 @@ def no_header(source: str, top: Sequence[Row]) -> InputError:
 def read_rows(source: str, rows: Iterable[Row], header: Header, *, typed: bool) -> Cells:
     """Collect the rows below the header. `typed` says that cells may be other than text."""
     rows = itertools.islice(rows, header.position, None)
-    names = [" ".join(as_text(cell).split()) for cell in next(rows)]
-    header_width = len(names)
-    while not names[-1]:
-        names.pop()
+    header_row = next(rows)
+    names = column_names(header_row)
     width, problems = len(names), Problems()
     parameter = [parameter_named(name) is not None for name in names]
     text: list[list[pa.Array]] = [[] for _ in names]
@@ -98,17 +96,34 @@ def read_rows(source: str, rows: Iterable[Row], header: Header, *, typed: bool) 
     problems.raise_any()
     if not row_numbers:
         raise InputError(f"{source} has a header, in row {header.position + 1}, but no rows")
-
-    columns = []
-    for j, name in enumerate(names):
-        joined = pa.concat_arrays(text[j])
-        text[j].clear()
-        if name or pc.any(pc.not_equal(pc.utf8_trim_whitespace(joined), "")).as_py():
-            stored = np.concatenate(numbers[j]) if numbers[j] else None
-            columns.append(Column(name or f"column_{column_letter(j)}", joined, stored))
-    table = Cells(source, columns, np.array(row_numbers))
-    _refuse_shifted_rows(table, np.array(lengths), range(width, header_width + 1))
+    columns = [
+        Column(name, pa.concat_arrays(text.pop(0)), np.concatenate(stored) if stored else None)
+        for name, stored in zip(names, numbers, strict=True)
+    ]
+    table = Cells(source, without_spacers(columns), np.array(row_numbers))
+    _refuse_shifted_rows(table, np.array(lengths), range(width, len(header_row) + 1))
     return table
+
+
+def column_names(header_row: Row) -> list[str]:
+    """Up to the last one that is not empty."""
+    names = [" ".join(as_text(cell).split()) for cell in header_row]
+    while not names[-1]:
+        names.pop()
+    return names
+
+
+def without_spacers(columns: Sequence[Column]) -> list[Column]:
+    """Drop the columns with neither name nor content. Other nameless ones are labels."""
+    return [
+        column if column.header else Column(f"column_{column_letter(j)}", column.cells)
+        for j, column in enumerate(columns)
+        if column.header or filled(column.cells).any()
+    ]
+
+
+def filled(cells: pa.Array) -> NDArray[np.bool_]:
+    return np.asarray(pc.not_equal(pc.utf8_trim_whitespace(cells), ""))
 
 
 def _is_blank(row: Row) -> bool:
