@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lzjax
+from lzjax._cli import main
+from lzjax._model.parameters import PARAMETERS
+from lzjax._sweep.config import load_spec
+
+CONFIGS = sorted((Path(__file__).parents[1] / "configs").glob("*.toml"))
+
+
+@pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.name)
+def test_example_runs_and_agrees_with_solve(config, tmp_path):
+    spec = load_spec(config)
+    assert spec.out == f"results/{config.stem}"
+    ranges = [name for name, form in spec.parameters.items() if isinstance(form, dict)]
+    shrunk = [f"--set={name}.num=6" for name in ranges if name in PARAMETERS]
+    with pytest.raises(SystemExit) as stop:
+        main(["run", str(config), "--out", str(tmp_path), *shrunk])
+    assert stop.value.code == 0
+    rows = lzjax.open_sweep(tmp_path).select()
+    assert set(rows["status"]) == {"ok"}
+    assert {"bailout", "pure_dividend"} <= set(rows["regime"])
+    solved = lzjax.solve(**{name: rows[name].to_numpy() for name in PARAMETERS})
+    np.testing.assert_allclose(rows["threshold"], solved.threshold, rtol=1e-13)
