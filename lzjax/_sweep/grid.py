@@ -28,7 +28,8 @@ def spread(
     first, last = start // stride, (stop - 1) // stride
     count, offset = last - first + 1, first % length
     positions = np.arange(offset, offset + min(count, length), dtype=np.int64)
-    positions[length - offset :] -= length
+    if offset + len(positions) > length:
+        positions[length - offset :] -= length
     values = value_at(positions)
     if len(values) == 1:
         return np.full(stop - start, values[0])
@@ -75,8 +76,9 @@ class Grid:
             return slice(start, stop)
         index = np.zeros(stop - start, np.int64)
         for last, length in self._runs(part):
-            scaled = partial(np.multiply, part.stride(last))
-            index += spread(scaled, length, self.stride(last), start, stop)
+            if self.stride(last) < stop:  # Or else these axes have not moved yet.
+                scaled = partial(np.multiply, part.stride(last))
+                index += spread(scaled, length, self.stride(last), start, stop)
         return index
 
     def _runs(self, part: "Grid") -> list[tuple[Axis, int]]:

@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
-from lzjax._model import roots
+from lzjax._model import roots, values
 from lzjax._sweep.devices import Devices
 
 
@@ -24,6 +24,8 @@ class Kernel(NamedTuple):
 KERNELS = {
     "dividend": Kernel(roots.dividend_root, roots.dividend_roots, 6),
     "bailout": Kernel(roots.bailout_root, roots.bailout_roots, 6),
+    "V_d": Kernel(values.value_d, values.values_d, 8),
+    "V_c": Kernel(values.value_c, values.values_c, 8),
 }
 _COMPILING = {name: threading.Lock() for name in KERNELS}
 _POINTS = PartitionSpec("points")

@@ -34,7 +34,7 @@ def regime_lines(result: Result, survey: Survey) -> list[str]:
     lines = [f"  {name:<14}{n:>{width},}  {words.share(n, total):>6}" for name, n in rows.items()]
     if failed:
         lines[-1] += f"  ({', '.join(f'{n:,} {name}' for name, n in failed.items())})"
-    return ([] if total == result.manifest.points else [f"Of {total:,} points so far:"]) + lines
+    return ([] if survey.whole else [f"Of {total:,} points so far:"]) + lines
 
 
 def stray_lines(result: Result, survey: Survey) -> list[str]:

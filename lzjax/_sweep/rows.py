@@ -73,8 +73,10 @@ def to_numpy(name: str, column: pa.ChunkedArray) -> NDArray:
     array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if name not in CODES:
         return array.to_numpy()
-    codes = [CODES[name][text.upper()] for text in array.dictionary.to_pylist()]
-    return np.array(codes, np.int8).take(array.indices.to_numpy())
+    # A later release may list more names, which do no harm while no row has them.
+    indices = array.indices.to_numpy()
+    used = array.dictionary.to_pylist()[: indices.max() + 1]
+    return np.array([CODES[name][text.upper()] for text in used], np.int8).take(indices)
 
 
 def _named(column: str, codes: NDArray[np.int8]) -> pa.DictionaryArray:

@@ -1,0 +1,104 @@
+import re
+import shutil
+
+import pyarrow.parquet as pq
+import pytest
+
+import lzjax
+from tests.sweep.helpers import GRID, config, data_files, digests, run, shrink_plan, stamps
+
+
+@pytest.fixture(params=["flat", "factored"])
+def given(request, monkeypatch):
+    shrink_plan(monkeypatch)
+    return config(request.param, **GRID)
+
+
+def flip(file, position):
+    content = bytearray(file.read_bytes())
+    content[position] ^= 1
+    file.write_bytes(content)
+
+
+def rewrite(file):
+    table = pq.ParquetFile(file).read()
+    notes = pq.read_metadata(file).metadata
+    pq.write_table(table.take(list(range(len(table)))[::-1]).replace_schema_metadata(notes), file)
+
+
+HARM = {
+    "missing": lambda file: file.unlink(),
+    "empty": lambda file: file.write_bytes(b""),
+    "truncated": lambda file: file.write_bytes(file.read_bytes()[:-20]),
+    "a bit of a page": lambda file: flip(file, 70),
+    "a count": lambda file: flip(file, file.read_bytes().rindex(b'"device": "') + 11),
+    "rewritten": rewrite,
+    "swapped": lambda file: shutil.copy(file.with_name("part-000000.parquet"), file),
+}
+
+
+@pytest.mark.parametrize("harm", HARM)
+def test_verify_finds_a_harmed_file_and_run_mends_it(cli, given, harm, tmp_path):
+    whole = digests(run(given, tmp_path))
+    victim, others = data_files(tmp_path)[1], stamps(tmp_path)
+    del others[victim]
+    HARM[harm](victim)
+    outcome = cli("status", tmp_path, "--verify")
+    assert outcome.code == 1
+    assert f"{victim.parent.name}/{victim.name}" in outcome.out
+    with pytest.raises(ValueError, match=victim.name):
+        lzjax.open_sweep(tmp_path)
+    assert digests(run(given, tmp_path)) == whole
+    assert others.items() < stamps(tmp_path).items()
+    assert cli("status", tmp_path, "--verify").code == 0
+
+
+def test_no_changed_bit_escapes_verify(cli, tmp_path):
+    (file,) = data_files(run(config(), tmp_path))
+    size = file.stat().st_size
+    for position in [*range(0, size, 97), *range(size - 8, size)]:
+        flip(file, position)
+        assert cli("status", tmp_path, "--verify").code == 1, position
+        flip(file, position)
+    assert cli("status", tmp_path, "--verify").code == 0
+    assert lzjax.open_sweep(tmp_path).points == 1
+
+
+def test_reading_notices_a_changed_number_without_verify(given, tmp_path):
+    file = data_files(run(given, tmp_path))[-1]
+    metadata = pq.read_metadata(file)
+    chunk = metadata.row_group(0).column(metadata.schema.names.index("beta_star"))
+    flip(file, chunk.data_page_offset + chunk.total_compressed_size - 3)
+    with pytest.raises(ValueError, match="--verify"):
+        lzjax.open_sweep(tmp_path).select()
+
+
+@pytest.mark.parametrize("harm", ["missing", "a bit of a page"])
+def test_a_harmed_axis_is_mended(cli, given, harm, tmp_path):
+    HARM[harm](run(given, tmp_path) / "_axes/K.parquet")
+    assert "_axes/K.parquet" in cli("status", tmp_path, "--verify").out
+    assert lzjax.open_sweep(run(given, tmp_path)).count(K=0.3) == 60
+
+
+def test_status_shows_what_is_done_and_missing(cli, given, tmp_path):
+    run(given, tmp_path, shard=(0, 2))
+    done, outcome = len(data_files(tmp_path)), cli("status", tmp_path)
+    total = len(data_files(run(given, tmp_path)))
+    assert outcome.code == 0
+    assert re.search(
+        rf"Unfinished: {done} of {total} files .*, {total - done} missing", outcome.out
+    )
+    assert re.search(r"points so far:\n +liquidation", outcome.out)
+
+    shutil.copy(data_files(tmp_path)[0], data_files(tmp_path)[0].with_name("copy.parquet"))
+    text = cli("status", tmp_path).out
+    bailouts = (lzjax.open_sweep(tmp_path).select().regime == "bailout").sum()
+    assert re.search(rf"Complete.*bailout +{bailouts} .*failed +0", text, re.DOTALL)
+    assert "copy.parquet is not part of the sweep" in text
+
+
+def test_status_of_something_else(cli, tmp_path):
+    for path, message in ((tmp_path, "is not a sweep"), (tmp_path / "no", "does not exist")):
+        outcome = cli("status", path)
+        assert outcome.code == 2
+        assert message in outcome.err

@@ -1,0 +1,113 @@
+"""Configs, expected tables and child processes for the tests of sweeps."""
+
+import hashlib
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import lzjax
+from lzjax._sweep import devices, plan, reader
+
+PARAMETERS = ["mu", "sigma", "q", "K", "S", "beta", "P"]
+BASE = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
+GRID = {
+    "K": {"start": 0, "stop": 0.6, "num": 7},
+    "S": [0.0, 0.1, 2.0, 5.0, np.inf],
+    "beta": [1.0, 1.5, 3.0, np.inf],
+    "P": [0.0, 0.5, 2.0],
+}
+
+
+def config(layout="flat", dtype="float64", **parameters):
+    """`BASE` with some changes. None removes a parameter."""
+    given = {name: value for name, value in (BASE | parameters).items() if value is not None}
+    return {"parameters": given, "output": {"layout": layout}, "compute": {"dtype": dtype}}
+
+
+def span(start, stop, num):
+    return {"start": start, "stop": stop, "num": num}
+
+
+def write_config(path, layout="flat", **parameters):
+    def toml(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {toml(entry)}" for key, entry in value.items()) + "}"
+        return json.dumps(value).replace("Infinity", "inf")
+
+    given = config(**parameters)["parameters"]
+    lines = [f"{name} = {toml(value)}" for name, value in given.items()]
+    path.write_text("\n".join(["[parameters]", *lines, "[output]", f'layout = "{layout}"', ""]))
+    return path
+
+
+def run(given, out, **options):
+    return lzjax.run_sweep(given, out=out, progress=False, **options)
+
+
+def shrink_plan(monkeypatch):
+    """Row groups, files and blocks of a few dozen rows, so that a small grid crosses them all."""
+    monkeypatch.setattr(plan, "GROUP_ROWS", 16)
+    monkeypatch.setattr(plan, "FILE_WORK", 200)
+    monkeypatch.setattr(reader, "GROUP_ROWS", 50)
+    monkeypatch.setattr(devices, "CPU_BLOCK", 24)
+
+
+def solved(points, dtype="float64"):
+    """What `solve` gives for a table of points, with the columns of a flat sweep."""
+    given = {name: points[name].to_numpy() for name in PARAMETERS}
+    solution = lzjax.solve(**given, dtype=dtype)
+    frame = points.drop(columns="x", errors="ignore").join(
+        solution.to_frame().drop(columns=PARAMETERS)
+    )
+    if "x" in points:
+        x = frame["x"] = points["x"].to_numpy()
+        frame["V"] = np.asarray(solution.value(x))
+        frame["V_d"], frame["V_c"] = (
+            np.asarray(solution.value_d(x)),
+            np.asarray(solution.value_c(x)),
+        )
+    return frame
+
+
+def assert_same(got, expected):
+    pd.testing.assert_frame_equal(got, expected.reset_index(drop=True), check_exact=True)
+
+
+def data_files(out):
+    return sorted(Path(out).glob("[!_]*/*"))
+
+
+def digests(out):
+    return {f.relative_to(out): hashlib.sha256(f.read_bytes()).digest() for f in data_files(out)}
+
+
+def stamps(out):
+    return {f: (f.stat().st_ino, f.stat().st_mtime_ns) for f in data_files(out)}
+
+
+def start(*args, before="", **options):
+    """`lzjax ARGS` in a new process, after the Python statements `before`."""
+    code = f"{before}\nfrom lzjax._cli import main\nmain()"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", code, *map(str, args)], **pipes, **options)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=200)
+    finally:
+        process.kill()
+    assert "Traceback" not in err, err
+    return process.returncode, out, err
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
