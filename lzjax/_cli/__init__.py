@@ -19,7 +19,9 @@ COMMANDS: list[str] = [
     "init",
     "run",
     "status",
+    "boundary",
     "export",
+    "check",
 ]  # fmt: skip
 
 
