@@ -29,7 +29,7 @@ def save(file: TableFile, schema: pa.Schema, batches: Iterable[pa.RecordBatch], 
                 advance(len(batch))
 
         file.write(schema, counted())
-    cut = rows > _EXCEL_ROWS and file.name.lower().endswith(".csv")
+    cut = rows > _EXCEL_ROWS and file.suffix == ".csv"
     aside = f" Excel would show only the first {_EXCEL_ROWS:,}." if cut else ""
     print(f"Wrote {count(rows, 'row')} to {file.name}.{aside}", file=sys.stderr)
 

@@ -1,81 +1,24 @@
-"""Streams rows to one CSV or Parquet file, which appears whole or not at all."""
+"""Streams rows to one CSV or Parquet file."""
 
-import os
-import secrets
-import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.fs
 import pyarrow.parquet as pq
 
-from lzjax._sweep.config.paths import is_uri, tidy_path
-from lzjax._sweep.plan import FLAT, SIDES
-from lzjax._sweep.spec import InputError
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest import AXES, MANIFEST
+from lzjax._sweep.destination import Destination
 
 _Batches = Iterable[pa.RecordBatch]
-_SWEEP_FOLDERS = (AXES, FLAT, *SIDES)
 
 
-class TableFile:
-    """A destination that has been checked, so that a bad one is refused before any long work."""
-
+class TableFile(Destination):
     def __init__(self, out: str) -> None:
-        self._remote = Folder(out) if is_uri(out) else None
-        try:
-            self.name = self._remote.name if self._remote else tidy_path(out)
-        except ValueError as error:
-            raise InputError(f"--out {out}: {error}") from None
-        where, suffix = f"--out {self.name}", Path(self.name).suffix.lower()
-        if suffix not in _WRITERS:
-            raise InputError(f"{where}: the file's name must end in .csv or .parquet")
-        if os.path.exists(self.name) and not os.path.isfile(self.name):
-            raise InputError(f"{where}: that is a folder or a device, and a file is needed")
-        folder = Path(os.path.realpath(self.name)).parent
-        if folder.name in _SWEEP_FOLDERS and os.path.exists(folder.parent / MANIFEST):
-            raise InputError(f"{where}: that is among a sweep's own files. Write it elsewhere")
-        self._write = _WRITERS[suffix]
+        super().__init__(out, (".csv", ".parquet"))
 
     def write(self, schema: pa.Schema, batches: _Batches) -> None:
-        with _uploaded(self._remote) if self._remote else _replaced(self.name) as file:
-            self._write(file, schema, batches)
-
-
-@contextmanager
-def _replaced(destination: str) -> Iterator[BinaryIO]:
-    path = Path(os.path.realpath(destination))
-    scratch = path.with_name(f".lzjax-{secrets.token_hex(6)}.tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = scratch.open("xb")
-    except OSError as error:
-        raise InputError(f"cannot write {destination}: {error.strerror}") from None
-    try:
-        with file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-@contextmanager
-def _uploaded(remote: Folder) -> Iterator[BinaryIO]:
-    """By way of a local file, since closing a remote one publishes it, finished or not."""
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder, "table")
-        with scratch.open("wb") as file:
-            yield file
-        pyarrow.fs.copy_files(
-            str(scratch), remote.full(""), destination_filesystem=remote.filesystem
-        )
+        with self.open() as file:
+            (_write_csv if self.suffix == ".csv" else _write_parquet)(file, schema, batches)
 
 
 def _write_parquet(file: BinaryIO, schema: pa.Schema, batches: _Batches) -> None:
@@ -117,9 +60,3 @@ def _as_fields(values: pa.Array) -> pa.Array:
     text = pc.replace_substring_regex(text, r"^(\s*[=+\-@]|[\t\r])", r"'\1", max_replacements=1)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(text, r"^[\pL_][\pL\d_]*$"), text, quoted)
-
-
-_WRITERS: dict[str, Callable[[BinaryIO, pa.Schema, _Batches], None]] = {
-    ".csv": _write_csv,
-    ".parquet": _write_parquet,
-}
