@@ -1,0 +1,132 @@
+"""Expected values are the paper's example, from high-precision arithmetic."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import lzjax
+
+PAPER = {"mu": 0.5, "sigma": 1, "q": 0.4, "K": 1, "S": 2, "beta": 3, "P": 1}
+ANSWER = {
+    "b_d": 1.3549368493323999,
+    "b_c": 1.4001641573154626,
+    "threshold": 1.3549368493323999,
+    "beta_star": 2.8355029676787408,
+    "P_star": 1.1271095701213374,
+}
+
+
+@pytest.fixture
+def solve(cli):
+    def run(*flags, **changes):
+        given = {name: value for name, value in (PAPER | changes).items() if value is not None}
+        return cli("solve", *(part for n, v in given.items() for part in (f"--{n}", v)), *flags)
+
+    return run
+
+
+def strict(outcome):
+    return json.loads(outcome.out, parse_constant=pytest.fail)
+
+
+def test_json_has_the_columns_of_a_sweep(solve):
+    got = strict(solve("--json"))
+    assert list(got) == list(lzjax.solve(**PAPER).to_frame())
+    assert (got.pop("regime"), got.pop("status")) == ("pure_dividend", "ok")
+    assert got == pytest.approx(PAPER | ANSWER, rel=1e-13)
+
+
+def test_json_stays_strict_with_infinities(solve):
+    got = strict(solve("--json", beta="∞"))
+    assert (got["beta"], got["b_c"], got["P_star"]) == ("inf", "inf", "inf")
+
+
+def test_other_spellings(solve):
+    typed = solve("--json", "--σ²", "4", "--k", "100%", "--β=3", sigma=None, K=None, beta=None)
+    assert strict(typed) == strict(solve("--json", sigma=2)) | {"sigma2": 4}
+
+
+def test_float32(solve):
+    got = strict(solve("--json", "--dtype", "float32"))
+    assert {name: got[name] for name in ANSWER} == pytest.approx(ANSWER, rel=2e-5)
+    assert got["q"] == 0.4
+    assert got["b_d"] != pytest.approx(ANSWER["b_d"], rel=1e-10)
+
+
+def test_values_at_zero_are_the_penalties(solve):
+    got = strict(solve("--json", x=0))
+    assert list(got)[-4:] == ["x", "V", "V_d", "V_c"]
+    assert [got["V"], got["V_d"], got["V_c"]] == pytest.approx(
+        [-1, -1, -ANSWER["P_star"]], rel=1e-12
+    )
+    assert "-1.12711  its value if capital is injected" in solve(x=0).out
+
+
+def test_sensitivities_agree_with_differences(solve):
+    point = PAPER | {"sigma": None, "sigma2": 1.44, "x": 1}
+    slopes = strict(solve("--json", "--sensitivities", **point))["sensitivities"]
+    assert list(slopes) == ["b_d", "b_c", "threshold", "beta_star", "P_star", "V"]
+    for name in ("mu", "sigma2", "q", "K", "S", "beta", "P"):
+        up, down = (
+            strict(solve("--json", **point | {name: point[name] + h})) for h in (1e-5, -1e-5)
+        )
+        for result, row in slopes.items():
+            assert row[name] == pytest.approx(
+                (up[result] - down[result]) / 2e-5, rel=1e-7, abs=1e-9
+            )
+    last_row = solve("--sensitivities", **point).out.splitlines()[-1].split()
+    assert last_row == ["P", *(f"{row['P']:.6g}" for row in slopes.values())]
+
+
+@pytest.mark.parametrize(
+    ("changes", "phrases"),
+    [
+        ({}, ["Regime: pure dividend", "surplus is below 1.35494", "1 * surplus + 2", "accept ruin",
+              "must fall below 2.8355 (by 0.164497, or 5.5%)", "must rise above 1.12711"]),
+        ({"P": 2}, ["Regime: bailout", "below 1.40016", "inject just", "can fall to 1.12711"]),
+        ({"beta": 1.5}, ["can rise to 2.8355", "better even with no penalty"]),
+        ({"beta": 2.8355029676787408}, ["Regime: indifferent", "switching point"]),
+        ({"mu": -1, "P": 0}, ["Regime: liquidation", "whatever the surplus", "even at beta = 1"]),
+        ({"beta": "inf"}, ["must fall below 2.8355 for", "rules out injections"]),
+        ({"K": "inf"}, ["pay out any excess at once"]),
+        ({"K": 0, "S": 0}, ["No dividends can be paid"]),
+        ({"mu": 5e5, "sigma": 1e6, "S": 2e6, "P": 1e6}, ["below 1,354,937", "+ 2,000,000"]),
+    ],
+)  # fmt: skip
+def test_advice(solve, changes, phrases):
+    code, out, err = solve(**changes)
+    assert (code, err) == (0, "")
+    assert out.isascii()
+    for phrase in phrases:
+        assert phrase in " ".join(out.split())
+
+
+def test_all_bad_input_is_reported_at_once(solve):
+    code, out, err = solve(sigma=0, q="nan", K=-1, beta="1,5", P=None, x=-2, sigma2=1)
+    assert (code, out) == (2, "")
+    for part in (
+        "--sigma 0: it must be a finite number > 0",
+        "--q nan",
+        "--K -1",
+        "--beta 1,5: a number takes a decimal point and no comma: write 1.5 if that is a decimal",
+        "--P is missing",
+        "--x -2",
+        "--sigma and --sigma2 are both given",
+    ):
+        assert part in err
+
+
+def test_point_without_an_answer_exits_1(solve):
+    failed = solve("--json", "--dtype", "float32", S=1e300)
+    got = strict(failed)
+    assert (failed.code, got["b_d"], got["regime"]) == (1, None, "undefined")
+    assert "Try --dtype float64" in failed.err
+    assert solve("--dtype", "float32", S=1e300).out == ""
+
+
+def test_the_manual_shows_what_is_printed(cli):
+    manual = (Path(__file__).parents[2] / "docs/cli.md").read_text("utf-8")
+    command, printed = re.search(r"(?s)\$ lzjax (solve.*?)\n(.*?)```", manual).groups()
+    assert cli(*command.split()).out == printed
