@@ -3,6 +3,7 @@
     python tools/fit_quadrature.py [NODES ...]
 
 Minimises the worst error of the two sums that lzjax takes, against a fine rule in long double.
+The search starts from the nearest rule in use, so a new run may improve on it slightly.
 """
 
 import sys
@@ -57,5 +58,5 @@ def fit(count: int) -> None:
 
 
 if __name__ == "__main__":
-    for count in sys.argv[1:] or [rule.size for rule in RULES.values()]:
+    for count in sys.argv[1:] or list(map(str, RULES)):
         fit(int(count))

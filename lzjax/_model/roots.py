@@ -77,7 +77,7 @@ def _start_step(equation: Equation, b: Array, problem: Problem) -> Step:
 
 def _exact_step(equation: Equation, centre: Array, problem: Problem) -> Step:
     firm = problem[0]
-    curve = curve_at(firm, centre, partial(spread, unroll=True))
+    curve = curve_at(firm, centre, partial(spread, fast=True))
     local = local_fit(firm, curve)
 
     def residual(b: Array) -> Array:
@@ -97,8 +97,8 @@ def _exact_step(equation: Equation, centre: Array, problem: Problem) -> Step:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _solve(equation: Equation, problem: Problem) -> tuple[Array, Fit]:
     """The threshold and the fit there. If it did not converge: −1, and a harmless fit."""
-    start = equation.guess(*problem)
-    start = find_root(partial(_start_step, equation), start, problem, max_steps=_MAX_STEPS)
+    guess = equation.guess(*problem)
+    start = find_root(partial(_start_step, equation), guess, problem, max_steps=_MAX_STEPS)
     last = find_root(partial(_exact_step, equation), start.proposal, problem, max_steps=_MAX_STEPS)
     fit = jax.tree.map(lambda leaf: jnp.where(last.converged, leaf, 1), last.found)
     return jnp.where(last.converged, last.proposal, -1), fit

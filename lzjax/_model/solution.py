@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +17,14 @@ from lzjax._model.regimes import RESULT_COLUMNS, combine
 from lzjax._model.roots import bailout_roots, dividend_roots
 from lzjax._model.values import values_c, values_d
 from lzjax._numerics.elementwise import array_module
-from lzjax._numerics.precision import DType, compute, dtype_name
+from lzjax._numerics.precision import DType, compute, dtype_name, is_traced
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_COLUMNS = (*PARAMETERS, *RESULT_COLUMNS)
+_CODES: dict[str, type[IntEnum]] = {"regime": Regime, "status": Status}
+_NOTEBOOK_ROWS = 10
 
 
 @jax.tree_util.register_dataclass
@@ -73,13 +78,51 @@ class Solution:
         import pandas as pd
 
         columns: dict[str, Any] = {
-            name: np.ravel(np.asarray(getattr(self, name)))
-            for name in (*PARAMETERS, *RESULT_COLUMNS)
+            name: np.ravel(np.asarray(getattr(self, name))) for name in _COLUMNS
         }
-        for name, codes in (("regime", Regime), ("status", Status)):
+        for name, codes in _CODES.items():
             numbers = pd.Categorical(columns[name], [int(code) for code in codes])
-            columns[name] = numbers.rename_categories([code.name.lower() for code in codes])
+            columns[name] = numbers.rename_categories({c.value: c.name.lower() for c in codes})
         return pd.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        if not self._is_concrete():
+            return f"Solution(status={self.status!r}, ...)"
+        lines = [f"  {name:<10} {_summary(name, getattr(self, name))}" for name in _COLUMNS]
+        shape = f" of shape {self.status.shape}" if self.status.ndim else ""
+        return "\n".join([f"Solution{shape}", *lines])
+
+    def _repr_html_(self) -> str | None:
+        if not self._is_concrete():
+            return None
+        head = jax.tree.map(lambda leaf: np.asarray(leaf).flat[:_NOTEBOOK_ROWS], self)
+        rows = min(_NOTEBOOK_ROWS, self.status.size)
+        note = f"<p>{rows} of {self.status.size:,} points, of shape {self.status.shape}</p>"
+        return head.to_frame().to_html(index=False) + (note if self.status.ndim else "")
+
+    def _is_concrete(self) -> bool:
+        """False for tracers, and for derivatives and whatever else `tree.map` puts in a field."""
+        return getattr(self.status, "dtype", None) == np.int8 and all(
+            isinstance(leaf, np.ndarray | np.generic | Array) and not is_traced(leaf)
+            for leaf in jax.tree.leaves(self)
+        )
+
+
+def _summary(name: str, field: Array) -> str:
+    """A field's one value, its range, or how often each code occurs."""
+    values = np.ravel(np.asarray(field))
+    if name in _CODES:
+        counts = {code: np.count_nonzero(values == code) for code in _CODES[name]}
+        return ", ".join(
+            code.name.lower() + (f" ({count:,})" if count < values.size else "")
+            for code, count in counts.items()
+            if count
+        )
+    values = values[~np.isnan(values)]
+    if not values.size:
+        return "nan"
+    low, high = values.min(), values.max()
+    return f"{low:.8g}" if low == high else f"{low:.8g} to {high:.8g}"
 
 
 def solve(

@@ -1,7 +1,7 @@
 """The precision contract and the argument checks, shared by every public function."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -57,14 +57,14 @@ def _as_numpy(array: Any) -> Any:
     return np.asarray(array)[()]
 
 
-def dtype_name(dtype: Any) -> str:
+def dtype_name(dtype: Any) -> DType:
     try:
         name = None if dtype is None else np.dtype(dtype).name
     except TypeError:
         name = None
     if name not in ("float64", "float32"):
         raise ValueError(f'dtype = {dtype!r}: it must be "float64" or "float32"')
-    return name
+    return cast(DType, name)
 
 
 def _checked(
@@ -99,7 +99,7 @@ def _real_array(value: Any) -> np.ndarray | None:
         if value is None or np.asarray(value).dtype.kind in "cmMSU":
             return None
         if isinstance(value, np.ma.MaskedArray):
-            return value.astype(np.float64).filled(np.nan)
+            return np.ma.filled(value.astype(np.float64), np.nan)
         return np.array(value, np.float64)
     except (TypeError, ValueError, OverflowError):
         return None

@@ -39,10 +39,11 @@ class Rule(NamedTuple):
         return nodes.astype(dtype), weights.astype(dtype)
 
 
-# From tools/fit_quadrature.py.
+# By size, from tools/fit_quadrature.py. Their worst errors are 1e-7, 5e-14 and 2e-16.
 RULES = {
-    "float64": Rule(48, 11.98, -2.262, 6.938, -0.028, 2.328),
-    "float32": Rule(24, 7.465, -2.195, 5.524, -0.081, 1.382),
+    24: Rule(24, 7.465, -2.195, 5.524, -0.081, 1.382),
+    48: Rule(48, 11.98, -2.262, 6.938, -0.028, 2.328),
+    64: Rule(64, 12.617, -2.179, 7.477, -0.068, 2.136),
 }
 
 
@@ -53,12 +54,13 @@ class Bump(NamedTuple):
     """The mean of (e/w)². By parts, the mean of e is −αw² times this."""
 
 
-def integrate(alpha: Array, variance: Array, *, unroll: bool = False) -> Bump:
+def integrate(alpha: Array, variance: Array, *, fast: bool = False) -> Bump:
     """Integrate the bump with this α and this w² > 0.
 
-    Unrolled it is faster, and far slower to compile once it is differentiated.
+    `fast` is for the solver's inner loop, which damps the rule's error and takes no derivative:
+    it has fewer nodes, unrolled.
     """
-    rule = RULES[alpha.dtype.name]
+    rule = RULES[24 if alpha.dtype == jnp.float32 else 48 if fast else 64]
     width = jnp.sqrt(variance)
     stretch = 1 / (1 + rule.damping * width)
     step, order, curvature = width * stretch, (1 - alpha) / variance, alpha / (2 * variance)
@@ -70,7 +72,7 @@ def integrate(alpha: Array, variance: Array, *, unroll: bool = False) -> Bump:
         return (sums[0] + term, sums[1] + term * (e * e)), None
 
     zero = jnp.zeros_like(step)
-    (mass, square), _ = lax.scan(add, (zero, zero), rule.nodes(alpha.dtype), unroll=unroll)
+    (mass, square), _ = lax.scan(add, (zero, zero), rule.nodes(alpha.dtype), unroll=fast)
     return Bump(mass * stretch, square / (mass * variance))
 
 

@@ -28,7 +28,7 @@ def _series_coefficients(terms: int) -> list[list[float]]:
         square = sum(a[i] * a[j + 1 - i] for i in range(1, j + 1))
         drift = (1 + 2 * j * (1 - 2 * alpha)) * a[j] + 2 * alpha * (1 - alpha) * a[j].deriv()
         a.append(-drift - alpha * square)
-    return [(-term).coef.tolist() for term in a[1:]]
+    return [(-term).coef.astype(float).tolist() for term in a[1:]]
 
 
 def series_spread(alpha: Array, tau: Array) -> Array:
@@ -36,10 +36,10 @@ def series_spread(alpha: Array, tau: Array) -> Array:
     return horner([horner(term, alpha) for term in terms], tau)
 
 
-def spread(alpha: Array, tau: Array, *, unroll: bool = False) -> Array:
+def spread(alpha: Array, tau: Array, *, fast: bool = False) -> Array:
     small = tau < SERIES_BELOW
     safe_alpha = jnp.where(small, 0.5, alpha)
-    bump = integrate(safe_alpha, jnp.where(small, 0.1, tau) / safe_alpha, unroll=unroll)
+    bump = integrate(safe_alpha, jnp.where(small, 0.1, tau) / safe_alpha, fast=fast)
     return jnp.where(small, series_spread(alpha, tau), bump.spread)
 
 

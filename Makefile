@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test test-slow lint bench figures clean
+
+run: .venv/has-plain  ## Solve the paper's K-S map, and draw it.
+	$(BIN)/lzjax run configs/ks_map.toml --out results/ks_map
+	$(BIN)/lzjax plot results/ks_map --out results/ks_map.png
+
+test: .venv/has-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
+
+test-slow: .venv/has-slow  ## The long campaigns, and compiling for GPUs.
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m slow
+
+lint: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/has-bench  ## Run it on an idle machine.
+	$(BIN)/python -m benchmarks.solver
+	$(BIN)/python -m benchmarks.startup
+	$(BIN)/python -m benchmarks.sweeps
+
+figures: .venv/has-plain
+	$(BIN)/python sweeps/all_figures.py
+
+clean:
+	rm -rf .cache .mypy_cache .pytest_cache .ruff_cache build dist *.egg-info
+
+EXTRAS_test := [dev,dask,excel,html]
+EXTRAS_slow := [dev,dask,excel,html,bench]
+EXTRAS_bench := [bench,dask]
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lzjax needs Python 3.11 or newer: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	@touch $@
