@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Annotated
 
 import typer
@@ -67,7 +67,9 @@ def _stopping_on_signals(message: str) -> Iterator[None]:
     received: list[int] = []
 
     def leave(number: int) -> None:
-        print(message, file=sys.stderr, flush=True)
+        show_cursor = "\x1b[?25h" if sys.stderr.isatty() else ""  # The bar may have hidden it.
+        with suppress(OSError, RuntimeError):
+            print(show_cursor + message, file=sys.stderr, flush=True)
         os._exit(128 + number)
 
     def stop(number: int, frame: object) -> None:

@@ -6,9 +6,9 @@ kernel call, whichever file needs it, and its bits cannot depend on how a run wa
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,85 +18,69 @@ from lzjax._sweep.grid import Index
 Columns = dict[str, NDArray]
 
 
-class _Block:
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.columns: Mapping[str, Any] | None = None
-
-
 class Blocks:
-    """Safe to share between threads. `begin(number)` may return arrays still being computed."""
+    """Calls `fetch(number)` on threads of its own, which end with it. Any thread may use it."""
 
-    def __init__(
-        self,
-        begin: Callable[[int], Mapping[str, Any]],
-        size: int,
-        keep: int,
-        map_blocks: Callable[[Callable, Iterable], Iterable] = map,
-    ) -> None:
-        self._begin, self._size, self._keep, self._map = begin, size, keep, map_blocks
-        self._recent: OrderedDict[int, _Block] = OrderedDict()
+    def __init__(self, fetch: Callable[[int], Columns], size: int, keep: int, threads: int) -> None:
+        self._fetch, self._size, self._keep, self._threads = fetch, size, keep, threads
+        self._pool = ThreadPoolExecutor(threads, "lzjax-blocks")
+        self._recent: OrderedDict[int, Future[Columns]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def prefetch(self, index: Index) -> None:
-        """Begin the blocks that `take(index)` will need, without waiting for them."""
-        if span := self._dense_span(index):
-            for number in self._numbers(*span):
-                self._block(number, wait=False)
+    def request(self, index: Index) -> Callable[[], Columns]:
+        """Begin to fetch some rows. The function that is returned waits for them."""
+        if isinstance(index, slice):
+            return self._request_range(index.start, index.stop)
+        start, stop = int(index.min()), int(index.max()) + 1
+        if stop - start > max(len(index), self._size):  # Most of that range is not wanted.
+            return lambda: self._scattered(index)
+        span = self._request_range(start, stop)
+
+        def gather() -> Columns:
+            rows = index - start
+            return {name: column.take(rows) for name, column in span().items()}
+
+        return gather
 
     def take(self, index: Index) -> Columns:
-        span = self._dense_span(index)
-        if isinstance(index, slice):
-            return self._between(index.start, index.stop)
-        if span is None:
-            return self._scattered(index)
-        index = index - span[0]
-        return {name: column.take(index) for name, column in self._between(*span).items()}
+        return self.request(index)()
 
-    def _dense_span(self, index: Index) -> tuple[int, int] | None:
-        """The range of rows around `index`, unless most of it would be fetched for nothing."""
-        if isinstance(index, slice):
-            return index.start, index.stop
-        start, stop = int(index.min()), int(index.max()) + 1
-        return (start, stop) if stop - start <= max(len(index), self._size) else None
-
-    def _numbers(self, start: int, stop: int) -> range:
-        return range(start // self._size, (stop - 1) // self._size + 1)
-
-    def _between(self, start: int, stop: int) -> Columns:
-        pieces = []
-        for number in self._numbers(start, stop):
-            first = number * self._size
-            rows = slice(max(start - first, 0), stop - first)
-            pieces.append({name: column[rows] for name, column in self._block(number).items()})
-        if len(pieces) == 1:
-            return pieces[0]
-        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    def _request_range(self, start: int, stop: int) -> Callable[[], Columns]:
+        firsts = range(start - start % self._size, stop, self._size)
+        blocks = [
+            (self._block(first // self._size), slice(max(start - first, 0), stop - first))
+            for first in firsts
+        ]
+        return lambda: _joined([_rows(block.result(), rows) for block, rows in blocks])
 
     def _scattered(self, index: NDArray[np.int64]) -> Columns:
         order = np.argsort(index // self._size, kind="stable")
         numbers, rows = np.divmod(index[order], self._size)
-        edges = [0, *(np.flatnonzero(np.diff(numbers)) + 1), len(index)]
+        runs = list(pairwise([0, *(np.flatnonzero(np.diff(numbers)) + 1), len(index)]))
+        pieces, wave = [], 4 * self._threads
+        for first in range(0, len(runs), wave):  # Few blocks at a time, or memory would grow.
+            blocks = [(self._block(int(numbers[a])), rows[a:b]) for a, b in runs[first:][:wave]]
+            pieces += [_rows(block.result(), wanted) for block, wanted in blocks]
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        return _rows(_joined(pieces), places)
 
-        def piece(run: tuple[int, int]) -> Columns:
-            block = self._block(int(numbers[run[0]]))
-            return {name: column.take(rows[run[0] : run[1]]) for name, column in block.items()}
-
-        pieces = list(self._map(piece, pairwise(edges)))
-        taken = {name: np.empty(len(index), column.dtype) for name, column in pieces[0].items()}
-        for name, column in taken.items():
-            column[order] = np.concatenate([piece[name] for piece in pieces])
-        return taken
-
-    def _block(self, number: int, *, wait: bool = True) -> Mapping[str, Any]:
+    def _block(self, number: int) -> Future[Columns]:
         with self._lock:
-            block = self._recent.setdefault(number, _Block())
-            self._recent.move_to_end(number)
+            block = self._recent.pop(number, None)
+            if block is None or (block.done() and block.exception()):  # A failure may pass.
+                block = self._pool.submit(self._fetch, number)
+            self._recent[number] = block
             if len(self._recent) > self._keep:
                 self._recent.popitem(last=False)
-        with block.lock:
-            if block.columns is None:
-                block.columns = self._begin(number)
-            if wait:
-                block.columns = {name: np.asarray(array) for name, array in block.columns.items()}
-            return block.columns
+        return block
+
+
+def _rows(columns: Columns, rows: Index) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def _joined(pieces: list[Columns]) -> Columns:
+    if len(pieces) == 1:
+        return pieces[0]
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}

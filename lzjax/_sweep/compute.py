@@ -1,82 +1,63 @@
 """From a part of the plan to a finished file."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from itertools import chain, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lzjax._numerics.domain import narrow
-from lzjax._sweep import kernel, tally
-from lzjax._sweep.blocks import Blocks, Columns
-from lzjax._sweep.devices import Devices, block_size, describe_devices
-from lzjax._sweep.grid import Grid, Index, ranges
-from lzjax._sweep.plan import (
-    DIVIDEND,
-    FLAT,
-    SIDES,
-    Part,
-    Side,
-    has_x,
-    shared_grid,
-    table_grid,
-    table_sides,
-)
+from lzjax._sweep import tally
+from lzjax._sweep.blocks import Columns
+from lzjax._sweep.devices import Devices, describe_devices
+from lzjax._sweep.grid import Grid, ranges
+from lzjax._sweep.plan import DIVIDEND, FLAT, SIDES, Part, shared_grid, table_grid, table_sides
 from lzjax._sweep.rows import CELL, join_sides, make_batch, root_of, table_schema
+from lzjax._sweep.sources import Source
 from lzjax._sweep.store.encoding import encoding
 from lzjax._sweep.store.result import Result
 
-# The roots of one (mu, sigma, q, K, S) cell always fit, since an axis has at most this many points.
-_MOST_KEPT = 10_000_000
-
 
 class Engine:
-    """Writes the files of one sweep. Its threads share the roots that are in memory."""
+    """Writes the files of one sweep. The threads that call it share the roots in memory."""
 
-    def __init__(self, result: Result, grid: Grid, devices: Devices, threads: int) -> None:
-        self._result, self._grid, self._devices, self._threads = result, grid, devices, threads
-        self._dtype = result.manifest.dtype
-        self._sources: dict[str, list[tuple[Grid, Blocks]]] = {}
-        for table in result.plan.tables:
-            for side in table_sides(table.name):
-                self._add_sources(side, table_grid(table.name, grid), table.rows_per_group)
+    def __init__(self, result: Result, grid: Grid, devices: Devices, writers: int) -> None:
+        self._result, self._grid, self._dtype = result, grid, result.manifest.dtype
+        self._device = describe_devices(devices)
+        self._sources = {
+            table.name: [
+                Source(
+                    side,
+                    table_grid(table.name, grid),
+                    devices,
+                    self._dtype,
+                    writers,
+                    table.rows_per_group,
+                )
+                for side in table_sides(table.name)
+            ]
+            for table in result.plan.tables
+        }
 
-    def write(self, part: Part, advance: Callable[[int], None]) -> tally.Tally:
+    def write(self, part: Part, advance: Callable[[int], None]) -> None:
         """Write one file, calling `advance` with each number of rows done."""
         grid = table_grid(part.table, self._grid)
         schema = table_schema(part.table, self._grid, self._dtype)
         options = encoding(part.table, self._grid, schema)
         counts: tally.Tally = Counter()
-        notes = {"device": describe_devices(self._devices), "counts": counts}
+        notes = {"device": self._device, "counts": counts}
+        groups = ranges(part.start, part.stop, self._result.plan.table(part.table).rows_per_group)
+        sources = self._sources[part.table]
+        requests = ((rows, [source.request(*rows) for source in sources]) for rows in groups)
         with self._result.writing(part.path, schema, options, notes) as write:
-            for start, stop, sides in self._groups(part, grid):
-                known, found = self._finish(part.table, grid, start, stop, sides)
+            # In pairs, so that the devices work on the next row group while this one is written.
+            for ((start, stop), waits), _ in pairwise(chain(requests, [((0, 0), [])])):
+                known, found = self._finish(part.table, grid, start, stop, [w() for w in waits])
                 write(make_batch(schema, grid, start, stop, known))
                 counts.update(found)
                 advance(stop - start)
-        return counts
-
-    def _groups(self, part: Part, grid: Grid) -> Iterator[tuple[int, int, list[Columns]]]:
-        """Each row group's roots. The devices work on the next one while it is written."""
-        step = self._result.plan.table(part.table).rows_per_group
-        waiting = None
-        for start, stop in ranges(part.start, part.stop, step):
-            wanted = [self._request(side, grid, start, stop) for side in table_sides(part.table)]
-            if waiting:
-                yield _collect(*waiting)
-            waiting = start, stop, wanted
-        if waiting:
-            yield _collect(*waiting)
-
-    def _request(self, side: Side, grid: Grid, start: int, stop: int) -> list[tuple[Blocks, Index]]:
-        wanted = [
-            (blocks, grid.index_in(of, start, stop)) for of, blocks in self._sources[side.name]
-        ]
-        for blocks, index in wanted:
-            blocks.prefetch(index)
-        return wanted
 
     def _finish(
         self, table: str, grid: Grid, start: int, stop: int, sides: list[Columns]
@@ -103,42 +84,3 @@ class Engine:
     @cached_property
     def _sorted_beta(self) -> NDArray:
         return np.sort(narrow(self._grid.axis_of("beta").values["beta"], self._dtype))
-
-    def _add_sources(self, side: Side, written: Grid, group: int) -> None:
-        def source(grid: Grid, begin: Callable) -> tuple[Grid, Blocks]:
-            size = block_size(self._devices, grid.rows)
-            # Each thread holds two row groups. Whatever comes round again for the next β stays too.
-            in_use = self._threads * (2 * group // size + 2)
-            period = written.period(grid)
-            keep = in_use + (period // size + 2 if period <= _MOST_KEPT else 0)
-            return grid, Blocks(partial(begin, side, grid, size), size, keep)
-
-        self._sources[side.name] = [source(side.roots(self._grid), self._begin_roots)]
-        if has_x(self._grid):
-            self._sources[side.name].append(source(side.table(self._grid), self._begin_values))
-
-    def _begin_roots(self, side: Side, grid: Grid, size: int, number: int) -> dict[str, Any]:
-        start, stop = number * size, min((number + 1) * size, grid.rows)
-        arguments = [grid.column(name, start, stop) for name in side.parameters]
-        root = self._launch(side.name, arguments, size)
-        return {side.threshold: root.threshold, side.switch: root.switch, "status": root.status}
-
-    def _begin_values(self, side: Side, grid: Grid, size: int, number: int) -> dict[str, Any]:
-        start, stop = number * size, min((number + 1) * size, grid.rows)
-        root_grid, roots = self._sources[side.name][0]
-        threshold = roots.take(grid.index_in(root_grid, start, stop))[side.threshold]
-        x, *parameters = (grid.column(name, start, stop) for name in ("x", *side.parameters))
-        return {side.value: self._launch(side.value, [x, threshold, *parameters], size)}
-
-    def _launch(self, name: str, arguments: list[NDArray], size: int) -> Any:
-        return kernel.launch(name, self._devices, size, [narrow(a, self._dtype) for a in arguments])
-
-
-def _collect(
-    start: int, stop: int, wanted: list[list[tuple[Blocks, Index]]]
-) -> tuple[int, int, list[Columns]]:
-    sides = [
-        {name: column for blocks, index in side for name, column in blocks.take(index).items()}
-        for side in wanted
-    ]
-    return start, stop, sides

@@ -5,15 +5,17 @@ from typing import Any
 
 import jax
 
+from lzjax._numerics import elementwise
 from lzjax._sweep.spec import InputError
 
 Devices = tuple[Any, ...]
 
-CPU_BLOCK = 1 << 15
-# Beyond these the host, which expands and writes the rows, only gains memory.
-_MOST_ON_ONE, _MOST_ON_ALL = 1 << 20, 1 << 22
-# 256 temporary bytes and 64 of arguments and results, for each of 64 blocks that may be in flight.
-_BYTES_A_POINT = 320 * 64
+CPU_BLOCK = elementwise.BLOCK
+# Beyond this the host, which expands and writes the rows, would only need more memory.
+_LARGEST_BLOCK = 1 << 20
+# 256 temporary bytes and 64 of arguments and results. Four kernels have two calls each in flight,
+# and a sweep takes a quarter of the memory at most.
+_BYTES_A_POINT = 320 * 8 * 4
 
 _NO_GPU = """device = "gpu", but JAX finds no GPU on this machine.
 With an NVIDIA card, install the build for the CUDA version that nvidia-smi shows:
@@ -45,6 +47,11 @@ def block_size(devices: Sequence[Any], rows: int) -> int:
         return CPU_BLOCK * len(devices)
     # The limit and not the free memory, so that one machine always takes the same blocks.
     memory = min((device.memory_stats() or {}).get("bytes_limit", 1 << 31) for device in devices)
-    most = min(memory // _BYTES_A_POINT, _MOST_ON_ONE, _MOST_ON_ALL // len(devices))
+    most = min(memory // _BYTES_A_POINT, _LARGEST_BLOCK // len(devices))
     needed = max(-(-rows // len(devices)), 1 << 10)
     return min(1 << (max(most, 1).bit_length() - 1), 1 << (needed - 1).bit_length()) * len(devices)
+
+
+def calls_at_once(devices: Sequence[Any]) -> int:
+    """A CPU takes a call on each core. Elsewhere one call's transfers overlap another's work."""
+    return elementwise.usable_cores() if len(devices) == 1 and devices[0].platform == "cpu" else 2

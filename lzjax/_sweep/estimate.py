@@ -12,6 +12,8 @@ from lzjax._sweep.rows import CELL, join_sides, make_batch, table_schema
 from lzjax._sweep.spec import SweepSpec
 from lzjax._sweep.store.encoding import encoding
 
+_SAMPLE_WITHOUT_REPEATS = 1 << 14
+
 
 def bytes_a_row(spec: SweepSpec, plan: Plan) -> dict[str, float]:
     """By table. Columns that turn out constant, as under liquidation, make the real one smaller."""
@@ -21,7 +23,8 @@ def bytes_a_row(spec: SweepSpec, plan: Plan) -> dict[str, float]:
 def _sample(spec: SweepSpec, table: Table) -> float:
     whole = Grid(spec.axes)
     grid, schema = table_grid(table.name, whole), table_schema(table.name, whole, spec.dtype)
-    stop = min(table.rows, table.rows_per_group)
+    repeats = any(side.roots(grid).rows < grid.rows for side in table_sides(table.name))
+    stop = min(table.rows, table.rows_per_group if repeats else _SAMPLE_WITHOUT_REPEATS)
     sides = [_made_up(side, grid, stop, spec.dtype) for side in table_sides(table.name)]
     if table.name == FLAT:
         known = join_sides(sides[0], sides[1], grid.column("beta", 0, stop))

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -48,16 +48,16 @@ def _compiled(name: str, devices: Devices, size: int, dtype: str) -> jax.stages.
     return lower_kernel(name, devices, size, dtype).compile()
 
 
-def launch(name: str, devices: Devices, size: int, arguments: Sequence[NDArray]) -> Any:
-    """Start a kernel on up to `size` points. Neither devices nor copies are waited for."""
-    dtype = arguments[0].dtype.name
+def run_kernel(
+    name: str, devices: Devices, size: int, arguments: Sequence[NDArray]
+) -> list[NDArray]:
+    """A kernel's results on the host, for up to `size` points."""
+    points, dtype = len(arguments[0]), arguments[0].dtype.name
     with jax.enable_x64(dtype == "float64"):
         if len(devices) == 1 and devices[0].platform == "cpu":
             with jax.default_device(devices[0]):
-                return KERNELS[name].on_one_cpu(*arguments)
+                return jax.tree.leaves(KERNELS[name].on_one_cpu(*arguments))
         with _COMPILING[name]:
             compiled = _compiled(name, devices, size, dtype)
-        result = compiled(*(np.pad(array, (0, size - len(array)), "edge") for array in arguments))
-    for array in jax.tree.leaves(result):
-        array.copy_to_host_async()
-    return result
+        result = compiled(*(np.pad(array, (0, size - points), "edge") for array in arguments))
+    return [array[:points] for array in jax.device_get(jax.tree.leaves(result))]

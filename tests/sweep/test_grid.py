@@ -41,7 +41,7 @@ def test_blocks_fetch_only_what_is_asked_for():
         fetched.append(number)
         return {"v": table[10 * number : 10 * number + 10]}
 
-    blocks = Blocks(begin, 10, keep=3)
+    blocks = Blocks(begin, 10, keep=3, threads=1)
     index = np.array([995, 3, 996, 4, 501])
     np.testing.assert_array_equal(blocks.take(index)["v"], table[index])
     assert fetched == [0, 50, 99]

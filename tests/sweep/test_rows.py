@@ -131,13 +131,13 @@ def test_the_documented_join_rebuilds_flat_rows(case, tmp_path):
 
 @pytest.mark.parametrize("shape", [(20, 6, 7), (1, 4, 400), (1, 400, 4), (2, 60, 60), (400, 1, 1)])
 def test_no_root_is_solved_for_each_pair(shape, layout, tmp_path, monkeypatch):
-    launch, solved_roots = kernel.launch, []
+    original, solved_roots = kernel.run_kernel, []
 
     def counting(name, devices, size, arguments):
         solved_roots.append(len(arguments[0]))
-        return launch(name, devices, size, arguments)
+        return original(name, devices, size, arguments)
 
-    monkeypatch.setattr(kernel, "launch", counting)
+    monkeypatch.setattr(kernel, "run_kernel", counting)
     monkeypatch.setattr("lzjax._sweep.threads.thread_count", lambda: 1)
     axes = [np.linspace(1, 2, length).tolist() for length in shape]
     run(config(layout, K=axes[0], beta=axes[1], P=axes[2]), tmp_path)

@@ -72,14 +72,14 @@ def take_survey(result: Result, depth: Depth, shard: tuple[int, int] = (0, 1)) -
         else:
             survey.damaged[path] = found
 
-    parts = list(result.plan.parts(shard))
-    there = [part.path for part in parts if part.path in sizes]
+    there = [part.path for part in result.plan.parts(shard) if part.path in sizes]
     there += [axis.path for axis in result.manifest.axes]
     looks = dict(zip(there, (map if depth == "names" else map_threads)(look, there), strict=True))
     for axis in result.manifest.axes:
         if not isinstance(found := looks[axis.path], Counter):
             note_fault(axis.path, found)
-    for part in parts:
+    for part in result.plan.parts(shard):
+        survey.files += 1
         if not isinstance(found := looks.get(part.path), Counter):
             note_fault(part.path, found)
             continue
@@ -89,7 +89,6 @@ def take_survey(result: Result, depth: Depth, shard: tuple[int, int] = (0, 1)) -
         survey.counts[part.table].update(found)
         if found.keys() & FAILURES:
             survey.with_failures.append(part)
-    survey.files = len(parts)
     if shard[1] == 1:
-        survey.strays = sorted(sizes.keys() - {part.path for part in parts})
+        survey.strays = sorted(sizes.keys() - looks.keys())
     return survey

@@ -18,7 +18,7 @@ from lzjax._sweep.rows import root_of, to_numpy
 from lzjax._sweep.store.result import Result
 from lzjax._sweep.store.sealed import Damaged
 from lzjax._sweep.store.survey import Survey
-from lzjax._sweep.threads import map_threads
+from lzjax._sweep.threads import thread_count
 
 
 def stored_blocks(result: Result, name: str, columns: Sequence[str], keep: int = 4) -> Blocks:
@@ -44,7 +44,7 @@ def stored_blocks(result: Result, name: str, columns: Sequence[str], keep: int =
             raise result.complaint(path, f"cannot be read ({error})") from None
         return {column: to_numpy(column, rows[column]) for column in columns}
 
-    return Blocks(read_group, table.rows_per_group, keep, map_threads)
+    return Blocks(read_group, table.rows_per_group, keep, thread_count())
 
 
 def side_columns(side: Side, with_value: bool) -> list[str]:

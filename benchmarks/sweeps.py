@@ -1,0 +1,222 @@
+"""Time, memory and size of sweeps, as Markdown: `python -m benchmarks.sweeps [SECTION ...]`."""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import lzjax
+from lzjax._numerics.elementwise import usable_cores
+
+BIG = Path(__file__).parents[1] / "configs/ten_billion.toml"
+FIXED = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
+RANGES = {"K": (0.1, 5), "S": (0, 5), "beta": (1.1, 5), "P": (0, 2)}
+# Linux passes a parent's ru_maxrss on to its child, so the child reports its own peak.
+CHILD = """
+import atexit, pathlib, resource, sys
+def peak():
+    status = pathlib.Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+atexit.register(lambda: print(peak()))
+from lzjax._cli import main
+main()
+"""
+Rows = Iterator[Sequence[str]]
+
+
+def grid(layout: str = "flat", **lengths: int) -> dict[str, Any]:
+    axes = {k: {"start": RANGES[k][0], "stop": RANGES[k][1], "num": n} for k, n in lengths.items()}
+    return {"parameters": FIXED | axes, "output": {"layout": layout}}
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="lzjax-bench-") as folder:
+        yield Path(folder)
+
+
+def timed(work: Callable[..., object], *args: Any, **options: Any) -> float:
+    began = time.perf_counter()
+    work(*args, **options)
+    return time.perf_counter() - began
+
+
+def command(config: dict[str, Any] | Path, folder: Path) -> tuple[float, str]:
+    """The seconds and the peak memory of a whole `lzjax run`, which writes to folder/out."""
+    if isinstance(config, dict):
+        settings = config["parameters"] | config["output"]
+        text = {key: json.dumps(value).replace(":", " =") for key, value in settings.items()}
+        arguments = [str(BIG), *(f"--set={key}={value}" for key, value in text.items())]
+    else:
+        arguments = [str(config)]
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    line = [sys.executable, "-c", CHILD, "run", *arguments, "--out", str(folder / "out")]
+    began = time.perf_counter()
+    printed = subprocess.run(line, check=True, capture_output=True, text=True).stdout
+    return time.perf_counter() - began, f"{int(printed.split()[-1]) / 2**20:,.0f} MiB"
+
+
+def in_process(config: dict[str, Any], **options: Any) -> float:
+    with scratch() as folder:
+        return timed(lzjax.run_sweep, config, out=folder, progress=False, **options)
+
+
+def size_of(folder: Path) -> int:
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+
+
+def memory() -> Rows:
+    """Whole `lzjax run` commands, start-up included, with the kernels already compiled."""
+    yield "Grid", "Layout", "Points", "Time", "Peak memory", "On disk", "Bytes a point"
+    cases: list[tuple[str, str, dict[str, Any] | Path]] = [
+        ("100 K × 100 S × 100 β × 10 P", "flat", grid(K=100, S=100, beta=100, P=10)),
+        ("100 K × 100 S × 100 β × 100 P", "flat", grid(K=100, S=100, beta=100, P=100)),
+        ("1e7 K", "flat", grid(K=10**7)),
+        ("10 β × 1e7 P", "flat", grid(beta=10, P=10**7)),
+        ("50 K × 50 S × 400 β × 400 P", "factored", grid("factored", K=50, S=50, beta=400, P=400)),
+        ("100 K × 100 S × 1000 β × 1000 P", "factored", BIG),
+    ]
+    with scratch() as folder:
+        command(grid(), folder)
+        for name, layout, config in cases:
+            seconds, peak = command(config, folder)
+            points, size = lzjax.open_sweep(folder / "out").points, size_of(folder / "out")
+            sizes = f"{size / 1e6:,.1f} MB", f"{size / points:.3g}"
+            yield name, layout, f"{points:.0e}", f"{seconds:.1f} s", peak, *sizes
+        sweep = lzjax.open_sweep(folder / "out")
+        seconds = timed(sweep.select, beta=3, P=0.999)
+        yield (
+            "`select` of one K–S map from that",
+            "factored",
+            "1e+04",
+            f"{seconds:.1f} s",
+            *[""] * 3,
+        )
+
+
+def writing() -> Rows:
+    """A flat 100 × 100 × 100 × 100 sweep, against pyarrow writing the same rows from memory."""
+    yield "Work", "Time", "lzjax's command takes"
+    config, cores = grid(K=100, S=100, beta=100, P=100), usable_cores()
+    tuned = {"use_dictionary": ["regime", "status"], "write_statistics": False}
+    tuned |= dict.fromkeys(["row_group_size", "max_rows_per_page", "write_batch_size"], 1 << 17)
+    rivals = {"its default encodings": {}, "encodings like lzjax's": tuned}
+    seconds = dict.fromkeys(rivals, 0.0)
+    with scratch() as folder, ThreadPoolExecutor(cores) as pool:
+        command(grid(), folder)
+        ours, _ = command(config, folder)
+
+        def write(table: pa.Table, name: int, options: dict[str, Any]) -> None:
+            path = folder / f"{name}.parquet"
+            pq.write_table(table, path, compression="zstd", compression_level=1, **options)
+
+        # All rows would take 10 GB, so they are loaded, off the clock, a few files at a time.
+        files = sorted((folder / "out/data").iterdir())
+        for first in range(0, len(files), cores):
+            rows = pq.read_table(files[first : first + cores])
+            share = -(-len(rows) // cores)
+            tables = [rows.slice(core * share, share) for core in range(cores)]
+            for name, options in rivals.items():
+                began = time.perf_counter()
+                list(pool.map(write, tables, range(cores), [options] * cores))
+                seconds[name] += time.perf_counter() - began
+    yield "`lzjax run`, start-up included", f"{ours:.1f} s", ""
+    for name, theirs in seconds.items():
+        yield (
+            f"pyarrow on {cores} cores, zstd 1, {name}",
+            f"{theirs:.1f} s",
+            f"{ours / theirs:.2f}×",
+        )
+
+
+def roots() -> Rows:
+    """One β and one P, so that every row needs two roots. Best of three, compilation apart."""
+    yield "Points", "`solve`", "`run_sweep`", "Share of `solve`'s throughput"
+    in_process(grid())
+    for side in (1024, 2048):
+        K, S = (np.linspace(*RANGES[name], side) for name in ("K", "S"))
+        given: dict[str, Any] = FIXED | {"K": K[:, None], "S": S}
+        times = [(timed(lzjax.solve, **given), in_process(grid(K=side, S=side))) for _ in range(3)]
+        alone, swept = np.min(times, axis=0)
+        yield f"{side} K × {side} S", f"{alone:.2f} s", f"{swept:.2f} s", f"{alone / swept:.0%}"
+
+
+def units() -> Rows:
+    """What one stored row costs, compilation apart."""
+    yield "Unit", "Time on one core", "On disk"
+    in_process(grid())
+    for unit, config, rows in (
+        ("A row of a flat sweep", grid(K=10, S=10, beta=1000, P=1000), 10**8),
+        ("A root of a factored sweep", grid("factored", K=70, S=70, beta=1000, P=1000), 9_800_000),
+    ):
+        with scratch() as folder:
+            began = time.process_time()
+            lzjax.run_sweep(config, out=folder, progress=False)
+            seconds = time.process_time() - began
+            yield unit, f"{seconds / rows * 1e9:.0f} ns", f"{size_of(folder) / rows:.2g} bytes"
+
+
+def dask() -> Rows:
+    """A flat sweep of 1e8 rows on Dask workers that have one core each. Needs Linux."""
+    from distributed import Client
+
+    yield "Workers", "Time", "Speed-up"
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with scratch() as folder, ExitStack() as stack:
+        file = folder / "scheduler.json"
+
+        def spawn(*arguments: str, prefix: Sequence[str] = ()) -> None:
+            line = [*prefix, sys.executable, "-m", "dask", *arguments, *loopback]
+            process = subprocess.Popen(
+                [*line, f"--scheduler-file={file}"], stderr=subprocess.DEVNULL
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+
+        spawn("scheduler", "--port", "0")
+        client = stack.enter_context(Client(scheduler_file=str(file), set_as_default=False))
+        times = []
+        for core in sorted(os.sched_getaffinity(0))[:2]:
+            options = "--no-nanny", "--nthreads=1", f"--local-directory={folder}"
+            spawn("worker", *options, prefix=["taskset", "-c", str(core)])
+            client.wait_for_workers(len(times) + 1, timeout=60)
+            client.run(lambda: lzjax.solve(**FIXED) and None)  # Compiles the kernels.
+            times.append(in_process(grid(K=100, S=100, beta=100, P=100), scheduler=client))
+            yield str(len(times)), f"{times[-1]:.1f} s", f"{times[0] / times[-1]:.2f}×"
+
+
+SECTIONS = {section.__name__: section for section in (memory, writing, roots, units, dask)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(names) - set(SECTIONS):
+        parser.error(f"no section {', '.join(unknown)}: choose from {', '.join(SECTIONS)}")
+    for name in names:
+        rows = SECTIONS[name]()
+        header = next(rows)
+        print(f"{SECTIONS[name].__doc__}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+        for row in rows:
+            print(f"| {' | '.join(row)} |", flush=True)
+        print()
+
+
+if __name__ == "__main__":
+    main()
