@@ -31,7 +31,7 @@ def private_folder() -> Path | None:
     try:
         base = Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "")
         top = (base if base.is_absolute() else Path.home() / ".cache") / "lzjax"
-        folder = top / f"jax-{_processor_id()}"
+        folder = top / f"jax-{processor_id()}"
         for level in (top, folder):
             level.mkdir(mode=0o700, parents=True, exist_ok=True)
             found = level.stat()
@@ -43,7 +43,7 @@ def private_folder() -> Path | None:
     return folder
 
 
-def _processor_id() -> str:
+def processor_id() -> str:
     """A cluster's nodes share a home folder, and code compiled for one may crash another."""
     features = ""
     with contextlib.suppress(OSError), open("/proc/cpuinfo", errors="replace") as lines:

@@ -13,8 +13,6 @@ from lzjax._cli.options import Dtype
 from lzjax._sweep.spec import InputError
 from lzjax._sweep.spelling import parse_number
 
-_NUMBERS = ("b_d", "b_c", "threshold", "beta_star", "P_star")
-
 
 def _number(name: str, meaning: str) -> Any:
     # Text, so that 5% and ∞ are read as in a config, and every fault is reported at once.
@@ -47,10 +45,13 @@ def solve(
     point = _read_point(mu=mu, sigma=sigma, sigma2=sigma2, q=q, K=K, S=S, beta=beta, P=P, x=x)
     if "jax" not in sys.modules:  # One point is not worth starting a GPU for.
         os.environ.setdefault("JAX_PLATFORMS", "cpu")
-    answer = _answer(point, dtype or "float64")
+
+    from lzjax._cli.point import answer_at, sensitivities_at
+
+    answer = answer_at(point, dtype or "float64")
     solved = answer["status"] == "ok"
     if sensitivities and solved:
-        answer["sensitivities"] = _sensitivities(point, dtype or "float64")
+        answer["sensitivities"] = sensitivities_at(point, dtype or "float64")
     if as_json:
         print(json.dumps(_strict(answer), allow_nan=False))
     elif solved:
@@ -85,52 +86,6 @@ def _read_point(**typed: str | None) -> dict[str, float]:
     if "sigma2" in point:
         point["sigma"] = math.sqrt(point["sigma2"])
     return {name: point[name] for name in typed if name in point}
-
-
-def _model(point: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in point.items() if name not in ("sigma2", "x")}
-
-
-def _answer(point: dict[str, float], dtype: Any) -> dict[str, Any]:
-    """A row of a sweep, with its columns in their order."""
-    import lzjax
-
-    solution = lzjax.solve(**_model(point), dtype=dtype)
-    answer: dict[str, Any] = {name: value for name, value in point.items() if name != "x"}
-    answer |= {name: float(getattr(solution, name)) for name in _NUMBERS}
-    answer["regime"] = lzjax.Regime(int(solution.regime)).name.lower()
-    answer["status"] = lzjax.Status(int(solution.status)).name.lower()
-    if (x := point.get("x")) is not None:
-        answer["x"] = x
-        answer["V"] = float(solution.value(x))
-        answer["V_d"] = float(solution.value_d(x))
-        answer["V_c"] = float(solution.value_c(x))
-    return answer
-
-
-def _sensitivities(point: dict[str, float], dtype: Any) -> dict[str, dict[str, float]]:
-    """By result, and then by parameter."""
-    import jax
-    import numpy as np
-
-    import lzjax
-
-    model = _model(point)
-    names = (*_NUMBERS, "V") if "x" in point else _NUMBERS
-
-    def results(vector: jax.Array) -> list[jax.Array]:
-        solution = lzjax.solve(**dict(zip(model, vector, strict=True)), dtype=dtype)
-        value = [solution.value(point["x"])] if "x" in point else []
-        return [*(getattr(solution, name) for name in _NUMBERS), *value]
-
-    with jax.enable_x64(True):
-        rows = jax.jit(jax.jacfwd(results))(np.array(list(model.values())))
-    table = {}
-    for name, row in zip(names, rows, strict=True):
-        slopes = dict(zip(model, (np.asarray(row) + 0.0).tolist(), strict=True))
-        slopes["sigma2"] = slopes["sigma"] / (2 * point["sigma"])
-        table[name] = {parameter: slopes[parameter] for parameter in point if parameter != "x"}
-    return table
 
 
 def _strict(value: Any) -> Any:

@@ -4,9 +4,13 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lzjax
+from lzjax._cli import point
+from lzjax._cli.programs import kept_program
+from lzjax._model.reference import ERROR_BOUNDS, errors, reference_points
 
 PAPER = {"mu": 0.5, "sigma": 1, "q": 0.4, "K": 1, "S": 2, "beta": 3, "P": 1}
 ANSWER = {
@@ -16,6 +20,17 @@ ANSWER = {
     "beta_star": 2.8355029676787408,
     "P_star": 1.1271095701213374,
 }
+LOADED = {}
+
+
+@pytest.fixture(autouse=True)
+def load_each_program_once(monkeypatch):
+    def remembered(name, function, example):
+        if (key := (name, example.dtype)) not in LOADED:
+            LOADED[key] = kept_program(name, function, example)
+        return LOADED[key]
+
+    monkeypatch.setattr(point, "kept_program", remembered)
 
 
 @pytest.fixture
@@ -36,6 +51,16 @@ def test_json_has_the_columns_of_a_sweep(solve):
     assert list(got) == list(lzjax.solve(**PAPER).to_frame())
     assert (got.pop("regime"), got.pop("status")) == ("pure_dividend", "ok")
     assert got == pytest.approx(PAPER | ANSWER, rel=1e-13)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_its_quickly_compiled_program_is_as_accurate(dtype):
+    for domain, bound in ERROR_BOUNDS[dtype].items():
+        truth = reference_points(domain)
+        rows = zip(*(truth[name] for name in PAPER), strict=True)
+        answers = [point.answer_at(dict(zip(PAPER, row, strict=True)), dtype) for row in rows]
+        got = {name: np.array([answer[name] for answer in answers]) for name in ANSWER}
+        assert errors(got, truth).max() <= bound
 
 
 def test_json_stays_strict_with_infinities(solve):
@@ -65,18 +90,16 @@ def test_values_at_zero_are_the_penalties(solve):
 
 
 def test_sensitivities_agree_with_differences(solve):
-    point = PAPER | {"sigma": None, "sigma2": 1.44, "x": 1}
-    slopes = strict(solve("--json", "--sensitivities", **point))["sensitivities"]
+    at = PAPER | {"sigma": None, "sigma2": 1.44, "x": 1}
+    slopes = strict(solve("--json", "--sensitivities", **at))["sensitivities"]
     assert list(slopes) == ["b_d", "b_c", "threshold", "beta_star", "P_star", "V"]
     for name in ("mu", "sigma2", "q", "K", "S", "beta", "P"):
-        up, down = (
-            strict(solve("--json", **point | {name: point[name] + h})) for h in (1e-5, -1e-5)
-        )
+        up, down = (strict(solve("--json", **at | {name: at[name] + h})) for h in (1e-5, -1e-5))
         for result, row in slopes.items():
             assert row[name] == pytest.approx(
                 (up[result] - down[result]) / 2e-5, rel=1e-7, abs=1e-9
             )
-    last_row = solve("--sensitivities", **point).out.splitlines()[-1].split()
+    last_row = solve("--sensitivities", **at).out.splitlines()[-1].split()
     assert last_row == ["P", *(f"{row['P']:.6g}" for row in slopes.values())]
 
 
