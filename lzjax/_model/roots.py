@@ -35,6 +35,8 @@ class Equation(NamedTuple):
     guess: Callable[[Firm, Array], Array]
     noise: float
     """The residual's rounding error at b = 0, in units of the dtype's epsilon."""
+    sticks_at_zero: bool
+    """Liquidation holds b_d at 0, whereas b_c leaves 0 as soon as β leaves 1."""
 
 
 def _ruin_residual(firm: Firm, P: Array, b: Array, fit: Fit) -> Array:
@@ -64,8 +66,8 @@ def _bailout_guess(firm: Firm, beta: Array) -> Array:
     return jnp.minimum(small, jnp.log1p(beta - 1 + beta * firm.fall * firm.fall) * firm.rise)
 
 
-_RUIN = Equation(_ruin_residual, _ruin_guess, noise=1)
-_BAILOUT = Equation(_bailout_residual, _bailout_guess, noise=0)
+_RUIN = Equation(_ruin_residual, _ruin_guess, noise=1, sticks_at_zero=True)
+_BAILOUT = Equation(_bailout_residual, _bailout_guess, noise=0, sticks_at_zero=False)
 
 
 def _start_step(equation: Equation, b: Array, problem: Problem) -> Step:
@@ -109,8 +111,7 @@ def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Any, An
     """Implicit differentiation, sharing one differentiated quadrature between b and its fit."""
     (problem,), (change,) = primals, tangents
     solved = b, fit = _solve(equation, problem)
-    # Liquidation holds b_d at 0, whereas b_c leaves 0 as soon as β leaves 1.
-    free = b > 0 if equation is _RUIN else b >= 0
+    free = b > 0 if equation.sticks_at_zero else b >= 0
 
     def stand_in(keep: Array, values: Any) -> Any:
         return jax.tree.map(lambda leaf: jnp.where(keep, leaf, 1), values)

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-_DEGREE = {"float64": 12, "float32": 6}
+_DEGREE = {"float64": 12, "float32": 7}
 
 
 def horner(coefficients: list[Array] | list[float], x: Array) -> Array:

@@ -1,0 +1,82 @@
+"""XLA's GPU compiler on the real kernels, for cards that need not be there.
+
+.ci/run installs the compiler in .cache/gpu-compiler. It is loaded in a process of its own.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import pytest
+
+import lzjax
+from lzjax._sweep.kernel import KERNELS, lower_kernel
+
+ROOT = Path(__file__).parents[1]
+COMPILER = ROOT / ".cache/gpu-compiler"
+POINTS = 1 << 20
+
+
+def lower(name, device, dtype):
+    if name != "solve":
+        return lower_kernel(name, (device,), POINTS, dtype)
+
+    def solve(mu, sigma, q, K, S, beta, P):
+        return lzjax.solve(mu=mu, sigma=sigma, q=q, K=K, S=S, beta=beta, P=P, dtype=dtype)
+
+    sharding = jax.sharding.SingleDeviceSharding(device)
+    with jax.enable_x64(dtype == "float64"):
+        return jax.jit(solve).lower(
+            *[jax.ShapeDtypeStruct((POINTS,), dtype, sharding=sharding)] * 7
+        )
+
+
+def compile_for(card, name, dtype):
+    from jax.experimental import topologies
+
+    text = (ROOT / f"tests/data/{card}.txtpb").read_text()
+    topology = topologies.get_topology_desc(platform="cuda", target_config=text, topology="1x1x1")
+    compiled = lower(name, topology.devices[0], dtype).compile()
+    return {
+        "platform": topology.devices[0].platform,
+        "temporary": compiled.memory_analysis().temp_size_in_bytes / POINTS,
+        "text": compiled.as_text(),
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [*KERNELS, "solve"])
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("card", ["a100", "h100"])
+def test_it_compiles_for_a_real_card(card, dtype, name):
+    if not COMPILER.exists() and not os.environ.get("CI"):
+        pytest.skip("XLA's GPU compiler is not installed: see .ci/run")
+    settings = {"JAX_PLATFORMS": "cpu", "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    done = subprocess.run(
+        [sys.executable, __file__, card, name, dtype],
+        env=os.environ | settings | {"PYTHONPATH": str(COMPILER)},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    compiled = json.loads(done.stdout)
+    assert compiled["platform"] == "gpu"
+    assert compiled["temporary"] <= 256
+    assert " custom-call(" not in compiled["text"]  # As a host callback would be.
+    assert ("f64[" in compiled["text"]) == (dtype == "float64")
+
+
+@pytest.mark.parametrize("name", [*KERNELS, "solve"])
+def test_float32_kernels_hold_no_float64_and_no_callback(name):
+    text = lower(name, jax.devices("cpu")[0], "float32").as_text()
+    assert "f32" in text
+    assert "f64" not in text
+    assert "callback" not in text
+
+
+if __name__ == "__main__":
+    json.dump(compile_for(*sys.argv[1:]), sys.stdout)
