@@ -46,7 +46,7 @@ _HOMES = {
     "solve": "_model.solution",
     "stationary": "_model.stationary",
 }
-_MODULES = ("special",)
+_MODULES = ("plot", "special")
 
 __all__ = sorted([*_HOMES, *_MODULES])
 

@@ -21,6 +21,7 @@ COMMANDS: list[str] = [
     "status",
     "boundary",
     "export",
+    "plot",
     "check",
 ]  # fmt: skip
 

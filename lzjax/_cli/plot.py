@@ -1,0 +1,71 @@
+"""`lzjax plot`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from lzjax._cli.options import At, ResultDir, parse_at
+
+
+def plot(
+    folder: ResultDir,
+    out: Annotated[
+        str,
+        typer.Option(
+            "--out", metavar="FILE", help="A .png, .pdf or .svg figure, or an .html explorer."
+        ),
+    ],
+    at: At = None,
+    over: Annotated[
+        str | None,
+        typer.Option(
+            "--over",
+            metavar="NAME[,NAME]",
+            help="Two axes for a map, as in beta,P, or one for a line plot.",
+        ),
+    ] = None,
+    column: Annotated[
+        str | None,
+        typer.Option(
+            "--column",
+            metavar="NAME",
+            help="The result that gives a map its colour or a line its height, such as beta_star.",
+        ),
+    ] = None,
+    panels: Annotated[
+        str | None,
+        typer.Option(
+            "--panels",
+            metavar="NAME",
+            help="An axis that gets a panel for each value, or a slider in the explorer.",
+        ),
+    ] = None,
+) -> None:
+    """Draw a sweep: by default its regimes over K and S, with the exact boundaries.
+
+    An axis that --at leaves open gets a value, which the figure states. The explorer is one file
+    that works offline, with sliders for beta and P.
+    """
+    from lzjax._plot.files import FIGURE_SUFFIXES, write_figure, write_page
+    from lzjax._sweep.destination import Destination
+    from lzjax._sweep.reader import open_sweep
+
+    file, sweep = Destination(out, [*FIGURE_SUFFIXES, ".html"]), open_sweep(folder)
+    labels = [name for axis in sweep.axes for name in axis.labels]
+    where = parse_at(at, labels)
+    sides = over if over is None or over in labels else over.split(",")
+
+    from matplotlib.figure import Figure
+
+    from lzjax._plot.choice import choose
+    from lzjax._plot.explorer import explorer_page
+    from lzjax._plot.figure import draw_view
+
+    interactive = file.suffix == ".html"
+    view = choose(sweep, over=sides, column=column, at=where, panels=panels, sliders=interactive)
+    if interactive:
+        write_page(explorer_page(view), file)
+    else:
+        write_figure(draw_view(view, None, Figure), file)
+    print(*view.notes, f"Wrote {file.name}.", sep="\n", file=sys.stderr)

@@ -1,0 +1,82 @@
+"""Pictures over two sides."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lzjax._model.codes import Regime
+from lzjax._plot.contours import draw_contours
+from lzjax._plot.panel import Panel, surface
+from lzjax._plot.regions import Legend, Regions, fill_cells
+from lzjax._plot.ruler import Floats, Rows, Ruler
+from lzjax._plot.shades import Shades
+from lzjax._plot.sheet import Sheet
+from lzjax._plot.style import CATEGORIES, REGIMES
+
+
+def draw_map(
+    sheet: Sheet, panels: Sequence[Panel], rulers: Sequence[Ruler], column: str
+) -> list[Regions]:
+    """Regimes or a numeric column, under the exact curves."""
+    surfaces = [surface(panel, rulers) for panel in panels]
+    regions = [Regions(panel.point, rulers) for panel in panels]
+    shades = None if column == "regime" else Shades(column, (s.fields[column] for s in surfaces))
+    for ax, panel, smooth, found in zip(sheet.axes, panels, surfaces, regions, strict=True):
+        _dress(ax, rulers)
+        if shades:
+            x, y = (ruler.place(s) for ruler, s in zip(rulers, smooth.shares, strict=True))
+            values = shades.finite(smooth.fields[column])
+            if values.count():
+                bands = ax.contourf(x, y, values, shades.levels, zorder=0.5, **shades.style)
+                bands.set(edgecolor="face", linewidth=0.2)  # Or a PDF shows seams between them.
+            for mask, look in shades.infinities(smooth.fields[column]):
+                fill_cells(ax, sheet.legend, mask, _edges(x), _edges(y), look)
+        else:
+            found.fill(ax, sheet.legend)
+            most = 8 if len(panels) == 1 else 5
+            draw_contours(ax, sheet.legend, smooth, rulers, found.curve_shares(), most)
+        found.stroke(ax, sheet.legend, halo=bool(shades), weight=1 if len(panels) == 1 else 0.8)
+        _mark_failures(ax, sheet.legend, panel, rulers)
+    if shades:
+        shades.add_bar(sheet.axes)
+    return regions
+
+
+def draw_cells(
+    sheet: Sheet, panels: Sequence[Panel], rulers: Sequence[Ruler | Rows], column: str
+) -> None:
+    """One cell for each stored point, where nothing lies between the points."""
+    x, y = (ruler.edges() for ruler in rulers)
+    shades = None if column in CATEGORIES else Shades(column, (p.stored[column] for p in panels))
+    for ax, panel in zip(sheet.axes, panels, strict=True):
+        _dress(ax, rulers)
+        values = panel.stored[column]
+        if shades:
+            ax.pcolormesh(x, y, shades.finite(values), rasterized=True, **shades.style)
+            marked = shades.infinities(values)
+            _mark_failures(ax, sheet.legend, panel, rulers)
+        else:
+            marked = [(values == code, look) for code, look in CATEGORIES[column].items()]
+        for mask, look in marked:
+            fill_cells(ax, sheet.legend, mask, x, y, look)
+        for ruler, rule in zip(rulers, (ax.axvline, ax.axhline), strict=True):
+            if isinstance(ruler, Rows) and len(ruler.edges()) <= 41:
+                for edge in ruler.edges()[1:-1]:
+                    rule(edge, color="white", linewidth=1.5, zorder=2.4)
+    if shades:
+        shades.add_bar(sheet.axes)
+
+
+def _dress(ax: Axes, rulers: Sequence[Ruler | Rows]) -> None:
+    rulers[0].dress(ax, "x")
+    rulers[1].dress(ax, "y")
+
+
+def _edges(places: Floats) -> Floats:
+    return np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
+
+
+def _mark_failures(ax: Axes, legend: Legend, panel: Panel, rulers: Sequence[Ruler | Rows]) -> None:
+    failed = panel.stored["regime"] == Regime.UNDEFINED
+    fill_cells(ax, legend, failed, rulers[0].edges(), rulers[1].edges(), REGIMES[Regime.UNDEFINED])

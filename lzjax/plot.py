@@ -1,0 +1,104 @@
+"""Figures of sweeps and solutions, and an explorer for the browser. No global style is changed."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from lzjax._model.parameters import PARAMETERS
+from lzjax._model.solution import Solution
+from lzjax._plot.choice import choose
+from lzjax._plot.explorer import explorer_page
+from lzjax._plot.figure import draw_point, draw_view
+from lzjax._plot.files import FIGURE_SUFFIXES, write_figure, write_page
+from lzjax._sweep.destination import Destination
+from lzjax._sweep.reader import Sweep, open_sweep
+
+__all__ = ["explorer", "save", "sweep", "values"]
+
+
+def sweep(
+    source: Sweep | str | os.PathLike[str],
+    *,
+    over: str | Sequence[str] | None = None,
+    column: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    panels: str | None = None,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Any:
+    """Draw a slice of a sweep: by default its regimes over K and S, with the exact boundaries.
+
+    Args:
+        source: What `open_sweep` returned, or the sweep's folder.
+        over: Two axes for a map, the horizontal one first, or one for a line plot.
+        column: The result that gives a map its colour or a line its height.
+        at: Conditions, as `select` takes them. An axis left open gets a value, which the figure
+            states.
+        panels: An axis that gets one panel for each of its values. A list in `at` does so too.
+        ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
+
+    Returns:
+        The Axes, or a flat array of them if there are several, as `pyplot.subplots` does.
+    """
+    view = choose(_opened(source), over=over, column=column, at=at, panels=panels)
+    axes = draw_view(view, ax, _pyplot_figure)
+    return axes[0] if len(axes) == 1 else np.array(axes)
+
+
+def values(solution: Solution, x: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw V, V_d and V_c of one firm, with its thresholds marked.
+
+    The curves span the range of `x`, by default from 0 to well past the thresholds.
+    """
+    if np.size(solution.status) != 1:
+        raise ValueError(
+            f"this solution has {np.size(solution.status):,} points, and values are drawn for one"
+        )
+    point = {name: np.asarray(getattr(solution, name), float).item() for name in PARAMETERS}
+    if x is not None:
+        x = np.unique(np.asarray(x, float))
+        if len(x) < 2 or not np.isfinite(x).all():
+            raise ValueError("x must hold two or more different finite surpluses, as in x=[0, 5]")
+    return draw_point(point, x, ax, _pyplot_figure)
+
+
+def explorer(
+    source: Sweep | str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    over: Sequence[str] | None = None,
+    at: Mapping[str, Any] | None = None,
+    panels: str | None = None,
+) -> None:
+    """Write one .html file that works offline: a map with sliders for β and P.
+
+    The arguments are those of `sweep`, and what would be panels there is a further slider here.
+    It needs the `html` extra.
+    """
+    file = Destination(os.fspath(out), [".html"])
+    view = choose(_opened(source), over=over, at=at, panels=panels, sliders=True)
+    write_page(explorer_page(view), file)
+
+
+def save(
+    picture: Figure | Axes | np.ndarray, out: str | os.PathLike[str], *, dpi: float = 300
+) -> None:
+    """Write a figure, or the figure of some axes, as .png, .pdf or .svg.
+
+    Unlike `savefig`, it embeds the TrueType fonts that journals ask for, and no date.
+    """
+    write_figure(picture, Destination(os.fspath(out), FIGURE_SUFFIXES), dpi)
+
+
+def _opened(source: Sweep | str | os.PathLike[str]) -> Sweep:
+    return source if isinstance(source, Sweep) else open_sweep(source)
+
+
+def _pyplot_figure(**options: Any) -> Figure:
+    from matplotlib import pyplot  # Late, since it may start a window system.
+
+    return pyplot.figure(**options)
