@@ -43,7 +43,7 @@ def sensitivities_at(point: Mapping[str, float], dtype: str) -> dict[str, dict[s
 def _solve(vector: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     given = dict(zip((*PARAMETERS, "x"), vector, strict=False))
     x = given.pop("x", None)
-    solution = lzjax.solve(**given, dtype=vector.dtype.name)
+    solution = lzjax.solve(**given, dtype="float32" if vector.dtype == "float32" else "float64")
     numbers = [getattr(solution, name) for name in _ROOTS]
     if x is not None:
         numbers += [solution.value(x), solution.value_d(x), solution.value_c(x)]
