@@ -1,6 +1,5 @@
 """Time, memory and size of sweeps, as Markdown: `python -m benchmarks.sweeps [SECTION ...]`."""
 
-import argparse
 import json
 import os
 import shutil
@@ -8,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -19,24 +18,21 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lzjax
+from benchmarks.report import PRINT_PEAK_BYTES, Rows, main, timed
 from lzjax._numerics.elementwise import usable_cores
 
 BIG = Path(__file__).parents[1] / "configs/ten_billion.toml"
-FIXED = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
+FIXED: dict[str, Any] = {
+    "mu": 0.5,
+    "sigma": 1.0,
+    "q": 0.4,
+    "K": 1.0,
+    "S": 2.0,
+    "beta": 3.0,
+    "P": 1.0,
+}
 RANGES = {"K": (0.1, 5), "S": (0, 5), "beta": (1.1, 5), "P": (0, 2)}
-# Linux passes a parent's ru_maxrss on to its child, so the child reports its own peak.
-CHILD = """
-import atexit, pathlib, resource, sys
-def peak():
-    status = pathlib.Path("/proc/self/status")
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-atexit.register(lambda: print(peak()))
-from lzjax._cli import main
-main()
-"""
-Rows = Iterator[Sequence[str]]
+CHILD = f"{PRINT_PEAK_BYTES}\nfrom lzjax._cli import main\nmain()"
 
 
 def grid(layout: str = "flat", **lengths: int) -> dict[str, Any]:
@@ -48,12 +44,6 @@ def grid(layout: str = "flat", **lengths: int) -> dict[str, Any]:
 def scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="lzjax-bench-") as folder:
         yield Path(folder)
-
-
-def timed(work: Callable[..., object], *args: Any, **options: Any) -> float:
-    began = time.perf_counter()
-    work(*args, **options)
-    return time.perf_counter() - began
 
 
 def command(config: dict[str, Any] | Path, folder: Path) -> tuple[float, str]:
@@ -190,7 +180,7 @@ def dask() -> Rows:
 
         spawn("scheduler", "--port", "0")
         client = stack.enter_context(Client(scheduler_file=str(file), set_as_default=False))
-        times = []
+        times: list[float] = []
         for core in sorted(os.sched_getaffinity(0))[:2]:
             options = "--no-nanny", "--nthreads=1", f"--local-directory={folder}"
             spawn("worker", *options, prefix=["taskset", "-c", str(core)])
@@ -200,23 +190,5 @@ def dask() -> Rows:
             yield str(len(times)), f"{times[-1]:.1f} s", f"{times[0] / times[-1]:.2f}×"
 
 
-SECTIONS = {section.__name__: section for section in (memory, writing, roots, units, dask)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    names = parser.parse_args().sections or list(SECTIONS)
-    if unknown := set(names) - set(SECTIONS):
-        parser.error(f"no section {', '.join(unknown)}: choose from {', '.join(SECTIONS)}")
-    for name in names:
-        rows = SECTIONS[name]()
-        header = next(rows)
-        print(f"{SECTIONS[name].__doc__}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-        for row in rows:
-            print(f"| {' | '.join(row)} |", flush=True)
-        print()
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, memory, writing, roots, units, dask)

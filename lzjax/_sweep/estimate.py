@@ -37,12 +37,12 @@ def _sample(spec: SweepSpec, table: Table) -> float:
 
 
 def _made_up(side: Side, grid: Grid, stop: int, dtype: str) -> Columns:
-    """Numbers that repeat wherever the real ones will."""
+    """Numbers that repeat wherever the real ones will, and rise as thresholds do with β and P."""
     random = np.random.default_rng(len(side.name))
 
     def column(of: Grid) -> NDArray:
         index = _as_array(grid.index_in(of, 0, stop))
-        return random.uniform(1, 2, index.max() + 1).astype(dtype)[index]
+        return np.sort(random.uniform(1, 2, index.max() + 1)).astype(dtype)[index]
 
     roots = {name: column(side.roots(grid)) for name in (side.threshold, side.switch)}
     return roots | {side.value: column(side.table(grid)), "status": np.zeros(stop, np.int8)}

@@ -107,7 +107,8 @@ class Sweep:
                 f"memory, and {memory / 1e9:,.1f} GB is free. Select fewer, iterate over "
                 "`batches(...)` with the same arguments, or stream them with `lzjax export`."
             )
-        return pa.Table.from_batches(self._batches(schema, kept), schema).to_pandas()
+        table = pa.Table.from_batches(self._batches(schema, kept), schema)
+        return table.to_pandas(types_mapper=self._exact_type)
 
     def batches(
         self, columns: Sequence[str] | None = None, /, **where: Any
@@ -127,6 +128,15 @@ class Sweep:
                     + did_you_mean(str(name), self.columns)
                 )
         return pa.schema([self._schema.field(name) for name in names])
+
+    def _exact_type(self, kind: pa.DataType) -> Any:
+        """For integer labels with gaps, which pandas would otherwise round to floats."""
+        import pandas as pd
+
+        labels = (label for axis in self.axes for label in axis.labels.values())
+        if pa.types.is_integer(kind) and any(a.type == kind and a.null_count for a in labels):
+            return pd.array(np.zeros(0, kind.to_pandas_dtype())).dtype
+        return None
 
     def _width(self, field: pa.Field) -> float:
         for axis in self.axes:

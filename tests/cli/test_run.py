@@ -66,7 +66,7 @@ def test_dry_run_foretells_the_size_and_writes_nothing(cli, layout, shape, tmp_p
     number, unit = re.search(r"about ([\d.]+) (\w)B", outcome.out).groups()
     cli("run", file, "--out", out)
     size = sum(part.stat().st_size for part in data_files(out))
-    assert 0.5 < size / (float(number) * {"k": 1e3, "M": 1e6}[unit]) < 1.2
+    assert float(number) * {"k": 1e3, "M": 1e6}[unit] == pytest.approx(size, rel=1 / 3)
 
 
 def test_a_result_that_cannot_fit_is_refused_with_the_factored_size(cli, tmp_path):

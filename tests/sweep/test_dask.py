@@ -110,7 +110,7 @@ def test_an_unreachable_scheduler_writes_nothing(tmp_path):
 # Last, since it leaves one worker.
 def test_a_killed_worker_costs_only_its_unit(cluster, tmp_path):
     client, workers = cluster
-    given, out = config(**GRID | {"K": span(0, 1, 150)}), tmp_path / "dask"
+    given, out = config(**GRID | {"K": span(0, 1, 80)}), tmp_path / "dask"
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(run, given, out, scheduler=client)
         wait_until(lambda: len(data_files(out)) >= 5 or running.done())

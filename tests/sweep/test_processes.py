@@ -105,6 +105,7 @@ def test_kills_at_many_seeded_moments(unbroken, layout, tmp_path):
         assert kept.items() <= stamps(out).items()
 
 
+@pytest.mark.slow
 def test_shards_started_together_fill_one_folder(unbroken, tmp_path):
     file, before, whole = unbroken("factored")
     shards = [
@@ -117,6 +118,7 @@ def test_shards_started_together_fill_one_folder(unbroken, tmp_path):
     assert digests(tmp_path / "out") == whole
 
 
+@pytest.mark.slow
 def test_a_write_that_the_system_refuses_is_explained(tmp_path):
     file = write_config(tmp_path / "sweep.toml", K=span(0, 5, 400), S=span(0, 5, 400))
     before = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))"

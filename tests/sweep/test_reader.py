@@ -118,6 +118,12 @@ def test_labels_keep_their_types_and_select_rows(layout, tmp_path):
             sweep.select(**where)
 
 
+def test_integer_labels_with_gaps_keep_every_digit(tmp_path):
+    firms = pd.DataFrame({"id": pd.array([2**60 + 1, None], "Int64"), "mu": [0.5, 0.2]})
+    sweep = lzjax.open_sweep(run(config(mu=None, table=firms), tmp_path))
+    assert_same(sweep.select(["id", "mu"]), firms)
+
+
 def test_axes_keep_their_scale(tmp_path):
     given = config(S=span(0.01, 100, 5) | {"scale": "log"}, P=[0, 1])
     sweep = lzjax.open_sweep(run(given, tmp_path))

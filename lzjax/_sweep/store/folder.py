@@ -31,7 +31,9 @@ class Folder:
             elif not text.strip():
                 raise ValueError("the path is empty")
             else:
-                self.name = tidy_path(text) if isinstance(location, str) else text
+                self.name = (
+                    tidy_path(text) if isinstance(location, str) else os.path.expanduser(text)
+                )
                 self.filesystem, root = fs.LocalFileSystem(), Path(self.name).resolve().as_posix()
         except (ValueError, OSError, pa.ArrowException) as error:
             reason = "it is not a valid URI" if "@" in text and is_uri(text) else error

@@ -57,9 +57,11 @@ def take_survey(result: Result, depth: Depth, shard: tuple[int, int] = (0, 1)) -
         except FileNotFoundError:
             return None
         except Damaged as how:
-            if depth == "bytes":
-                with suppress(OSError):  # A read-only copy can still be checked.
+            try:
+                if depth == "bytes":
                     result.mark_damaged(path, str(how))
+            except OSError:  # A read-only copy can still be checked.
+                return f"{how}, and could not be marked for mending: delete it"
             return str(how)
         if marked:
             with suppress(OSError):
