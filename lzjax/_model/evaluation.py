@@ -65,21 +65,20 @@ _ARGUMENTS = ("x", "b", *PARAMETERS)
 
 
 def _evaluation(*arguments: Array) -> Evaluation:
-    scaled = in_natural_units(**dict(zip(_ARGUMENTS, arguments, strict=True)))
-    firm, policy = scaled.firm, price(scaled)
-    # Rounding can leave a trace where nothing is paid. Remove it, but not its derivatives.
-    nothing = (policy.dividends < 0) | (firm.K + firm.S == 0)
-    dividends = policy.dividends - lax.stop_gradient(jnp.where(nothing, policy.dividends, 0))
+    given = dict(zip(_ARGUMENTS, arguments, strict=True))
+    scaled = in_natural_units(**given)
+    policy = price(scaled)
     injections = scaled.money * policy.injections_from_zero * policy.ruin_discount
-    time = expected_ruin_time(firm, scaled.given["x"], scaled.given["b"])
-    endless = time == jnp.inf
+    # For the time to ruin q is only a unit, whose derivative would be rounding noise.
+    timeless = in_natural_units(**given | {"q": lax.stop_gradient(given["q"])})
+    time = expected_ruin_time(timeless.firm, timeless.given["x"], timeless.given["b"])
     fields = {
         "J_d": with_ruin(scaled, policy),
         "J_c": with_bailout(scaled, policy),
-        "dividends": scaled.money * dividends,
+        "dividends": scaled.money * policy.dividends,
         "ruin_discount": policy.ruin_discount,
         "injections": jnp.where(injects_without_end(scaled), jnp.inf, injections),
-        "expected_ruin_time": jnp.where(endless, jnp.inf, jnp.where(endless, 0, time) / scaled.q),
+        "expected_ruin_time": time / timeless.q,
     }
     overflowed = jnp.isnan(jnp.stack(list(fields.values()))).any(axis=0)
     status = jnp.where(scaled.ok & overflowed, jnp.int8(Status.OUT_OF_RANGE), scaled.status)

@@ -14,13 +14,15 @@ from lzjax._numerics.exponential import horner
 from lzjax._numerics.quadrature import mean_over_unit_interval
 
 _NODES = 48
+# Of K/pull². It also keeps erfcx from arguments near 9, where it loses digits in float32.
+_SERIES_BELOW = {"float64": 5e-3, "float32": 2e-2}
 _MILLS_SERIES = [float(math.prod(range(-1, -2 * j, -2))) for j in range(14)]
 _EXP_SERIES = [1 / math.factorial(j + 2) for j in range(14)]
 
 
 def _slope(K: Array, pull: Array) -> Array:
     """T′ above the threshold. The series keeps it smooth at K = 0."""
-    far = (pull > 0) & (5e-3 * pull * pull > K)
+    far = (pull > 0) & (_SERIES_BELOW[K.dtype.name] * pull * pull > K)
     inverse = 1 / jnp.where(far, pull, 1)
     series = inverse * horner(_MILLS_SERIES, jnp.where(far, K, 0) * inverse * inverse)
     scale = lax.rsqrt(2 * jnp.where(far, 1, K))
@@ -30,7 +32,8 @@ def _slope(K: Array, pull: Array) -> Array:
 
 def _time_above(K: Array, pull: Array, distance: Array) -> Array:
     """The integral of T′ from the threshold, where the pull is given, over a distance."""
-    growth = K * distance
+    frozen = lax.stop_gradient(distance)
+    growth = K * frozen
     # The nodes are shares of the distance, and need no derivatives.
     k, start, reach = lax.stop_gradient((K, pull, growth))
     # While the pull is negative T′ falls like a Gaussian, of which e⁻⁴⁰ is the end.
@@ -47,7 +50,9 @@ def _time_above(K: Array, pull: Array, distance: Array) -> Array:
             steep * _slope(K, pull + growth * steep * s) + rest * logs * jnp.exp(s * logs) * later
         )
 
-    return distance * mean_over_unit_interval(integrand, _NODES, growth)
+    # Zero, but it gives the slope in x exactly, however large the integral is.
+    end = (distance - frozen) * _slope(K, pull + K * (distance + frozen) / 2)
+    return frozen * mean_over_unit_interval(integrand, _NODES, growth) + end
 
 
 def _exp_remainders(y: Array) -> tuple[Array, Array]:

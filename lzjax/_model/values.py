@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from lzjax._model.firm import Firm, Scaled, in_natural_units, split_at
 from lzjax._model.smooth_fit import Curve, curve_at
@@ -76,13 +76,15 @@ def price(scaled: Scaled) -> Policy:
     decay = jnp.exp(log_ratio) * (high_length / length)
     fitted = _fit_value(firm, high) - jnp.expm1(log_ratio) * (high_length / (1 + firm.K))
     beyond = fitted + (dividends - _fit_value(firm, low)) * decay
-    lump = dividends + (x - b)
+    paid = jnp.where(x < b, dividends, jnp.where(firm.singular, dividends + (x - b), beyond))
+    # Rounding can leave a trace where nothing is paid. Remove it, but not its derivatives.
+    nothing = (paid < 0) | (firm.K + firm.S == 0)
 
     steepness = length * span + fall + rise * far
     reach = jnp.exp(-rise * b)
     bend = fall * reach * jnp.expm1(-fall * b) - rise * jnp.expm1(-rise * b)
     return Policy(
-        dividends=jnp.where(x < b, dividends, jnp.where(firm.singular, lump, beyond)),
+        dividends=paid - lax.stop_gradient(jnp.where(nothing, paid, 0)),
         ruin_discount=jnp.where(x < b, discount, discount * decay),
         injections_from_zero=norm / steepness,
         free_bailout_from_zero=(total * reach * _fit_value(firm, low) - length * bend - span)
@@ -128,6 +130,8 @@ def value_c(
     # An infinite b_c comes with an infinite β, and then any threshold gives −inf.
     b = jnp.where(b_c == jnp.inf, 0, b_c)
     scaled = in_natural_units(x=x, b=b, mu=mu, sigma=sigma, q=q, K=K, S=S, beta=beta)
+    # At β = 1 the singular b_c has an infinite slope, which V_c, stationary in b, must not see.
+    scaled.given["b"] = jnp.where(injects_without_end(scaled), 0, scaled.given["b"])
     return jnp.where(scaled.ok, with_bailout(scaled, price(scaled)), jnp.nan)
 
 

@@ -1,12 +1,15 @@
-"""Differentiation rules: for roots, and for points that failed."""
+"""Differentiation rules: for roots, for elementwise kernels, and for points that failed."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 Tree = TypeVar("Tree")
 
@@ -30,6 +33,53 @@ def _implicit_jvp(
     return root, -change / slope
 
 
+def by_partials(kernel: Callable[..., Tree]) -> Callable[..., Tree]:
+    """An elementwise kernel whose derivatives come from a loop over its inputs, in forward mode.
+
+    Reverse mode then stores one array an input, and not every step of a quadrature. It also
+    spares XLA the transposed formulas, some of which it takes more than ten minutes to compile.
+    """
+    differentiable = jax.custom_jvp(lambda *arrays: kernel(*arrays))
+
+    @partial(differentiable.defjvp, symbolic_zeros=True)
+    def jvp(primals: Any, tangents: Any) -> tuple[Tree, Tree]:
+        moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+        result, partials = by_partials(partial(_partials, kernel, moving))(*primals)
+
+        def change(leaf: Array, *slopes: Array) -> Any:
+            if not _is_float(leaf):
+                return np.zeros(leaf.shape, jax.dtypes.float0)
+            return sum(slope * tangents[i] for i, slope in zip(moving, slopes, strict=True))
+
+        return result, jax.tree.map(change, result, *partials)
+
+    return differentiable
+
+
+def _partials(
+    kernel: Callable[..., Tree], moving: list[int], *arrays: Array
+) -> tuple[Tree, list[Tree]]:
+    """The result, and its derivative in each moving input. Integer fields are only repeated."""
+
+    def of_moving(*values: Array) -> Tree:
+        given = dict(zip(moving, values, strict=True))
+        return kernel(*(given.get(i, array) for i, array in enumerate(arrays)))
+
+    def along(direction: Array) -> tuple[Tree, Tree]:
+        values = [arrays[i] for i in moving]
+        steps = [jnp.full_like(value, step) for value, step in zip(values, direction, strict=True)]
+        result, slope = jax.jvp(of_moving, values, steps)
+        return result, jax.tree.map(lambda r, s: s if _is_float(r) else r, result, slope)
+
+    results, slopes = lax.map(along, np.eye(len(moving), dtype=arrays[0].dtype))
+    partials = [jax.tree.map(itemgetter(index), slopes) for index in range(len(moving))]
+    return jax.tree.map(itemgetter(0), results), partials
+
+
+def _is_float(array: Array) -> bool:
+    return jnp.issubdtype(array.dtype, jnp.floating)
+
+
 def spoil_failures(result: Tree, inputs: Sequence[Array]) -> Tree:
     """Give each NaN in `result` NaN derivatives in the `inputs` that broadcast to it.
 
@@ -37,7 +87,7 @@ def spoil_failures(result: Tree, inputs: Sequence[Array]) -> Tree:
     """
 
     def spoil(leaf: Array) -> Array:
-        if not jnp.issubdtype(leaf.dtype, jnp.floating):
+        if not _is_float(leaf):
             return leaf
         link = jnp.zeros_like(leaf)
         for array in inputs:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lzjax._numerics.derivatives import by_partials
 from lzjax._numerics.precision import is_traced
 
 Result = TypeVar("Result")
@@ -53,7 +54,8 @@ class Elementwise(Generic[Result]):
     """
 
     def __init__(self, kernel: Callable[..., Result]) -> None:
-        self._whole = jax.jit(lambda *arrays: kernel(*jnp.broadcast_arrays(*arrays)))
+        differentiable = by_partials(kernel)
+        self._whole = jax.jit(lambda *arrays: differentiable(*jnp.broadcast_arrays(*arrays)))
         self._block = jax.jit(partial(_in_tiles, kernel), compiler_options=CPU_OPTIONS)
 
     def __call__(self, *arrays: Any) -> Result:

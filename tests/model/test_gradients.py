@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.special import erfcx
 
 import lzjax
 from tests.model.test_solve import PAPER
@@ -123,9 +124,26 @@ def test_the_expected_ruin_time():
     def time(vector):
         return lzjax.evaluate(2.5, b=1.0, **named(vector)).expected_ruin_time
 
-    cases = [PAPER, *EDGES[:2], PAPER | {"K": 0.1, "S": 0.1}]
+    cases = [PAPER, *EDGES[:2], PAPER | {"K": 0.1, "S": 0.1}, PAPER | {"K": 0.01, "S": 0.0}]
     for gradient, case in zip(jax.jit(jax.vmap(jax.grad(time)))(rows(cases)), cases, strict=True):
         check([gradient], case, [lambda exact: exact.expected_ruin_time(2.5, 1)])
+
+
+@pytest.mark.slow
+def test_the_slope_in_x_of_a_huge_ruin_time():
+    """Far above the threshold T′ is a Mills ratio, whatever T itself is."""
+    case, x = PAPER | {"mu": 2.0, "K": 0.1, "S": 0.0}, 60.0
+    z = (0.1 * x - 2) * np.sqrt(2 / 0.1)
+    got = jax.grad(lambda x: lzjax.evaluate(x, b=1.0, **case).expected_ruin_time)(x)
+    assert error(got, np.sqrt(np.pi / 0.1) * erfcx(z / np.sqrt(2)), 0) < 1e-12
+
+
+@pytest.mark.slow
+def test_the_singular_value_falls_steeply_as_injections_cease_to_be_free():
+    def value(beta):
+        return lzjax.solve(**PAPER | {"K": inf, "beta": beta}).value_c(0.0)
+
+    assert jax.jit(jax.jacfwd(value))(1.0) < -1e20
 
 
 def boundary(vector):

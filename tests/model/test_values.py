@@ -98,6 +98,14 @@ def test_a_low_threshold_in_a_very_profitable_firm():
     check_evaluation([case], [0.2687], [0.0164], 1e-12)
 
 
+@pytest.mark.slow
+def test_the_ruin_time_in_float32():
+    for case in points(sample("usual", 40, seed=13)):
+        case["mu"] *= -1
+        got = lzjax.evaluate(5.0, b=0.5, **case, dtype="float32").expected_ruin_time
+        assert error(got, Exact(**case).expected_ruin_time(5, 0.5), 0) < 2e-5, case
+
+
 def test_the_boundary_conditions_hold():
     solution = lzjax.solve(**PAPER | {"sigma": [1, 5], "beta": [[1.5], [3]]})
     assert np.all(solution.value_d(0) == -solution.P)
