@@ -1,0 +1,148 @@
+"""lzjax's own method, compiled by Numba and spread over the cores with `prange`.
+
+It has the same start, 48-node rule, polynomial exponential and local expansion, with fast-math
+on so that the loop over nodes vectorises. It checks no input and handles no infinite parameter.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from lzjax._numerics.quadrature import RULES
+
+NODES, WEIGHTS = RULES[48].nodes(np.float64)
+DAMPING = RULES[48].damping
+TAYLOR = tuple(1 / math.factorial(j) for j in range(12, 0, -1))
+EPSILON, ORDER = 2.0**-52, 8
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+
+Firm = tuple[float, float, float, float, float]
+"""K, S, S − μ, r₊ and |r₋|, in lzjax's natural units."""
+
+
+@njit(**OPTIONS)
+def _split_exp(x: float) -> tuple[Any, float]:
+    n = np.rint(max(x, -708.0) * (1 / math.log(2)))
+    r, total = max(x, -708.0) - n * math.log(2), 0.0
+    for coefficient in TAYLOR:
+        total = (total + coefficient) * r
+    bits = np.float64(n + (2.0**52 + 1023)).view(np.int64) << 52
+    return np.int64(bits).view(np.float64), total
+
+
+@njit(**OPTIONS | {"fastmath": True})
+def _spread(alpha: float, tau: float) -> float:
+    if tau < 1e-8:
+        return 1 - (3 - 5 * alpha) * tau
+    variance = tau / alpha
+    step = 1 / (1 / math.sqrt(variance) + DAMPING)
+    order, curvature = (1 - alpha) / variance, alpha / (2 * variance)
+    mass = square = 0.0
+    for j in range(NODES.size):
+        s = step * NODES[j]
+        power, rest = _split_exp(s)
+        e = power * rest + (power - 1)
+        power, rest = _split_exp(order * (s - e) - curvature * e * e)
+        term = WEIGHTS[j] * (power * rest + power)
+        mass += term
+        square += term * e * e
+    return square / (mass * variance)
+
+
+@njit(**OPTIONS)
+def _curve(firm: Firm, b: float, exact: bool) -> tuple[float, float, float, float]:
+    """m, the variance, the gain and the radical."""
+    K, S, excess, rise, fall = firm
+    pull = K * b + excess
+    radical = math.sqrt(pull * pull + 4 * (1 + K))
+    larger = (abs(pull) + radical) / 2
+    saddle = (1 + K) / larger if pull > 0 else larger
+    alpha, tau = saddle / radical, K / (radical * radical)
+    G = _spread(alpha, tau) if exact else 1 / (1 + (3 - 5 * alpha) * tau)
+    m, variance = saddle * (1 - tau * G), alpha * G * (1 - alpha * tau * G)
+    gain = (K * (fall * m + variance) + (K * b + S) * m) / ((m + rise) * (1 + K))
+    return m, variance, gain, radical
+
+
+@njit(**OPTIONS)
+def _step(firm: Firm, ruin: bool, cost: float, b: float, fit: tuple[float, float, float]) -> float:
+    """A Newton step on the logarithm of either equation, given the fit and its slope."""
+    rise, fall = firm[3:]
+    shortfall, gain, growth = fit
+    decay, weight = math.exp(-rise * b), rise + shortfall
+    sign = fall * fall if ruin else -1.0
+    target = cost * (rise + fall) * (fall if ruin else 1.0) + sign * gain * decay
+    slope = fall - growth / weight - sign * decay * (growth - rise * gain) / target
+    moved = b - (fall * b + math.log(weight / target)) / slope if target > 0 else 0.0
+    return max(moved, 0.0)
+
+
+@njit(**OPTIONS)
+def _root(firm: Firm, ruin: bool, cost: float, terms: np.ndarray) -> tuple[float, float]:
+    """The threshold, and the gain there."""
+    K, _, excess, rise, fall = firm
+    share = 1 / (1 + K)
+    if ruin:
+        b = math.log(max(fall * fall * ((rise + fall) * cost + fall * fall), 1)) / (rise + fall)
+    else:
+        b = min(math.sqrt(2 * (cost - 1)), math.log(cost * (1 + fall * fall)) * rise)
+    for _ in range(60):
+        m, variance, gain, _ = _curve(firm, b, False)
+        before, b = b, _step(firm, ruin, cost, b, (m * share, gain, variance * K * share))
+        if abs(b - before) <= 3e-2 * before:
+            break
+    for _ in range(60):
+        centre = b
+        m, variance, gain, radical = _curve(firm, centre, True)
+        terms[0], terms[1] = m, -K * variance
+        stiff = 5e-4 * radical * radical > K
+        order = 1 if stiff else ORDER
+        for j in range(1, order):
+            total = (K * centre + excess) * terms[j] + K * terms[j - 1]
+            for i in range(j + 1):
+                total += terms[i] * terms[j - i]
+            terms[j + 1] = total / (j + 1)
+        change = 0.0
+        for _ in range(3):
+            before, change, slope = b, 0.0, 0.0
+            for j in range(order, 0, -1):
+                change = (change + terms[j] * share) * (b - centre)
+                slope = slope * (b - centre) + j * terms[j] * share
+            b = _step(firm, ruin, cost, b, (m * share + change, gain - change, -slope))
+            change += slope * (b - before)
+        reach = abs(b - centre)
+        left_out = abs(terms[order]) * reach**order * (2 * K * reach / radical if stiff else 1.0)
+        if left_out <= EPSILON * m and abs(b - before) <= 1e-8 * (b + rise):
+            return b, gain - change
+    return math.nan, math.nan
+
+
+@njit(parallel=True, **OPTIONS)
+def _solve_all(parameters: tuple[np.ndarray, ...], out: np.ndarray) -> None:
+    mus, sigmas, qs, Ks, Ss, betas, Ps = parameters
+    for block in prange(-(-mus.size // 1024)):
+        terms = np.empty(ORDER + 1)
+        for i in range(block * 1024, min(block * 1024 + 1024, mus.size)):
+            money = sigmas[i] / math.sqrt(2 * qs[i])
+            mu, S, P = mus[i] / (money * qs[i]), Ss[i] / (money * qs[i]), Ps[i] / money
+            fall = (mu + math.sqrt(mu * mu + 4)) / 2
+            K, rise = Ks[i] / qs[i], 1 / fall
+            firm = K, S, S - mu, rise, fall
+            b, gain = _root(firm, True, P, terms)
+            income = S + K * (fall - gain)
+            smooth = fall * (P + gain * math.exp(-rise * b))
+            out[0, i] = b * money
+            out[2, i] = (income + P) / (income + rise - gain) if b == 0 else smooth
+            b, gain = _root(firm, False, betas[i], terms)
+            out[1, i] = b * money
+            out[3, i] = (rise * betas[i] - gain * math.exp(-rise * b)) * money
+
+
+def solve(*parameters: Any) -> np.ndarray:
+    """b_d, b_c, β* and P*, for μ > 0."""
+    size = np.broadcast(*parameters).size
+    out = np.empty((4, size))
+    _solve_all(tuple(np.broadcast_to(np.asarray(p, float), size) for p in parameters), out)
+    return out
