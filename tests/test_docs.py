@@ -1,0 +1,45 @@
+"""The manual's code runs, and its links lead somewhere."""
+
+import doctest
+import re
+from pathlib import Path
+
+import pytest
+
+import lzjax
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_worked_example():
+    outcome = doctest.testfile(
+        str(ROOT / "docs/example.md"), module_relative=False, encoding="utf8"
+    )
+    assert outcome.attempted > 10
+    assert outcome.failed == 0
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_python_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for snippet in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf8"), re.DOTALL):
+        exec(snippet, names)
+    assert names["sol"].b_d.max() == pytest.approx(1.3549368493323999, rel=1e-14)
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = (ROOT / "docs/api.md").read_text("utf8")
+    assert [name for name in lzjax.__all__ if f"`{name}`" not in reference] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
