@@ -49,9 +49,13 @@ class BoundaryTable:
         beta = self._grid.column("beta", start, stop)
         critical = np.asarray(critical_S(**firm, beta=beta, dtype=self._dtype))
         crosses = ~np.isnan(critical)
-        there = solve(**firm, S=np.where(crosses, critical, 0), beta=beta, dtype=self._dtype)
+        there = {name: column[crosses] for name, column in firm.items()}
+        threshold = np.full_like(critical, np.nan)
+        threshold[crosses] = solve(
+            **there, S=critical[crosses], beta=beta[crosses], dtype=self._dtype
+        ).threshold
         return {
             "critical_S": critical,
-            "threshold": np.where(crosses, there.threshold, np.nan),
+            "threshold": threshold,
             "liquidation_S": np.asarray(liquidation_S(**firm, dtype=self._dtype)),
         }

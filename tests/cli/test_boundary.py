@@ -58,18 +58,25 @@ def test_regimes_of_a_dense_sweep_flip_exactly_there(boundary, tmp_path):
         assert np.isnan(row.threshold) == np.isnan(row.critical_S)
 
 
+def test_no_crossing_at_all(boundary):
+    got = boundary("--set", "beta=inf")
+    assert len(got) == 14
+    assert got[["critical_S", "threshold"]].isna().all(axis=None)
+
+
 def test_batches_join_up(boundary, monkeypatch):
     whole = boundary()
     monkeypatch.setattr(boundary_table, "BATCH_ROWS", 5)
     pd.testing.assert_frame_equal(boundary(), whole, check_exact=True)
 
 
-def test_table_with_labels_and_no_S(boundary, cli, tmp_path):
+@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
+def test_table_with_labels_and_no_S(boundary, cli, tmp_path, dtype):
     (tmp_path / "firms.csv").write_text("firm,K,sigma2\n007,0,1\nB,2,1\n")
     config = '[parameters]\ntable = "firms.csv"\nmu = 0.5\nq = 0.4\nbeta = 1.6633\nP = 0'
-    got = boundary("--dtype", "float32", config=config)
+    got = boundary("--dtype", dtype, config=config)
     assert got["firm"].tolist() == ["007", "B"]
-    assert (got["sigma2"].dtype, got["critical_S"].dtype) == (np.float64, np.float32)
+    assert (got["sigma2"].dtype, got["critical_S"].dtype) == (np.float64, dtype)
     np.testing.assert_allclose(got["critical_S"], [3.20710176, 0.80539055], rtol=1e-4)
     over_its_input = cli("boundary", tmp_path / "c.toml", "--out", tmp_path / "firms.csv")
     assert over_its_input.code == 2
