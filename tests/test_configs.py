@@ -25,3 +25,12 @@ def test_example_runs_and_agrees_with_solve(config, tmp_path):
     assert {"bailout", "pure_dividend"} <= set(rows["regime"])
     solved = lzjax.solve(**{name: rows[name].to_numpy() for name in PARAMETERS})
     np.testing.assert_allclose(rows["threshold"], solved.threshold, rtol=1e-13)
+
+
+@pytest.mark.parametrize("name", ["sample", "table"])
+def test_shards_of_a_joint_axis_equal_one_run(name, tmp_path):
+    config = next(path for path in CONFIGS if path.stem == name)
+    whole = lzjax.run_sweep(config, out=tmp_path / "whole", progress=False)
+    for shard in (1, 0):
+        parts = lzjax.run_sweep(config, out=tmp_path / "parts", shard=(shard, 2), progress=False)
+    assert lzjax.open_sweep(parts).select().equals(lzjax.open_sweep(whole).select())

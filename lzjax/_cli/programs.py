@@ -22,7 +22,7 @@ from jax.experimental import serialize_executable
 from lzjax._cli.cache import processor_id
 
 # For one point, optimising takes seconds and saves microseconds.
-_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_QUICK: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 _SLOW_ENOUGH_TO_CACHE = "jax_persistent_cache_min_compile_time_secs"
 
 
@@ -34,9 +34,9 @@ def kept_program(
     if path:
         # Whatever is wrong with the file, compiling again mends it.
         with contextlib.suppress(Exception):
-            stored = pickle.loads(zlib.decompress(path.read_bytes()))
+            code, inputs, outputs = pickle.loads(zlib.decompress(path.read_bytes()))
             return serialize_executable.deserialize_and_load(
-                *stored, execution_devices=jax.local_devices()[:1]
+                code, inputs, outputs, execution_devices=jax.local_devices()[:1]
             )
     program = _compiled(function, example)
     if path:

@@ -89,10 +89,11 @@ def test_values_at_zero_are_the_penalties(solve):
     assert "-1.12711  its value if capital is injected" in solve(x=0).out
 
 
-def test_sensitivities_agree_with_differences(solve):
-    at = PAPER | {"sigma": None, "sigma2": 1.44, "x": 1}
+@pytest.mark.parametrize("x", [None, pytest.param(1, marks=pytest.mark.slow)])
+def test_sensitivities_agree_with_differences(solve, x):
+    at = PAPER | {"sigma": None, "sigma2": 1.44, "x": x}
     slopes = strict(solve("--json", "--sensitivities", **at))["sensitivities"]
-    assert list(slopes) == ["b_d", "b_c", "threshold", "beta_star", "P_star", "V"]
+    assert list(slopes) == [*ANSWER, *(["V"] if x else [])]
     for name in ("mu", "sigma2", "q", "K", "S", "beta", "P"):
         up, down = (strict(solve("--json", **at | {name: at[name] + h})) for h in (1e-5, -1e-5))
         for result, row in slopes.items():
