@@ -8,8 +8,8 @@ from matplotlib import ticker
 from lzjax._plot.ruler import Floats
 
 
-def is_constant(values: Floats) -> bool:
-    return len(values) == 0 or bool(np.ptp(values) <= 1e-9 * abs(values).max())
+def is_constant(values: Floats, within: float = 1e-9) -> bool:
+    return len(values) == 0 or bool(np.ptp(values) <= within * abs(values).max())
 
 
 def levels_by_area(values: Floats, most: int) -> list[float]:
@@ -22,7 +22,8 @@ def levels_by_area(values: Floats, most: int) -> list[float]:
     # Closer towards the low end, where a corner has little area and much of the change.
     shares = ((np.arange(most)[:, None] + [0.2, 0.5, 0.8]) / most) ** 1.7
     windows = np.quantile(values, shares)
-    return [_roundest(*window) for window in windows if not is_constant(window)]
+    # Levels any closer would need long labels, and would trace the rounding errors of float32.
+    return [_roundest(*window) for window in windows if not is_constant(window, 1e-5)]
 
 
 def colour_levels(values: Floats) -> Floats:
@@ -30,7 +31,8 @@ def colour_levels(values: Floats) -> Floats:
     low, high = values.min(), values.max()
     noise = 1e-12 * (high - low)
     even = np.asarray(ticker.MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(low, high))
-    even = np.round(even / (even[1] - even[0])) * (even[1] - even[0]) + 0.0
+    step = float(f"{even[1] - even[0]:.1g}")
+    even = np.round(even / step) * step + 0.0  # So that 0 is not printed as 1e-17.
     even = even[(even[1:] <= low + noise).sum() : len(even) - (even[:-1] >= high - noise).sum()]
     if np.histogram(values, even)[0].max() <= 0.4 * len(values):
         return even

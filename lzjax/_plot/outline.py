@@ -58,7 +58,8 @@ def trace(
     point = {name: np.broadcast_to(value, shape).ravel()[frame] for name, value in frames.items()}
     for _ in range(halvings if len(nodes) else 0):
         middle = (low + high) / 2
-        like_low = (regimes_at(moved(point, rulers, *middle.T)) == regime) == low_inside
+        found = regimes_at(moved(point, rulers, *middle.T), ties=False)
+        like_low = (found == regime) == low_inside
         low, high = np.where(like_low[:, None], [middle, high], [low, middle])
     for side in (low, high):  # Nor is the edge of an area in which the solver fails.
         on_curve &= regimes_at(moved(point, rulers, *side.T)) != Regime.UNDEFINED

@@ -70,7 +70,8 @@ class Sheet:
         for place, (ax, heading) in enumerate(zip(self.axes, headings, strict=True)):
             _head(ax, heading)
             if self.columns == 3:  # Small panels have room for the symbol alone.
-                ax.set_ylabel(ax.get_ylabel().split(", ", 1)[-1])
+                for label in (ax.xaxis.label, ax.yaxis.label):
+                    label.set_text(label.get_text().split(", ", 1)[-1])
             if place + self.columns < len(self.axes):
                 ax.set_xlabel("")
             if place % self.columns:

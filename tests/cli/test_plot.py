@@ -1,0 +1,58 @@
+import pytest
+
+import lzjax
+from tests.plot.helpers import AWKWARD, PLANE, firms, without
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    parameters = without("mu", "P", beta=[1.5, 2], table=firms(), **PLANE)
+    return [
+        lzjax.run_sweep(
+            {"parameters": parameters, "output": {"layout": layout}},
+            out=tmp_path_factory.mktemp(layout),
+            progress=False,
+        )
+        for layout in ("flat", "factored")
+    ]
+
+
+def test_both_layouts_give_one_picture_with_no_option(cli, folders, tmp_path):
+    for number, folder in enumerate(folders):
+        file = tmp_path / f"{number}.svg"
+        code, out, err = cli("plot", folder, "--out", file)
+        assert (code, out) == (0, "")
+        note = f"Shown at {AWKWARD[0]} (one of 3 rows), β = 1.5 (one of 2 values)."
+        assert err == f"{note}\nWrote {file}.\n"
+    assert (tmp_path / "0.svg").read_bytes() == (tmp_path / "1.svg").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "options"),
+    [
+        ("new/map.PNG", b"\x89PNG", ["--over", "S", "--column", "b_d", "--panels", "beta"]),
+        ("map.pdf", b"%PDF", ["--over", "β, K", "--at", "S=0.5"]),
+        ("map.html", b"<!doctype html>", []),
+    ],
+)
+def test_formats_and_options(cli, folders, tmp_path, name, start, options):
+    at = ["--at", f"firm={AWKWARD[1]}"]
+    assert cli("plot", folders[1], "--out", tmp_path / name, *at, *options).code == 0
+    written = (tmp_path / name).read_bytes()
+    assert written.startswith(start)
+    assert b"/Type3" not in written
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("map.jpg", [], ".png"),
+        ("map.png", ["--at", "beta=1,5"], "decimal comma"),
+        ("map.png", ["--at", "firm=Acme"], "not in the table"),
+        ("map.html", ["--column", "b_d"], "colours by regime"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cli, folders, tmp_path, name, options, message):
+    code, _, err = cli("plot", folders[0], "--out", tmp_path / name, *options)
+    assert (code, list(tmp_path.iterdir())) == (2, [])
+    assert message in err

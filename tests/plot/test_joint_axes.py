@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.text import Text
+
+import lzjax
+from lzjax import plot
+from tests.plot.helpers import AWKWARD, PLANE, curve, firms, regimes_seen, span, texts, without
+
+
+def drawn_as_typed(ax, label):
+    ax.figure.canvas.draw()
+    found = [text for text in ax.figure.findobj(Text) if label in text.get_text()]
+    return bool(found) and not any(text.get_parse_math() for text in found)
+
+
+def test_a_label_fixes_a_row_and_is_drawn_as_typed(swept):
+    folder = swept(table=firms(), **PLANE)
+    ax = plot.sweep(folder, at={"firm": AWKWARD[0]})
+    assert drawn_as_typed(ax, AWKWARD[0])
+    assert curve(ax, "Dichotomy")[1].max() == pytest.approx(3.20710176122365)
+    axes = plot.sweep(folder, panels="Firm", over="K")
+    assert all(map(drawn_as_typed, axes, AWKWARD))
+    assert r"$\mu=0.4$,  $P=1$" in [text.get_text() for text in axes[1].texts]
+
+
+def test_a_table_alone_gives_a_dot_for_each_firm(swept):
+    folder = swept(table=firms())
+    ax = plot.sweep(folder)
+    assert [label.get_text() for label in ax.get_yticklabels()] == AWKWARD
+    assert drawn_as_typed(ax, AWKWARD[0])
+    dots = sorted((row, b) for dots in ax.collections for b, row in dots.get_offsets())
+    assert [b for _, b in dots] == lzjax.open_sweep(folder).select()["threshold"].tolist()
+
+
+def test_a_table_against_an_axis_gives_cells(swept):
+    folder = swept("factored", table=firms(), K=[3, 0.2, 1.5], S=0.1)
+    ax = plot.sweep(folder)
+    rows = lzjax.open_sweep(folder).select()
+    K = rows["K"].clip(0.3, 2.9)
+    seen = regimes_seen(ax, np.column_stack([K, rows["firm"].map(AWKWARD.index)]))
+    assert [regime.name.lower() for regime in seen] == rows["regime"].tolist()
+    assert len(set(seen)) == 3
+    turned = plot.sweep(folder, over=("firm", "K"), column="b_d")
+    assert drawn_as_typed(turned, AWKWARD[0])
+    b_d = rows.pivot(index="K", columns="firm", values="b_d")[AWKWARD].to_numpy()
+    assert np.asarray(turned.collections[0].get_array()) == pytest.approx(b_d)
+
+
+def test_a_sample_is_a_scatter_of_its_own_points(swept):
+    wide = {"start": 0.01, "stop": 10, "scale": "log"}
+    sample = {"method": "sobol", "num": 64, "seed": 1, "K": wide, "S": wide}
+    folder = swept(sample=sample | {"P": {"start": 0, "stop": 0.1}})
+    ax, rows = plot.sweep(folder), lzjax.open_sweep(folder).select()
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    assert len(ax.collections) == 3
+    for dots in ax.collections:
+        expected = rows[rows["regime"] == dots.get_gid().replace(" ", "_")]
+        assert (dots.get_offsets() == expected[["K", "S"]].to_numpy()).all()
+    assert "Each point has its own P." in texts(ax)
+    coloured = plot.sweep(folder, over=("P", "K"), column="b_c").collections[0]
+    assert np.asarray(coloured.get_array()) == pytest.approx(rows["b_c"].to_numpy())
+
+
+def test_pairs_are_named_by_their_values(swept):
+    ax = plot.sweep(swept(paired={"mu": [0.5, 0.4], "sigma2": [1, 0.81]}))
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == [
+        "μ = 0.5, σ² = 1",
+        "μ = 0.4, σ² = 0.81",
+    ]
+
+
+def test_labels_of_any_type_and_results_that_are_infinite(swept):
+    table = pd.DataFrame({"year": pd.array([2024, None], "Int64"), "beta": [2, np.inf]})
+    ax = plot.sweep(swept(table=table), column="b_c")
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["2024", "(empty)"]
+    assert {"∞", "b_c is infinite at 1 of 2 points."} <= set(texts(ax))
+
+
+def test_a_callers_axes_draw_labels_as_typed_too(swept):
+    _, ax = pyplot.subplots()
+    plot.sweep(swept(table=firms(), K=span(0, 1, 3)), over="K", at={"table": 0}, ax=ax)
+    assert drawn_as_typed(ax, AWKWARD[0])
+    assert curve(ax, "b_d")[1][-1] == pytest.approx(lzjax.solve(**without()).b_d)

@@ -1,0 +1,164 @@
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex, to_rgb
+
+import lzjax
+from lzjax import Regime, plot
+from lzjax._plot.levels import colour_levels
+from lzjax._plot.outline import _polygon
+from lzjax._plot.style import REGIMES
+from tests.oracles.exact import Exact
+from tests.plot.helpers import (
+    PLANE,
+    colours_at,
+    curve,
+    legend,
+    regimes_seen,
+    span,
+    texts,
+    without,
+)
+
+INF = float("inf")
+
+
+def test_the_default_map_has_the_exact_curves_of_even_a_coarse_sweep(swept):
+    ax = plot.sweep(swept(**PLANE))
+    K, S = curve(ax, "Dichotomy")
+    assert (K.min(), S.min()) == (0, 0)
+    assert S.max() == pytest.approx(3.20710176122365, abs=1e-10)
+    assert np.interp([1, 2], np.sort(K), S[np.argsort(K)]) == pytest.approx(
+        [1.99437369409644, 0.805390546582143], abs=1e-10
+    )
+    inner = S > 0
+    assert S[inner] == pytest.approx(
+        np.asarray(lzjax.critical_S(**without("S", K=K[inner]))), abs=1e-9
+    )
+    K, S = curve(ax, "Liquidation frontier")
+    frontier = lzjax.liquidation_S(**without("S", "beta", K=K[S > 0]))
+    assert S[S > 0] == pytest.approx(np.asarray(frontier), abs=1e-12)
+    assert legend(ax)[:3] == ["Liquidation", "Pure dividend", "Bailout"]
+    assert r"$\mu=0.5$,  $\sigma=1$,  $q=0.4$,  $\beta=1.6633$,  $P=0$" in texts(ax)
+
+
+@pytest.mark.parametrize("plane", [PLANE, {"K": span(0, 5, 101), "S": span(5, 0, 126)}])
+def test_each_contour_is_where_its_label_says(swept, plane):
+    ax = plot.sweep(swept(**plane))
+    contours = [line for line in ax.lines if str(line.get_gid()).startswith("threshold")]
+    assert len(contours) >= 5
+    for line in contours:
+        level, (K, S) = float(line.get_gid().split()[1]), line.get_data()
+        assert lzjax.solve(**without(K=K, S=S)).threshold == pytest.approx(level, abs=2e-3)
+    for text in ax.texts:
+        K, S = np.multiply(text.get_position(), 5)
+        threshold = lzjax.solve(**without(K=K, S=S)).threshold
+        assert threshold == pytest.approx(float(text.get_text().strip("$")), abs=2e-3)
+
+
+def test_any_plane_is_painted_as_solve_says_with_log_axes_as_log(swept):
+    folder = swept("factored", mu=span(-0.5, 1.5, 4), sigma2=span(0.01, 30, 4, scale="log"), P=1)
+    ax = plot.sweep(folder, over=("σ²", "mu"))
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+    random = np.random.default_rng(0)
+    sigma2, mu = 10 ** random.uniform(-1.9, 1.4, 300), random.uniform(-0.45, 1.45, 300)
+    expected = lzjax.solve(**without(mu=mu, sigma=np.sqrt(sigma2), P=1)).regime.tolist()
+    pairs = zip(regimes_seen(ax, np.column_stack([sigma2, mu])), expected, strict=True)
+    seen = [pair for pair in pairs if pair[0] is not None]
+    assert len(seen) > 220
+    assert all(shown == true for shown, true in seen)
+    assert {true for _, true in seen} == {0, 1, 2}
+
+
+def test_the_cost_plane_has_the_curve_of_beta_star(swept):
+    ax = plot.sweep(swept(beta=[1, 4], P=[0, 2]))
+    beta, P = curve(ax, "Dichotomy")
+    for vertex in (0, len(P) // 2, -1):
+        assert beta[vertex] == pytest.approx(float(Exact(**without(P=P[vertex])).beta_star), 1e-11)
+    assert r"Dichotomy, $\beta=\beta^*(P)$" in legend(ax)
+
+
+def test_a_column_is_the_colour_that_the_bar_gives_it(swept):
+    ax = plot.sweep(swept(**PLANE), column="P*")
+    (bands,) = ax.collections
+    points = np.array([[0.4, 0.5], [1.0, 4.0], [4.2, 4.4]])
+    values = lzjax.solve(**without(K=points[:, 0], S=points[:, 1])).P_star
+    expected = [to_hex(bands.to_rgba(float(value))) for value in values]
+    assert len(set(expected)) == 3
+    for seen, colour in zip(colours_at(ax, points), expected, strict=True):
+        assert to_rgb(seen) == pytest.approx(to_rgb(colour), abs=0.005)
+    assert "Switching penalty, $P^*$" in texts(ax)
+
+
+@pytest.mark.parametrize("power", [1, 0.05, 12])
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (-3, 1), (1, 1e-6), (0, 1e200), (0, -1e-9)])
+def test_colour_levels_span_the_values_and_tell_them_apart(power, offset, unit):
+    values = offset + unit * np.linspace(0, 1, 2000) ** power
+    levels, noise = colour_levels(values), 1e-9 * abs(unit)
+    assert levels[0] <= values.min() + noise
+    assert levels[-1] >= values.max() - noise
+    assert (np.diff(levels) > 0).all()
+    if abs(unit) >= 0.1 * abs(offset):  # Or else most values agree to more digits than a label has.
+        assert np.histogram(values, levels)[0].max() <= 0.62 * len(values)
+
+
+def test_infinity_is_a_strip_of_its_own(swept):
+    folder = swept(beta=[INF, 1, 1.5], P=[0, 2])
+    ax = plot.sweep(folder)
+    assert ax.get_xticklabels()[-1].get_text() == r"$\infty$"
+    strip = ax.get_xticks()[-1]
+    assert regimes_seen(ax, [[1.49, 1.97], [strip, 1.97]]) == [Regime.BAILOUT, Regime.PURE_DIVIDEND]
+    assert not any(label.startswith("Dichotomy") for label in legend(ax))
+    assert r"$b_c=\infty$" in legend(plot.sweep(folder, column="b_c"))
+
+
+def test_a_fine_sweep_with_infinity_on_both_sides(swept):
+    fine = [*np.linspace(0, 2, 101).tolist(), INF]
+    ax = plot.sweep(swept(K=fine, S=fine))
+    strip = ax.get_xticks()[-1]
+    assert regimes_seen(ax, [[strip, 0.1], [0.1, strip], [strip, strip]]) == [Regime.BAILOUT] * 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "remark", "regimes"),
+    [
+        ({"beta": 1.1, "P": 1}, "One regime throughout: bailout.", ["Bailout"]),
+        ({"mu": -1}, "One regime throughout: liquidation.", ["Liquidation"]),
+        ({"beta": INF}, "bailout is never optimal", ["Liquidation", "Pure dividend"]),
+    ],
+)
+def test_a_map_without_a_dichotomy_says_so(swept, changes, remark, regimes):
+    ax = plot.sweep(swept(**PLANE, **changes))
+    assert remark in " ".join(texts(ax))
+    assert [
+        name for name in legend(ax) if "threshold" not in name and "frontier" not in name
+    ] == regimes
+
+
+def test_failed_points_are_marked_and_their_edge_is_no_dichotomy(swept):
+    folder = swept(sigma=[1e-200, 1e-100, 1e-5, 0.1], K=[0, 5], P=1)
+    ax = plot.sweep(folder)
+    assert legend(ax)[:2] == ["Bailout", "Failed"]
+    assert not any(label.startswith("Dichotomy") for label in legend(ax))
+    assert "4 of 8 points failed (out_of_range)." in texts(ax)
+    assert legend(plot.sweep(folder, column="status")) == ["OK", "Out of range"]
+
+
+def test_an_outline_keeps_its_holes_and_islands():
+    mask = np.ones((9, 12), bool)
+    mask[2:5, 2:5] = mask[:, 8] = False
+    vertices, on_curve = _polygon(mask)
+    rows, columns = np.mgrid[1:8, 1:11]
+    nodes = np.column_stack([columns.ravel(), rows.ravel()]) + 0.01
+    assert (
+        matplotlib.path.Path(vertices).contains_points(nodes) == mask[rows, columns].ravel()
+    ).all()
+    steps = np.linalg.norm(np.diff(vertices, axis=0), axis=1)[on_curve[1:] & on_curve[:-1]]
+    assert steps.max() <= 1  # No bridge is stroked.
+
+
+def test_the_regimes_differ_in_lightness_alone():
+    """Then no kind of colour blindness, and no printer, can confuse them."""
+    rgb = np.array([to_rgb(look.fill) for look in REGIMES.values() if not look.hatch])
+    lightness = 116 * np.cbrt(((rgb + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722]) - 16
+    assert np.diff(np.sort(lightness)).min() > 15

@@ -1,0 +1,80 @@
+"""The scripts in sweeps/, at small size."""
+
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from tests.plot.helpers import texts
+
+ROOT = Path(__file__).parents[2]
+GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8")
+STUDIES = sorted({path.stem for path in (ROOT / "sweeps").glob("*.py")} - {"all_figures"})
+
+
+def dashed(ax):
+    return [line.get_linestyle() == "--" for line in ax.lines[1:]]
+
+
+def check_paper_values(first, second, third):
+    assert dashed(first) == dashed(second) == [False] * 3 + [True] * 3
+    assert all(dashed(third))
+    assert r"\beta^*\approx2.8355$" in " ".join(texts(first))
+    assert r"P^*\approx1.1271$" in " ".join(texts(second))
+
+
+def check_paper_bounds(*axes):
+    for ax in axes:
+        assert (np.diff([line.get_ydata()[1:] for line in ax.lines], axis=0) < 0).all()
+        assert (dashed(ax)[0], dashed(ax)[-1]) == (False, True)
+
+
+def check_paper_threshold(space, side):
+    assert side.lines[-2].get_ydata() == pytest.approx(0.87464719786817643, 1e-9)
+
+
+def check_moving_boundary(by_beta, by_P):
+    assert (np.diff([line.get_ydata()[0] for line in by_beta.lines]) > 0).all()
+    assert (np.diff([line.get_ydata()[0] for line in by_P.lines]) < 0).all()
+
+
+def check_price_of_smoothness(cost, noise, trade):
+    for line in trade.lines:
+        volatility, lost = line.get_data()
+        assert (np.diff(volatility) > 0).all()
+        assert (np.diff(lost) < 0).all()
+        assert 0 < lost[-1] < 1e-4
+
+
+def check_sample_paths(*axes):
+    assert [ax.get_title().split("\n")[0] for ax in axes[:3]] == [
+        "Liquidation",
+        "Pure dividend",
+        "Bailout",
+    ]
+
+
+def check_maps(*axes):
+    assert r"$\beta=1.6633$" in " ".join(texts(axes[0]))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_draws_what_the_gallery_shows(name, tmp_path):
+    script = ROOT / f"sweeps/{name}.py"
+    assert not re.search(r"lzjax(\.| import )_", script.read_text("utf-8"))
+    points = 400 if name == "sample_paths" else 5
+    runpy.run_path(str(script))["main"](tmp_path, points=points)
+    globals()[f"check_{name}"](*(ax for n in pyplot.get_fignums() for ax in pyplot.figure(n).axes))
+    (section,) = [part for part in GALLERY.split("\n## ") if f"python sweeps/{name}.py" in part]
+    shown = re.findall(r"\]\(figures/(.+?)\)", section)
+    assert sorted(file.name for file in tmp_path.iterdir()) == sorted(shown)
+
+
+@pytest.mark.slow
+def test_one_command_makes_every_committed_figure(tmp_path):
+    runpy.run_path(str(ROOT / "sweeps/all_figures.py"))["main"](tmp_path)
+    committed = {file.name for file in (ROOT / "docs/figures").iterdir()}
+    assert {file.name for file in tmp_path.iterdir()} == committed
