@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from lzjax._version import __version__ as __version__
 
 if _TYPE_CHECKING:
+    from lzjax import plot as plot
+    from lzjax import special as special
     from lzjax._model.boundaries import critical_K as critical_K
     from lzjax._model.boundaries import critical_S as critical_S
     from lzjax._model.boundaries import liquidation_K as liquidation_K

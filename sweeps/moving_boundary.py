@@ -22,7 +22,7 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
         for ax, (name, symbol, costs, fixed, title) in zip(axes, PANELS, strict=True):
             colours = plt.colormaps["viridis"](np.linspace(0, 0.8, len(costs)))
             for cost, colour in zip(costs, colours, strict=True):
-                firm = FIRM | fixed | {name: cost}
+                firm: dict[str, Any] = FIRM | fixed | {name: cost}
                 # A root a point, up to the K at which the curve meets the axis.
                 K = np.linspace(0, lzjax.critical_K(**firm, S=0), points)
                 S = lzjax.critical_S(**firm, K=K)

@@ -22,10 +22,11 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
     with plt.style.context(Path(__file__).with_name("journal.mplstyle")):
         figure, axes = plt.subplots(1, 2, figsize=(7, 3.7), sharey=True)
         colours = plt.colormaps["viridis"](np.linspace(0, 0.8, len(BOUNDS)))
-        for ax, (moving, fixed) in zip(axes, ("KS", "SK"), strict=True):
+        for ax, (moving, fixed) in zip(axes, [("K", "S"), ("S", "K")], strict=True):
             ax.plot(x, h, "k-.", linewidth=2, label="$h$", zorder=3)
             for bound, colour in zip(BOUNDS[::-1], colours[::-1], strict=True):
-                solution = lzjax.solve(**FIRM | {moving: bound, fixed: SMALL})
+                firm: dict[str, Any] = FIRM | {moving: bound, fixed: SMALL}
+                solution = lzjax.solve(**firm)
                 dashes = "-" if solution.regime == lzjax.Regime.BAILOUT else "--"
                 ax.plot(x, solution.value(x), dashes, color=colour, label=f"${moving}={bound:g}$")
             ax.set(xlabel="Initial surplus, $x$", title=f"${fixed}={SMALL}$", ylim=(0, None))

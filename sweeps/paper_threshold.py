@@ -21,7 +21,7 @@ SINGULAR: dict[str, Any] = {"color": "#1b7837", "linestyle": "-."}
 
 def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int = 17) -> None:
     # The paper takes the β that puts K = 1, S = 2 on the boundary, and prints it as 1.6633.
-    firm = FIRM | {"beta": float(lzjax.solve(**FIRM, K=1, S=2, beta=1).beta_star)}
+    firm: dict[str, Any] = FIRM | {"beta": float(lzjax.solve(**FIRM, K=1, S=2, beta=1).beta_star)}
     K, S = np.meshgrid(np.linspace(0, 4, points), np.linspace(0.1, 4, points), indexing="ij")
     grid = lzjax.solve(**firm, K=K, S=S)
     singular = lzjax.solve(**firm, K=np.inf, S=0).threshold

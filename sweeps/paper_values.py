@@ -1,6 +1,7 @@
 """The paper's figures 1 to 3: one value function against a family of the other."""
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,7 +16,8 @@ SYMBOLS = {"mu": r"\mu", "sigma": r"\sigma", "beta": r"\beta"}
 
 def family(fixed: dict[str, float], name: str, costs: list[float], x: np.ndarray) -> Figure:
     """V_c for each β beside the one V_d, or V_d for each P beside the one V_c."""
-    solution = lzjax.solve(**fixed, **{name: np.array(costs)[:, None]})  # type: ignore[arg-type]
+    firms: dict[str, Any] = {**fixed, name: np.array(costs)[:, None]}
+    solution = lzjax.solve(**firms)
     values = {"V_d": solution.value_d(x), "V_c": solution.value_c(x)}
     many, one = ("V_c", "V_d") if name == "beta" else ("V_d", "V_c")
     optimal = np.where(solution.regime[:, 0] == lzjax.Regime.BAILOUT, "V_c", "V_d") == many

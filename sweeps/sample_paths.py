@@ -45,7 +45,7 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
             ax.set_ylabel(label)
         axes[1, 0].set_ylim(bottom=0)
         axes[0, 0].legend(loc="upper right")
-        axes[2, 2].legend(loc="upper left")
+        axes[2, 2].legend(loc="center right", bbox_to_anchor=(1, 0.4))
         figure.supxlabel(
             r"$\sigma={sigma:g}$,  $q={q:g}$,  $K={K:g}$,  $S={S:g}$,  $P={P:g}$".format(**FIRM)
         )

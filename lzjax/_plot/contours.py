@@ -14,7 +14,7 @@ from lzjax._plot.panel import Surface
 from lzjax._plot.regions import Legend
 from lzjax._plot.ruler import Floats, Ruler
 from lzjax._plot.style import REGIMES
-from lzjax._plot.symbols import tex_number
+from lzjax._plot.symbols import plain_number, tex_number
 
 _STYLE: dict = {"color": "#3d3d3d", "linewidth": 0.5}
 
@@ -31,7 +31,8 @@ def draw_contours(
     finite = threshold[np.ix_(up <= 1, across <= 1)]
     for level in levels_by_area(finite[finite > 0], most):
         pieces = [np.asarray(piece) for piece in generator.lines(level)]
-        spot = _label_spot(pieces, taken, labels, clearance)
+        length = max(len(plain_number(level)) / 4, 1)
+        spot = _label_spot(pieces, taken, labels, clearance, length)
         if spot is None:
             continue  # A contour without its number would only be clutter.
         centre, direction = spot
@@ -61,7 +62,7 @@ def draw_contours(
 
 
 def _label_spot(
-    pieces: list[Floats], lines: Floats, labels: Floats, clearance: float
+    pieces: list[Floats], lines: Floats, labels: Floats, clearance: float, length: float
 ) -> tuple[Floats, Floats] | None:
     """The point with the most room, and the contour's direction there."""
     pieces = [piece for piece in pieces if len(piece) > 6]
@@ -73,7 +74,7 @@ def _label_spot(
     points, directions = points[::every], directions[::every]
     margin = np.minimum(points, 1 - points).min(axis=1)
     room = np.minimum.reduce(
-        [margin / 2.2, _distance(points, lines), _distance(points, labels) / 2]
+        [margin / (2.2 * length), _distance(points, lines), _distance(points, labels) / 2]
     )
     if room.max() < clearance:
         return None

@@ -17,7 +17,7 @@ from lzjax._plot.panel import FINE, Panel
 from lzjax._plot.points import draw_dots, draw_scatter
 from lzjax._plot.regions import Regions
 from lzjax._plot.ruler import Floats, Rows, Ruler
-from lzjax._plot.sheet import Line, NewFigure, Sheet, equations, literal
+from lzjax._plot.sheet import Line, NewFigure, Sheet, columns_for, equations, literal, wrapped
 from lzjax._plot.style import REGIMES, journal_style
 from lzjax._plot.symbols import SYMBOLS, as_given, row_label, row_values
 from lzjax._plot.view import VALUES, View, is_plain
@@ -89,11 +89,11 @@ def _read_panels(view: View, point: dict[str, float]) -> tuple[list[Panel], list
             f"Choose some, as in --at '{name}=[A,B,C]' or at={{'{name}': [A, B, C]}}"
         )
     stored = view.read(columns, [axis, *sides])
-    panels, headings = [], []
+    panels, headings, letters = [], [], 100 // columns_for(len(rows))
     for place, row in enumerate(rows):
         own, label = row_values(axis, row), row_label(axis, row, name)
         panels.append(Panel(point | own, {column: a[place] for column, a in stored.items()}))
-        headings.append([literal(label, fontsize=10)] * bool(label) + equations(own, 4))
+        headings.append(wrapped(label, letters, fontsize=10) + equations(own, letters // 11))
     return panels, headings
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from lzjax._model.codes import Regime
 from lzjax._plot.contours import draw_contours
-from lzjax._plot.panel import Panel, surface
+from lzjax._plot.panel import Panel, cells, surface
 from lzjax._plot.regions import Legend, Regions, fill_cells
 from lzjax._plot.ruler import Floats, Rows, Ruler
 from lzjax._plot.shades import Shades
@@ -46,20 +46,24 @@ def draw_map(
 def draw_cells(
     sheet: Sheet, panels: Sequence[Panel], rulers: Sequence[Ruler | Rows], column: str
 ) -> None:
-    """One cell for each stored point, where nothing lies between the points."""
-    x, y = (ruler.edges() for ruler in rulers)
-    shades = None if column in CATEGORIES else Shades(column, (p.stored[column] for p in panels))
-    for ax, panel in zip(sheet.axes, panels, strict=True):
+    """For rows, between which nothing lies, and for the status, which only stored points have."""
+    if column == "status":
+        grids = [([ruler.edges() for ruler in rulers], panel.stored) for panel in panels]
+    else:
+        grids = [cells(panel, rulers) for panel in panels]
+    shades = None if column in CATEGORIES else Shades(column, (f[column] for _, f in grids))
+    for ax, panel, ((x, y), fields) in zip(sheet.axes, panels, grids, strict=True):
         _dress(ax, rulers)
-        values = panel.stored[column]
+        values = fields[column]
         if shades:
             ax.pcolormesh(x, y, shades.finite(values), rasterized=True, **shades.style)
             marked = shades.infinities(values)
-            _mark_failures(ax, sheet.legend, panel, rulers)
         else:
             marked = [(values == code, look) for code, look in CATEGORIES[column].items()]
         for mask, look in marked:
             fill_cells(ax, sheet.legend, mask, x, y, look)
+        if column != "status":
+            _mark_failures(ax, sheet.legend, panel, rulers)
         for ruler, rule in zip(rulers, (ax.axvline, ax.axhline), strict=True):
             if isinstance(ruler, Rows) and len(ruler.edges()) <= 41:
                 for edge in ruler.edges()[1:-1]:

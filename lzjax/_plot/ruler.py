@@ -57,10 +57,10 @@ class Ruler:
     def even_shares(self, count: int) -> Floats:
         return np.concatenate([np.linspace(0, 1, count), STRIP if self.infinite else ()])
 
-    def edges(self) -> Floats:
-        """Of the cells around rising values."""
-        shares = self.shares()
-        between = np.where(np.isinf(self.values[1:]), 1, (shares[1:] + shares[:-1]) / 2)
+    def edges(self, shares: Floats | None = None) -> Floats:
+        """Of the cells around rising shares, by default those of the values."""
+        shares = self.shares() if shares is None else shares
+        between = np.where(shares[1:] > 1, 1, (shares[1:] + shares[:-1]) / 2)
         return self.place(np.concatenate([[0], between, [self.end]]))
 
     def ticks(self) -> list[float]:
@@ -114,6 +114,9 @@ class Rows:
 
     def __init__(self, name: str, axis: Axis, rows: Sequence[int] | NDArray[np.int64]) -> None:
         self.name, self._axis, self._rows = name, axis, rows
+
+    def parameters(self) -> dict[str, Floats]:
+        return {name: column[self._rows] for name, column in self._axis.values.items()}
 
     def places(self) -> Floats:
         return np.arange(len(self._rows), dtype=np.float64)

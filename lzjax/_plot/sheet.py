@@ -28,11 +28,20 @@ def literal(text: str, **style: Any) -> Line:
     return Line(text, {"parse_math": False, "usetex": False, **style})
 
 
+def wrapped(text: str, letters: int, **style: Any) -> list[Line]:
+    lines = textwrap.wrap(text, letters, break_long_words=False, break_on_hyphens=False)
+    return [literal(line, **style) for line in lines]
+
+
 def equations(values: Mapping[str, float], most: int) -> list[Line]:
     """Lines of at most `most` equations."""
     parts = [tex_equation(name, value) for name, value in as_given(values).items()]
     each = math.ceil(len(parts) / math.ceil(len(parts) / most)) if parts else 1
     return [Line(",  ".join(parts[i : i + each]), {}) for i in range(0, len(parts), each)]
+
+
+def columns_for(panels: int) -> int:
+    return 1 if panels == 1 else 2 if panels in (2, 4) else 3
 
 
 class Sheet:
@@ -41,11 +50,11 @@ class Sheet:
     def __init__(self, count: int, ax: Any, new_figure: NewFigure, aspect: float) -> None:
         self._own = ax is None
         self.legend: dict[str, Artist] = {}
-        self.columns = 1 if count == 1 else 2 if count in (2, 4) else 3
+        self.columns = columns_for(count)
         if self._own:
             rows = math.ceil(count / self.columns)
             width = 5.2 if count == 1 else 7.0
-            height = rows * (width / self.columns * aspect + (0.25 if count > 1 else 0))
+            height = rows * (width / self.columns * aspect + (0.15 if count > 1 else 0))
             figure = new_figure(figsize=(width, height), layout="constrained")
             ax = [figure.add_subplot(rows, self.columns, place + 1) for place in range(count)]
         self.axes: list[Axes] = list(np.ravel(ax))
@@ -59,14 +68,14 @@ class Sheet:
         notes: Sequence[str],
     ) -> None:
         letters = 95 if self._own and len(self.axes) == 1 else 130 if self._own else 60
-        wrapped = textwrap.wrap(" ".join(notes), letters)
-        caption = [*caption, *(literal(line, color=FAINT, fontsize=8) for line in wrapped)]
+        caption = [*caption, *wrapped(" ".join(notes), letters, color=FAINT, fontsize=8)]
         if not self._own:
             for place, (ax, heading) in enumerate(zip(self.axes, headings, strict=True)):
                 _head(ax, [*(caption if place == 0 else ()), *heading])
             if self.legend:
                 self.axes[-1].legend(*self._entries(), fontsize="small")
             return
+        rows = math.ceil(len(self.axes) / self.columns)
         for place, (ax, heading) in enumerate(zip(self.axes, headings, strict=True)):
             _head(ax, heading)
             if self.columns == 3:  # Small panels have room for the symbol alone.
@@ -77,7 +86,7 @@ class Sheet:
             if place % self.columns:
                 ax.set_ylabel("")
                 ax.tick_params(labelleft=False)
-        self._foot(caption)
+        self._foot(caption, headroom=rows * max(map(len, headings)) * _LEADING / 72)
 
     def _entries(self) -> tuple[list[Artist], list[str]]:
         """Regimes, then their boundaries, then the rest, whichever panel showed each one first."""
@@ -86,11 +95,11 @@ class Sheet:
         labels = sorted(self.legend, key=lambda label: ranks.get(label.split(",")[0], len(ranks)))
         return [self.legend[label] for label in labels], labels
 
-    def _foot(self, caption: Sequence[Line]) -> None:
+    def _foot(self, caption: Sequence[Line], headroom: float) -> None:
         """Lengthen the figure by a band that the layout leaves to the legend and the caption."""
         figure = self.axes[0].figure
         assert isinstance(figure, Figure)
-        width, height = figure.get_size_inches()
+        width, height = figure.get_figwidth(), figure.get_figheight() + headroom
         room = width * 17.5  # In letters, of which a swatch takes seven.
         needed = sum(len(label) + 7 for label in self.legend)
         legend_rows = math.ceil(needed / room)

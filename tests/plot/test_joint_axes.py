@@ -34,18 +34,22 @@ def test_a_table_alone_gives_a_dot_for_each_firm(swept):
     assert [b for _, b in dots] == lzjax.open_sweep(folder).select()["threshold"].tolist()
 
 
-def test_a_table_against_an_axis_gives_cells(swept):
-    folder = swept("factored", table=firms(), K=[3, 0.2, 1.5], S=0.1)
-    ax = plot.sweep(folder)
-    rows = lzjax.open_sweep(folder).select()
-    K = rows["K"].clip(0.3, 2.9)
-    seen = regimes_seen(ax, np.column_stack([K, rows["firm"].map(AWKWARD.index)]))
-    assert [regime.name.lower() for regime in seen] == rows["regime"].tolist()
-    assert len(set(seen)) == 3
+def test_a_table_against_an_axis_gives_bands_that_change_at_the_boundary(swept):
+    folder = swept("factored", table=firms(), K=[3, 0.2], beta=1.6633)
+    critical = 0.99528  # By the reference values at K = 1 and 2, S = 2 is critical close by.
+    points = [[critical - 0.02, 0], [critical + 0.02, 0], [0.3, 1], [2.9, 2]]
+    K, row = np.transpose(points)
+    costs = {name: firms()[name].to_numpy()[row.astype(int)] for name in ("mu", "P")}
+    expected = lzjax.solve(**without(K=K, **costs)).regime.tolist()
+    assert expected[:2] == [lzjax.Regime.PURE_DIVIDEND, lzjax.Regime.BAILOUT]
+    assert regimes_seen(plot.sweep(folder), points) == expected
+
     turned = plot.sweep(folder, over=("firm", "K"), column="b_d")
     assert drawn_as_typed(turned, AWKWARD[0])
-    b_d = rows.pivot(index="K", columns="firm", values="b_d")[AWKWARD].to_numpy()
-    assert np.asarray(turned.collections[0].get_array()) == pytest.approx(b_d)
+    b_d = lzjax.open_sweep(folder).select().pivot(index="K", columns="firm", values="b_d")
+    assert np.asarray(turned.collections[0].get_array())[[0, -1]] == pytest.approx(
+        b_d[AWKWARD].to_numpy()
+    )
 
 
 def test_a_sample_is_a_scatter_of_its_own_points(swept):

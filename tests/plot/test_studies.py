@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 
+import lzjax
 from tests.plot.helpers import texts
 
 ROOT = Path(__file__).parents[2]
@@ -78,3 +79,12 @@ def test_one_command_makes_every_committed_figure(tmp_path):
     runpy.run_path(str(ROOT / "sweeps/all_figures.py"))["main"](tmp_path)
     committed = {file.name for file in (ROOT / "docs/figures").iterdir()}
     assert {file.name for file in tmp_path.iterdir()} == committed
+
+
+@pytest.mark.slow
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lzjax.run_sweep(ROOT / "configs/four_axes.toml", out="results/four_axes", progress=False)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plots.md").read_text("utf-8"), re.S)
+    exec(code, {})
+    assert Path("map.pdf").read_bytes().startswith(b"%PDF")
