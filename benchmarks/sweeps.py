@@ -185,7 +185,8 @@ def dask() -> Rows:
             options = "--no-nanny", "--nthreads=1", f"--local-directory={folder}"
             spawn("worker", *options, prefix=["taskset", "-c", str(core)])
             client.wait_for_workers(len(times) + 1, timeout=60)
-            client.run(lambda: lzjax.solve(**FIXED) and None)  # Compiles the kernels.
+            # Each worker imports and compiles off the clock.
+            client.run(lzjax.run_sweep, grid(), out=folder / f"warm{core}", progress=False)
             times.append(in_process(grid(K=100, S=100, beta=100, P=100), scheduler=client))
             yield str(len(times)), f"{times[-1]:.1f} s", f"{times[0] / times[-1]:.2f}×"
 
