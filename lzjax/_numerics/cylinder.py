@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
 
 from lzjax._numerics.cylinder_exponent import binary_parts, saddle_exponent
@@ -80,15 +79,13 @@ def _times_exp(factor: Array, exponent: Array, product: Array) -> Array:
     return product
 
 
+@_times_exp.defjvp
 def _times_exp_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     product = _times_exp(*primals)
-    slopes = jnp.exp(primals[1]), product
-    moved = zip(slopes, tangents, strict=False)
-    terms = (slope * d for slope, d in moved if not isinstance(d, SymbolicZero))
-    return product, sum(terms, jnp.zeros_like(product))
-
-
-_times_exp.defjvp(_times_exp_jvp, symbolic_zeros=True)
+    slope = jnp.exp(primals[1])
+    # `Elementwise` differentiates in forward mode alone, so this may look at the tangent.
+    by_factor = jnp.where((tangents[0] == 0) & (slope == jnp.inf), 0, slope * tangents[0])
+    return product, by_factor + product * tangents[1]
 
 
 def _integrate(nu: Array, z: Array) -> tuple[Array, Array, Array]:

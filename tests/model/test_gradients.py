@@ -1,5 +1,6 @@
 """Derivatives, against high-precision differences of the oracle."""
 
+from functools import cache
 from math import inf
 
 import jax
@@ -45,9 +46,10 @@ def roots(vector):
 
 def check(jacobian, case, read, bound=1e-8):
     """Row i of `jacobian` against the differences of read[i](Exact)."""
+    exact = cache(Exact)
     for row, one in zip(np.asarray(jacobian), read, strict=True):
         for got, name in zip(row, PARAMETERS, strict=True):
-            true = derivative(lambda p, one=one: one(Exact(**p)), case, name)
+            true = derivative(lambda p, one=one: one(exact(**p)), case, name)
             assert error(got, true, 1e-3) <= bound, (case, name)
 
 
