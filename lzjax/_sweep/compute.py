@@ -26,6 +26,9 @@ class Engine:
     def __init__(self, result: Result, grid: Grid, devices: Devices, writers: int) -> None:
         self._result, self._grid, self._dtype = result, grid, result.manifest.dtype
         self._device = describe_devices(devices)
+        # Once glibc has freed a block this large, it keeps the memory of one row group for the
+        # next, and does not return it to the system to be faulted in again.
+        np.empty(30 << 20, np.uint8)
         self._sources = {
             table.name: [
                 Source(
