@@ -88,13 +88,15 @@ def _warn_of_coarse_steps(given: dict[str, Any], steps: int) -> None:
     b, K, S, dt = given["b"], given["K"], given["S"], given["horizon"] / steps
     with np.errstate(all="ignore"):
         noise = given["sigma"] * np.sqrt(dt)
-        spans = b < noise + abs(given["mu"]) * dt
-        steep = ((b > 0) & ((K * b + S) * dt > noise / 2)) | (np.isfinite(K + S) & (K * dt > 0.5))
+        spans = b < 2.5 * noise + abs(given["mu"]) * dt
+        # An infinite rate at b = 0 holds the surplus at zero, which any step gets right.
+        steep = np.where(np.isfinite(K + S), ((K * b + S) * dt > noise / 2) | (K * dt > 0.1), b > 0)
     if (spans & steep).any():
         message = (
             f"steps = {steps} is too few: one step can bounce between the threshold and zero, so "
             "the estimates may be far off. With dt = horizon / steps, make sigma * sqrt(dt) "
-            "smaller than b / 3, or K * dt smaller than 0.1 if b = 0."
+            "smaller than b / 3, or else keep K * dt under 0.1 and (K * b + S) * sqrt(dt) under "
+            "sigma / 2."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=5)
 

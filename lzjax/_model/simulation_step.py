@@ -65,21 +65,31 @@ def advance(policy: Policy, x: Array, dt: Array, normal: Array, uniform: Array) 
 
     # A steep rate acts as a barrier, which takes all that the bridge's maximum has over b.
     overshoot = jnp.maximum(x + _bridge_maximum(free, noise, -jnp.log1p(-uniform)) - b, 0)
-    steep = jnp.where(overshoot < full, overshoot / full, 1)
+    # Near zero `full` can be 0 as well, and a path that never reached b still pays nothing.
+    steep = jnp.where(overshoot < full, overshoot / full, jnp.sign(overshoot))
     steepness = jnp.where(b > 0, (K * b + S) * dt / noise, 0)
+    # No rate takes more than a barrier would, or a fall from far above b would end far below it.
+    most = noise * _mean_overshoot((x - b) / noise, (x + free - b) / noise)
+    gentle = jnp.where((steepness > 1) & (most < gentle * full), most / full, gentle)
     weight = 1 / (1 + (steepness / _STEEP) ** 4)
-    paying = jnp.where(policy.singular, 0, weight * gentle + (1 - weight) * steep)
-    paid = jnp.where(policy.singular, overshoot, paying * full)
+    share = jnp.where(policy.singular, 0, weight * gentle + (1 - weight) * steep)
+    paid = jnp.where(policy.singular, overshoot, share * full)
 
     # A bridge with a high maximum has a shallow minimum, so one uniform number serves both.
     def injection(paid: Array) -> Array:
         return jnp.maximum(_bridge_maximum(paid - free, noise, -jnp.log(uniform)) - x, 0)
 
     # Injected capital raises the rate too, for the rest of the step.
-    paid += paying * (1 - drift_kept) * injection(paid)
+    paid += share * (1 - drift_kept) * injection(paid)
     injected = injection(paid)
     surplus = jnp.maximum(x + free - paid + injected, 0)
     excess = jnp.where(policy.singular, jnp.maximum(surplus - b, 0), 0)
+
+    # A share of `full` is no share of time once K·dt is large, as `full` stops at the whole
+    # surplus. The time spent paying is what was paid, over the rate at which it was paid.
+    at_rate = policy.rate(jnp.maximum((x + surplus) / 2, b)) * dt
+    paying = jnp.where(at_rate > 0, jnp.minimum(paid / at_rate, 1), share)
+    paying = jnp.where(b > 0, paying, share)
     return Move(surplus - excess, paid + excess, injected, paying)
 
 
@@ -91,6 +101,13 @@ def _mean_decay(u: Array) -> Array:
 def _bridge_maximum(end: Array, noise: Array, exponential: Array) -> Array:
     """A draw of the maximum of a Brownian bridge from 0 to `end`."""
     return (end + noise * jnp.sqrt((end / noise) ** 2 + 2 * exponential)) / 2
+
+
+def _mean_overshoot(start: Array, end: Array) -> Array:
+    """How far a standard bridge's maximum is expected to rise above 0."""
+    top = jnp.maximum(jnp.maximum(start, end), 0)
+    reaches = jnp.exp(-2 * (top - start) * (top - end))
+    return top + reaches * math.sqrt(math.pi / 8) * erfcx((2 * top - start - end) / math.sqrt(2))
 
 
 def _time_above(start: Array, end: Array) -> tuple[Array, Array]:

@@ -17,6 +17,8 @@ CASES = {
     "a linear rate": {"S": 0.0, "K": 2.0},
     "a loss": {"mu": -0.5},
     "a huge rate": {"S": 1e6},
+    "a large K": {"K": 5000.0},
+    "a huge K alone": {"K": 1e9, "S": 0.0},
     "K = inf": {"K": np.inf, "x": 1.5},
     "S = inf": {"S": np.inf},
 }
@@ -61,6 +63,25 @@ def test_agrees_with_stationary(witness, name):
     simulation, given = witness
     law = lzjax.stationary(**{name: given[name] for name in ("b", "mu", "sigma", "K", "S")})
     assert_agrees(getattr(simulation, name), getattr(law, name), 0.005)
+
+
+def test_every_estimate_holds_from_gentle_to_huge_rates_on_a_coarse_step():
+    """K·dt runs from 0.5 to 5e7. Beyond the noise, the step may cost the documented 4%."""
+    K = np.array([10, 30, 30, 100, 1000, 1e9, 0, 0, 1e9])
+    S = np.array([10, 0, 10, 10, 10, 0, 1000, 1e9, 1e9])
+    x = np.array([20, 20, 150, 150, 20, 20, 150, 20, 150])
+    policy = {"b": 38.0, "mu": 8, "sigma": 45, "K": K, "S": S}
+    given = policy | {"x": x, "q": 0.6, "beta": 1.2, "P": 10}
+    simulation = lzjax.simulate(KEY, **given, horizon=20, steps=400, paths=2000)
+    values, law = lzjax.evaluate(**given), lzjax.stationary(**policy)
+    exact = {"lifetime": values.expected_ruin_time}
+    for name in ("J_d", "J_c", "dividends", "ruin_discount", "injections"):
+        exact[name] = getattr(values, name)
+    for name in ("mean_surplus", "mean_dividend", "std_dividend", "paying_share"):
+        exact[name] = getattr(law, name)
+    for name, true in exact.items():
+        estimate, true = jax.tree.map(np.asarray, (getattr(simulation, name), true))
+        assert (abs(estimate.value - true) < 3 * estimate.stderr + 0.04 * abs(true)).all(), name
 
 
 def test_without_dividends_one_step_is_exact():
@@ -162,9 +183,18 @@ def test_bad_input(change, message):
         lzjax.simulate(**{"key": KEY} | BASE | SMALL | change)
 
 
-def test_a_step_that_spans_the_threshold_and_zero_gets_a_warning():
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"K": np.inf, "b": 0.1},
+        {"K": 1e9, "b": 0.4},
+        {"K": 0.0, "S": 100.0, "b": 0.0},
+        {"K": 5.0, "S": 0.0, "b": 0.0},
+    ],
+)
+def test_a_step_that_spans_the_threshold_and_zero_gets_a_warning(change):
     with pytest.warns(RuntimeWarning, match="steps = 50 is too few") as caught:
-        lzjax.simulate(KEY, **columns([{"K": np.inf, "b": 0.1}] * 5), **SMALL)
+        lzjax.simulate(KEY, **columns([change] * 5), **SMALL)
     assert caught[0].filename == __file__
 
 
