@@ -56,7 +56,8 @@ def _threshold_residual(b: Array, costs: _Costs) -> Array:
 
 def _threshold_step(b: Array, costs: _Costs) -> Step:
     step = newton_step(partial(_threshold_residual, costs=costs), b, 4 * jnp.finfo(b.dtype).eps)
-    return step._replace(converged=step.converged | (step.value >= 0))
+    noise = 8 * jnp.finfo(b.dtype).eps * costs.firm.fall * b
+    return step._replace(converged=step.converged | (step.value >= -noise))
 
 
 def _level(firm: Firm, beta: Array, P: Array) -> tuple[_Level, Array]:

@@ -19,7 +19,7 @@ from lzjax._model.regimes import Root
 from lzjax._model.smooth_fit import Curve, Fit, curve_at, local_fit
 from lzjax._numerics.elementwise import Elementwise
 from lzjax._numerics.newton import Step, find_root, newton_point, newton_step, value_and_slope
-from lzjax._numerics.ratio import rough_spread, spread
+from lzjax._numerics.ratio import bump, rough_bump
 
 _START_TOLERANCE = 3e-2
 _POLISHING_STEPS = 3
@@ -72,14 +72,14 @@ _BAILOUT = Equation(_bailout_residual, _bailout_guess, noise=0, sticks_at_zero=F
 
 def _start_step(equation: Equation, b: Array, problem: Problem) -> Step:
     def residual(b: Array) -> Array:
-        return jnp.log1p(equation.residual(*problem, b, curve_at(problem[0], b, rough_spread).fit))
+        return jnp.log1p(equation.residual(*problem, b, curve_at(problem[0], b, rough_bump).fit))
 
     return newton_step(residual, b, _START_TOLERANCE)
 
 
 def _exact_step(equation: Equation, centre: Array, problem: Problem) -> Step:
     firm = problem[0]
-    curve = curve_at(firm, centre, partial(spread, fast=True))
+    curve = curve_at(firm, centre, partial(bump, fast=True))
     local = local_fit(firm, curve)
 
     def residual(b: Array) -> Array:

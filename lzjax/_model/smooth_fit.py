@@ -11,7 +11,8 @@ from jax import Array
 
 from lzjax._model.firm import Firm, positive_root
 from lzjax._numerics.exponential import horner
-from lzjax._numerics.ratio import SERIES_BELOW, spread
+from lzjax._numerics.quadrature import Bump
+from lzjax._numerics.ratio import SERIES_BELOW, bump
 
 _TAYLOR_ORDER = {"float64": 8, "float32": 4}
 
@@ -40,24 +41,26 @@ class Curve(NamedTuple):
     m: Array
     variance: Array
     """−m′/K."""
+    mass: Array
+    """The integral behind H′, less its saddle-point factors."""
 
     @property
     def alpha(self) -> Array:
         return self.saddle / self.radical
 
 
-def curve_at(firm: Firm, x: Array, spread: Callable[[Array, Array], Array] = spread) -> Curve:
+def curve_at(firm: Firm, x: Array, bump: Callable[[Array, Array], Bump] = bump) -> Curve:
     K = firm.K
     rate, pull = K * x + firm.S, K * x + firm.excess
     saddle, radical = positive_root(pull, 1 + K)
     inverse = 1 / radical
     alpha, tau = saddle * inverse, K * inverse * inverse
-    G = spread(alpha, tau)
+    mass, G = bump(alpha, K * inverse / saddle)
     m = saddle * (1 - tau * G)
     variance = alpha * G * (1 - alpha * tau * G)
     share = 1 / (1 + K)
     gain = (K * share * (firm.fall * m + variance) + rate * (m * share)) / (m + firm.rise)
-    return Curve(Fit(m * share, gain), rate, pull, saddle, radical, m, variance)
+    return Curve(Fit(m * share, gain), rate, pull, saddle, radical, m, variance, mass)
 
 
 class LocalFit(NamedTuple):

@@ -17,7 +17,7 @@ from lzjax._model.regimes import RESULT_COLUMNS, combine
 from lzjax._model.roots import bailout_roots, dividend_roots
 from lzjax._model.values import values_c, values_d
 from lzjax._numerics.elementwise import array_module
-from lzjax._numerics.precision import DType, compute, dtype_name, is_traced
+from lzjax._numerics.precision import TURN_X64_ON, DType, compute, dtype_name, is_traced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +69,11 @@ class Solution:
         return self._value(x, _bailout_value)
 
     def _value(self, x: ArrayLike, function: Callable[..., Array]) -> Array:
+        if self.b_d.dtype != self._dtype:
+            raise TypeError(
+                "JAX has rounded this solution to float32, so its values would be wrong in the "
+                f"8th digit. {TURN_X64_ON}."
+            )
         fields = {name: getattr(self, name) for name in (*PARAMETERS, "b_d", "b_c", "regime")}
         # Only x is checked: a point that failed under tracing keeps its bad parameters.
         return compute(function, {"x": x, **fields}, {"x": DOMAINS["x"]}, self._dtype)

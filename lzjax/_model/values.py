@@ -40,10 +40,9 @@ def _log_slope_ratio(firm: Firm, low: Curve, high: Curve, distance: Array) -> Ar
     squares_per_K = growth_per_K * high.saddle * (low.saddle + high.saddle)
     saddle_part = -total * growth_per_K * log_per_growth - squares_per_K / 2
 
-    ends = low.saddle * low.radical, high.saddle * high.radical
-    widening = firm.K * squares_per_K / ends[1]
-    rests = total / ends[0], total / ends[1]
-    mass_part = log_mass_change(kappa, low.alpha, widening * rests[0], rests)
+    widening = firm.K * squares_per_K / (high.saddle * high.radical)
+    drop = widening * total / (low.saddle * low.radical)
+    mass_part = log_mass_change(kappa, low.alpha, drop, high.mass / low.mass)
     return saddle_part + jnp.log1p(widening) / 2 + mass_part
 
 
@@ -67,8 +66,9 @@ def price(scaled: Scaled) -> Policy:
     income = low.rate + firm.K * low.fit.shortfall
     climb = jnp.exp(rise * (inside - b))
     dividends = income * climb * -jnp.expm1(-total * inside) / norm
-    back = jnp.expm1(-total * (b - inside))
-    discount = jnp.exp(-fall * inside) * (length * (rise + fall * (1 + back)) - back) / norm
+    back = -total * (b - inside)
+    weight = length * (rise + fall * jnp.exp(back)) - jnp.expm1(back)
+    discount = jnp.exp(-fall * inside) * (weight / norm)
 
     # Above b they are the smooth fit, corrected by a multiple of H.
     log_ratio = _log_slope_ratio(firm, low, high, distance)

@@ -13,10 +13,10 @@ from lzjax._numerics.domain import Domain, narrow
 DType = Literal["float64", "float32"]
 Result = TypeVar("Result")
 
+TURN_X64_ON = 'Put jax.config.update("jax_enable_x64", True) at the top of your program'
 _NEEDS_X64 = (
     "lzjax computes in float64, but JAX has already rounded these traced inputs to float32. "
-    'Put jax.config.update("jax_enable_x64", True) at the top of your program, '
-    'or accept about five digits by passing dtype="float32".'
+    f'{TURN_X64_ON}, or accept about five digits by passing dtype="float32".'
 )
 
 

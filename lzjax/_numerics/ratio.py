@@ -4,6 +4,7 @@ With α and w as in `quadrature`, and τ = αw² = 1/(z² + 4ν), the ratio is t
 G lies between 0.8 and 1.25, and tends to 1 with τ.
 """
 
+import math
 from functools import cache
 
 import jax.numpy as jnp
@@ -11,12 +12,13 @@ from jax import Array
 from numpy.polynomial import Polynomial
 
 from lzjax._numerics.exponential import horner
-from lzjax._numerics.quadrature import integrate, mean_over_unit_interval
+from lzjax._numerics.quadrature import Bump, integrate, mean_over_unit_interval
 
 # Below this τ the asymptotic series is exact. It is smooth at τ = 0, where the quadrature,
 # which works in √τ, would lose its derivatives.
 SERIES_BELOW = 5e-4
 _SERIES_TERMS = {"float64": 7, "float32": 4}
+_GAUSSIAN_MASS = math.sqrt(2 * math.pi)
 
 
 @cache
@@ -31,32 +33,34 @@ def _series_coefficients(terms: int) -> list[list[float]]:
     return [(-term).coef.astype(float).tolist() for term in a[1:]]
 
 
-def series_spread(alpha: Array, tau: Array) -> Array:
+def _series_spread(alpha: Array, tau: Array) -> Array:
     terms = _series_coefficients(_SERIES_TERMS[tau.dtype.name])
     return horner([horner(term, alpha) for term in terms], tau)
 
 
-def spread(alpha: Array, tau: Array, *, fast: bool = False) -> Array:
-    small = tau < SERIES_BELOW
-    safe_alpha = jnp.where(small, 0.5, alpha)
-    bump = integrate(safe_alpha, jnp.where(small, 0.1, tau) / safe_alpha, fast=fast)
-    return jnp.where(small, series_spread(alpha, tau), bump.spread)
+def bump(alpha: Array, variance: Array, *, fast: bool = False) -> Bump:
+    """The mass and the spread G, for any w² ≥ 0."""
+    tau, narrow = alpha * variance, variance < jnp.finfo(variance.dtype).eps
+    summed = integrate(alpha, jnp.where(narrow, 1e-3, variance), fast=fast)
+    return Bump(
+        jnp.where(narrow, _GAUSSIAN_MASS, summed.mass),
+        jnp.where(tau < SERIES_BELOW, _series_spread(alpha, tau), summed.spread),
+    )
 
 
-def rough_spread(alpha: Array, tau: Array) -> Array:
+def rough_bump(alpha: Array, variance: Array) -> Bump:
     """The series' first two terms, as a fraction. It gives the ratio within 2%."""
-    return 1 / (1 + (3 - 5 * alpha) * tau)
+    return Bump(jnp.full_like(alpha, _GAUSSIAN_MASS), 1 / (1 + (3 - 5 * alpha) * alpha * variance))
 
 
-def log_mass_change(kappa: Array, start: Array, drop: Array, rests: tuple[Array, Array]) -> Array:
-    """The change in the log of the bump's mass as α falls from `start` by `drop`, at fixed κ.
+def log_mass_change(kappa: Array, start: Array, drop: Array, mass_ratio: Array) -> Array:
+    """log `mass_ratio`: the change in the bump's mass as α falls from `start`, at a fixed κ.
 
-    `rests` holds 1 − α at both ends. Where the series holds all the way, the change is the
-    integral of (G − 1)/(2(1 − α)), which keeps its relative accuracy however small it is.
+    Where the series holds all the way, it is instead the integral of (G − 1)/(2(1 − α)), which
+    keeps its relative accuracy however small it is.
     """
-    end = start - drop
-    peak = jnp.where(start < 0.5, start * rests[0], jnp.where(end > 0.5, end * rests[1], 0.25))
-    small = kappa * peak < SERIES_BELOW
+    middle = jnp.clip(0.5, start - drop, start)
+    small = kappa * middle * (1 - middle) < SERIES_BELOW
     terms = _series_coefficients(_SERIES_TERMS[kappa.dtype.name])[1:]
 
     def slope(share: Array) -> Array:
@@ -64,9 +68,4 @@ def log_mass_change(kappa: Array, start: Array, drop: Array, rests: tuple[Array,
         tau = jnp.where(small, kappa * alpha * (1 - alpha), 0)
         return kappa * alpha / 2 * horner([horner(term, alpha) for term in terms], tau)
 
-    def mass(rest: Array) -> Array:
-        rest = jnp.where(small, 0.5, rest)
-        return integrate(1 - rest, jnp.where(small, 1, kappa) * rest).mass
-
-    by_series = drop * mean_over_unit_interval(slope, 10, drop)
-    return jnp.where(small, by_series, jnp.log(mass(rests[1]) / mass(rests[0])))
+    return jnp.where(small, drop * mean_over_unit_interval(slope, 10, drop), jnp.log(mass_ratio))

@@ -45,7 +45,7 @@ def test_liquidation_under_a_constant_bound():
 @pytest.mark.parametrize("domain", ["usual", "wide"])
 @pytest.mark.parametrize(("regime", "unknown"), FUNCTIONS)
 def test_the_regime_flips_exactly_there_and_nowhere_else(regime, unknown, domain):
-    columns = sample(domain, 4000, seed=5)
+    columns = sample(domain, 40_000, seed=5)
     del columns["x"]
     columns["mu"][::4] *= -1
     value = crossing(regime, unknown, columns)
@@ -68,6 +68,13 @@ def test_the_oracle_is_indifferent_there(unknown):
     assert len(cases) > 5
     for case in cases:
         assert error(case["beta"], Exact(**case).beta_star, 0) < 1e-14, case
+
+
+def test_a_root_that_stalls_in_rounding_noise_is_still_found():
+    case = {"mu": 0.01, "sigma": 2, "q": 0.03, "K": 0, "beta": 1.005, "P": 0.5}
+    assert (
+        error(case["beta"], Exact(**case, S=float(lzjax.critical_S(**case))).beta_star, 0) < 1e-15
+    )
 
 
 def test_nothing_crosses():

@@ -106,6 +106,11 @@ def test_the_ruin_time_in_float32():
         assert error(got, Exact(**case).expected_ruin_time(5, 0.5), 0) < 2e-5, case
 
 
+def test_a_drift_that_dwarfs_the_volatility():
+    cases = [{"mu": 50, "sigma": 0.1, "q": 0.001, "K": 1, "S": 100, "beta": 1.5, "P": 10}] * 3
+    check_values(cases, [0.0, 1e-4, 1.0], 1e-13)
+
+
 def test_the_boundary_conditions_hold():
     solution = lzjax.solve(**PAPER | {"sigma": [1, 5], "beta": [[1.5], [3]]})
     assert np.all(solution.value_d(0) == -solution.P)

@@ -11,7 +11,7 @@ from lzjax._numerics import exponential
 from lzjax._numerics.derivatives import spoil_failures
 from lzjax._numerics.elementwise import BLOCK, Elementwise
 from lzjax._numerics.newton import find_root, newton_step
-from lzjax._numerics.ratio import spread
+from lzjax._numerics.ratio import bump
 from tests.oracles.cylinder import integrals
 
 
@@ -32,7 +32,9 @@ def test_the_ratio_of_integrals(fast, bound):
     peak = np.where(z > 0, 2 * nu / (radical + z), (radical - z) / 2)
     tau = radical**-2
     got = peak * (
-        1 - tau * np.asarray(jax.jit(lambda a, t: spread(a, t, fast=fast))(peak / radical, tau))
+        1
+        - tau
+        * np.asarray(jax.jit(lambda a, t: bump(a, t / a, fast=fast).spread)(peak / radical, tau))
     )
     true = [float(high / low) for low, high in map(partial(integrals, digits=20), nu, z)]
     np.testing.assert_allclose(got, true, rtol=bound)

@@ -57,6 +57,7 @@ def test_with_x64_off():
         for transform in (jax.jit, jax.vmap, jax.jacfwd):
             assert refused(lambda: transform(lambda K: lzjax.solve(K=K, **FIRM).b_d)(np.ones(2)))
         assert refused(lambda: jax.jit(lambda solution: solution.value(1.0))(one))
+        assert refused(lambda: jax.device_put(one).value(1.0))
         assert refused(lambda: jax.grad(one.value)(1.0))
 
         narrow = lzjax.solve(K=1, **FIRM, dtype="float32").b_d
