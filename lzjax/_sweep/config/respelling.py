@@ -17,6 +17,15 @@ def _without_commas(match: re.Match[str]) -> str:
     return match[1] + match[2].replace(",", "")
 
 
+def _from_european(match: re.Match[str]) -> str:
+    return f"{match[1].replace('.', '')}.{match[2]}"
+
+
+def _decimal_points(match: re.Match[str]) -> str:
+    """Where semicolons separate the values, a comma between digits cannot."""
+    return re.sub(r"(?<=\d),(?=\d)", ".", match[0])
+
+
 # Each is a pattern, its replacement and the cause. The first two look inside quotes.
 _QUOTE_RULES: list[_Rule] = [
     (r"[“”„‘’]", '"', "quotes must be straight"),
@@ -29,8 +38,13 @@ _RULES: list[_Rule] = [
     (r"(^\s*|[{,]\s*)([^\s=:{},\[]+)\s*:\s*(?![\\/])", r"\1\2 = ", "a key takes =, not a colon"),
     (r"(^\s*|[{,.]\s*)([^\s={},.]+)(?=\s*[=.])", _key, "a Greek key needs quotes or Latin letters"),
     (r"(?i)(?<=[=\[, ])(∞|\.?inf(inity)?\b)(?![./\\])", "inf", "infinity is spelled inf"),
+    (r"(?<=[=\[; ])([+-]?[1-9]\d{0,2}(?:\.\d{3})+),(\d+)(?=\s*(?:[;}]|$))", _from_european,
+     "a number takes a decimal point, and no thousands separator"),
+    (r"=[^=]*\d\s*;\s*[\d+-][^=]*", _decimal_points, "a number takes no decimal comma"),
     (r"(=\s*)([+-]?[1-9]\d{0,2}(?:(?:,\d{3}){2,}|,000|,\d{3}(?=\.\d)))(?!,?\d)", _without_commas,
      "a number takes no thousands comma"),
+    (r"(?<=[\[ ])([1-9]\d{0,2})((?:,\d{3})*,0\d\d(?:,\d{3})*)(?=\s*[,\]])",
+     _without_commas, "a number takes no thousands comma"),
     (r"(=\s*)([+-]?[1-9]\d{0,2}),(\d{3})(?![\d.,]*[\d.])", r"\1\2.\3",
      "a number takes no comma (leave it out if it separates thousands)"),
     (r"(=\s*)([+-]?\d+),(\d+)(?![\d.,]*[\d.])", r"\1\2.\3", "a number takes no decimal comma"),
