@@ -32,7 +32,7 @@ def _split_exp(x: float) -> tuple[Any, float]:
     return np.int64(bits).view(np.float64), total
 
 
-@njit(**OPTIONS | {"fastmath": True})
+@njit(error_model="numpy", fastmath=True)
 def _spread(alpha: float, tau: float) -> float:
     if tau < 1e-8:
         return 1 - (3 - 5 * alpha) * tau

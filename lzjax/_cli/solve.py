@@ -49,6 +49,8 @@ def solve(
     from lzjax._cli.point import answer_at, sensitivities_at
 
     answer = answer_at(point, dtype or "float64")
+    if answer["status"] == "ok" and math.isnan(answer.get("V", 0)):
+        answer["status"] = "out_of_range"  # The roots are sound, but x is too large.
     solved = answer["status"] == "ok"
     if sensitivities and solved:
         answer["sensitivities"] = sensitivities_at(point, dtype or "float64")

@@ -11,10 +11,9 @@ from typing import BinaryIO
 import pyarrow.fs
 
 from lzjax._sweep.config.paths import is_uri, tidy_path
-from lzjax._sweep.plan import FLAT, SIDES
 from lzjax._sweep.spec import InputError
+from lzjax._sweep.store.claim import is_among_sweep_files
 from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest import AXES, MANIFEST
 
 
 class Destination:
@@ -32,8 +31,7 @@ class Destination:
             raise InputError(f"{where}: the file's name must end in {listed}")
         if os.path.exists(self.name) and not os.path.isfile(self.name):
             raise InputError(f"{where}: that is a folder or a device, and a file is needed")
-        folder = Path(os.path.realpath(self.name)).parent
-        if folder.name in (AXES, FLAT, *SIDES) and os.path.exists(folder.parent / MANIFEST):
+        if is_among_sweep_files(Path(os.path.realpath(self.name))):
             raise InputError(f"{where}: that is among a sweep's own files. Write it elsewhere")
 
     def open(self) -> AbstractContextManager[BinaryIO]:

@@ -154,3 +154,10 @@ def test_the_manual_shows_what_is_printed(cli):
     manual = (Path(__file__).parents[2] / "docs/cli.md").read_text("utf-8")
     command, printed = re.search(r"(?s)\$ lzjax (solve.*?)\n(.*?)```", manual).groups()
     assert cli(*command.split()).out == printed
+
+
+def test_a_value_that_overflows_is_a_failure(cli):
+    point = "--mu 0.5 --sigma 1 --q 0.4 --K 1 --S 2 --beta 3 --P 1 --x 1e200"
+    outcome = cli("solve", *point.split())
+    assert (outcome.code, outcome.out) == (1, "")
+    assert "out_of_range" in outcome.err

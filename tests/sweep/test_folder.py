@@ -189,3 +189,14 @@ def test_a_result_can_be_moved_and_named_by_a_file_uri(tmp_path):
 def test_messages_show_no_keys():
     uri = "s3://me:hunter2@bucket/a?region=us-east-1&endpoint_override=127.0.0.1:1&scheme=http"
     assert _without_secrets(uri) == "s3://bucket/a"
+
+
+@pytest.mark.parametrize(
+    ("out", "message"),
+    [("data/inner", "a sweep's own files"), ("data", "a sweep's own files"), ("a.csv", "export")],
+)
+def test_a_misplaced_output_folder_is_refused(out, message, tmp_path):
+    before = everything(run(config(**GRID), tmp_path))
+    with pytest.raises(ValueError, match=message):
+        run(config(**GRID), tmp_path / out, overwrite=True)
+    assert everything(tmp_path) == before

@@ -1,8 +1,10 @@
 """Whether a folder may take a sweep: as a fresh start, a resume, or in place of an old one."""
 
 import json
+import os
 import re
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from pyarrow import fs
@@ -28,9 +30,24 @@ class Claim:
     """The files that --overwrite will delete, in order, with their sizes."""
 
 
+def is_among_sweep_files(path: Path) -> bool:
+    """Whether a resolved path lies in a folder that other tools read as a sweep's table."""
+    return any(
+        folder.name in _SUBFOLDERS and os.path.exists(folder.parent / MANIFEST)
+        for folder in (path, *path.parents)
+    )
+
+
 def inspect_folder(folder: Folder, spec: SweepSpec, plan: Plan, overwrite: bool) -> Claim:
     if folder.kind() == fs.FileType.File:
         raise InputError(f"the output path {folder} is a file: it must be a folder")
+    if folder.local and is_among_sweep_files(Path(folder.location)):
+        raise InputError(f"the output folder {folder} is among a sweep's own files: choose another")
+    if folder.name.lower().endswith((".csv", ".parquet")) and folder.kind() == fs.FileType.NotFound:
+        raise InputError(
+            f"the output path {folder} looks like a file, but a sweep writes a folder. "
+            "`lzjax export` turns that folder into one file."
+        )
     # Listed first: a shard that starts at the same moment writes its manifest before all else.
     entries = sorted(folder.sizes().keys() - _HARMLESS)
     manifest = read_manifest(folder)
