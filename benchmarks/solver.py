@@ -98,18 +98,16 @@ def accuracy() -> Rows:
 
 
 CHILD = """
-import sys, time, numpy as np, lzjax
+import sys, timeit, numpy as np, lzjax
 fixed = dict(mu=0.5, sigma=1, q=0.4, beta=3, P=1)
 lzjax.solve(K=1, S=2, **fixed)
 K, S = np.random.default_rng(0).uniform(0.1, 5, (2, int(sys.argv[1])))
-began = time.perf_counter()
-lzjax.solve(K=K, S=S, **fixed)
-print(time.perf_counter() - began)
+print(min(timeit.repeat(lambda: lzjax.solve(K=K, S=S, **fixed), number=1, repeat=3)))
 """
 
 
 def scale() -> Rows:
-    """One call of `solve` in a new process, compilation apart. The peak is the whole process's."""
+    """`solve` in a new process, best of 3, compilation apart. The peak is the whole process's."""
     yield "Points", "Time", "Peak memory"
     for count in (10**5, 10**6, 10**7):
         line = [sys.executable, "-c", PRINT_PEAK_BYTES + CHILD, str(count)]

@@ -95,16 +95,17 @@ def _in_tiles(kernel: Callable[..., Result], count: Array, *blocks: Array) -> Re
     """The kernel on the first `count` points, rounded up to whole tiles. The rest stay 0."""
     kernel = jax.jit(kernel)  # Traced once, for the shapes and for the loop.
 
-    def inputs(start: Any) -> list[Array]:
-        return [lax.dynamic_slice_in_dim(block, start, _TILE) for block in blocks]
+    def skip(*tiles: Array) -> Result:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(kernel, *tiles))
 
-    def add_tile(index: Array, outputs: Result) -> Result:
-        put = partial(lax.dynamic_update_slice_in_dim, start_index=index * _TILE, axis=0)
-        return jax.tree.map(put, outputs, kernel(*inputs(index * _TILE)))
+    def run(tiled: tuple[Array, list[Array]]) -> Result:
+        # The branch also keeps XLA from fusing the kernel into the loop, which runs scalar code.
+        start, tiles = tiled
+        return lax.cond(start < count, kernel, skip, *tiles)
 
-    shapes = jax.eval_shape(kernel, *inputs(0))
-    empty = jax.tree.map(lambda leaf: jnp.zeros(BLOCK, leaf.dtype), shapes)
-    return lax.fori_loop(jnp.int32(0), (count + _TILE - 1) // _TILE, add_tile, empty)
+    starts = np.arange(0, BLOCK, _TILE, dtype=np.int32)
+    results = lax.map(run, (starts, [block.reshape(-1, _TILE) for block in blocks]))
+    return jax.tree.map(jnp.ravel, results)
 
 
 def _block_reader(array: np.ndarray, shape: tuple[int, ...]) -> Callable[[int], np.ndarray]:
