@@ -162,7 +162,7 @@ def units() -> Rows:
 
 
 def dask() -> Rows:
-    """A flat sweep of 1e8 rows on Dask workers that have one core each. Needs Linux."""
+    """A flat sweep of 1e8 rows on Dask workers that have one core each, best of 3. Needs Linux."""
     from distributed import Client
 
     yield "Workers", "Time", "Speed-up"
@@ -185,9 +185,12 @@ def dask() -> Rows:
             options = "--no-nanny", "--nthreads=1", f"--local-directory={folder}"
             spawn("worker", *options, prefix=["taskset", "-c", str(core)])
             client.wait_for_workers(len(times) + 1, timeout=60)
-            # Each worker imports and compiles off the clock.
-            client.run(lzjax.run_sweep, grid(), out=folder / f"warm{core}", progress=False)
-            times.append(in_process(grid(K=100, S=100, beta=100, P=100), scheduler=client))
+            # Each worker imports and compiles off the clock, for a sweep of its own.
+            for address in client.nthreads():
+                out = tempfile.mkdtemp(dir=folder)
+                client.run(lzjax.run_sweep, grid(), out=out, progress=False, workers=[address])
+            config = grid(K=100, S=100, beta=100, P=100)
+            times.append(min(in_process(config, scheduler=client) for _ in range(3)))
             yield str(len(times)), f"{times[-1]:.1f} s", f"{times[0] / times[-1]:.2f}×"
 
 
