@@ -1,7 +1,6 @@
 """Running an elementwise kernel on arrays of any shape, with one compilation."""
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -13,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lzjax._numerics.cores import usable_cores
 from lzjax._numerics.derivatives import by_partials
 from lzjax._numerics.precision import is_traced
 
@@ -28,12 +28,6 @@ CPU_OPTIONS = {
     # Each core has its own block, so splitting a tile among the cores only adds waiting.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def array_module(*results: Any) -> ModuleType:

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 
 from lzjax._numerics import elementwise
+from lzjax._numerics.cores import usable_cores
 from lzjax._sweep.spec import InputError
 
 Devices = tuple[Any, ...]
@@ -54,4 +55,4 @@ def block_size(devices: Sequence[Any], rows: int) -> int:
 
 def calls_at_once(devices: Sequence[Any]) -> int:
     """A CPU takes a call on each core. Elsewhere one call's transfers overlap another's work."""
-    return elementwise.usable_cores() if len(devices) == 1 and devices[0].platform == "cpu" else 2
+    return usable_cores() if len(devices) == 1 and devices[0].platform == "cpu" else 2

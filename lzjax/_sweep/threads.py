@@ -1,9 +1,10 @@
 """Work on a few threads, without queueing all of it at once."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
+
+from lzjax._numerics.cores import usable_cores
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -11,8 +12,7 @@ B = TypeVar("B")
 
 def thread_count() -> int:
     """One more than the cores, to cover waits for the disk. Each takes about 40 MB."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min((cores or 1) + 1, 16)
+    return min(usable_cores() + 1, 16)
 
 
 def map_threads(function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
