@@ -34,7 +34,7 @@ def read_excel(source: str, path: Path, wanted: Wanted, sheet: str | None) -> Ce
         import python_calamine as calamine
     except ImportError:
         raise InputError(
-            f"{source} is a workbook, which needs the excel extra: pip install 'lzjax[excel]'. "
+            f"{source} is a workbook, which needs calamine: pip install python-calamine. "
             "Or save the sheet as CSV"
         ) from None
     damage = (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError, EOFError)

@@ -28,7 +28,7 @@ def test_blocks_follow_the_memory_of_the_smallest_card():
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has a GPU")
 def test_a_missing_gpu_is_never_replaced_silently(tmp_path):
-    with pytest.raises(ValueError, match=r"pip install 'lzjax\[cuda12\]'.*lzjax\[cuda13\]"):
+    with pytest.raises(ValueError, match=r"pip install 'jax\[cuda12\]'.*'jax\[cuda13\]"):
         run(config(), tmp_path / "out", device="gpu")
     assert not (tmp_path / "out").exists()
     assert pick_devices("auto") == pick_devices("cpu")

@@ -16,7 +16,7 @@ _BYTES_A_POINT = 320 * 8 * 4
 
 _NO_GPU = """device = "gpu", but JAX finds no GPU on this machine.
 With an NVIDIA card, install the build for the CUDA version that nvidia-smi shows:
-  pip install 'lzjax[cuda12]'    or    pip install 'lzjax[cuda13]'
+  pip install 'jax[cuda12]'    or    pip install 'jax[cuda13]'
 To compute on the CPU instead, use --device cpu."""
 
 

@@ -120,7 +120,7 @@ def _connect(scheduler: Any) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'lzjax[dask]'") from None
+        raise InputError("--scheduler needs Dask: pip install distributed") from None
     if isinstance(scheduler, Client):
         return scheduler
     if not isinstance(scheduler, str) or not scheduler.strip():

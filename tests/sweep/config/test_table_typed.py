@@ -83,7 +83,7 @@ def test_limit_counts_the_unpacked_size(table, workbook, refusal, monkeypatch):
 
 def test_missing_extra_is_named(table, workbook, refusal, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
-    assert "lzjax[excel]" in refusal(table, workbook(data=ROWS))
+    assert "pip install python-calamine" in refusal(table, workbook(data=ROWS))
 
 
 @pytest.mark.parametrize(
