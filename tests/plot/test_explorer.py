@@ -148,3 +148,12 @@ def test_what_the_explorer_cannot_show_is_refused(swept, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="`html` extra"):
         plot.explorer(swept(**PLANE), tmp_path / "map.html")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+def test_a_side_at_the_end_of_the_floats(browser, swept, tmp_path):
+    plot.explorer(swept(K=[0, 1e-300], S=[1, 1.7e308]), tmp_path / "map.html")
+    with opened(browser, tmp_path / "map.html") as page:
+        assert page.locator(".ytick text").all_text_contents() == ["5e307", "1e308", "1.5e308"]
+        assert page.locator(".xtick text").all_text_contents() == ["0", "5e−301", "1e−300"]
+        assert_tip_is_solve(hover(page, 0.9, 0.1), K=1e-300, S=1)

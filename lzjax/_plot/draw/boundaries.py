@@ -79,9 +79,9 @@ def _draw_curve(ax: Axes, sheet: Sheet, family: Family, curve: Curve) -> None:
         return
     # Several corners would merge into one, so only a single one is filled.
     if all(idle) and (len(curve.K) or curve.middle == Regime.LIQUIDATION):
-        across, up = family.rulers
-        K, S = (curve.K, curve.S) if len(curve.K) else ([across.high], [up.high])
-        ax.fill_between([across.low, *K], up.low, [S[0], *S], color=_CORNER, linewidth=0, zorder=0)
+        (left, right), (bottom, top) = (r.place_of([r.low, r.high]) for r in family.rulers)
+        K, S = (curve.K, curve.S) if len(curve.K) else ([right], [top])
+        ax.fill_between([left, *K], bottom, [S[0], *S], color=_CORNER, linewidth=0, zorder=0)
         sheet.legend["Liquidation"] = Patch(facecolor=_CORNER, edgecolor=INK, linewidth=_THIN)
     if len(curve.K):
         places = [None if same else place for place, same in zip(curve.places, idle, strict=True)]

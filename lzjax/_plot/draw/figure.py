@@ -36,6 +36,7 @@ from lzjax._plot.draw.sheet import (
 from lzjax._plot.draw.summary_figure import draw_summary
 from lzjax._plot.view.column import Column
 from lzjax._plot.view.exact import results_at
+from lzjax._plot.view.magnitude import LARGEST
 from lzjax._plot.view.ruler import Floats, Rows, Ruler
 from lzjax._plot.view.style import REGIMES
 from lzjax._plot.view.view import View
@@ -77,17 +78,21 @@ def draw_point(
 ) -> Axes:
     """The value functions of one firm, by default to well past its thresholds."""
     point = {name: value for name, value in point.items() if name not in OPTIONAL}
-    if x is None:
-        mu, sigma, q = point["mu"], point["sigma"], point["q"]
-        length = sigma * (sigma / (abs(mu) + np.hypot(mu, sigma * np.sqrt(2 * q))))
-        ends = [length, *results_at(point, ["b_d", "b_c"]).values()]
-        x = np.linspace(0, 2.5 * max(filter(np.isfinite, ends), default=0) or 1, FINE)
+    x = _past_the_thresholds(point) if x is None else x
     panel = Panel(point, results_at({**point, "x": x}, [*_ALWAYS, *VALUES]))
     with style_for(ax):
         sheet = Sheet([], ax, new_figure, 0.7)
         draw_values(sheet, [panel], Ruler("x", x), Column("V"))
         sheet.finish([[]], [*map(literal, names), *equations(point, 8)], [])
     return sheet.axes[0]
+
+
+@np.errstate(all="ignore")
+def _past_the_thresholds(point: dict[str, float]) -> Floats:
+    mu, sigma, q = point["mu"], point["sigma"], point["q"]
+    length = sigma * (sigma / (abs(mu) + np.hypot(mu, sigma * np.sqrt(2 * q))))
+    ends = [length, *results_at(point, ["b_d", "b_c"]).values()]
+    return np.linspace(0, min(2.5 * max(filter(np.isfinite, ends), default=0) or 1, LARGEST), FINE)
 
 
 def _draw(

@@ -44,8 +44,9 @@ def colour_levels(values: Floats) -> Floats:
     return np.unique([first, *inner, last])
 
 
+@np.errstate(over="ignore")
 def _roundest(low: float, target: float, high: float) -> float:
-    top = math.ceil(math.log10(max(abs(low), abs(high))))
+    top = min(math.ceil(math.log10(max(abs(low), abs(high)))), 307)
     for power in range(top, max(top - 15, -300), -1):
         for step in (5 * 10.0**power, 10.0**power):
             for multiple in sorted(

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lzjax._model.codes import Regime
-from lzjax._plot.draw.panel import Panel, Surface, surface
-from lzjax._plot.draw.regions import Legend, Regions, fill_cells
+from lzjax._plot.draw.panel import Panel, surface
+from lzjax._plot.draw.regions import Regions, fill_cells
 from lzjax._plot.draw.sheet import Sheet
 from lzjax._plot.view.column import Column
-from lzjax._plot.view.ruler import Ruler
+from lzjax._plot.view.magnitude import Magnitude
+from lzjax._plot.view.ruler import Floats, Ruler
 from lzjax._plot.view.style import BAILOUT_LINE, DIVIDEND_LINE, FAINT, INK, REGIMES
 from lzjax._plot.view.symbols import tex_equation
 
@@ -34,18 +35,15 @@ def draw_lines(
         failed = panel.stored["regime"][None] == Regime.UNDEFINED
         band = (ruler.edges(), np.array([0.0, 1.0]), REGIMES[Regime.UNDEFINED])
         fill_cells(ax, sheet.legend, failed, *band, transform=ax.get_xaxis_transform())
-        _curves(ax, sheet.legend, ruler, surface(panel, [ruler]), styles)
-        ax.set_ylabel("Threshold" if column.name == "regime" else column.title)
-    _share_heights(sheet.axes)
+    _curves(sheet, panels, ruler, styles, "Threshold" if column.name == "regime" else column.title)
     return regions
 
 
 def draw_values(sheet: Sheet, panels: Sequence[Panel], ruler: Ruler, column: Column) -> None:
     styles = _VALUES if column.name == "V" else {column: _VALUES[column]}
+    _curves(sheet, panels, ruler, styles, "Value" if column.name == "V" else column.title)
     for ax, panel in zip(sheet.axes, panels, strict=True):
         ruler.dress(ax, "x")
-        _curves(ax, sheet.legend, ruler, surface(panel, [ruler]), styles)
-        ax.set_ylabel("Value" if column.name == "V" else column.title)
         regime = Regime(panel.stored["regime"][0])
         thresholds = {name: float(panel.stored[name][0]) for name in ("b_d", "b_c")}
         verdict = [REGIMES[regime].name]
@@ -57,32 +55,41 @@ def draw_values(sheet: Sheet, panels: Sequence[Panel], ruler: Ruler, column: Col
         ax.text(
             0.97, 0.04, text, transform=ax.transAxes, ha="right", va="bottom", fontsize=9, bbox=box
         )
-    _share_heights(sheet.axes)
 
 
 def _curves(
-    ax: Axes,
-    legend: Legend,
+    sheet: Sheet,
+    panels: Sequence[Panel],
     ruler: Ruler,
-    found: Surface,
     styles: Mapping[Column, Mapping[str, Any]],
+    title: str,
 ) -> None:
-    x = ruler.place(found.shares[0])
-    for column, style in styles.items():
-        values, label = found.fields[column.name], column.symbol
-        # The legend accounts for a curve that is off the picture.
-        if np.isinf(values).any():
-            infinite = column.equation(values[np.isinf(values)][0])
-            label = (
-                f"{label} (not drawn where {infinite})" if np.isfinite(values).any() else infinite
-            )
-        (legend[label],) = ax.plot(
-            x, np.where(np.isinf(values), np.nan, values), gid=column.name, **style
-        )
+    surfaces = [surface(panel, [ruler]) for panel in panels]
+    unit = Magnitude.of(found.fields[column.name] for found in surfaces for column in styles)
+    for ax, found in zip(sheet.axes, surfaces, strict=True):
+        for column, style in styles.items():
+            x, y = ruler.place(found.shares[0]), unit.reduced(found.fields[column.name])
+            (line,) = ax.plot(x, np.where(np.isinf(y), np.nan, y), gid=column.name, **style)
+            sheet.legend[_key(column, y)] = line
+        ax.set_ylabel(unit.title(title))
+    sheet.share("y")
+
+
+def _key(column: Column, values: Floats) -> str:
+    """The legend accounts for a curve that is off the picture."""
+    if not np.isinf(values).any():
+        return column.symbol
+    infinite = column.equation(values[np.isinf(values)][0])
+    partly = np.isfinite(values).any()
+    return f"{column.symbol} (not drawn where {infinite})" if partly else infinite
 
 
 def _mark_thresholds(ax: Axes, ruler: Ruler, thresholds: Mapping[str, float]) -> None:
-    inside = sorted((b, name) for name, b in thresholds.items() if ruler.low <= b <= ruler.high)
+    inside = sorted(
+        (float(ruler.place_of(b)), name)
+        for name, b in thresholds.items()
+        if ruler.low <= b <= ruler.high
+    )
     for place, (b, name) in enumerate(inside):
         colour = DIVIDEND_LINE if name == "b_d" else BAILOUT_LINE
         ax.axvline(b, color=colour, linewidth=0.8, dashes=(1, 2), gid=name, zorder=1)
@@ -98,9 +105,3 @@ def _mark_thresholds(ax: Axes, ruler: Ruler, thresholds: Mapping[str, float]) ->
             ha="right" if left else "left",
             color=FAINT,
         )
-
-
-def _share_heights(axes: Sequence[Axes]) -> None:
-    for ax in axes[1:]:
-        ax.sharey(axes[0])
-    axes[0].autoscale(axis="y")

@@ -56,7 +56,7 @@ def interpolated(panel: Panel, rulers: Sequence[Ruler]) -> Surface:
     return Surface(fine, fields)
 
 
-@np.errstate(invalid="ignore")
+@np.errstate(invalid="ignore", over="ignore")
 def _between(values: np.ndarray, places: Floats) -> np.ndarray:
     """Along the last dimension."""
     nearest = values[..., np.rint(places).astype(int)]

@@ -12,6 +12,7 @@ from lzjax._plot.draw.regions import Legend
 from lzjax._plot.draw.shades import Shades
 from lzjax._plot.draw.sheet import Sheet
 from lzjax._plot.view.column import Column
+from lzjax._plot.view.magnitude import Magnitude
 from lzjax._plot.view.ruler import Floats, Rows, Ruler
 from lzjax._plot.view.style import CATEGORIES, FAILED, INK, NOT_DEFINED, Look
 from lzjax._plot.view.symbols import plain_number
@@ -64,15 +65,16 @@ def draw_dots(sheet: Sheet, panels: Sequence[Panel], ruler: Ruler | Rows, column
     kind = column.name if column.name in CATEGORIES else "regime"
     column = Column("threshold") if column.name in CATEGORIES else column
     places, named = ruler.places(), isinstance(ruler, Rows)
+    unit = Magnitude.of(panel.stored[column.name] for panel in panels)
     for ax, panel in zip(sheet.axes, panels, strict=True):
-        values = panel.stored[column.name]
+        values = unit.reduced(panel.stored[column.name])
         ruler.dress(ax, "y" if named else "x", MARGIN)
         finite = np.isfinite(values)
         looks = CATEGORIES[kind].items()
         marked = [((panel.stored[kind] == code) & finite, look) for code, look in looks]
         x, y = (values, places) if named else (places, values)
         _mark(ax, sheet.legend, x, y, marked, len(places) * len(panels))
-        ax.set(**{"xlabel" if named else "ylabel": column.title})
+        ax.set(**{"xlabel" if named else "ylabel": unit.title(column.title)})
         if named and len(places) <= 40:
             ax.grid(axis="y", color="#dddddd", linewidth=0.5)
             ax.set_axisbelow(True)
@@ -82,9 +84,7 @@ def draw_dots(sheet: Sheet, panels: Sequence[Panel], ruler: Ruler | Rows, column
                 ax.text(
                     0.98, place, text, transform=ax.get_yaxis_transform(), ha="right", va="center"
                 )
-    for ax in sheet.axes[1:]:
-        (ax.sharex if named else ax.sharey)(sheet.axes[0])
-    sheet.axes[0].autoscale(axis="x" if named else "y")
+    sheet.share("x" if named else "y")
 
 
 def _marker_style(count: int) -> dict:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lzjax._model.codes import Status
 from lzjax._plot.draw.levels import colour_levels, is_constant
 from lzjax._plot.view.column import Column
+from lzjax._plot.view.magnitude import Magnitude
 from lzjax._plot.view.ruler import Floats
 from lzjax._plot.view.style import COLOUR_MAP, NOT_DEFINED, Look
 from lzjax._plot.view.symbols import tex_number
@@ -24,6 +25,8 @@ class Shades:
     ) -> None:
         """A `scale` gives the levels and colours, which otherwise follow from the values."""
         values = np.concatenate([array[np.isfinite(array)] for array in arrays])
+        self.unit = Magnitude(0) if scale else Magnitude.of([values])
+        values = self.unit.reduced(values)
         self.column, self._empty = column, len(values) == 0
         self._constant = scale is None and is_constant(values)
         colours = colormaps[COLOUR_MAP]
@@ -37,8 +40,9 @@ class Shades:
         self.style: dict = {"cmap": colours, "norm": BoundaryNorm(self.levels, colours.N)}
 
     def finite(self, values: Floats) -> np.ma.MaskedArray:
-        """Rounding may leave an extreme just outside the levels, where it would go unpainted."""
-        inside = np.clip(values, *np.nextafter(self.levels[[0, -1]], self.levels[[-1, 0]]))
+        """In the unit of the levels. An extreme that rounding left outside would go unpainted."""
+        ends = np.nextafter(self.levels[[0, -1]], self.levels[[-1, 0]])
+        inside = np.clip(self.unit.reduced(values), *ends)
         return np.ma.masked_array(inside, ~np.isfinite(values))
 
     def off_the_scale(self, fields: Fields) -> list[tuple[NDArray[np.bool_], Look]]:
@@ -59,4 +63,4 @@ class Shades:
         labels = [f"{tick:.0%}" if percent else f"${tex_number(tick, 10)}$" for tick in ticks]
         bar.set_ticks(list(ticks), labels=labels)
         bar.minorticks_off()
-        bar.set_label(title or self.column.title)
+        bar.set_label(self.unit.title(title or self.column.title))

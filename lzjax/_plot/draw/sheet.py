@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation, Transform
 
+from lzjax._plot.view.ruler import Side
 from lzjax._plot.view.style import FAINT, REGIMES
 from lzjax._plot.view.symbols import as_given, row_label, row_values, tex_equation
 from lzjax._plot.view.view import Along, Kept
@@ -82,6 +83,12 @@ class Sheet:
         self.axes: list[Axes] = list(np.ravel(ax))
         if len(self.axes) != count or not all(isinstance(each, Axes) for each in self.axes):
             raise ValueError(f"this picture has {count} panel(s), so ax must hold {count} Axes")
+
+    def share(self, side: Side) -> None:
+        """Give all panels one range on this side, which fits what is drawn."""
+        for ax in self.axes[1:]:
+            (ax.sharex if side == "x" else ax.sharey)(self.axes[0])
+        self.axes[0].autoscale(axis=side)
 
     def finish(
         self,

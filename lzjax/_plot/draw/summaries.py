@@ -15,6 +15,7 @@ from lzjax._plot.draw.regions import Legend, fill_cells
 from lzjax._plot.draw.shades import Shades
 from lzjax._plot.draw.sheet import Sheet
 from lzjax._plot.view.column import Column
+from lzjax._plot.view.magnitude import Magnitude
 from lzjax._plot.view.ruler import Rows, Ruler
 from lzjax._plot.view.style import BAILOUT_LINE, DIVIDEND_LINE, FAILED, INK, LIQUIDATION_LINE
 from lzjax._plot.view.symbols import plain_number
@@ -66,7 +67,7 @@ def _contour_map(
     surface = interpolated(panel, rulers)
     paint(ax, legend, surface, rulers, shades)
     name, contours = shades.column.name, Contours(ax, rulers, most)
-    values = np.ma.masked_invalid(surface.fields[name])
+    values = np.ma.masked_invalid(shades.unit.reduced(surface.fields[name]))
     generator = contourpy.contour_generator(surface.shares[0], surface.shares[1], values)
     for level in _CONTOURS if name in CHANCES else shades.levels[1:-1].tolist():
         label = f"{level:.0%}" if name in CHANCES else plain_number(level, 12)
@@ -80,22 +81,20 @@ def draw_summary_lines(
 ) -> None:
     """Along one side. Nothing joins the rows of a joint axis, and names read best down the side."""
     named = isinstance(side, Rows)
+    unit = Magnitude.of(panel.stored[column.name] for panel in panels for column in columns)
     for ax, panel in zip(sheet.axes, panels, strict=True):
         side.dress(ax, "y" if named else "x", MARGIN if dots else 0)
         for column in columns:
             style: dict = dict(CHANCES.get(column.name, {"color": INK, "marker": "o"}))
             style |= {"linestyle": ""} if dots else {}
-            values = panel.stored[column.name]
+            values = unit.reduced(panel.stored[column.name])
             points = [side.places(), np.where(np.isinf(values), np.nan, values)]
             size = 4 if len(values) <= 40 else 2 if dots else 0
             (line,) = ax.plot(*points[:: -1 if named else 1], gid=column.name, ms=size, **style)
             if len(columns) > 1:
                 sheet.legend[column.title] = line
         title = columns[0].title if len(columns) == 1 else "Chance"
-        ax.set(**{"xlabel" if named else "ylabel": title})
-        if columns[0].name in CHANCES:
-            ax.set(**{"xlim" if named else "ylim": (-0.03, 1.03)})
-    for ax in sheet.axes[1:]:
-        (ax.sharex if named else ax.sharey)(sheet.axes[0])
-    if columns[0].name not in CHANCES:
-        sheet.axes[0].autoscale(axis="x" if named else "y")
+        ax.set(**{"xlabel" if named else "ylabel": unit.title(title)})
+    sheet.share("x" if named else "y")
+    if columns[0].name in CHANCES:
+        sheet.axes[0].set(**{"xlim" if named else "ylim": (-0.03, 1.03)})

@@ -111,9 +111,8 @@ function traces() {
 
 function axis(side) {
   const range = [0, side.end].map((share) => place(side, share)).map(side.log ? Math.log10 : Number);
-  const ticks = side.strip ? { tickvals: side.strip.tickvals, ticktext: side.strip.ticktext } : {};
   return {
-    title: { text: side.title }, type: side.log ? "log" : "linear", range, autorange: false, ...ticks,
+    title: { text: side.title }, type: side.log ? "log" : "linear", range, autorange: false, ...side.ticks,
     showgrid: false, zeroline: false, showline: true, mirror: true, linecolor: INK, ticks: "outside",
     exponentformat: "e", minexponent: 5, minorloglabels: "complete", automargin: true,
   };

@@ -26,11 +26,13 @@ from lzjax._plot.view.ruler import STRIP, Ruler
 from lzjax._plot.view.style import CURVES, REGIMES
 from lzjax._plot.view.symbols import (
     as_given,
+    one_line,
     plain_equations,
     plain_number,
     row_label,
     row_values,
 )
+from lzjax._plot.view.ticks import digits_for
 from lzjax._plot.view.view import Along, View, thinned
 from lzjax._sweep.plan.grid import Axis
 
@@ -172,22 +174,20 @@ def _packed(array: NDArray, kind: str) -> dict[str, Any]:
 
 def _side(ruler: Ruler) -> dict[str, Any]:
     symbol, ticks = INPUTS[ruler.name], ruler.ticks()
+    names = [plain_number(value, digits_for(ticks.values())) for value in ticks.values()]
     places = ruler.places().tolist()
+    low, high = ruler.place_of([ruler.low, ruler.high]).tolist()
     return {
         "title": f"{symbol.label}, <i>{symbol.plain}</i>",
         "names": [plain_equations({ruler.name: value}) for value in ruler.values],
         "places": places[:-1] if ruler.infinite else places,
         "edges": ruler.edges().tolist(),
-        "low": ruler.low,
-        "high": ruler.high,
-        "log": ruler.log,
+        "low": low,
+        "high": high,
+        "log": ruler.log and not ruler.extreme,
         "end": ruler.end,
-        "strip": ruler.infinite
-        and {
-            "start": STRIP[0],
-            "tickvals": [*ticks, places[-1]],
-            "ticktext": [*map(plain_number, ticks), "∞"],
-        },
+        "strip": ruler.infinite and {"start": STRIP[0]},
+        "ticks": {"tickvals": list(ticks), "ticktext": names} if ticks else {},
     }
 
 
@@ -197,7 +197,7 @@ def _slider(view: View, along: Along, start: int) -> dict[str, Any]:
     label = name if name in axis.labels else next(iter(axis.labels), name)
     return {
         "name": name,
-        "title": INPUTS[name].label if name in axis.values else label,
+        "title": INPUTS[name].label if name in axis.values else one_line(label),
         "values": [plain_equations(as_given(row_values(axis, row))) for row in rows],
         "labels": [row_label(axis, row, name) for row in rows],
         "start": rows.index(start),

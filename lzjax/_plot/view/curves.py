@@ -14,6 +14,7 @@ from lzjax._model import boundaries
 from lzjax._model.codes import Regime
 from lzjax._plot.view.choice import fits, panel_axes, too_many_panels
 from lzjax._plot.view.exact import regimes_at
+from lzjax._plot.view.magnitude import LARGEST
 from lzjax._plot.view.ruler import Floats, Ruler
 from lzjax._plot.view.symbols import row_values
 from lzjax._plot.view.view import Along, Kept, in_order, is_plain, thin
@@ -36,6 +37,7 @@ class Curve(NamedTuple):
     """Whose edge it is."""
     K: Floats
     S: Floats
+    """Both are places on the picture's axes."""
     middle: Regime
     """At the picture's centre, which tells why a curve has no vertex."""
 
@@ -104,6 +106,7 @@ def family_of(axes: Sequence[Axis], panels: str | Sequence[str] | None) -> Famil
     return Family(kept, series, overlaid, rulers, notes)
 
 
+@np.errstate(over="ignore")
 def _ruler(name: str, axes: Sequence[Axis], points: dict[str, Floats]) -> Ruler:
     """The config's range, or else from 0 to past the point where the last curve meets that axis."""
     for axis in axes:
@@ -113,9 +116,9 @@ def _ruler(name: str, axes: Sequence[Axis], points: dict[str, Floats]) -> Ruler:
                 return Ruler(name, values, axis.scale == "log")
     other = {"S" if name == "K" else "K": 0.0}
     ends = [_crossing(regime, name, points | other) for regime in _CROSSINGS]
-    farthest = max(np.nan_to_num(end).max() for end in ends)
+    farthest = float(max(np.nan_to_num(end).max() for end in ends))
     usual = points["q"] if name == "K" else abs(points["mu"]) + points["sigma"] * points["q"] ** 0.5
-    return Ruler(name, np.array([0, 1.08 * farthest or np.max(usual)]))
+    return Ruler(name, np.array([0, min(1.08 * farthest or np.max(usual) or 1, LARGEST)]))
 
 
 def _crossing(regime: Regime, unknown: str, point: dict) -> Floats:
@@ -134,4 +137,5 @@ def _trace(regime: Regime, point: dict, across: Ruler, up: Ruler) -> tuple[Float
     inside = (across.low <= K) & (across.high >= K) & (up.low <= S) & (up.high >= S)
     order = np.argsort(K[inside])
     middle = {ruler.name: ruler.value(np.array(0.5)) for ruler in (across, up)}
-    return K[inside][order], S[inside][order], Regime(int(regimes_at(point | middle)))
+    places = across.place_of(K[inside][order]), up.place_of(S[inside][order])
+    return *places, Regime(int(regimes_at(point | middle)))

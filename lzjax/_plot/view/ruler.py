@@ -9,8 +9,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
+from lzjax._plot.view.magnitude import is_ordinary
 from lzjax._plot.view.style import INK
 from lzjax._plot.view.symbols import row_name, tex_number, title
+from lzjax._plot.view.ticks import digits_for, extreme_round_values, round_values
 from lzjax._sweep.plan.grid import Axis
 
 Side = Literal["x", "y"]
@@ -22,37 +24,56 @@ MOST_ROW_NAMES = 40
 
 
 class Ruler:
-    """A numeric side. A share runs from 0 to 1 over the finite values, and is above 1 at inf."""
+    """A numeric side. A share runs from 0 to 1 over the finite values, and is above 1 at inf.
+
+    A place is a coordinate on the picture's axis. That is the value itself, or its share if the
+    range is `extreme`: too large, small or narrow for matplotlib and Plotly.
+    """
 
     def __init__(self, name: str, values: Floats, log: bool = False) -> None:
         finite = np.unique(values[np.isfinite(values)])
         self.name, self.values = name, values
         self.low, self.high = float(finite[0]), float(finite[-1])
-        self.log = log or _looks_logarithmic(finite)
+        size = max(-self.low, self.high)
+        narrow = self.high - self.low <= 1e-12 * size
+        self.log = not narrow and (log or _looks_logarithmic(finite))
         self.infinite = bool(np.isinf(values).any())
         self.end = STRIP[1] if self.infinite else 1.0
+        self._shrink = 2 if size > 1 else 1  # So that high - low is a float.
+        # A log axis works out ticks far beyond its ends.
+        overflows = self.log and not all(0 < end < np.inf for end in self._unclipped([-1, 2]))
+        self.extreme = narrow or overflows or not is_ordinary(size)
 
     def _stretched(self, value: ArrayLike) -> Floats:
-        return np.log(value) if self.log else np.asarray(value, float)
+        return np.log(value) if self.log else np.asarray(value, float) / self._shrink
 
-    def place(self, share: ArrayLike) -> Floats:
-        """The coordinate on the picture's axis."""
+    @np.errstate(over="ignore")
+    def _unclipped(self, share: ArrayLike) -> Floats:
         low, high = self._stretched([self.low, self.high])
         stretched = low + np.asarray(share) * (high - low)
-        return np.exp(stretched) if self.log else stretched
+        return np.exp(stretched) if self.log else stretched * self._shrink
+
+    def _share_of(self, value: ArrayLike) -> Floats:
+        low, high = self._stretched([self.low, self.high])
+        return (self._stretched(value) - low) / (high - low)
+
+    def place(self, share: ArrayLike) -> Floats:
+        return np.asarray(share, float) if self.extreme else self._unclipped(share)
+
+    def place_of(self, value: ArrayLike) -> Floats:
+        return self._share_of(value) if self.extreme else np.asarray(value, float)
 
     def value(self, share: Floats) -> Floats:
         """The parameter's value, which rounding never takes out of its range."""
-        finite = np.clip(self.place(np.minimum(share, 1)), self.low, self.high)
+        finite = np.clip(self._unclipped(np.minimum(share, 1)), self.low, self.high)
         return np.where(share > 1, np.inf, np.where(share == 0, self.low, finite))
 
     def shares(self) -> Floats:
-        low, high = self._stretched([self.low, self.high])
-        shares = (self._stretched(self.values) - low) / (high - low)
-        return np.where(np.isinf(self.values), np.mean(STRIP), shares)
+        return np.where(np.isinf(self.values), np.mean(STRIP), self._share_of(self.values))
 
     def places(self) -> Floats:
-        return np.where(np.isinf(self.values), self.place(np.mean(STRIP)), self.values)
+        strip = self.place(np.mean(STRIP))
+        return np.where(np.isinf(self.values), strip, self.place_of(self.values))
 
     def even_shares(self, count: int) -> Floats:
         return np.concatenate([np.linspace(0, 1, count), STRIP if self.infinite else ()])
@@ -63,28 +84,32 @@ class Ruler:
         between = np.where(shares[1:] > 1, 1, (shares[1:] + shares[:-1]) / 2)
         return self.place(np.concatenate([[0], between, [self.end]]))
 
-    def ticks(self) -> list[float]:
-        """Round finite values, clear of the strip."""
-        decades = self.log and self.high >= 30 * self.low
-        locator = (
-            ticker.LogLocator(numticks=7) if decades else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+    def ticks(self) -> dict[float, float]:
+        """The value at each place that gets a tick. Empty if the axis can choose for itself."""
+        if not (self.extreme or self.infinite):
+            return {}
+        values = (extreme_round_values if self.extreme else round_values)(
+            self.low, self.high, self.log
         )
-        low, high = self.place([-1e-9, 1 + 1e-9])
-        ticks = np.asarray(locator.tick_values(self.low, self.high))
-        return [float(tick) for tick in ticks if low <= tick <= high]
+        values = [value for value in values if value > 0 or not self.log]
+        ticks = {
+            float(self.place_of(value)): value
+            for value, share in zip(values, self._share_of(values), strict=True)
+            if -1e-9 <= share <= 1 + 1e-9
+            and (share <= 0.98 or len(f"{value:g}") < 3 or not self.infinite)  # Clear of the ∞.
+        }
+        return ticks | ({float(self.place(np.mean(STRIP))): math.inf} if self.infinite else {})
 
     def dress(self, ax: Axes, side: Side, margin: float = 0) -> None:
         axis = ax.xaxis if side == "x" else ax.yaxis
         limits = self.place([-margin, max(self.end, 1 + margin)])
-        ax.set(**{f"{side}scale": "log" if self.log else "linear"})
+        ax.set(**{f"{side}scale": "log" if self.log and not self.extreme else "linear"})
         ax.set(**{f"{side}lim": tuple(limits), f"{side}label": title(self.name)})
-        if not self.infinite:
-            return
-        ticks = [tick for tick in self.ticks() if tick <= self.place(0.98) or len(f"{tick:g}") < 3]
-        names = [f"${tex_number(tick)}$" for tick in (*ticks, math.inf)]
-        axis.set_ticks([*ticks, float(self.place(np.mean(STRIP)))], names)
-        axis.set_minor_locator(ticker.NullLocator())
-        if margin == 0:
+        if ticks := self.ticks():
+            digits = digits_for(ticks.values())
+            axis.set_ticks(list(ticks), [f"${tex_number(v, digits)}$" for v in ticks.values()])
+            axis.set_minor_locator(ticker.NullLocator())
+        if self.infinite and margin == 0:
             # The gap hides whatever was interpolated between the last finite value and inf.
             gap = self.place([1, STRIP[0]])
             span, line = (ax.axvspan, ax.axvline) if side == "x" else (ax.axhspan, ax.axhline)
@@ -106,7 +131,7 @@ def _looks_logarithmic(finite: Floats) -> bool:
     """For lists and samples, which declare no scale: two decades, mostly near the low end."""
     if len(finite) < 3 or finite[0] <= 0 or finite[-1] / 100 < finite[0]:
         return False
-    return bool(np.median(finite) < finite[-1] / 8)
+    return bool(np.median(finite / finite[-1]) < 1 / 8)
 
 
 class Rows:

@@ -10,6 +10,9 @@ from lzjax._model.quantities.lookup import named
 from lzjax._sweep.plan.grid import Axis
 
 _LONGEST_LABEL = 60
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+# With the controls, these are all that XML forbids.
+_NO_CHARACTERS = re.compile(r"[\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 
 
 def symbol(name: str) -> Input | Quantity:
@@ -63,8 +66,9 @@ def row_values(axis: Axis, row: int) -> dict[str, float]:
 
 
 def one_line(label: object) -> str:
-    """A user's text, which is never markup. Only line breaks and great length are changed."""
-    text = "(empty)" if label in (None, "") else re.sub(r"[\x00-\x1f\x7f]+", " ", str(label))
+    """A user's text, which is never markup. Only great length and what cannot be drawn change."""
+    text = "(empty)" if label in (None, "") else _CONTROLS.sub(" ", str(label))
+    text = _NO_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", text)
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 

@@ -13,6 +13,7 @@ from lzjax._model.codes import CODES
 from lzjax._plot.view.column import Column
 from lzjax._plot.view.exact import results_at
 from lzjax._plot.view.ruler import Rows, Ruler
+from lzjax._plot.view.symbols import one_line
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.read.selection import Positions
 from lzjax._sweep.read.sweep import Sweep
@@ -29,7 +30,7 @@ class Along(NamedTuple):
 
     @property
     def shown(self) -> str:
-        return INPUTS[self.name].plain if self.name in self.axis.values else self.name
+        return INPUTS[self.name].plain if self.name in self.axis.values else one_line(self.name)
 
 
 def is_plain(axis: Axis) -> bool:
