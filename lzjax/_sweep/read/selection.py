@@ -154,7 +154,7 @@ def _match_labels(name: str, labels: pa.Array, wanted: Any) -> NDArray[np.bool_]
 def _label(name: str, labels: pa.Array, value: Any) -> pa.Scalar:
     try:
         return pa.scalar(value).cast(labels.type)
-    except (pa.ArrowException, TypeError, OverflowError):
+    except (pa.ArrowException, TypeError, OverflowError, UnicodeError):
         raise _unknown_label(name, labels, value) from None
 
 
