@@ -13,7 +13,7 @@ import pytest
 
 import lzjax
 from lzjax._sweep.plan import parts
-from lzjax._sweep.run.cluster import TASKS_A_THREAD
+from lzjax._sweep.run import tasks
 from tests.sweep.helpers import GRID, config, data_files, digests, run, span, stamps, wait_until
 from tests.sweep.summaries import DRAWS, summarised
 
@@ -73,7 +73,7 @@ def test_workers_write_the_same_summary(cluster, tmp_path, monkeypatch):
     assert digests(run(given, tmp_path / "dask", scheduler=cluster[0])) == whole
 
 
-def test_few_tasks_are_in_flight(cluster, tmp_path, monkeypatch):
+def test_the_tasks_in_flight_are_bounded(cluster, tmp_path, monkeypatch):
     client, _ = cluster
     submit, ahead = client.submit, []
 
@@ -82,9 +82,11 @@ def test_few_tasks_are_in_flight(cluster, tmp_path, monkeypatch):
         return submit(*args, **options)
 
     monkeypatch.setattr(client, "submit", counting)
+    monkeypatch.setattr(tasks, "BACKLOG", 2)
+    monkeypatch.setattr(tasks, "TASKS_A_THREAD", 3)
     run(config(**GRID | {"K": span(0, 1, 60)}), tmp_path, scheduler=client)
     assert len(ahead) > 30
-    assert max(ahead) <= 2 * TASKS_A_THREAD
+    assert max(ahead) <= 2 + 2 * 3
 
 
 @pytest.mark.parametrize(

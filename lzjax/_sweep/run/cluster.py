@@ -1,19 +1,16 @@
 """Units of work on a Dask cluster. This process starts no JAX, and never holds a row."""
 
-import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import closing
 from typing import Any
 
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
 from lzjax._sweep.plan.contents import Contents
 from lzjax._sweep.plan.parts import Part
+from lzjax._sweep.run.tasks import run_tasks
 from lzjax._sweep.store.result import Result
 from lzjax._version import __version__
-
-TASKS_A_THREAD = 3
 
 
 def _remote(version: str) -> Callable[..., tuple[str | None, Any]]:
@@ -48,10 +45,10 @@ class ClusterRunner:
         try:
             if not self._client.nthreads():
                 say("Waiting for a worker to join the scheduler.")
-                self._client.wait_for_workers(1)
             self._on_every_worker("")
-            asked = self._client.submit(self._task, "describe_device", device, pure=False)
-            self.device, self.notes = _accepted("a Dask worker", asked.result())
+            # An adaptive cluster starts its first worker only once there is a task.
+            [answer] = run_tasks(self._client, self._task, [("describe_device", device)])
+            self.device, self.notes = _accepted("a Dask worker", answer)
             workers = amounts.count(len(self._client.nthreads()), "Dask worker")
             self.description = f"{self.device}, on {workers}"
         except BaseException:
@@ -65,39 +62,12 @@ class ClusterRunner:
         parts: Iterable[Part],
         advance: Callable[[float], None],
     ) -> None:
-        from distributed import KilledWorker, as_completed
-
         sweep = result.folder.location, result.manifest.id
         self._on_every_worker("check_view", *sweep)
-        running: set[Any] = set()
-        finished = as_completed(loop=self._client.loop)
-
-        def settle(most: int) -> None:
-            while len(running) > most:
-                future = next(finished)
-                running.remove(future)
-                advance(_accepted("a Dask worker", future.result()))
-
-        limit, asked = 0, -float("inf")
-        try:
-            for part in parts:
-                if time.monotonic() - asked > 2:  # Workers come and go.
-                    limit = TASKS_A_THREAD * max(sum(self._client.nthreads().values()), 1)
-                    asked = time.monotonic()
-                settle(limit - 1)
-                unit = *sweep, self._wanted, part.table, part.number
-                future = self._client.submit(self._task, "write_part", *unit, pure=False)
-                running.add(future)
-                finished.add(future)
-            settle(0)
-        except KilledWorker as error:
-            raise OSError(f"one unit of work lost its worker again and again ({error})") from None
-        except CancelledError as error:
-            raise OSError(f"the Dask scheduler dropped the work ({error})") from None
-        finally:
-            if running and self._client.status == "running":
-                with suppress(OSError):
-                    self._client.cancel(list(running))
+        calls = (("write_part", *sweep, self._wanted, part.table, part.number) for part in parts)
+        with closing(run_tasks(self._client, self._task, calls)) as answers:
+            for answer in answers:
+                advance(_accepted("a Dask worker", answer))
 
     def close(self) -> None:
         if self._owned:
