@@ -1,15 +1,13 @@
 """The command line. A command imports NumPy, JAX and Arrow in its body, so that help is quick."""
 
-import io
-import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
+from lzjax._cli.messages import plain_messages
 from lzjax._version import __version__
 
 # Each is the function of that name in the module of that name. Help lists them in this order.
@@ -60,13 +58,5 @@ def build_app() -> typer.Typer:
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run one command and raise SystemExit."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # A console may lack a label's letters.
-    try:
+    with plain_messages():
         build_app()(args, prog_name="lzjax")
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except OSError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(1)

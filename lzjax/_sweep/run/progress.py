@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from lzjax._base.amounts import duration
+from lzjax._base.terminal import escaped_output, unescaping
 
 FIRST_LINE, LONGEST_GAP = 1.0, 60.0
 
@@ -36,8 +37,12 @@ def _bar(total: int, done: int) -> Iterator[Callable[[float], None]]:
         progress.TimeRemainingColumn(),
         "left",
     ]
-    console = Console(stderr=True)
-    with progress.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
+    # Rich takes over both streams, to print what others write above the bar. That is plain text.
+    console = Console(file=unescaping(sys.stderr), markup=False, emoji=False, highlight=False)
+    with (
+        progress.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar,
+        escaped_output(),
+    ):
         task = bar.add_task("", total=total, completed=done)
         yield lambda rows: bar.advance(task, rows)
 
