@@ -8,6 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
@@ -16,6 +17,9 @@ from lzjax._base.numbers import to_number
 MAX_TABLE_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
+
+UNCALCULATED = "(formula never calculated)"
+RECALCULATE = "Recalculate the workbook in Excel, or in LibreOffice with Ctrl+Shift+F9, and save it"
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Column:
     """Labels of any type. In a wanted column, text that is null where `numbers` has the value."""
     numbers: NDArray[np.float64] | None = None
     """Cells stored as numbers, to which no decimal mark applies. NaN for the others."""
+    shown_as_percent: NDArray[np.bool_] | None = None
+    """Of those, the ones whose format shows 0.08 as 8%. Known if the header has such a unit."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,8 @@ class Cells:
     """The number that the user sees beside each row."""
     usual_decimal: str | None = None
     """The mark that 1.250 is taken to use when no cell says otherwise."""
+    notes: Sequence[str] = ()
+    """What the user should be told if the table is used."""
 
 
 def refuse_oversize(source: str, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:
@@ -84,6 +92,19 @@ def split_numbers(cells: Sequence[object]) -> tuple[pa.Array, NDArray[np.float64
         else:
             text[i] = as_text(cell)
     return pa.array(text, pa.string()), values
+
+
+def fully_matches(data: bytes | pa.Buffer, pattern: str) -> bool:
+    """With Arrow's regular expressions, which are many times faster than `re` on long input."""
+    ends = pa.py_buffer(np.array([0, len(data)], np.int64))
+    whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])
+    return bool(pc.match_substring_regex(whole, rf"\A(?:{pattern})\z")[0].as_py())
+
+
+def rows_in_words(rows: Sequence[int] | NDArray[np.int64]) -> str:
+    """As in "row 4", or "rows 4, 9, 12, 15, 20 and 3 more"."""
+    listed = [str(row) for row in rows[:5]] + [f"{len(rows) - 5:,} more"] * (len(rows) > 5)
+    return f"rows {', '.join(listed[:-1])} and {listed[-1]}" if listed[1:] else f"row {listed[0]}"
 
 
 def column_letter(index: int) -> str:

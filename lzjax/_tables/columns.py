@@ -1,31 +1,34 @@
 """From cells to checked numbers: what each one means, and which are at fault."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._base.domain import Domain
 from lzjax._base.problems import Problems, shown
-from lzjax._tables.cells import Cells, Column
-from lzjax._tables.numbers import Readings, read_column, values_of
+from lzjax._tables.cells import Cells, rows_in_words
+from lzjax._tables.column import MARKS, Chosen, Numbers
+from lzjax._tables.numbers import Readings, read_column
+from lzjax._tables.totals import like_totals
+from lzjax._tables.warn import warn
 
 _MOST_PER_COLUMN = 20
-_MARKS = {".": "point", ",": "comma"}
 
 
 def read_numbers(
-    table: Cells, chosen: Sequence[tuple[str, Column, Domain]], decimal: str | None
+    table: Cells, chosen: Sequence[Chosen], decimal: str | None
 ) -> dict[str, NDArray[np.float64]]:
     """Each chosen column under its new name. Raises `InputError` with the cells at fault."""
-    readings = [read_column(column.cells) for _, column, _ in chosen]
+    readings = [read_column(one.column.cells) for one in chosen]
     shared = _shared_mark(table, readings)
     parsed = []
-    for (name, column, domain), found in zip(chosen, readings, strict=True):
+    for one, found in zip(chosen, readings, strict=True):
         # A column's own cells come first, since columns may have been pasted from several places.
-        proofs = {mark: np.count_nonzero(found.only(mark)) for mark in _MARKS}
+        proofs = {mark: np.count_nonzero(found.only(mark)) for mark in MARKS}
         own = max(proofs, key=proofs.__getitem__) if any(proofs.values()) else None
-        parsed.append(_Numbers(name, column, domain, found, decimal or own or shared))
+        parsed.append(Numbers(one, found, decimal or own or shared))
+    for note in (*table.notes, *_doubts(table, parsed)):
+        warn(note)
     problems = Problems()
     _report_faults(table, parsed, problems)
     problems.raise_any()
@@ -34,62 +37,28 @@ def read_numbers(
 
 def _shared_mark(table: Cells, columns: list[Readings]) -> str | None:
     """The decimal mark of the table as a whole, if its cells agree on one."""
-    proven = [mark for mark in _MARKS if any(column.only(mark).any() for column in columns)]
+    proven = [mark for mark in MARKS if any(column.only(mark).any() for column in columns)]
     if proven:
         return proven[0] if len(proven) == 1 else None
     return None if any(column.has_comma() for column in columns) else table.usual_decimal
 
 
-class _Numbers:
-    """One column, read with a decimal mark, or with None if nothing settles it."""
-
-    def __init__(
-        self, name: str, column: Column, domain: Domain, readings: Readings, mark: str | None
-    ) -> None:
-        self.name, self.header, self._readings, self._mark = name, column.header, readings, mark
-        self._allowed = domain.allowed
-        self.values = values_of(readings, mark or ".")
-        if column.numbers is not None:
-            self.values = np.where(np.isnan(column.numbers), self.values, column.numbers)
-        self.values += 0.0  # No negative zero.
-        self._unsettled = np.zeros(len(self.values), bool) if mark else readings.ambiguous()
-        self.faulty = self._unsettled | ~domain.contains(self.values)
-
-    def unreadable(self) -> NDArray[np.bool_]:
-        return np.isnan(self.values) & ~self._readings.fits["."] & ~self._readings.fits[","]
-
-    def cause(self, i: int) -> str:
-        text, fits, mark = self._readings.text[i].as_py(), self._readings.fits, self._mark
-        rule = f"{self.name} must be {self._allowed}"
-        if self._unsettled[i]:
-            return _ambiguity(text)
-        if not np.isnan(self.values[i]):
-            return f"{text or self.values[i]} is not allowed: {rule}"
-        if not text:
-            return f"the cell is empty: {rule}"
-        if fits[mark or "."][i]:
-            return f"{shown(text)} is outside the range of a float64"
-        if mark and (fits["."][i] or fits[","][i]):
-            return (
-                f"{shown(text)} is no number with a decimal {_MARKS[mark]}, which this column "
-                "uses. Write all its cells in one way, and check the table's decimal setting"
-            )
-        return f"{shown(text)} is not a number: {rule}"
+def _doubts(table: Cells, columns: list[Numbers]) -> Iterator[str]:
+    for column in columns:
+        if column.doubt:
+            yield f"{table.source}, column {shown(column.header)}: {column.doubt}"
+    numbers = {column.header: column.values for column in columns}
+    labels = [column.cells for column in table.columns if column.header not in numbers]
+    if len(rows := table.rows[like_totals(labels, list(numbers.values()))]):
+        yield (
+            f"{table.source}, {rows_in_words(rows)}: this looks like a total of other rows, but "
+            "is read like any of them. If it is a total, delete it"
+        )
 
 
-def _ambiguity(text: str) -> str:
-    mark, other = (",", ".") if "," in text else (".", ",")
-    return (
-        f"{shown(text)} is ambiguous, and no other cell settles it. "
-        f'Set table = {{ path = "...", decimal = "{mark}" }} to read it as '
-        f"{text.replace(mark, '.').rstrip('0').rstrip('.')}, "
-        f'or decimal = "{other}" for {text.replace(mark, "")}'
-    )
-
-
-def _report_faults(table: Cells, columns: list[_Numbers], problems: Problems) -> None:
+def _report_faults(table: Cells, columns: list[Numbers], problems: Problems) -> None:
     """Row by row. A long run of faults in one column does not hide those of the others."""
-    faults: dict[int, list[_Numbers]] = {}
+    faults: dict[int, list[Numbers]] = {}
     for column in columns:
         for i in np.flatnonzero(column.faulty)[:_MOST_PER_COLUMN].tolist():
             faults.setdefault(i, []).append(column)

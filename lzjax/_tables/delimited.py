@@ -1,10 +1,9 @@
-"""CSV and TSV files: the encoding, the separator, and where the header is.
+"""CSV and TSV files: the separator, and where the header is.
 
 Arrow parses a regular file. It refuses rows of unequal length, which spreadsheets write, and lets
 an unclosed quote swallow the rest, so any other file goes to the standard library's slower parser.
 """
 
-import codecs
 import csv
 import dataclasses
 import io
@@ -19,7 +18,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from lzjax._base.errors import InputError
-from lzjax._tables.cells import Cells, Column, Wanted, refuse_oversize
+from lzjax._tables.cells import Cells, Column, Wanted, fully_matches, refuse_oversize
+from lzjax._tables.encodings import as_utf8
+from lzjax._tables.row_names import has_row_names, may_have_row_names
 from lzjax._tables.rows import (
     HEADER_WITHIN,
     Header,
@@ -33,17 +34,10 @@ from lzjax._tables.rows import (
 
 # A single column fits them all. The semicolon comes first, so that its 1,5 stays one cell.
 _SEPARATORS = ";\t,|"
-_BOMS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_delimited(source: str, path: Path, wanted: Wanted, encoding: str | None) -> Cells:
-    data = _as_utf8(source, path.read_bytes(), encoding).rstrip(b"\x1a")
+    data = as_utf8(source, path.read_bytes(), encoding).rstrip(b"\x1a")
     refuse_oversize(source, rows=max(data.count(b"\n"), data.count(b"\r")) - HEADER_WITHIN)
     declared = re.match(rb'(?i)"?sep=([ !#-~\t])"?[;,\t]*[\r\n]', data)
     separators = declared[1].decode() if declared else _SEPARATORS
@@ -54,8 +48,26 @@ def read_delimited(source: str, path: Path, wanted: Wanted, encoding: str | None
     separator = max(headers, key=lambda sep: headers[sep].score)
     header = headers[separator]
 
-    below = next((row for row in tops[separator][header.position + 1 :] if any(row)), [])
-    pairs = zip(tops[separator][header.position], below, strict=False)
+    from_header, notes = tops[separator][header.position :], []
+    if has_row_names(_text_from(data, separator, header), separator, from_header, wanted):
+        rows = _rows(source, data, separator, header.position, padded=False)
+        named = ([""] * (i == header.position) + row for i, row in enumerate(rows))
+        table = read_rows(source, named, header, wanted, typed=False)
+    else:
+        table = _read_body(source, data, separator, header, wanted, from_header)
+        if may_have_row_names(from_header, wanted):
+            notes.append(
+                f"{source}: each row has one cell more than the header, and the empty last one "
+                "is ignored. If the first is a row name from R, start the header with a separator"
+            )
+    return dataclasses.replace(table, usual_decimal="." if separator == "," else None, notes=notes)
+
+
+def _read_body(
+    source: str, data: bytes, separator: str, header: Header, wanted: Wanted, top: list[list[str]]
+) -> Cells:
+    below = next((row for row in top[1:] if any(row)), [])
+    pairs = zip(top[0], below, strict=False)
     padded = any(cell != cell.strip(" ") for name, cell in pairs if wanted.matches(name))
     table = None if padded else _read_regular(source, data, separator, header)
     if table is None:
@@ -64,37 +76,7 @@ def read_delimited(source: str, path: Path, wanted: Wanted, encoding: str | None
     if padded:  # Spaces that line the columns up are no part of a label.
         trimmed = [dataclasses.replace(c, cells=pc.utf8_trim(c.cells, " ")) for c in table.columns]
         table = dataclasses.replace(table, columns=trimmed)
-    return dataclasses.replace(table, usual_decimal="." if separator == "," else None)
-
-
-def _as_utf8(source: str, data: bytes, encoding: str | None) -> bytes:
-    marked = next((name for bom, name in _BOMS.items() if data.startswith(bom)), None)
-    start = data[:4096]
-    if stated := marked or encoding:
-        candidates = [stated]
-    elif start.count(0) > len(start) // 8:
-        candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    else:
-        candidates = ["utf-8", "cp1252"]
-    for candidate in candidates:
-        try:
-            text = data.decode(candidate)
-            encoded = data if candidate == "utf-8" else text.encode()
-        except LookupError:
-            raise InputError(
-                f'parameters.table.encoding = "{candidate}": it must name an encoding, '
-                'such as "utf-8", "cp1250" or "mac-roman"'
-            ) from None
-        except UnicodeError:
-            continue
-        if (null := text.find("\0")) >= 0:
-            line = text.count("\n", 0, null) + 1
-            raise InputError(f"{source} is damaged or not text: line {line} has a null character")
-        return encoded
-    raise InputError(
-        f"{source} is not text in {' or '.join(candidates)}. Save it as UTF-8, or give its "
-        'encoding: table = { path = "...", encoding = "cp1250" }'
-    )
+    return table
 
 
 def _lines(data: bytes) -> io.TextIOWrapper:
@@ -110,6 +92,13 @@ def _top(data: bytes, separator: str) -> list[list[str]]:
     except csv.Error:
         pass
     return top
+
+
+def _text_from(data: bytes, separator: str, header: Header) -> str:
+    """The start of the text below the titles."""
+    lines = _lines(data)
+    list(itertools.islice(csv.reader(lines, delimiter=separator), header.position))
+    return lines.read(1 << 16)
 
 
 def _read_regular(source: str, data: bytes, separator: str, header: Header) -> Cells | None:
@@ -147,9 +136,7 @@ def _read_regular(source: str, data: bytes, separator: str, header: Header) -> C
 def _well_quoted(body: pa.Buffer, separator: str) -> bool:
     stop = rf"\x{ord(separator):02x}\n"
     cell = rf'(?:"(?:[^"]|"")*"|[^"{stop}][^{stop}]*|)'
-    ends = pa.py_buffer(np.array([0, body.size], np.int64))
-    whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, body])
-    return bool(pc.match_substring_regex(whole, rf"\A{cell}(?:[{stop}]{cell})*\z")[0].as_py())
+    return fully_matches(body, f"{cell}(?:[{stop}]{cell})*")
 
 
 def _rows(

@@ -1,5 +1,6 @@
 """Tables whose columns have types: Parquet files and data frames."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 
 from lzjax._base.errors import InputError
 from lzjax._base.problems import shown
+from lzjax._tables.arrow_types import plain, with_pandas_type
 from lzjax._tables.cells import Cells, Column, Wanted, as_text, refuse_oversize, split_numbers
 
 
@@ -49,6 +51,8 @@ def read_frame(frame: Any, wanted: Wanted) -> Cells:
     ]
     columns = []
     for name, series in [*named, *frame.items()]:
+        if isinstance(name, tuple):  # A header of several rows, whose lowest counts.
+            name = next((p for p in reversed(name) if not re.match("$|Unnamed: ", str(p))), "")
         header = str(name).strip()
         try:
             columns.append(
@@ -66,7 +70,8 @@ def read_frame(frame: Any, wanted: Wanted) -> Cells:
 def _from_arrow(source: str, table: pa.Table, wanted: Wanted) -> Cells:
     refuse_oversize(source, rows=table.num_rows, cells=table.num_rows * table.num_columns)
     columns = []
-    for name, cells in zip(table.column_names, table.columns, strict=True):
+    for field, chunks in zip(table.schema, table.columns, strict=True):
+        name, cells = field.name, with_pandas_type(field, chunks.combine_chunks())
         if name != "__index_level_0__":  # An unnamed index of pandas.
             columns.append(_typed_column(source, name.strip(), cells, wanted))
         elif not pa.types.is_integer(cells.type):
@@ -90,9 +95,8 @@ def _typed_column(
 ) -> Column:
     if isinstance(cells, pa.ChunkedArray):
         cells = cells.combine_chunks()
-    if pa.types.is_dictionary(cells.type):
-        cells = _plain(cells.dictionary).take(cells.indices)
-    cells, kind = _plain(cells), cells.type
+    cells = plain(cells)
+    kind = cells.type
     if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType) or "binary" in str(kind):
         raise InputError(
             f"{source}, column {shown(header)}: it holds {kind}. A column must hold numbers, "
@@ -100,6 +104,8 @@ def _typed_column(
         )
     if not wanted.matches(header):
         return Column(header or "column", cells)
+    if kind == pa.float16():
+        cells = pa.array(cells.to_numpy(zero_copy_only=False).astype(str)).cast(pa.float64())
     if kind == pa.float32() or pa.types.is_decimal(kind):
         cells = cells.cast(pa.string()).cast(pa.float64())  # What prints as 0.3 is 0.3.
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
@@ -108,9 +114,3 @@ def _typed_column(
     if cells.type != pa.string():
         return Column(header, *split_numbers(cells.to_pylist()))
     return Column(header, pc.fill_null(cells, ""))
-
-
-def _plain(cells: pa.Array) -> pa.Array:
-    """One type of text, so that a table is the same whichever library made it."""
-    text = cells.type in (pa.large_string(), pa.string_view(), pa.null())
-    return cells.cast(pa.string()) if text else cells

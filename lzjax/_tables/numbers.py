@@ -1,8 +1,6 @@
 """Numbers as spreadsheets write them, a column at a time."""
 
-import re
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +8,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 _SPACE = "[ \u00a0\u2007\u2009\u202f]"
+_MONEY = r"(?:(?:US|R)?\$|[€£¥₹]|EUR|USD|GBP|CHF|kr\.?|zł|Kč)"
+_MINUS = r"[\-−–]"
+# How the accounting format shows zero. A dash alone may as well stand for a missing value.
+_NIL = rf"(?:{_MONEY}{_SPACE}*[\-−–—]|[\-−–—]{_SPACE}*{_MONEY})"
 _INFINITY = r"(?i)^[+\-−]?(inf|infinity|∞)$"
 
 
@@ -18,10 +20,17 @@ def _pattern(mark: str, group: str) -> str:
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{sep}\d{{3}})+" for sep in (group, _SPACE, "['’]", "_"))
     lakhs = rf"|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}" if group == "," else ""
     plain = rf"(?:\d+(?:{mark}\d*)?|{mark}\d+)(?:[eE][+\-−]?\d{{1,6}})?"
-    digits = rf"(?:{plain}|(?:{grouped}{lakhs})(?:{mark}\d*)?)"
-    money = "[$€£¥]"
-    amount = rf"(?:{digits}(?:{_SPACE}?(?:%|{money}))?|{money}{_SPACE}*{digits})"
-    return rf"^(?:[+\-−–]?{amount}|{money}{_SPACE}*[\-−]{digits}|\({amount}\))$"
+    whole = rf"(?:\d+|{grouped}{lakhs})"
+    digits = rf"(?:{plain}|{whole}(?:{mark}\d*|{mark}{_MINUS})?)"  # 1.250,- has no cents.
+    before, after = f"{_MONEY}{_SPACE}*", f"{_SPACE}*{_MONEY}"
+    amount = rf"(?:{digits}(?:{_SPACE}?%|{after})?|{before}{digits})"
+    negative = rf"(?:\({_SPACE}*{digits}{_SPACE}*\)|{whole}(?:{mark}\d+)?{_MINUS})"
+    forms = (
+        rf"(?:\+|{_MINUS})?{amount}|{_MINUS}{_SPACE}+(?:{before}{digits}|{digits}{after})",
+        rf"\({amount}\)|\({digits}\){_SPACE}?%|{whole}{mark}\d+{_MINUS}",
+        rf"{before}(?:{_MINUS}{_SPACE}*{digits}|{negative})|{negative}{after}|{_NIL}",
+    )
+    return f"^(?:{'|'.join(forms)})$"
 
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
@@ -41,12 +50,15 @@ class Readings:
         """The cells that prove the mark, such as 0,5 or 1.250,00 for the comma."""
         return self.fits[mark] & ~self.fits["," if mark == "." else "."]
 
+    def in_percent(self) -> NDArray[np.bool_]:
+        return _holds(self.text, "%")
+
     def has_comma(self) -> bool:
         return bool(_holds(self.text, ",").any())
 
     def ambiguous(self) -> NDArray[np.bool_]:
         """The cells like 1,250, which are different numbers under the two marks."""
-        marked = _holds(self.text, ".") | _holds(self.text, ",")
+        marked = matches(self.text, r"\d[.,]")
         return self.fits["."] & self.fits[","] & marked
 
 
@@ -60,8 +72,8 @@ def read_column(cells: pa.Array) -> Readings:
     if plain is not None and np.isfinite(plain).all():
         point, infinite = np.ones(len(text), bool), np.zeros(len(text), bool)
     else:
-        plain, point, infinite = None, _matches(text, _PATTERNS["."]), _matches(text, _INFINITY)
-    return Readings(text, {".": point, ",": _matches(text, _PATTERNS[","])}, infinite, plain)
+        plain, point, infinite = None, matches(text, _PATTERNS["."]), matches(text, _INFINITY)
+    return Readings(text, {".": point, ",": matches(text, _PATTERNS[","])}, infinite, plain)
 
 
 def values_of(readings: Readings, mark: str) -> NDArray[np.float64]:
@@ -74,33 +86,50 @@ def values_of(readings: Readings, mark: str) -> NDArray[np.float64]:
         values[fits] = _converted(readings.text.filter(fits), mark)
     values[np.isinf(values)] = np.nan
     zeros = np.flatnonzero(values == 0)
-    values[zeros[_matches(readings.text.take(zeros), r"^[^eE]*[1-9]")]] = np.nan
-    negative = _matches(readings.text.filter(readings.infinite), "^[-−]")
+    values[zeros[matches(readings.text.take(zeros), r"^(?:EUR)?[^eE]*[1-9]")]] = np.nan
+    negative = matches(readings.text.filter(readings.infinite), "^[-−]")
     values[readings.infinite] = np.where(negative, -np.inf, np.inf)
     return values
 
 
+def scaled(values: NDArray[np.float64], power: int) -> NDArray[np.float64]:
+    """Finite values times a power of ten, as if they had been typed so."""
+    return _shifted(pa.array(values).cast(pa.string()), np.ones(len(values), bool), power)
+
+
 def _converted(text: pa.Array, mark: str) -> NDArray[np.float64]:
     percent = _holds(text, "%")
-    if _matches(text, ornament := rf"[^0-9eE+\-{re.escape(mark)}]").any():
-        text = pc.replace_substring_regex(text, "[(−–]", "-")
-        text = pc.replace_substring_regex(text, ornament, "")
-    text = pc.replace_substring(text, ",", ".")
-    if percent.any():
-        # Moving the exponent is exact, where 1.1 / 100 would miss 0.011.
-        both = percent & _matches(text, "[eE]")
-        moved = [str(_hundredth(Decimal(cell))) for cell in text.filter(both).to_pylist()]
-        text = pc.binary_join_element_wise(text, pc.if_else(percent, "e-2", ""), "")
+    if matches(text, rf"[^0-9eE+\-%{mark}]|-%?$").any():
+        text = _without_ornament(text, mark)
+    text = pc.replace_substring(pc.utf8_rtrim(text, "%"), ",", ".")
+    return _shifted(text, percent, -2)
+
+
+def _without_ornament(text: pa.Array, mark: str) -> pa.Array:
+    """Leaves the digits, the mark and the exponent, with any minus in front."""
+    text = pc.if_else(matches(text, f"^{_NIL}$"), "0", text)
+    if matches(text, "[A-DF-Za-df-z]").any():
+        text = pc.replace_substring_regex(text, _MONEY, "")
+    text = pc.replace_substring_regex(text, "[(−–]", "-")
+    text = pc.replace_substring_regex(text, rf"[^0-9eE+\-{mark}]", "")
+    text = pc.if_else(matches(text, "[0-9]-$"), pc.binary_join_element_wise("-", text, ""), text)
+    return pc.utf8_rtrim(text, "-")
+
+
+def _shifted(text: pa.Array, where: NDArray[np.bool_], power: int) -> NDArray[np.float64]:
+    """Moving the exponent is exact, where 1.1 / 100 would miss 0.011."""
+    if where.any():
+        both = where & matches(text, "[eE]")
+        parts = (cell.lower().split("e") for cell in text.filter(both).to_pylist())
+        moved = [f"{digits}e{int(exponent) + power}" for digits, exponent in parts]
+        text = pc.binary_join_element_wise(text, pc.if_else(where, f"e{power}", ""), "")
         text = pc.replace_with_mask(text, pa.array(both), pa.array(moved, pa.string()))
     return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _hundredth(number: Decimal) -> Decimal:
-    sign, digits, exponent = number.as_tuple()
-    return Decimal((sign, digits, int(exponent) - 2))
-
-
-def _matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
+def matches(text: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    if not len(text):  # Spares the compilation, which is most of the cost of a small table.
+        return np.zeros(0, bool)
     return pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 

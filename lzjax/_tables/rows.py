@@ -38,7 +38,7 @@ class Header(NamedTuple):
 
 def find_header(top: Sequence[Row], wanted: Wanted) -> Header | None:
     """The first row with a parameter's name above a number, or else the one that names most."""
-    used = [(i, row) for i, row in enumerate(top) if not _is_blank(row)]
+    used = [(i, row) for i, row in enumerate(top) if not is_blank(row)]
     candidates = []
     for (i, row), (_, below) in zip(used, [*used[1:], (0, ())], strict=False):
         named = [j for j, cell in enumerate(row) if wanted.matches(as_text(cell))]
@@ -53,7 +53,7 @@ def find_header(top: Sequence[Row], wanted: Wanted) -> Header | None:
 
 
 def no_header(source: str, top: Sequence[Row], wanted: Wanted) -> InputError:
-    first = next((row for row in top if not _is_blank(row)), None)
+    first = next((row for row in top if not is_blank(row)), None)
     if first is None:
         return InputError(f"{source} is empty")
     return InputError(
@@ -79,14 +79,16 @@ def read_rows(
 
     numbered = enumerate(rows, start=header.position + 2)
     while chunk := list(itertools.islice(numbered, _BATCH_ROWS)):
-        chunk = [(number, row) for number, row in chunk if not _is_blank(row)]
+        chunk = [(number, row) for number, row in chunk if not is_blank(row)]
         if not chunk:
             continue
         row_numbers += [number for number, _ in chunk]
         lengths += [len(row) for _, row in chunk]
         refuse_oversize(source, rows=len(lengths), cells=len(lengths) * width)
         batch = [
-            row if len(row) == width else _fitted(row, width, f"{source}, row {number}", problems)
+            row
+            if len(row) == width
+            else _fitted(row, width, f"{source}, row {number}", typed, problems)
             for number, row in chunk
         ]
         for j, cells in enumerate(zip(*batch, strict=True)):
@@ -129,20 +131,26 @@ def filled(cells: pa.Array) -> NDArray[np.bool_]:
     return np.asarray(pc.not_equal(pc.utf8_trim_whitespace(cells), ""))
 
 
-def _is_blank(row: Row) -> bool:
+def is_blank(row: Row) -> bool:
     for cell in row:  # noqa: SIM110 (runs once a row, where a generator would triple its cost)
         if not isinstance(cell, str) or cell.strip():
             return False
     return True
 
 
-def _fitted(row: Row, width: int, where: str, problems: Problems) -> Row:
+def _fitted(row: Row, width: int, where: str, typed: bool, problems: Problems) -> Row:
     """Pad or cut a row to the header's width. Only empty cells may be cut."""
-    if not _is_blank(row[width:]) and len(problems) < _MOST_REPORTED:
-        j = next(j for j in range(width, len(row)) if not _is_blank([row[j]]))
+    if not is_blank(row[width:]) and len(problems) < _MOST_REPORTED:
+        j = next(j for j in range(width, len(row)) if not is_blank([row[j]]))
+        advice = (
+            ", or clear the cell"
+            if typed
+            else " (the first one, if it holds R's row names), or quote the cell whose comma "
+            "(a decimal comma?) splits it in two"
+        )
         problems.add(
-            f"{where}, column {column_letter(j)}: {shown(as_text(row[j]))} has no header. Name the "
-            "column, or quote the cell whose comma (a decimal comma?) splits it in two"
+            f"{where}, column {column_letter(j)}: {shown(as_text(row[j]))} has no header. "
+            f"Name the column{advice}"
         )
     return [*row[:width], *[""] * (width - len(row))]
 

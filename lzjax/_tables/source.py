@@ -5,8 +5,8 @@ from pathlib import Path
 from lzjax._base.errors import InputError
 from lzjax._tables.cells import Cells, Wanted, refuse_oversize
 from lzjax._tables.delimited import read_delimited
-from lzjax._tables.excel import read_excel
 from lzjax._tables.frames import read_parquet
+from lzjax._tables.workbooks.read import read_workbook
 
 
 def read_file(
@@ -24,12 +24,8 @@ def _read_by_content(
     refuse_oversize(source, size=path.stat().st_size)
     with path.open("rb") as file:
         start = file.read(6)
-    if start.startswith(b"PK\x03\x04"):
-        return read_excel(source, path, wanted, sheet)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{source} is an old .xls workbook, or has a password. Save it as .xlsx without one"
-        )
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(source, path, wanted, sheet)
     if start.startswith(b"\x1f\x8b"):
         raise InputError(f"{source} is compressed with gzip: unpack it first")
     if sheet is not None:

@@ -1,17 +1,23 @@
 """Which headers of a scenario table are parameters. A new name never changes an old config."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from lzjax._base.names import AXIS_NAMES, fold, parameter_named
+from lzjax._base.parameters import INPUTS
 from lzjax._base.problems import shown
+from lzjax._tables.units import disagreements, split_unit
 
 # With `columns`, these headers are to be parameters. As labels they would then change meaning.
 KEPT_FOR_PARAMETERS = ("horizon", "max_ruin")
 
 
 class Headers:
-    def __init__(self, use: Mapping[str, str], has_columns: bool) -> None:
-        self.use, self.has_columns = use, has_columns
+    """A header with a unit, such as "P (EUR m)", gives only a parameter that is `lacking`."""
+
+    def __init__(
+        self, use: Mapping[str, str], has_columns: bool, lacking: Collection[str] = ()
+    ) -> None:
+        self.use, self.has_columns, self._lacking = use, has_columns, lacking
         self._usual = [name for name in AXIS_NAMES if has_columns or name != "b"]
         self._used: dict[str, list[str]] = {}
         for name, header in use.items():
@@ -21,8 +27,34 @@ class Headers:
 
     def parameters(self, header: str) -> list[str]:
         """Those that the column gives: none if it is a label."""
-        name = parameter_named(header)
+        name = parameter_named(header) or self.given_with_unit(header)
         return self._used.get(_plain(header)) or ([name] if name and name in self._usual else [])
+
+    def given_with_unit(self, header: str) -> str | None:
+        name = self._named_with_unit(header)
+        lacking = name and name.removesuffix("2") in self._lacking
+        return name if lacking and _plain(header) not in self._used else None
+
+    def doubts(self, headers: Sequence[str]) -> Iterator[str]:
+        """What the units in these headers suggest was meant otherwise."""
+        given = {header: names[0] for header in headers if (names := self.parameters(header))}
+        for header in headers:
+            if header not in given and (name := self._named_with_unit(header)):
+                yield (
+                    f"column {shown(header)} is a label, and does not give {name}. If it should, "
+                    f"name it {name} and give {name} nowhere else"
+                )
+        money = [header for header, name in given.items() if INPUTS[name].unit.money]
+        for one, other in dict.fromkeys(disagreements(money, list(given))):
+            yield (
+                f"columns {shown(one)} and {shown(other)} are in different units, which are not "
+                "converted. Give all parameters in one unit of money and one of time"
+            )
+
+    def _named_with_unit(self, header: str) -> str | None:
+        stem, unit = split_unit(header)
+        name = parameter_named(stem)
+        return name if unit and name in self._usual else None
 
 
 def same_header(one: str, other: str) -> bool:

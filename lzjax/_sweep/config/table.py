@@ -16,29 +16,37 @@ from lzjax._sweep.config.schema import Table, validated
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.spec import TableOrigin
 from lzjax._tables.cells import Wanted
+from lzjax._tables.column import Chosen
 from lzjax._tables.columns import read_numbers
 from lzjax._tables.frames import read_frame
 from lzjax._tables.source import read_file
+from lzjax._tables.warn import warn
 
 # Whatever the sweep. Other names are reserved only where they are columns.
 RESERVED = (*USUAL, *VALUES, "critical_S", "liquidation_S", "_cell")
 
 
 class ScenarioTable:
-    """What `table` names, read up to its headers. A relative path starts at `folder`."""
+    """What `table` names, read up to its headers.
 
-    def __init__(self, raw: object, folder: Path, has_columns: bool) -> None:
+    A relative path starts at `folder`. The parameters in `lacking` are required, and the rest of
+    the config does not give them.
+    """
+
+    def __init__(
+        self, raw: object, folder: Path, has_columns: bool, lacking: Collection[str] = ()
+    ) -> None:
         self._form = form = None if _is_frame(raw) else _settings(raw)
-        self._headers = headers = Headers(form.use if form else {}, has_columns)
-        wanted = Wanted(lambda header: bool(headers.parameters(header)), headers.names)
-        if form is None:
-            self._cells, file = read_frame(raw, wanted), None
-        else:
-            file = _locate(form.path, folder)
-            self._cells = read_file(file, wanted, sheet=form.sheet, encoding=form.encoding)
-        columns = self._cells.columns
-        self._given = [(name, c) for c in columns for name in headers.parameters(c.header)]
-        self._labels = [column for column in columns if not wanted.matches(column.header)]
+        use, file = (form.use, _locate(form.path, folder)) if form else ({}, None)
+        # Plain headers come first, so that one with a unit never displaces them.
+        try:
+            self._read(file or raw, Headers(use, has_columns))
+            lacking = {*lacking} - {name.removesuffix("2") for name, _ in self._given}
+        except InputError:
+            if not lacking:
+                raise
+        if lacking:
+            self._read(file or raw, Headers(use, has_columns, lacking))
         self.origin = TableOrigin(
             self._cells.source,
             str(file) if file else None,
@@ -51,14 +59,29 @@ class ScenarioTable:
         """The axis, and its description."""
         problems, form = Problems(), self._form
         self._check_labels(axis_names, problems)
-        chosen = [(name, column, DOMAINS[name]) for name, column in self._given]
+        headers = [column.header for column in self._cells.columns]
+        for doubt in self._headers.doubts(headers):
+            warn(f"{self._cells.source}: {doubt}")
+        chosen = [
+            Chosen(name, column, DOMAINS[name], bool(self._headers.given_with_unit(column.header)))
+            for name, column in self._given
+        ]
         with problems.collecting():
             values = with_sigma(read_numbers(self._cells, chosen, form.decimal if form else None))
         problems.raise_any()
         axis = Axis("table", values, {column.header: column.cells for column in self._labels})
         settings = form.model_dump(exclude_defaults=True) if form else {}
-        headers = [column.header for column in self._cells.columns]
         return axis, settings | {"rows": len(axis), "columns": headers}
+
+    def _read(self, source: object, headers: Headers) -> None:
+        wanted = Wanted(lambda header: bool(headers.parameters(header)), headers.names)
+        if self._form and isinstance(source, Path):
+            cells = read_file(source, wanted, sheet=self._form.sheet, encoding=self._form.encoding)
+        else:
+            cells = read_frame(source, wanted)
+        self._headers, self._cells = headers, cells
+        self._given = [(name, c) for c in cells.columns for name in headers.parameters(c.header)]
+        self._labels = [column for column in cells.columns if not wanted.matches(column.header)]
 
     def _check_used_headers(self) -> None:
         problems, present = Problems(), [column.header for column in self._cells.columns]
