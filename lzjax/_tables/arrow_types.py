@@ -3,8 +3,6 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lzjax._tables.cells import as_text
-
 _EXTENSION = b"ARROW:extension:name"
 
 
@@ -18,8 +16,8 @@ def plain(cells: pa.Array) -> pa.Array:
     if isinstance(kind, pa.BaseExtensionType) and kind.extension_name.startswith("pandas."):
         series = pa.table({"cells": cells}).to_pandas()["cells"]
         return pa.array(series.astype(str).tolist(), pa.string(), mask=series.isna().to_numpy())
-    if kind == pa.uuid():
-        return pa.array([cell and as_text(cell) for cell in cells.to_pylist()], pa.string())
+    if kind in (pa.uuid(), pa.month_day_nano_interval()):
+        return pa.array([cell and str(cell) for cell in cells.to_pylist()], pa.string())
     if kind in (pa.large_string(), pa.string_view(), pa.null()):
         return cells.cast(pa.string())
     return cells

@@ -38,8 +38,18 @@ def read_frame(frame: Any, wanted: Wanted) -> Cells:
     import pandas as pd
 
     source = "the table"
-    if not isinstance(frame, pd.DataFrame):
+    try:
+        if isinstance(frame, pd.DataFrame):
+            return _from_pandas(source, frame, wanted)
         return _from_arrow(source, pa.table(frame), wanted)
+    except (pa.ArrowException, UnicodeError) as error:
+        raise InputError(
+            f"{source} has a column that Arrow cannot hold ({error}). Cast it to 64-bit numbers, "
+            "or to valid text"
+        ) from None
+
+
+def _from_pandas(source: str, frame: Any, wanted: Wanted) -> Cells:
     refuse_oversize(source, rows=len(frame), cells=frame.size)
     # An index is a label unless it merely counts the rows.
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
@@ -58,8 +68,9 @@ def read_frame(frame: Any, wanted: Wanted) -> Cells:
             columns.append(
                 _typed_column(source, header, pa.array(series, from_pandas=True), wanted)
             )
-        except (pa.ArrowException, OverflowError):  # Cells of several types, as read_excel gives.
+        except (pa.ArrowException, OverflowError, TypeError):  # Cells of several types.
             cells = series.astype(object).where(series.notna(), None).tolist()
+            cells = [None if cell is np.ma.masked else cell for cell in cells]
             if wanted.matches(header):
                 columns.append(Column(header, *split_numbers(cells)))
             else:
@@ -95,12 +106,13 @@ def _typed_column(
 ) -> Column:
     if isinstance(cells, pa.ChunkedArray):
         cells = cells.combine_chunks()
-    cells = plain(cells)
+    if not (wanted.matches(header) and isinstance(cells.type, pa.BaseExtensionType)):
+        cells = plain(cells)  # The period 2024 is a label, and no number.
     kind = cells.type
     if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType) or "binary" in str(kind):
         raise InputError(
-            f"{source}, column {shown(header)}: it holds {kind}. A column must hold numbers, "
-            "text or dates"
+            f"{source}, column {shown(header)}: it holds {kind}. A parameter must hold "
+            "numbers, and a label must hold numbers, text or dates"
         )
     if not wanted.matches(header):
         return Column(header or "column", cells)

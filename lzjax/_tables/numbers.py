@@ -34,6 +34,7 @@ def _pattern(mark: str, group: str) -> str:
 
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+_PLAIN_UNDER_COMMA = r"^[+\-]?(?:\d+(?:[eE][+\-]?\d{1,6})?|[1-9]\d{0,2}\.\d{3})$"
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,10 @@ def read_column(cells: pa.Array) -> Readings:
     except pa.ArrowInvalid:
         plain = None
     if plain is not None and np.isfinite(plain).all():
-        point, infinite = np.ones(len(text), bool), np.zeros(len(text), bool)
-    else:
-        plain, point, infinite = None, matches(text, _PATTERNS["."]), matches(text, _INFINITY)
-    return Readings(text, {".": point, ",": matches(text, _PATTERNS[","])}, infinite, plain)
+        fits = {".": np.ones(len(text), bool), ",": matches(text, _PLAIN_UNDER_COMMA)}
+        return Readings(text, fits, np.zeros(len(text), bool), plain)
+    fits = {mark: matches(text, pattern) for mark, pattern in _PATTERNS.items()}
+    return Readings(text, fits, matches(text, _INFINITY), None)
 
 
 def values_of(readings: Readings, mark: str) -> NDArray[np.float64]:

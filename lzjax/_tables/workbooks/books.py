@@ -50,9 +50,8 @@ def open_book(source: str, path: Path) -> Iterator[Book]:
             panic = type(error).__name__ == "PanicException"  # From Rust, and not importable.
             if not panic and not isinstance(error, (*_DAMAGE, calamine.CalamineError)):
                 raise
-            kind = "an xlsx, xlsb or ods" if zipped else "an xls"
             raise InputError(
-                f"{source} cannot be read as {kind} workbook: {error}. Open it in a spreadsheet "
+                f"{source} cannot be read as a workbook: {error}. Open it in a spreadsheet "
                 "program, and save it as xlsx or CSV without a password"
             ) from None
 
@@ -66,6 +65,9 @@ def _zipped(source: str, file: BinaryIO, load: Callable[[], Any]) -> Book:
             reader = (Xlsb if main.endswith(".bin") else Xlsx)(package, main)
             return Book(load(), reader.survey)
     if "mimetype" in package and b"opendocument.spreadsheet" in package.read("mimetype"):
+        manifest = "META-INF/manifest.xml"
+        if manifest in package and b"encryption-data" in package.read(manifest):
+            raise ValueError("it has a password")
         try:
             sheets = ods.survey_sheets(package)  # First, since calamine loads them all at once.
         except InputError as error:

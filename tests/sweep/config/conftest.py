@@ -3,6 +3,7 @@ import pytest
 from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
 from lzjax._sweep.config import load_spec
+from lzjax._sweep.config.table import ScenarioTable
 
 BASE = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1, "S": 2, "beta": 3, "P": 1}
 
@@ -38,6 +39,21 @@ def refusal():
         with pytest.raises(InputError) as caught:
             function(*args, **kwargs)
         return str(caught.value)
+
+    return run
+
+
+@pytest.fixture
+def table_alone(tmp_path):
+    """The columns of a table whose config lacks the parameters `lacking`."""
+
+    def run(content, lacking="K S", **settings):
+        if isinstance(content, str | bytes):
+            path = tmp_path / "firms.csv"
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            content = {"path": path, **settings}
+        axis, _ = ScenarioTable(content, tmp_path, False, lacking.split()).axis(["table"])
+        return {name: column.tolist() for name, column in {**axis.labels, **axis.values}.items()}
 
     return run
 

@@ -37,6 +37,82 @@ def test_negative_numbers(table):
     assert table("mu\n-1,5\n−2\n(3,5)\n-0\n", "mu") == {"mu": [-1.5, -2, -3.5, 0]}
 
 
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {" $(1,250.00)": -1250, " $-   ": 0, "($5.50)": -5.5, "$ -": 0, "-$3": -3, "$ (0.5)": -0.5},
+        {"(1.250,00) €": -1250, " -   € ": 0, "€ -": 0, "(2,5 €)": -2.5, "€ 1.250,00-": -1250},
+        {"- 1 250,5 zł": -1250.5, "3,50-": -3.5, "1.250,- €": 1250, "– €": 0, "kr. 0,5": 0.5},
+        {"EUR 1.5e3": 1500, "CHF 1'250.–": 1250, "(2.5)%": -0.025, "0.00 EUR": 0},
+    ],
+)
+def test_accounting_formats(table, cells):
+    assert table("\n".join(["mu;firm", *(f"{cell};A" for cell in cells)]), "mu")["mu"] == [
+        *cells.values()
+    ]
+
+
+@pytest.mark.parametrize("cell", ["-", "$", "5-", "$(-5)", "-$5-", "(5", "$5€", "$5%", "1-2"])
+def test_near_misses_of_accounting_formats(table, refusal, cell):
+    assert f'row 2, column "mu": "{cell}"' in refusal(table, f"mu\n{cell}\n", "mu")
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ('"K","S","note"\n"1",5,6,""\n', {"column_A": ["1"], "note": [""]}),
+        ('"K","S","note"\n"7",5,6,\n', {"column_A": ["7"], "note": [""]}),
+        ('Title\r\n"K"\t"S"\r\n"Alder"\t5\t6\r\n', {"column_A": ["Alder"]}),
+        ('"id";"K";"S";"x y"\n"1";9;5;6;""\n', {"column_A": ["1"], "id": ["9"], "x y": [""]}),
+        # These rows only end in a separator.
+        ("K,S,note\n5,6,a,\n", {"note": ["a"]}),
+        ('"K","S","note"\n"5","6","a",""\n', {"note": ["a"]}),
+        ('"K","S"\n"5,0",6,\n', {}),
+        ('"firm","K","S"\n"A",5,6,""\n', {"firm": ["A"]}),
+    ],
+)
+def test_row_names_of_r(table, text, labels):
+    assert table(text) == {"K": [5], "S": [6]} | labels
+
+
+def test_row_names_without_quotes_do_not_pass_in_silence(table, refusal):
+    assert "R's row names" in refusal(table, "K,S\n1,5,6\n2,7,8\n")
+    with pytest.warns(UserWarning, match="a row name from R"):
+        table("K,S,note\n1,5,6,\n2,7,8,\n")
+
+
+@pytest.mark.parametrize(
+    ("rows", "named"),
+    [
+        ("A,1,2\nB,3,5\nTotal,9,9", "row 4"),
+        ("A,1,2\nGesamtergebnis:,9,9\nИТОГО,9,9\n合计,9,9\nSous-total,9,9", "rows 3, 4, 5 and 6"),
+        ("A,1,2\nB,3,5\nNorth Total,4,7\nC,1,1\nD,1,2\nSumme Süd,2,3", "rows 4 and 7"),
+        ("Total market,4,7\nA,1,2\nB,3,5", "row 2"),
+        ("A,1,2\nB,3,5\n,4,7", "row 4"),
+        ("A,1,2\nB,3,5\nC,100.04,1\nGroup,104,8", "row 5"),
+    ],
+)
+def test_rows_like_totals_are_read_with_a_warning(table, rows, named):
+    with pytest.warns(UserWarning, match=f"firms.csv, {named}: this looks like a total") as caught:
+        assert len(table(f"firm,K,S\n{rows}")["K"]) == len(rows.splitlines())
+    assert [warning.filename.endswith("conftest.py") for warning in caught] == [True]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,1,2\nB,3,5\nTotal SA,4,9",
+        "A,1,2\nB,3,5\nTotalEnergies,4,7",
+        "A,0,0\nB,1,1\nC,2,2\nD,3,3",
+        "Total,1,2\nTotal,3,5",
+        "A,inf,1e308\nB,1,1e308\nSum Re,inf,1e308",
+    ],
+)
+def test_firms_are_not_taken_for_totals(table, recwarn, rows):
+    table(f"firm,K,S\n{rows}")
+    assert not recwarn
+
+
 @pytest.mark.parametrize("text", ['K,S\n"1,250",2\n', "K;S\n1,250;2\n", "K\tS\n1,250\t2\n"])
 def test_unsettled_comma_is_refused_and_the_setting_settles_it(table, refusal, text):
     message = refusal(table, text)
@@ -105,7 +181,7 @@ def test_many_faults_are_reported_by_row_and_column(table, refusal):
         ("K,S,k\n1,2,3\n", "K is given twice"),
         ("K,S,β\n1,2,3\n", 'beta is given twice, as parameters.beta and as column "β"'),
         (
-            "K,S (m)\n1,2\n",
+            "K,surplus\n1,2\n",
             """S is missing: it must be a number >= 0, or inf. The table's columns""",
         ),
         ("a,b\n1,2\n", "has no header"),
@@ -113,8 +189,8 @@ def test_many_faults_are_reported_by_row_and_column(table, refusal):
         ("\n\n", "is empty"),
         ("K,S,firm\n1,2,A\0B\n", "line 2 has a null character"),
         (b"K,S,firm\n1,2,\x81\x8d\n", "give its encoding"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
-        (b"PK\x03\x04 cut short", "cannot be read as an xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "cannot be read as a workbook"),
+        (b"PK\x03\x04 cut short", "cannot be read as a workbook"),
         (b"PAR1\x15\x04 cut short", "cannot be read as Parquet"),
     ],
 )

@@ -119,6 +119,46 @@ def test_typed_labels_keep_their_type(table):
     assert table(pa.table(EXPECTED | labels)) == EXPECTED | labels
 
 
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        (pd.PeriodIndex(["2024Q1", None], freq="Q"), ["2024Q1", None]),
+        (pd.interval_range(0, 2), ["(0, 1]", "(1, 2]"]),
+        (pd.to_timedelta(["1D", None]), [datetime.timedelta(1), None]),
+        (pd.array([2**60 + 1, None], "Int64"), [2**60 + 1, None]),
+        ([Decimal("1.50"), None], [Decimal("1.50"), None]),
+    ],
+)
+def test_labels_of_pandas_types(table, tmp_path, label, expected):
+    frame = pd.DataFrame(EXPECTED | {"when": label})
+    frame.to_parquet(tmp_path / "firms.parquet")
+    for source in (frame, frame.set_index("when"), pa.table(frame), tmp_path / "firms.parquet"):
+        assert table(source) == EXPECTED | {"when": expected}
+
+
+def test_periods_are_known_before_pandas_has_registered_them(table):
+    tags = {"ARROW:extension:name": "pandas.period", "ARROW:extension:metadata": '{"freq": "M"}'}
+    field = pa.field("when", pa.int64(), metadata=tags)
+    assert table(pa.table(EXPECTED).append_column(field, [[0, 13]]))["when"] == [
+        "1970-01",
+        "1971-02",
+    ]
+
+
+def test_other_cells_of_pandas(table):
+    more = {"band": pd.cut([1, np.nan], [0, 2]), "S": [Decimal(2), Decimal("inf")]}
+    frame = pd.DataFrame(EXPECTED | more).astype({"K": "float16"})
+    frame.columns = pd.MultiIndex.from_tuples(
+        [("firm", "Unnamed: 0_level_1"), ("Bound", "K"), ("Bound", "S"), ("band", "")]
+    )
+    assert table(frame) == EXPECTED | {"band": ["(0, 2]", None], "S": [2, math.inf]}
+
+
+def test_a_type_that_arrow_lacks_is_refused(table, refusal):
+    frame = pl.DataFrame(EXPECTED).cast({"S": pl.Int128})
+    assert "Cast it to 64-bit numbers" in refusal(table, frame)
+
+
 def test_a_frame_alone_is_a_config():
     frame = pd.DataFrame({name: [1.0, 2.0] for name in ("mu", "sigma", "q", "K", "S", "beta", "P")})
     (axis,) = load_spec(frame).axes
@@ -131,6 +171,10 @@ def test_a_frame_alone_is_a_config():
     [
         ({"K": [1, np.nan]}, 'row 2, column "K": the cell is empty'),
         ({"K": ["1", None]}, 'row 2, column "K": the cell is empty'),
+        ({"K": pd.array([1, None], "Float64")}, 'row 2, column "K": the cell is empty'),
+        ({"K": [1, np.ma.masked]}, 'row 2, column "K": the cell is empty'),
+        ({"K": pd.period_range("2024", periods=2, freq="Y")}, "A parameter must hold numbers"),
+        ({"K": pd.to_timedelta([1, 2], "D")}, '"1 day, 0:00:00" is not a number'),
         ({"K": [True, False]}, '"TRUE" is not a number'),
         ({"K": [-1, 1]}, 'row 1, column "K": -1.0 is not allowed'),
         ({"firm": [[1], [2]]}, "must hold numbers, text or dates"),

@@ -1,0 +1,152 @@
+"""What calamine leaves out of an xlsx workbook: formulas, merged ranges, totals and formats."""
+
+import io
+import re
+import zipfile
+
+import pytest
+import xlsxwriter
+
+from lzjax._tables.workbooks import xlsx_sheet
+
+HEADER = ["firm", "K", "S"]
+NEVER = '"(formula never calculated)"'
+
+
+def xlsx(rows, merged=(), totals=None):
+    """A cell is a value, a formula with its result as a pair, or a number in a list: a percent."""
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for area in merged:
+            sheet.merge_range(area, "")
+        if totals:
+            sheet.add_table(totals, {"total_row": True, "header_row": False})
+        for i, row in enumerate(rows):
+            for j, cell in enumerate(row):
+                if isinstance(cell, tuple):
+                    sheet.write_formula(i, j, cell[0], None, cell[1])
+                elif isinstance(cell, list):
+                    sheet.write(i, j, cell[0], book.add_format({"num_format": "0.0%"}))
+                else:
+                    sheet.write(i, j, cell)
+    return file.getvalue()
+
+
+def edited(content, *changes, part="sheet1.xml", rename=str):
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode()
+            for pattern, replacement in changes if name.endswith(part) else ():
+                text, count = re.subn(pattern, replacement, text)
+                assert count, pattern
+            new.writestr(rename(name), text)
+    return file.getvalue()
+
+
+@pytest.fixture(params=[1 << 18, 400], ids=["whole", "in blocks"])
+def blocks(request, monkeypatch):
+    monkeypatch.setattr(xlsx_sheet, "_BLOCK_BYTES", request.param)
+
+
+def test_zeros_that_hold_a_place_are_refused_until_the_workbook_is_calculated(table, refusal):
+    content = xlsx([HEADER, ["A", ("=1+1", 2), "=B2-2"]])
+    assert f'row 2, column "S": {NEVER}. Recalculate' in refusal(table, content)
+    as_text = edited(content, ('<c r="C2"', '<c r="C2" t="str"'))
+    assert NEVER in refusal(table, as_text)
+    saved = edited(content, (' fullCalcOnLoad="1"', ""), part="workbook.xml")
+    assert table(saved) == {"firm": ["A"], "K": [2], "S": [0]}
+    with pytest.warns(UserWarning, match='row 2, column "S": the formula\'s 0 is used'):
+        table(edited(content, ("<calcPr[^>]*>", ""), part="workbook.xml"))
+
+
+def test_a_zero_among_true_results_is_read_with_a_warning(table, blocks):
+    rows = [["A", 1, 1]] * 12 + [["A", 1, ("=1/2", 0.5)]] + [["A", 1, 1]] * 12 + [["A", 0, "=0"]]
+    results = [1] * 12 + [0.5] + [1] * 12 + [0]
+    with pytest.warns(UserWarning, match='row 27, column "S": the formula\'s 0 is used'):
+        assert table(xlsx([HEADER, *rows]))["S"] == results
+
+
+def test_an_uncalculated_label_is_not_taken_for_0(table):
+    with pytest.warns(UserWarning, match="row 2, column A: this label is a formula"):
+        assert table(xlsx([HEADER, ['="A"', 1, 2]]))["firm"] == [NEVER.strip('"')]
+
+
+def test_formulas_that_give_empty_text_make_an_empty_row(table):
+    content = xlsx([HEADER, ["A", 1, 2], [('=""', "x")] * 3])
+    assert table(edited(content, ("<v>x</v>", "<v></v>")))["firm"] == ["A"]
+
+
+SPELLINGS = {
+    "Excel's": [],
+    "prefixed": [(r"<(/?)(?=\w)", r"<\1x:"), ("xmlns=", "xmlns:x=")],
+    "single quotes": [('"', "'")],
+    "reordered": [(r'<c (r="\w+") (t="\w+")', r"<c \2 \1")],
+    "indented": [("><", ">\n  <"), (r'(\w)="', r'\1 = "')],
+    "no places": [(r' r="\w+"', "")],
+    "no places in one row": [(r' r="[A-C]?22"', "")],
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_row_without_values_is_refused_in_any_spelling(table, refusal, blocks, spelling):
+    rows = [HEADER, *[["A", 1, 2]] * 20, [("=NA()", "#N/A")] * 3, [3, 3, 3], [1, ("=1", ""), 2]]
+    message = refusal(table, edited(xlsx(rows), *SPELLINGS[spelling]))
+    assert 'row 22, column "S": "#N/A" is not a number' in message
+    assert f'row 24, column "K": {NEVER}' in message
+
+
+@pytest.mark.parametrize("spelling", list(SPELLINGS)[:5])
+def test_a_stray_cell_is_found_in_any_spelling(table, refusal, blocks, spelling):
+    content = xlsx([HEADER, *[["A", 1, 2]] * 30])
+    far = [(r'r="([A-C]?)20"', r'r="\g<1>900000"'), ('r="C900000"', 'r="ZZ900000"')]
+    message = refusal(table, edited(content, *far, *SPELLINGS[spelling]))
+    assert "900,000 rows and 702 columns" in message
+
+
+@pytest.mark.parametrize("rename", [lambda name: name.replace("/", "\\"), str.title])
+def test_names_of_parts_may_differ(table, rename):
+    assert table(edited(xlsx([HEADER, ["A", 1, 2]]), rename=rename))["S"] == [2]
+
+
+@pytest.mark.parametrize(
+    ("rows", "merged"),
+    [
+        ([HEADER, ["A", 1, 1], [None, 2, None]], ["A2:A3", "C2:C3"]),
+        ([HEADER, ["A", 1], ["A", 2, 1]], ["B2:C2"]),
+        ([["firm", "Bound"], [None, "K", "S"], ["A", 1, 1], ["A", 2, 1]], ["A1:A2", "B1:C1"]),
+        ([["Title"], HEADER, [], ["A", 1, 1], ["A", 2, 1]], ["A1:F1", "A2:A3", "B2:B3", "C2:C3"]),
+        ([HEADER, ["A", 1, 1], [], ["A", 2, 1]], ["A2:A3", "B2:B3", "C2:C3"]),
+        (
+            [["firm", None, "K", None, "S"], ["A", None, 1, None, 1], ["A", None, 2, None, 1]],
+            ["A1:B1", "C1:D1", "E1:F1", "A2:B2", "C2:D2", "E3:XFD3"],
+        ),
+    ],
+)
+def test_a_merged_value_holds_for_all_its_cells(table, rows, merged):
+    assert table(xlsx(rows, merged)) == {"firm": ["A", "A"], "K": [1, 2], "S": [1, 1]}
+
+
+@pytest.mark.parametrize(
+    ("rows", "area", "message"),
+    [
+        ([["K", None, "S"], [1, 2, 3]], "A1:B1", 'column B: it shares the merged header "K"'),
+        ([["S", "K"], [1, 2, 3]], "B1:C1", '"3" has no header. Name the column, or clear'),
+    ],
+)
+def test_two_columns_cannot_share_a_parameters_header(table, refusal, rows, area, message):
+    assert message in refusal(table, xlsx(rows, [area]))
+
+
+def test_marked_totals_are_left_out_with_a_note(table):
+    rows = [HEADER, ["A", 1, 2], ["B", 3, 4], ["All", "=SUM(B2:B3)", None]]
+    with pytest.warns(UserWarning, match="row 4: left out") as caught:
+        assert table(xlsx(rows, totals="A2:C4"))["firm"] == ["A", "B"]
+    assert len(caught) == 1
+    assert table(xlsx(rows[:3], totals="E2:F3"))["firm"] == ["A", "B"]  # Those of another table.
+
+
+def test_a_cell_shown_as_a_percentage_is_not_scaled_again(table_alone, blocks):
+    rows = [["K (%)", "S"], *[[[0.08], 1]] * 20, [None, 1], [9.5, 1], ["7%", 1]]
+    assert table_alone(xlsx(rows, ["A21:A22"]))["K"] == [0.08] * 21 + [0.095, 0.07]
