@@ -34,7 +34,7 @@ class Sheet:
         names = header_names(self.top[at], in_header)
         given = [j for j, name in enumerate(names) if wanted.matches(name)]
         beside = [area for area in survey.totals if any(j in area.columns for j in given)]
-        totals = {i for area in beside for i in area.rows if at < i < survey.height}
+        totals = {i for area in beside for i in area.within(at + 1, survey.height)}
         notes = judge_formulas(self._where, survey, {j: names[j] for j in given}, at, totals)
         if totals:
             listed = rows_in_words([i + 1 for i in sorted(totals)])
@@ -73,7 +73,7 @@ class Sheet:
                 rows = set(percents.get(j, ()))
                 for area in self._survey.merged:
                     if j in area.columns and area.rows.start in rows:
-                        rows.update(area.rows[: self._survey.height])
+                        rows.update(area.within(0, self._survey.height))
                 marked = np.isin(table.rows - 1, list(rows)) & ~np.isnan(column.numbers)
                 columns[k] = dataclasses.replace(column, shown_as_percent=marked)
         return columns

@@ -22,6 +22,10 @@ class Area(NamedTuple):
     def between(cls, top: int, bottom: int, left: int, right: int) -> "Area":
         return cls(range(top, bottom + 1), range(left, right + 1))
 
+    def within(self, start: int, stop: int) -> range:
+        """Its rows there. A damaged file may claim billions."""
+        return range(max(self.rows.start, start), min(self.rows.stop, stop))
+
 
 class Survey:
     def __init__(self, calculation: Calculation) -> None:

@@ -80,7 +80,7 @@ class SheetParser:
 
     def _text(self, text: str) -> None:
         if self._open == "v":
-            self._children["v"] += text
+            self._children["v"] += text.strip()
 
     def _end(self, tag: str) -> None:
         self._open = ""

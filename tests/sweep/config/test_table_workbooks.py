@@ -100,9 +100,9 @@ def test_a_row_without_values_is_refused_in_any_spelling(table, refusal, blocks,
 @pytest.mark.parametrize("spelling", list(SPELLINGS)[:5])
 def test_a_stray_cell_is_found_in_any_spelling(table, refusal, blocks, spelling):
     content = xlsx([HEADER, *[["A", 1, 2]] * 30])
-    far = [(r'r="([A-C]?)20"', r'r="\g<1>900000"'), ('r="C900000"', 'r="ZZ900000"')]
+    far = [(r'r="([A-C]?)([23]\d)"', r'r="\g<1>9000\2"'), ('r="C900020"', 'r="ZZ900020"')]
     message = refusal(table, edited(content, *far, *SPELLINGS[spelling]))
-    assert "900,000 rows and 702 columns" in message
+    assert "900,031 rows and 702 columns" in message
 
 
 @pytest.mark.parametrize("rename", [lambda name: name.replace("/", "\\"), str.title])
