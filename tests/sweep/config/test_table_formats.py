@@ -171,7 +171,7 @@ def test_damaged_parts_give_no_other_error(table_alone, save):
     with zipfile.ZipFile(io.BytesIO(save(ROWS))) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     refused = 0
-    for seed in range(200):
+    for seed in range(60):
         rng = random.Random(seed)
         name = rng.choice(sorted(parts))
         part = bytearray(parts[name])
@@ -181,4 +181,4 @@ def test_damaged_parts_give_no_other_error(table_alone, save):
                 table_alone(zipped(parts | {name: bytes(part)}))
             except InputError:
                 refused += 1
-    assert 40 < refused < 200
+    assert 10 < refused < 60

@@ -95,9 +95,9 @@ def as_xlsx(rows):
 @pytest.mark.parametrize(
     ("kind", "seeds"),
     [
-        ("csv", range(250)),
+        ("csv", range(120)),
         ("xlsx", range(40)),
-        pytest.param("csv", range(250, 2500), marks=pytest.mark.slow),
+        pytest.param("csv", range(120, 2500), marks=pytest.mark.slow),
     ],
 )
 def test_a_table_is_read_right_or_refused_as_ambiguous(table, kind, seeds):
