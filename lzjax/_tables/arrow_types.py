@@ -29,6 +29,6 @@ def with_pandas_type(field: pa.Field, cells: pa.Array) -> pa.Array:
         return cells
     import pandas as pd
 
-    pa.array(pd.array([], "period[D]"))  # Registers them.
+    pa.array(pd.Series([pd.Period("2000")]))  # Registers them.
     kind = pa.ipc.read_schema(pa.schema([field]).serialize())[0].type
     return kind.wrap_array(cells) if isinstance(kind, pa.BaseExtensionType) else cells

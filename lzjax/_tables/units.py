@@ -8,9 +8,9 @@ from lzjax._base.names import fold
 _HEADER = re.compile(r"(?i)(.+?) ?(?:\((.*)\)|\[(.*)\]|(?: in |[,/_] ?)?([%‰].*)| in (.+))")
 
 _POWERS = {
+    -4: r"%\^?2|\b(bps?|basis points?)\b",
     -2: r"%|\b(pct|per ?cent(age)?|prozent|pour ?cent)\b",
     -3: r"‰|\b(per ?mille?|promille)\b",
-    -4: r"\b(bps?|basis points?)\b",
 }
 _CURRENCIES = {
     "EUR": "€|euros?",
@@ -42,8 +42,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
 def power_of(header: str) -> int:
     """-2 for a header in per cent, -4 in basis points, and 0 for most."""
-    unit = fold(split_unit(header)[1])
-    return next((power for power, words in _POWERS.items() if re.search(words, unit)), 0)
+    return _power(fold(split_unit(header)[1]))
 
 
 def disagreements(money: Sequence[str], others: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -56,6 +55,12 @@ def disagreements(money: Sequence[str], others: Sequence[str]) -> Iterator[tuple
             yield first, second
 
 
+def _power(unit: str) -> int:
+    no_amount = r"(?<![0-9])(?<![0-9] )"  # In "P (99.5% VaR)" it is no unit.
+    found = (power for power, words in _POWERS.items() if re.search(f"{no_amount}({words})", unit))
+    return next(found, 0)
+
+
 def _currency(unit: str) -> str | None:
     codes = [code for code in _CURRENCIES if code.lower() in unit]  # Before signs: "CAD $".
     signs = [code for code, sign in _CURRENCIES.items() if sign and re.search(sign, unit)]
@@ -63,7 +68,7 @@ def _currency(unit: str) -> str | None:
 
 
 def _size(unit: str) -> str | None:
-    if any(re.search(words, unit) for words in _POWERS.values()):
+    if _power(unit):
         return "a share"
     money = "|".join([*filter(None, _CURRENCIES.values()), *map(str.lower, _CURRENCIES)])
     rest, currencies = re.subn(money, " ", unit)
@@ -76,5 +81,5 @@ def _period(unit: str) -> str | None:
 
 def _named(choices: dict[str, str], unit: str) -> str | None:
     return next(
-        (name for name, words in choices.items() if re.search(rf"\b({words})\b", unit)), None
+        (name for name, words in choices.items() if re.search(rf"\b({words})2?\b", unit)), None
     )

@@ -56,7 +56,8 @@ class Sheet:
         # An empty sheet has no start, and `iter_rows` panics on it.
         rows, margin = (values.iter_rows(), [""] * values.start[1]) if values.start else ((), [])
         count = max(values.end[0] if values.end else -1, max(texts, default=-1)) + 1
-        for i, cells in itertools.zip_longest(range(count), rows, fillvalue=[]):
+        endless: Iterator[list[Any]] = itertools.chain(rows, itertools.repeat([]))
+        for i, cells in enumerate(itertools.islice(endless, count)):
             row = margin + cells
             if i in texts:
                 row += [""] * (max(texts[i]) + 1 - len(row))

@@ -18,9 +18,10 @@ class Xlsx:
         }
         self._calculation: Calculation = "unknown"
         if (settings := book.find("{*}calcPr")) is not None:
-            asked = settings.get("fullCalcOnLoad") in ("1", "true")
-            cut_short = settings.get("calcCompleted") in ("0", "false")
-            self._calculation = "pending" if asked or cut_short else "done"
+            if settings.get("fullCalcOnLoad") in ("1", "true"):
+                self._calculation = "pending"
+            elif settings.get("calcCompleted") not in ("0", "false"):
+                self._calculation = "done"
 
     def survey(self, sheet: str, percents: bool = False) -> Survey:
         """Finding the `percents` takes a look at every cell, which is slow."""
