@@ -107,8 +107,9 @@ def explorer(
     The arguments are those of `sweep`, and what would be panels there is a further slider here.
     It needs the `html` extra.
     """
-    file = Destination(os.fspath(out), [".html"])
-    view = choose(_opened(source), over=over, at=at, panels=panels, sliders=True)
+    file, opened = Destination(os.fspath(out), [".html"]), _opened(source)
+    file.spare_sweep(opened._result)
+    view = choose(opened, over=over, at=at, panels=panels, sliders=True)
     write_page(explorer_page(view), file)
 
 

@@ -1,5 +1,6 @@
 """Paths as people type them."""
 
+import errno
 import os
 import re
 
@@ -23,3 +24,22 @@ def tidy_path(text: str) -> str:
             raise ValueError("that is a Windows drive, and this is not Windows")
         text = text.replace("\\", "/")
     return os.path.expanduser(text)
+
+
+def real_path(text: str) -> str:
+    """Absolute, and without symbolic links. It need not exist, but must be able to."""
+    path = os.path.realpath(text)
+    try:
+        os.stat(path)
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise ValueError("its symbolic links form a loop") from None
+        if error.errno == errno.ENAMETOOLONG:
+            raise ValueError("the name is too long") from None
+    return path
+
+
+def printable_path(path: str) -> str:
+    """With escapes for bytes that are not UTF-8, and for what a terminal would obey."""
+    text = path.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)

@@ -48,9 +48,9 @@ def boundary(
     spec = load_spec(
         config, [*(overrides or ()), *options], optional=["S", "x", "b", *["K"] * drawn]
     )
-    source = spec.table and spec.table.file
-    if source and os.path.realpath(source) == os.path.realpath(file.name):
-        raise InputError(f"--out {out}: that is the config's own table. Name another file")
+    file.spare(os.path.expanduser(config), "the config itself")
+    if spec.table and spec.table.file:
+        file.spare(spec.table.file, "the config's own table")
 
     if drawn or spec.device == "cpu":
         leave_cuda_alone()

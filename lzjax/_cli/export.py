@@ -10,6 +10,7 @@ def export(folder: ResultDir, out: TableOut, at: At = None) -> None:
     from lzjax._sweep.read.sweep import open_sweep
 
     file, sweep = TableFile(out), open_sweep(folder)
+    file.spare_sweep(sweep._result)
     where = parse_at(at, [name for axis in sweep.axes for name in axis.labels])
     batches = sweep.batches(**where)
     save(file, batches.schema, batches, sweep.count(**where))

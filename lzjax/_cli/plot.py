@@ -49,6 +49,7 @@ def plot(
     from lzjax._sweep.store.destination import Destination
 
     file, sweep = Destination(out, [*FIGURE_SUFFIXES, ".html"]), open_sweep(folder)
+    file.spare_sweep(sweep._result)
     labels = [name for axis in sweep.axes for name in axis.labels]
     where = parse_at(at, labels)
     sides, series = split_names(over, labels), split_names(panels, labels)

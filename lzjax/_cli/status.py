@@ -15,7 +15,7 @@ def status(
         typer.Option(
             "--verify",
             help="Check every byte, and mark damaged files for `lzjax run` to mend. "
-            "Exits 1 unless the sweep is whole.",
+            "Exits 1 unless the sweep is whole, and no other Parquet file adds rows to it.",
         ),
     ] = False,
 ) -> None:

@@ -1,6 +1,8 @@
 import re
 import shutil
 
+import duckdb
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
@@ -102,3 +104,41 @@ def test_status_of_something_else(cli, tmp_path):
         outcome = cli("status", path)
         assert outcome.code == 2
         assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("name", "adds_rows"),
+    [
+        ("data/part-000009.parquet", True),
+        ("data/part-000000 (conflicted copy)", True),
+        ("data/old/again.parquet", True),
+        ("data/.hidden.parquet", True),
+        ("data/_backup", False),
+        ("_axes/copy.parquet", False),
+        ("bailout/mine.parquet", False),
+        ("copy.parquet", False),
+    ],
+)
+def test_verify_fails_on_any_file_that_adds_rows(cli, name, adds_rows, tmp_path):
+    (own,) = data_files(run(config(), tmp_path))
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    pq.write_table(pq.ParquetFile(own).read(), tmp_path / name)
+    by_pandas = len(pd.read_parquet(tmp_path / "data"))
+    by_duckdb = len(duckdb.sql(f"FROM '{tmp_path}/data/*.parquet'"))
+    assert (max(by_pandas, by_duckdb) > 1) == adds_rows
+    (tmp_path / "data/loop").symlink_to("loop")
+    outcome = cli("status", tmp_path, "--verify")
+    assert (outcome.code, "Verified" in outcome.out) == (adds_rows, not adds_rows)
+    assert (name in lzjax.sweep_status(tmp_path, verify=True).damaged) == adds_rows
+    assert cli("status", tmp_path).code == 0
+
+
+def test_verify_follows_a_link_back_only_once(tmp_path):
+    (run(config(), tmp_path) / "data/back").symlink_to(".")
+    assert [*lzjax.sweep_status(tmp_path, verify=True).damaged] == ["data/back/part-000000.parquet"]
+
+
+def test_verify_fails_on_the_rows_of_another_layout(cli, tmp_path):
+    run(config("factored"), tmp_path / "out")
+    shutil.copytree(run(config(), tmp_path / "flat") / "data", tmp_path / "out/data")
+    assert cli("status", tmp_path / "out", "--verify").code == 1

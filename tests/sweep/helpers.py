@@ -96,6 +96,10 @@ def digests(out):
     return {f.relative_to(out): hashlib.sha256(f.read_bytes()).digest() for f in data_files(out)}
 
 
+def everything(out):
+    return {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
+
+
 def stamps(out):
     return {f: (f.stat().st_ino, f.stat().st_mtime_ns) for f in data_files(out)}
 

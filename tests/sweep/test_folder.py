@@ -2,7 +2,9 @@
 
 import errno
 import json
+import os
 import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -14,8 +16,19 @@ import lzjax
 from lzjax._sweep.plan import parts
 from lzjax._sweep.run import launch as run_module
 from lzjax._sweep.store import sealed
-from lzjax._sweep.store.folder import Folder, _without_secrets
-from tests.sweep.helpers import GRID, assert_same, config, data_files, digests, run, span, stamps
+from lzjax._sweep.store.bucket import without_secrets
+from lzjax._sweep.store.folder import Folder
+from tests.sweep.helpers import (
+    GRID,
+    assert_same,
+    config,
+    data_files,
+    digests,
+    everything,
+    run,
+    span,
+    stamps,
+)
 
 pytestmark = pytest.mark.usefixtures("small_files")
 
@@ -24,10 +37,6 @@ JOINT = {"mu": None, "sigma": None, "q": None, "table": FIRMS, "K": [0, 1, 2], "
     "sample": {"method": "sobol", "num": 8, "seed": 1}
     | {"sigma": {"start": 1, "stop": 2}, "q": {"start": 0.1, "stop": 1}}
 }
-
-
-def everything(out):
-    return {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
 
 
 def test_a_resume_writes_only_what_is_missing_by_the_stored_plan(layout, tmp_path, monkeypatch):
@@ -137,7 +146,9 @@ def test_a_lost_manifest_is_written_again(tmp_path):
     with pytest.raises(ValueError, match="delete that one file"):
         lzjax.open_sweep(tmp_path)
     (tmp_path / "_manifest.json").unlink()
-    with pytest.raises(ValueError, match="holds something else"):
+    for name in (".DS_Store", "_axes/.DS_Store", "_axes/._K.parquet", "_axes/notes.txt"):
+        (tmp_path / name).write_text("litter")
+    with pytest.raises(ValueError, match=r"a different sweep.*--overwrite to delete that sweep"):
         run(config(), tmp_path)
     assert lzjax.open_sweep(run(config(**GRID), tmp_path)).points == 420
     assert stamps(tmp_path) == kept
@@ -186,9 +197,47 @@ def test_a_result_can_be_moved_and_named_by_a_file_uri(tmp_path):
     assert lzjax.open_sweep(tmp_path / "50% [a]").select().regime[0] == "pure_dividend"
 
 
+def test_overwrite_leaves_what_a_file_manager_wrote(tmp_path):
+    litter = [tmp_path / "data/.DS_Store", tmp_path / "data/._part-000000.parquet"]
+    litter[0].parent.mkdir()
+    for file in litter:
+        file.write_text("litter")
+    run(config(**GRID), tmp_path)
+    run(config(), tmp_path, overwrite=True)
+    assert [file.read_text() for file in litter] == ["litter"] * 2
+    status = lzjax.sweep_status(tmp_path, verify=True)
+    assert status.complete
+    assert "Warning" not in str(status)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a disk that takes any name")
+def test_names_that_are_not_utf8(tmp_path):
+    out = run(config(), tmp_path / os.fsdecode(b"r\xe9sum\xe9"))
+    stray = out / os.fsdecode(b"data/caf\xe9\x1b[2J.parquet")
+    shutil.copy(data_files(out)[0], stray)
+    status = lzjax.sweep_status(run(config(), out), verify=True)
+    assert not status.complete
+    assert r"r\xe9sum\xe9/data/caf\xe9\x1b[2J.parquet is not part" in str(status)
+    with pytest.raises(ValueError, match=r"did not write \(data/caf\\xe9"):
+        run(config(P=0), out, overwrite=True)
+    stray.write_text("no rows")
+    stray.rename(stray.with_suffix(".txt"))
+    assert lzjax.open_sweep(run(config(P=0), out, overwrite=True)).select().P.tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("loop", "loop"), ("loop/inner", "loop"), ("n" * 300, "too long")]
+)
+def test_a_path_that_cannot_exist(name, message, tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    for attempt in (lzjax.open_sweep, lzjax.sweep_status, lambda out: run(config(), out)):
+        with pytest.raises(ValueError, match=f"as a folder: .*{message}"):
+            attempt(tmp_path / name)
+
+
 def test_messages_show_no_keys():
     uri = "s3://me:hunter2@bucket/a?region=us-east-1&endpoint_override=127.0.0.1:1&scheme=http"
-    assert _without_secrets(uri) == "s3://bucket/a"
+    assert without_secrets(uri) == "s3://bucket/a"
 
 
 @pytest.mark.parametrize(

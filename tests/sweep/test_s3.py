@@ -1,12 +1,22 @@
-"""Against the S3 server that `.ci/with-s3` starts on loopback. Nothing else is contacted."""
+"""Against the S3 server that `.ci/with-s3` starts on loopback, or a mock there."""
 
+import errno
 import os
+import signal
+import threading
 import uuid
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from pyarrow import fs
 
 import lzjax
+from lzjax._sweep.config import load_spec
+from lzjax._sweep.plan.parts import make_plan
+from lzjax._sweep.store import bucket as bucket_module
+from lzjax._sweep.store import folder as folder_module
+from lzjax._sweep.store.folder import Folder
+from lzjax._sweep.store.result import Result
 from tests.cli.conftest import cli as cli
 from tests.sweep.helpers import (
     GRID,
@@ -20,14 +30,8 @@ from tests.sweep.helpers import (
 )
 
 
-@pytest.fixture
-def bucket(monkeypatch, tmp_path):
-    """Gives the server's file system and a new path on it, and points lzjax at that server."""
-    endpoint = os.environ.get("LZJAX_TEST_S3_ENDPOINT")
-    if endpoint is None:
-        missing = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        missing("no S3 server: run the tests as `.ci/with-s3 make test`")
-    key, secret = os.environ["LZJAX_TEST_S3_KEY"], os.environ["LZJAX_TEST_S3_SECRET"]
+def point_at(endpoint, key, secret, monkeypatch, tmp_path):
+    """So that nothing else is contacted."""
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
     settings = {
@@ -41,6 +45,17 @@ def bucket(monkeypatch, tmp_path):
     }
     for name, value in settings.items():
         monkeypatch.setenv(f"AWS_{name}", value)
+
+
+@pytest.fixture
+def bucket(monkeypatch, tmp_path):
+    """Gives the server's file system and a new path on it, and points lzjax at that server."""
+    endpoint = os.environ.get("LZJAX_TEST_S3_ENDPOINT")
+    if endpoint is None:
+        missing = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        missing("no S3 server: run the tests as `.ci/with-s3 make test`")
+    key, secret = os.environ["LZJAX_TEST_S3_KEY"], os.environ["LZJAX_TEST_S3_SECRET"]
+    point_at(endpoint, key, secret, monkeypatch, tmp_path)
     server = fs.S3FileSystem(
         endpoint_override=endpoint,
         region="us-east-1",
@@ -108,3 +123,87 @@ def test_wrong_keys_get_one_line(bucket, cli, tmp_path, monkeypatch):
     outcome = cli("run", write_config(tmp_path / "sweep.toml"), "--out", f"s3://{bucket[1]}")
     assert outcome.code != 0
     assert "ACCESS_DENIED" in outcome.err
+
+
+def test_each_file_is_sent_once_and_guarded_from_export(bucket, monkeypatch):
+    sent, upload = [], folder_module.upload
+    monkeypatch.setattr(folder_module, "upload", lambda *a: (sent.append(a[2]), upload(*a)))
+    server, path = bucket
+    sweep = lzjax.open_sweep(run(config(), f"s3://{path}"))
+    stored = server.get_file_info(fs.FileSelector(path, recursive=True))
+    assert sorted(sent) == sorted(info.path for info in stored if info.is_file)
+    with pytest.raises(ValueError, match="a sweep's own files"):
+        sweep.export(f"s3://{path}/data/part-000000.parquet")
+    sweep.export(f"s3://{path}/rows.csv")
+    assert server.open_input_file(f"{path}/rows.csv").read().count(b"\n") == 2
+
+
+def test_a_file_appears_whole_or_not_at_all(bucket, monkeypatch):
+    folder, content = Folder(f"s3://{bucket[1]}"), os.urandom(3000)
+    with pytest.raises(OSError, match="midway"), folder.creating("a") as stream:  # noqa: PT012
+        stream.write(content)
+        raise OSError(errno.EIO, "midway")
+    assert not folder.has("a")
+
+    class Interrupting(int):
+        """A step that sends Ctrl-C while the upload is open."""
+
+        def __radd__(self, start):
+            if start == 1000:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            return start + int(self)
+
+    monkeypatch.setattr(bucket_module, "_UPLOAD_STEP", Interrupting(1000))
+    with pytest.raises(KeyboardInterrupt), folder.creating("a") as stream:
+        stream.write(content)
+    wait_until(lambda: folder.has("a"))
+    assert folder.open("a").read() == content
+
+
+@pytest.mark.usefixtures("small_files")
+@pytest.mark.parametrize("killed", [False, True])
+def test_an_upload_that_arrives_after_an_overwrite(bucket, killed, monkeypatch):
+    server, path = bucket
+    uri, upload, overwritten = f"s3://{path}", folder_module.upload, []
+
+    files = make_plan(load_spec(config(**GRID))).files
+
+    def late(file, filesystem, target):
+        if target.endswith("part-000001.parquet") and not overwritten:
+            overwritten.append(True)
+            run(config(P=0), uri, overwrite=True)
+            if killed:
+                monkeypatch.setattr(Result, "_withdraw_if_replaced", lambda *_: None)
+        upload(file, filesystem, target)
+
+    monkeypatch.setattr(folder_module, "upload", late)
+    with pytest.raises(OSError, match="replaced meanwhile"):
+        run(config(**GRID), uri, shard=(1, files))
+    assert overwritten
+    assert lzjax.sweep_status(uri, verify=True).complete != killed
+    run(config(P=0), uri)
+    assert [*listing(server, path)] == [f"{path}/data/part-000000.parquet"]
+
+
+def test_a_bucket_in_another_region_is_followed(monkeypatch, tmp_path):
+    class Redirecting(BaseHTTPRequestHandler):
+        """Answers as Amazon does for a bucket in eu-west-1."""
+
+        def do_HEAD(self):
+            self.send_response(200 if "/eu-west-1/" in self.headers["Authorization"] else 301)
+            self.send_header("x-amz-bucket-region", "eu-west-1")
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+
+        def log_message(self, *args):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Redirecting) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        point_at(f"http://127.0.0.1:{server.server_port}", "key", "secret", monkeypatch, tmp_path)
+        try:
+            assert Folder("s3://far/sweep").has("file")
+            with pytest.raises(OSError, match="located in 'eu-west-1'"):
+                Folder("s3://far/sweep?region=us-west-2").has("file")
+        finally:
+            server.shutdown()

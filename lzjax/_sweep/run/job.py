@@ -11,13 +11,14 @@ from lzjax._sweep.plan.parts import Plan, count_roots, make_plan
 from lzjax._sweep.plan.spec import SweepSpec
 from lzjax._sweep.run.estimate import bytes_a_row
 from lzjax._sweep.run.report import describe_grid, describe_table, form_of, summary_lines
-from lzjax._sweep.store.claim import Claim, inspect_folder, matching_axes
+from lzjax._sweep.store.claim import Claim, inspect_folder
 from lzjax._sweep.store.folder import Folder
+from lzjax._sweep.store.manifest_rules import MOST_FILES
+from lzjax._sweep.store.matching import matching_axes
 from lzjax._sweep.store.survey import Survey, take_survey
 
 # From here on a flat run mentions the factored layout.
 _MANY_ROWS, _MANY_BYTES = 5e8, 1e9
-_MOST_FILES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Job:
             lines.append(f"Resuming: {len(self.before.done):,} of {self.files:,} files are done")
         if self.before.damaged:
             lines.append(f"Mending {amounts.count(len(self.before.damaged), 'damaged file')}")
-        if self.claim.doomed:
+        if self.claim.occupied:
             lines.append(f"Overwriting the sweep in {self.folder}")
         large = spec.points >= _MANY_ROWS or _bytes(self.plan, self.rates) >= _MANY_BYTES
         return lines + (self._factored_instead() if large else [])
@@ -96,16 +97,16 @@ class Job:
             guessed = sum(self.rates[name] * n for name, n in self.before.rows.items())
             needed *= min(self.before.bytes / guessed, 1)
         free = self.folder.free_bytes() if self.folder else None
-        if free is not None and needed > free + sum(self.claim.doomed.values()):
+        if free is not None and needed > free + self.claim.doomed_bytes:
             reason = (
                 f"the result cannot fit on the disk: {amounts.count(self.spec.points, 'point')} "
                 f"need about {amounts.size(needed)}, and {self.folder} has "
                 f"{amounts.size(free)} free."
             )
-        elif self.plan.files > _MOST_FILES:
+        elif self.plan.files > MOST_FILES:
             reason = (
                 f"the result is too large: it takes {self.plan.files:,} files, and a sweep may "
-                f"have {_MOST_FILES:,}."
+                f"have {MOST_FILES:,}."
             )
         else:
             return None

@@ -5,26 +5,25 @@ import operator
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
-from lzjax._base import amounts
 from lzjax._base.errors import InputError
 from lzjax._sweep.config import load_spec
 from lzjax._sweep.plan.contents import Contents
 from lzjax._sweep.plan.parts import Part
-from lzjax._sweep.run import report
 from lzjax._sweep.run.job import Job
+from lzjax._sweep.run.outcome import sum_up
 from lzjax._sweep.run.progress import show_progress
-from lzjax._sweep.run.status import status_of
-from lzjax._sweep.store.claim import begin, matching_axes
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest import MANIFEST, Manifest
-from lzjax._sweep.store.result import Result
-from lzjax._sweep.store.survey import take_survey
-from lzjax._sweep.store.undefined import count_undefined
+from lzjax._sweep.store.claim import begin
+from lzjax._sweep.store.folder import Folder, reason_of
+from lzjax._sweep.store.manifest import Manifest
+from lzjax._sweep.store.matching import matching_axes
+from lzjax._sweep.store.result import Replaced, Result
+from lzjax._sweep.store.strays import remove_late_files
+from lzjax._sweep.store.survey import Survey, take_survey
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -71,7 +70,8 @@ def run_sweep(
 
     Raises:
         ValueError: The config is at fault, or the folder holds something else or is too small.
-        OSError: A file could not be written. The finished ones are kept.
+        OSError: A file could not be written, and the finished ones are kept. Or another run has
+            overwritten this one.
     """
     job = prepare(config, out=out, device=device, overwrite=overwrite, shard=shard)
     summary = carry_out(job, scheduler, progress)
@@ -107,20 +107,59 @@ def carry_out(job: Job, scheduler: Any, progress: bool) -> str:
         raise InputError('there is no output folder: give --out, or path = "..." under [output]')
     say = _say if progress else lambda text: None
     began, result = time.monotonic(), job.claim.resumed
-    if result is None or not job.before.whole:
+    if result is not None and job.before.whole:
+        survey = _take_stock(result, job.shard)
+    else:
         with closing(_start_runner(job.spec.device, scheduler, say)) as runner:
             result, contents = _claim(job, job.folder, runner.device)
             chosen = " (chosen by auto)" if job.spec.device == "auto" else ""
             say(
                 "\n".join([*job.describe(), f"Device: {runner.description}{chosen}", *runner.notes])
             )
-            parts = (p for p in result.plan.parts(job.shard) if p.path not in job.before.done)
+            survey = _write(job, runner, result, contents, progress)
+    with _noticing_overwrite(result):
+        summary = sum_up(job, result, survey, time.monotonic() - began)
+    result.check_current()
+    return summary
+
+
+def _write(job: Job, runner: Runner, result: Result, contents: Contents, progress: bool) -> Survey:
+    def write_what_lacks(survey: Survey, advance: Callable[[float], None]) -> None:
+        parts = (part for part in result.plan.parts(job.shard) if part.path not in survey.done)
+        with _noticing_overwrite(result):
             try:
-                with show_progress(job.rows.total(), job.before.rows.total(), progress) as advance:
-                    runner.write(result, contents, parts, advance)
+                _write_axes(result, contents, survey)
+                runner.write(result, contents, parts, advance)
             except OSError as error:
-                raise _stopped(job.folder, error) from error
-    return _sum_up(job, result, time.monotonic() - began)
+                raise _stopped(result.folder, error) from error
+
+    with show_progress(job.rows.total(), job.before.rows.total(), progress) as advance:
+        write_what_lacks(job.before, advance)
+    survey = _take_stock(result, job.shard)
+    if result.manifest.replaces and not survey.whole:  # A late upload took the place of ours.
+        write_what_lacks(survey, lambda rows: None)
+        survey = _take_stock(result, job.shard)
+    return survey
+
+
+def _take_stock(result: Result, shard: tuple[int, int]) -> Survey:
+    remove_late_files(result)
+    return take_survey(result, "footers", shard)
+
+
+@contextmanager
+def _noticing_overwrite(result: Result) -> Iterator[None]:
+    """To a worker or a reader, an overwrite looks like any other fault of the folder."""
+    try:
+        yield
+    except (OSError, InputError):
+        try:
+            result.check_current()
+        except Replaced as replaced:
+            raise replaced from None
+        except OSError:
+            pass
+        raise
 
 
 def _say(text: str) -> None:
@@ -152,72 +191,32 @@ def _start_runner(device: str, scheduler: Any, say: Callable[[str], None]) -> Ru
 
 
 def _claim(job: Job, folder: Folder, device: str) -> tuple[Result, Contents]:
-    """Make sure of the manifest and of the copies of the axes."""
-    result, axes = job.claim.resumed, job.spec.axes
+    """Make sure of the manifest."""
+    if result := job.claim.resumed:
+        return result, result.contents(job.spec.axes)
+    manifest = Manifest.of(job.spec, job.plan, device)
     try:
-        if result is None:
-            manifest = Manifest.of(job.spec, job.plan, device)
-            result = begin(folder, job.claim, manifest)
-            if result.manifest.id != manifest.id:  # Another process was first.
-                axes = matching_axes(result, job.spec)
-        for record, axis in zip(result.manifest.axes, axes, strict=True):
-            if record.path in job.before.damaged or not result.is_finished(record.path):
-                result.write_axis(record, axis)
+        result = begin(folder, job.claim, manifest)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise _stopped(folder, error) from error
-        raise InputError(f"cannot write to the output folder {folder}: {_reason(error)}") from error
-    return result, result.contents(axes)
+        reason = reason_of(error)
+        raise InputError(f"cannot write to the output folder {folder}: {reason}") from error
+    # Another process may have been first.
+    same = (result.manifest.id, result.manifest.axes) == (manifest.id, manifest.axes)
+    return result, result.contents(job.spec.axes if same else matching_axes(result, job.spec))
 
 
-def _reason(error: OSError) -> str:
-    return os.strerror(error.errno) if error.errno else str(error)
+def _write_axes(result: Result, contents: Contents, survey: Survey) -> None:
+    for record, axis in zip(result.manifest.axes, contents.grid.axes, strict=True):
+        if record.path in survey.damaged or not result.is_finished(record.path):
+            result.write_axis(record, axis)
 
 
 def _stopped(folder: Folder, error: OSError) -> OSError:
     stopped = OSError(
-        f"cannot go on writing to {folder}: {_reason(error)}. The finished files are kept. "
+        f"cannot go on writing to {folder}: {reason_of(error)}. The finished files are kept. "
         "Once that is put right, the same command will resume from them."
     )
     stopped.errno = error.errno
     return stopped
-
-
-def _sum_up(job: Job, result: Result, seconds: float) -> str:
-    survey = take_survey(result, "footers", job.shard)
-    for path in [*survey.missing, *survey.damaged]:
-        raise OSError(
-            f"{result.folder}/{path} was written, and is now missing or damaged. If workers wrote "
-            "it, check that they share this folder. The same command will write it again."
-        )
-    result.folder.clear_drafts([MANIFEST, *(a.path for a in result.manifest.axes), *survey.done])
-    lines = []
-    if job.shard[1] > 1:
-        lines.append(
-            f"Shard {job.shard[0]}/{job.shard[1]} is done, in {amounts.duration(seconds)}."
-        )
-        survey = take_survey(result, "names")
-        if not survey.whole:
-            done = f"{len(survey.done):,} of {amounts.count(survey.files, 'file')}"
-            return (
-                f"{lines[0]}\n{result.folder} has {done} so far: the other shards write the rest."
-            )
-        survey = take_survey(result, "footers")
-        if not survey.whole:
-            return f"{lines[0]}\n{status_of(result, survey, verified=False)}"
-    points = amounts.count(result.manifest.points, "point")
-    if result.manifest.summary:
-        points += f" in {amounts.count(result.plan.tables[0].rows, 'row')}"
-    if lines:
-        lines.append(f"All shards are done: {points}")
-    elif job.claim.resumed and job.before.whole:
-        lines.append(f"Already complete: {points}")
-    else:
-        lines.append(f"Done in {amounts.duration(seconds)}: {points}")
-    lines += report.regime_lines(report.count_regimes(result, survey), survey)
-    lines += report.undefined_lines(count_undefined(result, survey), result.manifest)
-    lines += report.stray_lines(result, survey)
-    extent = f"{amounts.size(survey.bytes)} in {amounts.count(survey.files, 'file')}"
-    return "\n".join(
-        [*lines, f"Result: {result.folder} ({extent}, {report.form_of(result.manifest)})"]
-    )

@@ -10,6 +10,7 @@ from lzjax._sweep.engine.devices import describe_devices, passed_over, pick_devi
 from lzjax._sweep.engine.start import start_engine
 from lzjax._sweep.plan.contents import Contents
 from lzjax._sweep.plan.parts import Part
+from lzjax._sweep.run.unit import finish_part
 from lzjax._sweep.store.result import Result
 
 
@@ -36,10 +37,8 @@ class LocalRunner:
             advance(rows)
 
         def write_part(part: Part) -> None:
-            if result.is_finished(part.path):  # By a process with the same shard.
-                step(part.rows)
-            elif not leaving.is_set():
-                engine.write(part, step)
+            if not leaving.is_set():
+                finish_part(result, part, engine.write, step)
 
         with closing(engine):
             each_on_threads(write_part, parts, leaving.set)

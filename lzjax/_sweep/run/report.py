@@ -6,12 +6,14 @@ from collections.abc import Iterable
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
+from lzjax._base.paths import printable_path
 from lzjax._base.problems import shown
 from lzjax._sweep.plan.spec import SweepSpec, TableOrigin
 from lzjax._sweep.plan.tally import FAILURES, REGIMES, Tally
 from lzjax._sweep.store.counts import count_done
 from lzjax._sweep.store.manifest import Manifest
 from lzjax._sweep.store.result import Result
+from lzjax._sweep.store.strays import Stray
 from lzjax._sweep.store.survey import Survey
 
 _MOST_LISTED = 10
@@ -73,10 +75,14 @@ def regime_lines(counts: Tally, survey: Survey) -> list[str]:
 
 
 def stray_lines(result: Result, survey: Survey) -> list[str]:
-    return _some(
-        f"Warning: {result.folder}/{path} is not part of the sweep, and other tools may read it."
-        for path in survey.strays
-    )
+    def warning(stray: Stray) -> str:
+        harm = "add its rows to the result" if stray.adds_rows else "read it"
+        return (
+            f"Warning: {result.folder}/{printable_path(stray.path)} is not part of the sweep, and "
+            f"other tools {'will' if stray.adds_rows else 'may'} {harm}."
+        )
+
+    return _some(map(warning, sorted(survey.strays, key=lambda stray: not stray.adds_rows)))
 
 
 def undefined_lines(undefined: Tally, manifest: Manifest) -> list[str]:
@@ -114,7 +120,10 @@ def status_text(
     ]
     if not survey.whole:
         lines.append("The `lzjax run` command that began the sweep will write just those files.")
-    elif verified:
+    if verified and survey.surplus:
+        files = amounts.count(len(survey.surplus), "Parquet file")
+        lines.append(f"Not verified: {files} would add rows. Move or delete what is named above.")
+    elif verified and survey.whole:
         lines.append("Verified: every file matches its checksum.")
     return "\n".join(lines)
 

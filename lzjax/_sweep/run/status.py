@@ -17,7 +17,7 @@ class SweepStatus:
     """What `sweep_status` found. As text, it is what `lzjax status` prints."""
 
     complete: bool
-    """Whether no file is missing or damaged."""
+    """Whether no file is missing or damaged. With `verify`, one that would add rows is damage."""
     missing: tuple[str, ...]
     damaged: Mapping[str, str]
     """By path, what is wrong."""
@@ -40,6 +40,7 @@ def sweep_status(path: str | os.PathLike[str], *, verify: bool = False) -> Sweep
 
     Raises:
         ValueError: There is no sweep, or it has a newer format.
+        OSError: A file could not be read, which says nothing of its soundness.
     """
     result = Result.open(Folder(path))
     return status_of(result, take_survey(result, "bytes" if verify else "footers"), verify)
@@ -49,10 +50,11 @@ def status_of(result: Result, survey: Survey, verified: bool) -> SweepStatus:
     counts = +count_regimes(result, survey)
     countable = survey.whole and (verified or result.manifest.layout == "flat")
     undefined = count_undefined(result, survey) if countable else Counter()
+    surplus = dict.fromkeys(survey.surplus * verified, "is not part of the sweep, and adds rows")
     return SweepStatus(
-        complete=survey.whole,
+        complete=survey.whole and not surplus,
         missing=tuple(survey.missing),
-        damaged=survey.damaged,
+        damaged=survey.damaged | surplus,
         counts=dict(counts),
         undefined=dict(undefined) if countable else None,
         _text=status_text(result, survey, counts, undefined, verified),

@@ -1,60 +1,97 @@
-"""One output file, which appears whole or not at all."""
+"""One output file, which appears whole or not at all, and never in place of an input."""
 
 import os
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-import pyarrow.fs
-
 from lzjax._base.atomic import whole_file
 from lzjax._base.errors import InputError
-from lzjax._base.paths import is_uri, tidy_path
-from lzjax._sweep.store.claim import is_among_sweep_files
+from lzjax._base.paths import is_uri, printable_path, real_path, tidy_path
+from lzjax._base.retries import retried
+from lzjax._sweep.store import precious
+from lzjax._sweep.store.bucket import spooled, upload
 from lzjax._sweep.store.folder import Folder
+from lzjax._sweep.store.manifest import MANIFEST
+from lzjax._sweep.store.result import Result
+from lzjax._sweep.store.strays import SUBFOLDERS
+
+_OWN = "that is among a sweep's own files. Write it elsewhere"
 
 
 class Destination:
     """An `--out` that has been checked, so that a bad one is refused before any long work."""
 
     def __init__(self, out: str, suffixes: Sequence[str]) -> None:
-        self._remote = Folder(out) if is_uri(out) else None
         try:
-            self.name = self._remote.name if self._remote else tidy_path(out)
+            if not is_uri(out):
+                real_path(tidy_path(out))
         except ValueError as error:
-            raise InputError(f"--out {out}: {error}") from None
-        where, self.suffix = f"--out {self.name}", Path(self.name).suffix.lower()
+            raise InputError(f"--out {printable_path(out)}: {error}") from None
+        self._place = place = Folder(out if out.strip() else ".")
+        self.name, self.suffix = str(place), Path(place.name).suffix.lower()
         if self.suffix not in suffixes:
-            listed = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
-            raise InputError(f"{where}: the file's name must end in {listed}")
-        if os.path.exists(self.name) and not os.path.isfile(self.name):
-            raise InputError(f"{where}: that is a folder or a device, and a file is needed")
-        if is_among_sweep_files(Path(os.path.realpath(self.name))):
-            raise InputError(f"{where}: that is among a sweep's own files. Write it elsewhere")
+            listed = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}".removeprefix(" or ")
+            raise self._refusal(f"the file's name must end in {listed}")
+        if precious.is_among_sweep_files(place) or (place.local and precious.is_sealed(place)):
+            raise self._refusal(_OWN)
+        if not place.local:
+            return
+        real = place.location
+        if os.path.exists(real) and not os.path.isfile(real):
+            raise self._refusal("that is a folder or a device, and a file is needed")
+        if Path(real).suffix.lower() != self.suffix and self._holds_other_work():
+            raise self._refusal(
+                f"that is a link to {printable_path(real)}, which is another kind of file. "
+                "Name another file, or remove the link"
+            )
+
+    def spare(self, path: str | os.PathLike[str], what: str) -> None:
+        """Refuse to replace this input, by whatever name."""
+        if self._place.local and _same(self._place.location, path):
+            raise self._refusal(f"that is {what}. Name another file")
+
+    def spare_sweep(self, result: Result) -> None:
+        """Refuse to touch the sweep that is being read, or the table that it was made from."""
+        if not self._place.local:
+            return
+        real = Path(self._place.location)
+        own = [result.folder.full(name) for name in (*SUBFOLDERS, MANIFEST)] * result.folder.local
+        if any(_same(step, path) for step in (real, *real.parents) for path in own):
+            raise self._refusal(_OWN)
+        names = {real.name.casefold(), Path(self._place.spelled).name.casefold()}
+        if names & precious.table_names(result.manifest) and self._holds_other_work():
+            raise self._refusal(
+                "by its name, that is the table that the sweep was made from. Name another file"
+            )
 
     def open(self) -> AbstractContextManager[BinaryIO]:
-        return _uploaded(self._remote) if self._remote else _replaced(self.name)
+        return self._replacing() if self._place.local else self._uploading()
 
+    def _holds_other_work(self) -> bool:
+        return not precious.is_earlier_output(self._place.location, self.suffix)
 
-@contextmanager
-def _replaced(destination: str) -> Iterator[BinaryIO]:
-    with ExitStack() as stack:
-        try:
-            file = stack.enter_context(whole_file(Path(os.path.realpath(destination))))
-        except OSError as error:
-            raise InputError(f"cannot write {destination}: {error.strerror}") from None
-        yield file
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(f"--out {self.name}: {reason}")
 
-
-@contextmanager
-def _uploaded(remote: Folder) -> Iterator[BinaryIO]:
-    """By way of a local file, since closing a remote one publishes it, finished or not."""
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder, "table")
-        with scratch.open("wb") as file:
+    @contextmanager
+    def _replacing(self) -> Iterator[BinaryIO]:
+        with ExitStack() as stack:
+            try:
+                file = stack.enter_context(whole_file(Path(self._place.location)))
+            except OSError as error:
+                raise InputError(f"cannot write {self.name}: {error.strerror}") from None
             yield file
-        pyarrow.fs.copy_files(
-            str(scratch), remote.full(""), destination_filesystem=remote.filesystem
-        )
+
+    @contextmanager
+    def _uploading(self) -> Iterator[BinaryIO]:
+        with spooled() as file:
+            yield file
+            retried(upload)(file, self._place.filesystem, self._place.full(""))
+
+
+def _same(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
+    with suppress(OSError):
+        return os.path.samefile(one, other)
+    return False

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import math
+import os
 import platform
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -15,13 +17,14 @@ import numpy as np
 
 from lzjax._base.errors import InputError
 from lzjax._base.problems import shown
+from lzjax._base.retries import retried
 from lzjax._model.quantities.lookup import quantity_named
-from lzjax._sweep.plan.contents import BAILOUT, DIVIDEND, FLAT
 from lzjax._sweep.plan.grid import Axis, ranges
 from lzjax._sweep.plan.parts import Plan, Table
 from lzjax._sweep.plan.spec import SweepSpec
 from lzjax._sweep.plan.summary import Summary
 from lzjax._sweep.store.folder import Folder
+from lzjax._sweep.store.manifest_rules import check_fields
 from lzjax._version import __version__
 
 MANIFEST = "_manifest.json"
@@ -72,6 +75,10 @@ class Manifest:
     columns: tuple[str, ...]
     """The quantities beyond the usual ones."""
     summary: Summary | None
+    table_file: str = ""
+    """The name of the scenario table's file, past any links, so that no export replaces it."""
+    replaces: tuple[str, ...] = ()
+    """The ids of the sweeps that --overwrite deleted here. A late file of theirs goes too."""
 
     @classmethod
     def of(cls, spec: SweepSpec, plan: Plan, device: str) -> "Manifest":
@@ -87,7 +94,9 @@ class Manifest:
         }
         created = datetime.now(UTC).isoformat(timespec="seconds")
         axes = tuple(map(AxisRecord.of, spec.axes))
-        stored = axes, plan, spec.columns, spec.summary
+        table = spec.table and spec.table.file
+        table_file = os.path.basename(os.path.realpath(table)) if table else ""
+        stored = axes, plan, spec.columns, spec.summary, table_file
         return cls(spec.layout, spec.dtype, device, created, versions, config, *stored)
 
     @property
@@ -110,34 +119,49 @@ class Manifest:
         text = json.dumps([self.layout, self.dtype, axes, tables, *self.columns, *summary])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
-    def to_json(self) -> bytes:
+    def owns(self, path: str) -> bool:
+        """Whether the sweep has a file of this name."""
+        if found := re.fullmatch(r"\w+/part-([0-9]{6,12})\.parquet", path):
+            number = int(found[1])
+            return any(number < t.files and t.part(number).path == path for t in self.plan.tables)
+        return any(axis.path == path for axis in self.axes)
+
+    def to_fields(self) -> dict[str, Any]:
         fields = asdict(self)
         head = {"format": FORMAT, "format_version": self.format_version, "id": self.id}
         tables = fields.pop("plan")["tables"]
         if self.format_version == 1:
             del fields["columns"]
-        if not self.summary:
-            del fields["summary"]
+        for key in ("summary", "table_file", "replaces"):
+            if not fields[key]:
+                del fields[key]
         whole = head | {"points": self.points} | fields | {"tables": tables}
-        return json.dumps(whole, indent=2, allow_nan=False).encode() + b"\n"
+        text = json.dumps(whole, sort_keys=True, allow_nan=False)
+        return whole | {"checksum": hashlib.sha256(text.encode()).hexdigest()[:32]}
+
+    def to_json(self) -> bytes:
+        return json.dumps(self.to_fields(), indent=2).encode() + b"\n"
 
 
+@retried
 def read_manifest(folder: Folder) -> Manifest | None:
-    if not folder.has(MANIFEST):
+    try:
+        with folder.open(MANIFEST) as file:
+            text = file.read(min(file.size(), 1 << 26))
+    except FileNotFoundError:
         return None
-    with folder.open(MANIFEST) as file:
-        text = file.read(1 << 26)
+    return parse_manifest(text, str(folder))
+
+
+def parse_manifest(text: bytes, folder: str) -> Manifest:
     where = f"{folder}/{MANIFEST}"
     try:
         fields = json.loads(text)
-        if fields["format"] != FORMAT:
+        if fields["format"] != FORMAT or type(fields["format_version"]) is not int:
             raise ValueError
-        manifest = _parse(fields) if fields["format_version"] <= FORMAT_VERSION else None
+        manifest = _from_fields(fields) if fields["format_version"] <= FORMAT_VERSION else None
     except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(
-            f"{where} is damaged, or was not written by lzjax. If lzjax wrote it, delete that one "
-            "file: the same `lzjax run` command then writes it again and keeps the finished files."
-        ) from None
+        raise damaged_manifest(folder) from None
     if manifest is None:
         raise InputError(
             f"{where} has format version {fields['format_version']}, and lzjax {__version__} reads "
@@ -151,20 +175,31 @@ def read_manifest(folder: Folder) -> Manifest | None:
     return manifest
 
 
-def _parse(fields: dict[str, Any]) -> Manifest:
+def damaged_manifest(folder: object) -> InputError:
+    return InputError(
+        f"{folder}/{MANIFEST} is damaged or edited, or was not written by lzjax. If lzjax wrote "
+        "it, delete that one file: the same `lzjax run` command then writes it again and keeps "
+        "the finished files."
+    )
+
+
+def _from_fields(fields: dict[str, Any]) -> Manifest:
     def known(kind: Any, entry: dict[str, Any]) -> Any:  # A later release may add keys.
         return kind(**{name: entry[name] for name in kind.__dataclass_fields__})
 
-    axes = tuple(known(AxisRecord, entry) for entry in fields["axes"])
-    plan = Plan(tuple(known(Table, entry) for entry in fields["tables"]))
-    columns = tuple(fields["columns"]) if fields["format_version"] > 1 else ()
-    stored = fields["summary"] if fields["format_version"] > 2 else None
-    summary = Summary(tuple(stored["axes"]), tuple(stored["quantiles"])) if stored else None
-    parsed = {"axes": axes, "plan": plan, "columns": columns, "summary": summary}
+    fields = {"columns": [], "summary": None, "table_file": "", "replaces": []} | fields
+    check_fields(fields)
+    stored = fields["summary"]
+    parsed = {
+        "axes": tuple(known(AxisRecord, entry) for entry in fields["axes"]),
+        "plan": Plan(tuple(known(Table, entry) for entry in fields["tables"])),
+        "columns": tuple(fields["columns"]),
+        "summary": Summary(tuple(stored["axes"]), tuple(stored["quantiles"])) if stored else None,
+        "replaces": tuple(fields["replaces"]),
+    }
     manifest: Manifest = known(Manifest, fields | parsed)
-    # These names become paths, which --overwrite deletes.
-    plain = all(str(axis.name).isalnum() for axis in axes)
-    plain &= all(table.name in (FLAT, DIVIDEND, BAILOUT) for table in plan.tables)
-    if not plain or manifest.id != fields["id"] or "parameters" not in manifest.config:
+    derived = manifest.to_fields()
+    given = {"checksum": derived["checksum"]} | fields  # Older releases wrote none.
+    if any(given[key] != derived[key] for key in ("format_version", "id", "points", "checksum")):
         raise ValueError
     return manifest

@@ -1,9 +1,9 @@
 """A sweep's folder, finished or not: its axes, its files, and which of them are sound."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -11,17 +11,28 @@ import pyarrow.parquet as pq
 from pyarrow import fs
 
 from lzjax._base.errors import InputError
+from lzjax._base.retries import retried
 from lzjax._sweep.plan.contents import Contents
 from lzjax._sweep.plan.grid import Axis, Grid
 from lzjax._sweep.plan.parts import Plan
 from lzjax._sweep.store.encoding import COMPRESSION
-from lzjax._sweep.store.folder import Folder, flat_name
-from lzjax._sweep.store.manifest import MANIFEST, AxisRecord, Manifest, read_manifest
+from lzjax._sweep.store.folder import Folder, flat_name, is_storage_error, reason_of
+from lzjax._sweep.store.manifest import (
+    MANIFEST,
+    AxisRecord,
+    Manifest,
+    damaged_manifest,
+    read_manifest,
+)
 from lzjax._sweep.store.sealed import Damaged, check_bytes, read_footer, sealed_writer
 from lzjax._version import __version__
 
 # Where `status --verify` notes the damage that only reading a whole file reveals.
 DAMAGED = "_damaged"
+
+
+class Replaced(OSError):
+    """The folder no longer holds the sweep that this process was working on."""
 
 
 @dataclass(frozen=True)
@@ -48,13 +59,43 @@ class Result:
         self, path: str, schema: pa.Schema, options: Mapping[str, Any], notes: Mapping[str, Any]
     ) -> Iterator[Callable[[pa.RecordBatch], None]]:
         notes = {"sweep": self.manifest.id, "file": path, "lzjax": __version__, **notes}
-        with (
-            self.folder.creating(path) as stream,
-            sealed_writer(stream, schema, options, notes) as w,
-        ):
-            yield w
+        with self._creating(path) as stream, sealed_writer(stream, schema, options, notes) as write:
+            yield write
         self.folder.remove(mark_of(path))
 
+    @contextmanager
+    def _creating(self, path: str) -> Iterator[BinaryIO]:
+        """A file that appears only while the folder holds this sweep: see `clear_sweep`."""
+        try:
+            with self.folder.creating(path) as stream:
+                yield stream
+                self.check_current()
+        except OSError:  # An upload may have arrived all the same.
+            with suppress(OSError):
+                self._withdraw_if_replaced(path)
+            raise
+        self._withdraw_if_replaced(path)
+
+    def _withdraw_if_replaced(self, path: str) -> None:
+        """Unlike a draft on a disk, an upload cannot be stopped by the run that overwrites."""
+        try:
+            self.check_current()
+        except Replaced:
+            if not self.folder.local:
+                with suppress(FileNotFoundError, Damaged):
+                    self.footer(path)
+                    self.folder.remove(path)
+            raise
+
+    def check_current(self) -> None:
+        now = read_manifest(self.folder)
+        if now is None or now.id != self.manifest.id:
+            raise Replaced(
+                f"the sweep in {self.folder} was deleted or replaced meanwhile, as by another run "
+                "with --overwrite. To have both, give each its own --out."
+            )
+
+    @retried
     def footer(self, path: str, *, verify: bool = False) -> tuple[pq.FileMetaData, dict[str, Any]]:
         """Raises `Damaged` or `FileNotFoundError` unless the file is what belongs there."""
         with self.folder.open(path) as file:
@@ -65,6 +106,11 @@ class Result:
                 raise Damaged(f"is a copy of {notes.get('file')}")
             if verify:
                 check_bytes(file, metadata)
+        # A sound axis file is the witness of the names in the manifest, which the id lacks.
+        for record in (axis for axis in self.manifest.axes if verify and axis.path == path):
+            names, first = metadata.schema.to_arrow_schema().names, len(record.labels)
+            if ({*names[:first]}, {*names[first:]}) != ({*record.labels}, {*record.parameters}):
+                raise damaged_manifest(self.folder)
         return metadata, notes
 
     def is_finished(self, path: str) -> bool:
@@ -76,7 +122,7 @@ class Result:
         return not self.folder.has(mark_of(path))
 
     def mark_damaged(self, path: str, how: str) -> None:
-        with self.folder.creating(mark_of(path)) as stream:
+        with self._creating(mark_of(path)) as stream:
             stream.write(f"{path} {how}\n".encode())
 
     def complaint(self, path: str, how: object) -> InputError:
@@ -85,6 +131,29 @@ class Result:
             "and then the `lzjax run` command that made the sweep."
         )
 
+    def unreadable(self, path: str, error: OSError) -> OSError:
+        failure = OSError(
+            f"cannot read {self.folder}/{path}: {reason_of(error)}. The file itself may be sound, "
+            "so try again. If it stays unreadable, delete it, and `lzjax run` will write it again."
+        )
+        failure.errno = error.errno
+        return failure
+
+    @contextmanager
+    def explaining(self, path: str) -> Iterator[None]:
+        """Around the reading of a file: says whether it or the storage is at fault."""
+        try:
+            yield
+        except FileNotFoundError:
+            raise self.complaint(path, "is missing") from None
+        except Damaged as how:
+            raise self.complaint(path, how) from None
+        except (OSError, pa.ArrowInvalid) as error:
+            if isinstance(error, OSError) and is_storage_error(error):
+                raise self.unreadable(path, error) from error
+            raise self.complaint(path, f"cannot be read ({error})") from None
+
+    @retried
     def write_axis(self, record: AxisRecord, axis: Axis) -> None:
         batch = pa.record_batch({**axis.labels, **axis.values})
         options = COMPRESSION | {"use_dictionary": False, "write_statistics": False}
@@ -92,14 +161,14 @@ class Result:
             write(batch)
 
     def read_axis(self, record: AxisRecord) -> Axis:
-        try:
+        @retried
+        def read() -> pa.Table:
+            with self.folder.open(record.path) as file:
+                return pq.ParquetFile(file).read()
+
+        with self.explaining(record.path):
             self.footer(record.path, verify=True)
-        except FileNotFoundError:
-            raise self.complaint(record.path, "is missing") from None
-        except Damaged as how:
-            raise self.complaint(record.path, how) from None
-        with self.folder.open(record.path) as file:
-            table = pq.ParquetFile(file).read()
+            table = read()
         values = {name: np.asarray(table[name]) for name in record.parameters}
         labels = {name: table[name].combine_chunks() for name in record.labels}
         return Axis(record.name, values, labels, record.scale)

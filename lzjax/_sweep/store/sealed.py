@@ -75,10 +75,11 @@ def sealed_writer(
 
 def read_footer(file: pa.NativeFile) -> tuple[pq.FileMetaData, dict[str, Any]]:
     """The Parquet metadata and the notes of a file that has the size it was written with."""
+    footer = _footer_bytes(file)  # Apart from the parsing, so that a failed read is not damage.
     try:
-        metadata = pq.read_metadata(file)
+        metadata = pq.read_metadata(pa.BufferReader(footer))
         entries = metadata.metadata or {}
-    except (pa.ArrowException, OSError):
+    except (pa.ArrowException, OSError, ValueError):
         raise Damaged("is cut short, or is not Parquet") from None
     try:
         notes = dict(json.loads(entries[_NOTES]))
@@ -88,6 +89,27 @@ def read_footer(file: pa.NativeFile) -> tuple[pq.FileMetaData, dict[str, Any]]:
     if size != file.size():
         raise Damaged("was altered: its size has changed")
     return metadata, notes
+
+
+def _footer_bytes(file: pa.NativeFile) -> bytes:
+    """The end of a file, from its Parquet metadata or earlier. Mostly it takes one read."""
+
+    def last(count: int) -> bytes:
+        count = min(count, file.size())
+        return file.read_at(count, file.size() - count) if count else b""
+
+    tail = last(1 << 16)
+    length = int.from_bytes(tail[-8:-4], "little") + 12
+    return last(length) if tail.endswith(b"PAR1") and length > len(tail) else tail
+
+
+def has_rows(file: pa.NativeFile) -> bool:
+    """Whether it is a Parquet file with any rows, whoever wrote it."""
+    footer = _footer_bytes(file)
+    try:
+        return bool(pq.read_metadata(pa.BufferReader(footer)).num_rows)
+    except (pa.ArrowException, OSError, ValueError):
+        return False
 
 
 def check_bytes(file: pa.NativeFile, metadata: pq.FileMetaData) -> None:

@@ -9,8 +9,9 @@ from lzjax._base.threads import map_threads
 from lzjax._sweep.plan.parts import Part
 from lzjax._sweep.plan.tally import FAILURES, Tally
 from lzjax._sweep.store.manifest import AXES
-from lzjax._sweep.store.result import DAMAGED, Result, mark_of
+from lzjax._sweep.store.result import DAMAGED, Replaced, Result, mark_of
 from lzjax._sweep.store.sealed import Damaged
+from lzjax._sweep.store.strays import Stray, find_strays
 
 Depth = Literal["names", "footers", "bytes"]
 
@@ -23,8 +24,8 @@ class Survey:
     missing: list[str] = field(default_factory=list)
     damaged: dict[str, str] = field(default_factory=dict)
     """By path, what is wrong. Like `missing`, it covers the copies of the axes too."""
-    strays: list[str] = field(default_factory=list)
-    """Files among the data that the plan does not have."""
+    strays: list[Stray] = field(default_factory=list)
+    """Files that the plan does not have. Looked for only with the footers of all shards."""
     bytes: int = 0
     rows: Counter[str] = field(default_factory=Counter)
     counts: dict[str, Tally] = field(default_factory=lambda: defaultdict(Counter))
@@ -36,6 +37,10 @@ class Survey:
     @property
     def whole(self) -> bool:
         return not self.missing and not self.damaged
+
+    @property
+    def surplus(self) -> list[str]:
+        return [stray.path for stray in self.strays if stray.adds_rows]
 
 
 def take_survey(result: Result, depth: Depth, shard: tuple[int, int] = (0, 1)) -> Survey:
@@ -62,9 +67,13 @@ def take_survey(result: Result, depth: Depth, shard: tuple[int, int] = (0, 1)) -
             try:
                 if depth == "bytes":
                     result.mark_damaged(path, str(how))
+            except Replaced:
+                raise
             except OSError:  # A read-only copy can still be checked.
                 return f"{how}, and could not be marked for mending: delete it"
             return str(how)
+        except OSError as error:
+            raise result.unreadable(path, error) from error
         if marked:
             with suppress(OSError):
                 folder.remove(mark_of(path))
@@ -95,6 +104,6 @@ def take_survey(result: Result, depth: Depth, shard: tuple[int, int] = (0, 1)) -
         survey.undefined.update(found.get("undefined"))
         if counts.keys() & FAILURES:
             survey.with_failures.append(part)
-    if shard[1] == 1:
-        survey.strays = sorted(sizes.keys() - looks.keys())
+    if shard[1] == 1 and depth != "names":
+        survey.strays = find_strays(result, present - looks.keys())
     return survey
