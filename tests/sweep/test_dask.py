@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import islice
 
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ import pytest
 import lzjax
 from lzjax._sweep.plan import parts
 from lzjax._sweep.run import tasks
+from lzjax._sweep.run.cluster import ClusterRunner
 from tests.sweep.helpers import GRID, config, data_files, digests, run, span, stamps, wait_until
 from tests.sweep.summaries import DRAWS, summarised
 
@@ -111,6 +113,40 @@ def test_an_unfit_worker_is_named(cluster, change, undo, message, tmp_path):
     finally:
         client.run(lambda: exec(f"{imports}; {undo}", {}), workers=[address])
     assert not data_files(tmp_path)
+
+
+def test_workers_stop_when_their_sweep_is_overwritten(cluster, tmp_path, monkeypatch):
+    out, write = tmp_path / "out", ClusterRunner.write
+
+    def overwritten_midway(units):
+        yield from islice(units, 4)
+        wait_until(lambda: data_files(out))
+        run(config(), out, overwrite=True)
+        yield from units
+
+    monkeypatch.setattr(
+        ClusterRunner, "write", lambda *a: write(*a[:3], overwritten_midway(a[3]), a[4])
+    )
+    with pytest.raises(OSError, match="replaced meanwhile"):
+        run(config(**GRID), out, scheduler=cluster[0])
+    assert digests(out) == digests(run(config(), tmp_path / "alone"))
+
+
+def test_workers_try_again_after_an_error_that_passes(cluster, tmp_path):
+    def fail_once():
+        import errno
+        import os
+
+        def failing(file, real=os.fsync):
+            os.fsync = real
+            raise OSError(errno.EIO, "Input/output error")
+
+        os.fsync = failing
+
+    cluster[0].run(fail_once)
+    run(config(**GRID), tmp_path / "dask", scheduler=cluster[0])
+    assert digests(tmp_path / "dask") == digests(run(config(**GRID), tmp_path / "one"))
+    assert "fsync" in cluster[0].run(lambda: os.fsync.__name__).values()
 
 
 def test_an_unreachable_scheduler_writes_nothing(tmp_path):

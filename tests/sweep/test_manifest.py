@@ -10,7 +10,7 @@ import pytest
 
 import lzjax
 from lzjax._base.errors import InputError
-from lzjax._sweep.store.manifest import parse_manifest
+from lzjax._sweep.store.manifest_file import parse_manifest
 
 STORED = Path(__file__).parent / "stored"
 

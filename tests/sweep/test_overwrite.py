@@ -142,6 +142,15 @@ def test_what_was_written_while_the_overwrite_started_goes_too(tmp_path):
     assert lzjax.open_sweep(tmp_path).points == 1
 
 
+def test_a_reader_gets_no_rows_of_the_sweep_that_came_after(tmp_path):
+    result, path = Result.open(Folder(run(config(P=1), tmp_path))), "data/part-000000.parquet"
+    metadata = result.footer(path)[0]
+    assert result.read_groups(path, metadata, [0], ["P"]).to_pylist() == [{"P": 1}]
+    run(config(P=2), tmp_path, overwrite=True)
+    with pytest.raises(ValueError, match="has been replaced"), result.explaining(path):
+        result.read_groups(path, metadata, [0], ["P"])
+
+
 def test_a_killed_overwrite_lets_no_third_sweep_in(tmp_path, monkeypatch):
     def killed(folder):
         raise KeyboardInterrupt

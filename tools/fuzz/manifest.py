@@ -13,7 +13,8 @@ import atheris
 with atheris.instrument_imports(include=["lzjax._sweep.store"]):
     from lzjax._base.errors import InputError
     from lzjax._sweep.store.folder import Folder
-    from lzjax._sweep.store.manifest import Manifest, parse_manifest
+    from lzjax._sweep.store.manifest import Manifest
+    from lzjax._sweep.store.manifest_file import parse_manifest
     from lzjax._sweep.store.result import Result
 
 FOLDERS = sorted(p.parent for p in Path(__file__).parents[2].glob("tests/sweep/stored/*/_m*.json"))

@@ -13,12 +13,12 @@ from lzjax._sweep.run.estimate import bytes_a_row
 from lzjax._sweep.run.report import describe_grid, describe_table, form_of, summary_lines
 from lzjax._sweep.store.claim import Claim, inspect_folder
 from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest_rules import MOST_FILES
 from lzjax._sweep.store.matching import matching_axes
 from lzjax._sweep.store.survey import Survey, take_survey
 
 # From here on a flat run mentions the factored layout.
 _MANY_ROWS, _MANY_BYTES = 5e8, 1e9
+_MOST_FILES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -103,10 +103,10 @@ class Job:
                 f"need about {amounts.size(needed)}, and {self.folder} has "
                 f"{amounts.size(free)} free."
             )
-        elif self.plan.files > MOST_FILES:
+        elif self.plan.files > _MOST_FILES:
             reason = (
                 f"the result is too large: it takes {self.plan.files:,} files, and a sweep may "
-                f"have {MOST_FILES:,}."
+                f"have {_MOST_FILES:,}."
             )
         else:
             return None

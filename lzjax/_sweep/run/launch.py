@@ -5,43 +5,24 @@ import operator
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from lzjax._base.errors import InputError
 from lzjax._sweep.config import load_spec
 from lzjax._sweep.plan.contents import Contents
-from lzjax._sweep.plan.parts import Part
 from lzjax._sweep.run.job import Job
 from lzjax._sweep.run.outcome import sum_up
-from lzjax._sweep.run.progress import show_progress
+from lzjax._sweep.run.writing import Runner, noticing_overwrite, stopped, take_stock, write_shard
 from lzjax._sweep.store.claim import begin
 from lzjax._sweep.store.folder import Folder, reason_of
 from lzjax._sweep.store.manifest import Manifest
 from lzjax._sweep.store.matching import matching_axes
-from lzjax._sweep.store.result import Replaced, Result
-from lzjax._sweep.store.strays import remove_late_files
-from lzjax._sweep.store.survey import Survey, take_survey
+from lzjax._sweep.store.result import Result
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
-
-
-class Runner(Protocol):
-    device: str
-    description: str
-    notes: list[str]
-
-    def write(
-        self,
-        result: Result,
-        contents: Contents,
-        parts: Iterable[Part],
-        advance: Callable[[float], None],
-    ) -> None: ...
-
-    def close(self) -> None: ...
 
 
 def run_sweep(
@@ -108,7 +89,7 @@ def carry_out(job: Job, scheduler: Any, progress: bool) -> str:
     say = _say if progress else lambda text: None
     began, result = time.monotonic(), job.claim.resumed
     if result is not None and job.before.whole:
-        survey = _take_stock(result, job.shard)
+        survey = take_stock(result, job.shard)
     else:
         with closing(_start_runner(job.spec.device, scheduler, say)) as runner:
             result, contents = _claim(job, job.folder, runner.device)
@@ -116,50 +97,11 @@ def carry_out(job: Job, scheduler: Any, progress: bool) -> str:
             say(
                 "\n".join([*job.describe(), f"Device: {runner.description}{chosen}", *runner.notes])
             )
-            survey = _write(job, runner, result, contents, progress)
-    with _noticing_overwrite(result):
+            survey = write_shard(job, runner, result, contents, progress)
+    with noticing_overwrite(result):
         summary = sum_up(job, result, survey, time.monotonic() - began)
     result.check_current()
     return summary
-
-
-def _write(job: Job, runner: Runner, result: Result, contents: Contents, progress: bool) -> Survey:
-    def write_what_lacks(survey: Survey, advance: Callable[[float], None]) -> None:
-        parts = (part for part in result.plan.parts(job.shard) if part.path not in survey.done)
-        with _noticing_overwrite(result):
-            try:
-                _write_axes(result, contents, survey)
-                runner.write(result, contents, parts, advance)
-            except OSError as error:
-                raise _stopped(result.folder, error) from error
-
-    with show_progress(job.rows.total(), job.before.rows.total(), progress) as advance:
-        write_what_lacks(job.before, advance)
-    survey = _take_stock(result, job.shard)
-    if result.manifest.replaces and not survey.whole:  # A late upload took the place of ours.
-        write_what_lacks(survey, lambda rows: None)
-        survey = _take_stock(result, job.shard)
-    return survey
-
-
-def _take_stock(result: Result, shard: tuple[int, int]) -> Survey:
-    remove_late_files(result)
-    return take_survey(result, "footers", shard)
-
-
-@contextmanager
-def _noticing_overwrite(result: Result) -> Iterator[None]:
-    """To a worker or a reader, an overwrite looks like any other fault of the folder."""
-    try:
-        yield
-    except (OSError, InputError):
-        try:
-            result.check_current()
-        except Replaced as replaced:
-            raise replaced from None
-        except OSError:
-            pass
-        raise
 
 
 def _say(text: str) -> None:
@@ -199,24 +141,9 @@ def _claim(job: Job, folder: Folder, device: str) -> tuple[Result, Contents]:
         result = begin(folder, job.claim, manifest)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise _stopped(folder, error) from error
+            raise stopped(folder, error) from error
         reason = reason_of(error)
         raise InputError(f"cannot write to the output folder {folder}: {reason}") from error
     # Another process may have been first.
     same = (result.manifest.id, result.manifest.axes) == (manifest.id, manifest.axes)
     return result, result.contents(job.spec.axes if same else matching_axes(result, job.spec))
-
-
-def _write_axes(result: Result, contents: Contents, survey: Survey) -> None:
-    for record, axis in zip(result.manifest.axes, contents.grid.axes, strict=True):
-        if record.path in survey.damaged or not result.is_finished(record.path):
-            result.write_axis(record, axis)
-
-
-def _stopped(folder: Folder, error: OSError) -> OSError:
-    stopped = OSError(
-        f"cannot go on writing to {folder}: {reason_of(error)}. The finished files are kept. "
-        "Once that is put right, the same command will resume from them."
-    )
-    stopped.errno = error.errno
-    return stopped

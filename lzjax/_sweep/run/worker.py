@@ -5,8 +5,10 @@ import threading
 from typing import TYPE_CHECKING
 
 from lzjax._base.errors import InputError
+from lzjax._sweep.plan.parts import Part
+from lzjax._sweep.run.unit import Advance, finish_part
 from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest import read_manifest
+from lzjax._sweep.store.manifest_file import read_manifest
 from lzjax._sweep.store.result import Result
 
 if TYPE_CHECKING:
@@ -31,10 +33,13 @@ def write_part(location: str, sweep: str, device: str, table: str, number: int) 
     """Returns the number of rows. A task that is run twice finds its file, and does nothing."""
     result = _open(location, sweep)
     part = result.plan.table(table).part(number)
-    if not result.is_finished(part.path):
+
+    def write(part: Part, advance: Advance) -> None:
         with _STARTING:
             engine = _engine(location, sweep, device)
-        engine.write(part, lambda rows: None)
+        engine.write(part, advance)
+
+    finish_part(result, part, write, lambda rows: None)
     return part.rows
 
 

@@ -9,7 +9,8 @@ from lzjax._base.retries import retried
 from lzjax._sweep.plan.parts import Plan
 from lzjax._sweep.plan.spec import SweepSpec
 from lzjax._sweep.store.folder import SCRATCH, Folder
-from lzjax._sweep.store.manifest import AXES, MANIFEST, Manifest, read_manifest
+from lzjax._sweep.store.manifest import AXES, MANIFEST, Manifest
+from lzjax._sweep.store.manifest_file import read_manifest
 from lzjax._sweep.store.overwrite import clear_sweep, refuse_foreign, some_of, sort_out
 from lzjax._sweep.store.precious import is_among_sweep_files
 from lzjax._sweep.store.result import Result

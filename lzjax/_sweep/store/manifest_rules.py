@@ -7,8 +7,6 @@ from typing import Any
 from lzjax._base.parameters import DOMAINS, PARAMETERS
 from lzjax._sweep.plan.contents import BAILOUT, DIVIDEND, TABLES
 
-MOST_FILES = 10_000_000
-
 _AXIS = {"name": str, "length": int, "scale": str, "sha256": str}
 _SHAPE = {
     **dict.fromkeys(("id", "layout", "dtype", "device", "created", "table_file"), str),
@@ -42,7 +40,6 @@ def check_fields(fields: Mapping[str, Any]) -> None:
         own = (a for a in axes if a["parameters"] != [_LEFT_OUT.get(table["name"])])
         _require(table["rows"] == math.prod(axis["length"] for axis in own))
         _require(table["rows_per_file"] % table["rows_per_group"] == 0)
-        _require(table["rows"] <= MOST_FILES * table["rows_per_file"])
 
 
 def _check_axes(axes: list[dict[str, Any]]) -> None:

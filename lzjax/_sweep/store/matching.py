@@ -7,7 +7,8 @@ import numpy as np
 from lzjax._base.errors import InputError
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.spec import SweepSpec
-from lzjax._sweep.store.manifest import AxisRecord, damaged_manifest
+from lzjax._sweep.store.manifest import AxisRecord
+from lzjax._sweep.store.manifest_file import damaged_manifest
 from lzjax._sweep.store.result import Result
 from lzjax._sweep.store.sealed import Damaged
 

@@ -4,7 +4,8 @@ from lzjax._base.errors import InputError
 from lzjax._base.paths import printable_path
 from lzjax._sweep.plan.parts import Plan
 from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest import AXES, MANIFEST, Manifest, read_manifest
+from lzjax._sweep.store.manifest import AXES, MANIFEST, Manifest
+from lzjax._sweep.store.manifest_file import read_manifest
 from lzjax._sweep.store.result import DAMAGED
 from lzjax._sweep.store.strays import SUBFOLDERS, Stray, inspect_files, is_litter
 

@@ -1,6 +1,6 @@
 """A sweep's folder, finished or not: its axes, its files, and which of them are sound."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, BinaryIO
@@ -17,14 +17,15 @@ from lzjax._sweep.plan.grid import Axis, Grid
 from lzjax._sweep.plan.parts import Plan
 from lzjax._sweep.store.encoding import COMPRESSION
 from lzjax._sweep.store.folder import Folder, flat_name, is_storage_error, reason_of
-from lzjax._sweep.store.manifest import (
-    MANIFEST,
-    AxisRecord,
-    Manifest,
-    damaged_manifest,
-    read_manifest,
+from lzjax._sweep.store.manifest import MANIFEST, AxisRecord, Manifest
+from lzjax._sweep.store.manifest_file import damaged_manifest, read_manifest
+from lzjax._sweep.store.sealed import (
+    Damaged,
+    check_bytes,
+    check_unchanged,
+    read_footer,
+    sealed_writer,
 )
-from lzjax._sweep.store.sealed import Damaged, check_bytes, read_footer, sealed_writer
 from lzjax._version import __version__
 
 # Where `status --verify` notes the damage that only reading a whole file reveals.
@@ -160,15 +161,24 @@ class Result:
         with self.writing(record.path, batch.schema, options, {}) as write:
             write(batch)
 
-    def read_axis(self, record: AxisRecord) -> Axis:
-        @retried
-        def read() -> pa.Table:
-            with self.folder.open(record.path) as file:
-                return pq.ParquetFile(file).read()
+    @retried
+    def read_groups(
+        self,
+        path: str,
+        metadata: pq.FileMetaData,
+        groups: Sequence[int],
+        columns: Sequence[str] | None = None,
+    ) -> pa.Table:
+        """`metadata` is what `footer` gave, however long ago."""
+        with self.folder.open(path) as file:
+            check_unchanged(file, metadata)
+            parquet = pq.ParquetFile(file, metadata=metadata, page_checksum_verification=True)
+            return parquet.read_row_groups([*groups], columns, use_threads=False)
 
+    def read_axis(self, record: AxisRecord) -> Axis:
         with self.explaining(record.path):
-            self.footer(record.path, verify=True)
-            table = read()
+            metadata = self.footer(record.path, verify=True)[0]
+            table = self.read_groups(record.path, metadata, range(metadata.num_row_groups))
         values = {name: np.asarray(table[name]) for name in record.parameters}
         labels = {name: table[name].combine_chunks() for name in record.labels}
         return Axis(record.name, values, labels, record.scale)

@@ -103,6 +103,13 @@ def _footer_bytes(file: pa.NativeFile) -> bytes:
     return last(length) if tail.endswith(b"PAR1") and length > len(tail) else tail
 
 
+def check_unchanged(file: pa.NativeFile, metadata: pq.FileMetaData) -> None:
+    """That this is still the file whose metadata was read earlier."""
+    count = min(file.size(), 1 << 16)  # The seal is near the end.
+    if metadata.metadata[_SEAL] not in file.read_at(count, file.size() - count):
+        raise Damaged("has been replaced since the sweep was opened")
+
+
 def has_rows(file: pa.NativeFile) -> bool:
     """Whether it is a Parquet file with any rows, whoever wrote it."""
     footer = _footer_bytes(file)
