@@ -37,9 +37,3 @@ def real_path(text: str) -> str:
         if error.errno == errno.ENAMETOOLONG:
             raise ValueError("the name is too long") from None
     return path
-
-
-def printable_path(path: str) -> str:
-    """With escapes for bytes that are not UTF-8, and for what a terminal would obey."""
-    text = path.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)

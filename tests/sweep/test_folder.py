@@ -217,8 +217,8 @@ def test_names_that_are_not_utf8(tmp_path):
     shutil.copy(data_files(out)[0], stray)
     status = lzjax.sweep_status(run(config(), out), verify=True)
     assert not status.complete
-    assert r"r\xe9sum\xe9/data/caf\xe9\x1b[2J.parquet is not part" in str(status)
-    with pytest.raises(ValueError, match=r"did not write \(data/caf\\xe9"):
+    assert r"r\udce9sum\udce9/data/caf\udce9\u001b[2J.parquet is not part" in str(status)
+    with pytest.raises(ValueError, match=r"did not write \(data/caf\\udce9"):
         run(config(P=0), out, overwrite=True)
     stray.write_text("no rows")
     stray.rename(stray.with_suffix(".txt"))

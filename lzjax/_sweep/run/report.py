@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
-from lzjax._base.paths import printable_path
 from lzjax._base.problems import shown
+from lzjax._base.terminal import escaped
 from lzjax._sweep.plan.spec import SweepSpec, TableOrigin
 from lzjax._sweep.plan.tally import FAILURES, REGIMES, Tally
 from lzjax._sweep.store.counts import count_done
@@ -78,7 +78,7 @@ def stray_lines(result: Result, survey: Survey) -> list[str]:
     def warning(stray: Stray) -> str:
         harm = "add its rows to the result" if stray.adds_rows else "read it"
         return (
-            f"Warning: {result.folder}/{printable_path(stray.path)} is not part of the sweep, and "
+            f"Warning: {result.folder}/{escaped(stray.path)} is not part of the sweep, and "
             f"other tools {'will' if stray.adds_rows else 'may'} {harm}."
         )
 

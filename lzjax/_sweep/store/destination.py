@@ -8,8 +8,9 @@ from typing import BinaryIO
 
 from lzjax._base.atomic import whole_file
 from lzjax._base.errors import InputError
-from lzjax._base.paths import is_uri, printable_path, real_path, tidy_path
+from lzjax._base.paths import is_uri, real_path, tidy_path
 from lzjax._base.retries import retried
+from lzjax._base.terminal import escaped
 from lzjax._sweep.store import precious
 from lzjax._sweep.store.bucket import spooled, upload
 from lzjax._sweep.store.folder import Folder
@@ -28,7 +29,7 @@ class Destination:
             if not is_uri(out):
                 real_path(tidy_path(out))
         except ValueError as error:
-            raise InputError(f"--out {printable_path(out)}: {error}") from None
+            raise InputError(f"--out {escaped(out)}: {error}") from None
         self._place = place = Folder(out if out.strip() else ".")
         self.name, self.suffix = str(place), Path(place.name).suffix.lower()
         if self.suffix not in suffixes:
@@ -43,7 +44,7 @@ class Destination:
             raise self._refusal("that is a folder or a device, and a file is needed")
         if Path(real).suffix.lower() != self.suffix and self._holds_other_work():
             raise self._refusal(
-                f"that is a link to {printable_path(real)}, which is another kind of file. "
+                f"that is a link to {escaped(real)}, which is another kind of file. "
                 "Name another file, or remove the link"
             )
 

@@ -15,8 +15,9 @@ from pyarrow import fs
 
 from lzjax._base.atomic import whole_file
 from lzjax._base.errors import InputError
-from lzjax._base.paths import is_uri, printable_path, real_path, tidy_path
+from lzjax._base.paths import is_uri, real_path, tidy_path
 from lzjax._base.retries import retried
+from lzjax._base.terminal import escaped
 from lzjax._sweep.store.bucket import filesystem_at, spooled, upload, without_secrets
 
 # Outside the data folders, since Polars fails on any other file there.
@@ -53,7 +54,7 @@ class Folder:
         """Names the same folder in another process."""
 
     def __str__(self) -> str:
-        return printable_path(self.name)
+        return escaped(self.name)
 
     def full(self, path: str) -> str:
         return f"{self._root}/{path}" if path else self._root or "/"
@@ -84,7 +85,7 @@ class Folder:
         full = self.full(path)
         if self.local and _local_info(full)[0] != fs.FileType.File:  # A pipe would never answer.
             raise FileNotFoundError(errno.ENOENT, "No such file", full)
-        if self.local and printable_path(full) != full:
+        if self.local and escaped(full) != full:
             return pa.PythonFile(open(full, "rb"), "r")
         return self.filesystem.open_input_file(full)
 

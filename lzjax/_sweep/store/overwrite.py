@@ -1,7 +1,7 @@
 """Deleting the sweep in a folder, even one that is still being written, and nothing else."""
 
 from lzjax._base.errors import InputError
-from lzjax._base.paths import printable_path
+from lzjax._base.terminal import escaped
 from lzjax._sweep.plan.parts import Plan
 from lzjax._sweep.store.folder import Folder
 from lzjax._sweep.store.manifest import AXES, MANIFEST, Manifest
@@ -63,7 +63,7 @@ def clear_sweep(folder: Folder, plan: Plan) -> set[str]:
 
 def some_of(paths: list[str]) -> str:
     rest = f" and {len(paths) - 3:,} more" if len(paths) > 3 else ""
-    return printable_path(", ".join(sorted(paths)[:3])) + rest
+    return escaped(", ".join(sorted(paths)[:3])) + rest
 
 
 def _subject_of(path: str) -> str:
