@@ -48,12 +48,39 @@ class _Several(InputError):
 
 def shown(value: object) -> str:
     """A value as TOML spells it, on one short line."""
+    text = ""
+    for piece in _spelling(value):  # Only as far as is shown, since it may be endless.
+        text += piece
+        if len(text) > 70:
+            break
+    return shortened(text)
+
+
+def shortened(text: str, most: int = 70) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def _spelling(value: object) -> Iterator[str]:
     if isinstance(value, str | bool):
-        text = json.dumps(value[:80] if isinstance(value, str) else value, ensure_ascii=False)
+        yield json.dumps(value[:80] if isinstance(value, str) else value, ensure_ascii=False)
     elif isinstance(value, Mapping):
-        text = "{" + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + "}"
+        yield "{"
+        for place, (key, item) in enumerate(value.items()):
+            yield f"{', ' if place else ''}{key if isinstance(key, str) else _plain(key)} = "
+            yield from _spelling(item)
+        yield "}"
     elif isinstance(value, list | tuple):
-        text = "[" + ", ".join(map(shown, value[:30])) + "]"
+        yield "["
+        for place, item in enumerate(value):
+            yield ", " if place else ""
+            yield from _spelling(item)
+        yield "]"
     else:
-        text = " ".join(str(value).split())
-    return text if len(text) <= 70 else text[:67] + "..."
+        yield _plain(value)
+
+
+def _plain(value: object) -> str:
+    try:
+        return " ".join(str(value).split())
+    except (ValueError, RecursionError):  # Python prints no integer of over 4,300 digits.
+        return f"(a huge {type(value).__name__})"

@@ -1,9 +1,13 @@
 import math
 
+import numpy as np
+import pyarrow as pa
 import pytest
 
 from lzjax._base.errors import InputError
 from lzjax._cli.options import parse_at
+from lzjax._sweep.plan.grid import Axis
+from lzjax._sweep.read.selection import pick
 
 
 @pytest.mark.parametrize(
@@ -34,3 +38,9 @@ def test_at(items, expected):
 def test_bad_at(items, message):
     with pytest.raises(InputError, match=message):
         parse_at(items)
+
+
+def test_a_label_that_is_not_unicode_is_not_in_the_table():
+    table = Axis("table", {"mu": np.ones(1)}, {"firm": pa.array(["Acme"])})
+    with pytest.raises(InputError, match=r"'\\udcff' is not in the table"):
+        pick([table], parse_at(["firm=\udcff"], ["firm"]))

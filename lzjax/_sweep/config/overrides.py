@@ -6,9 +6,10 @@ from typing import Any
 
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, fold, parameter_named
-from lzjax._base.problems import Problems
+from lzjax._base.problems import Problems, shortened, shown
 from lzjax._sweep.config.schema import SECTION_KEYS
 from lzjax._sweep.config.toml_advice import as_toml
+from lzjax._sweep.config.toml_depth import DEEPEST_KEY
 from lzjax._sweep.config.toml_file import parse_toml
 
 # Setting one of these takes the place of the other.
@@ -21,13 +22,14 @@ _DEEPEST = 5
 def canonical(raw: Any, problems: Problems, where: tuple[str, ...] = ()) -> Any:
     """A copy of the config with every key in its one spelling."""
     if where[-1:] == ("paired",) and isinstance(raw, list | tuple):
-        return [canonical(group, problems, where) for group in raw]
+        return [canonical(g, problems, where) if isinstance(g, Mapping) else g for g in raw]
     if not isinstance(raw, Mapping) or len(where) > _DEEPEST:
         return raw
     copy: dict[str, Any] = {}
     spelled: dict[str, str] = {}
-    for key, value in raw.items():
-        name = _canonical_key(str(key))
+    for given, value in raw.items():
+        key = given if isinstance(given, str) else shown(given)
+        name = _canonical_key(key)
         if name in copy:
             dotted = ".".join((*where, name))
             problems.add(f"{dotted} is given twice, as {spelled[name]} and as {key}")
@@ -42,13 +44,20 @@ def _canonical_key(key: str) -> str:
 
 
 def apply_override(config: dict[str, Any], override: str, problems: Problems) -> None:
+    try:
+        _apply(config, override, problems)
+    except InputError as error:
+        raise InputError(f"--set {shortened(override, 200)}: {error}") from None
+
+
+def _apply(config: dict[str, Any], override: str, problems: Problems) -> None:
     key, equals, text = override.partition("=")
     if not equals or not key.strip() or not text.strip():
-        raise InputError(f"--set {override}: it must be KEY=VALUE, as in beta=1.5 or K.num=11")
-    path = _full_path(key, override)
+        raise InputError("it must be KEY=VALUE, as in beta=1.5 or K.num=11")
+    path = _full_path(key)
     # Under `use`, a parameter's name leads to a header and not to numbers.
     value = canonical(
-        _read_value("path" if "use" in path[:-1] else path[-1], text.strip(), override),
+        _read_value("path" if "use" in path[:-1] else path[-1], text.strip()),
         problems,
         tuple(path),
     )
@@ -61,16 +70,17 @@ def apply_override(config: dict[str, Any], override: str, problems: Problems) ->
             inner = next((g for g in inner if isinstance(g, dict) and path[2] in g), None)
         if not isinstance(inner, dict):
             raise InputError(
-                f"--set {override}: {name} has no key {path[-1]} in this config. "
-                f"Set all of {name} instead"
+                f"{name} has no key {path[-1]} in this config. Set all of {name} instead"
             )
         section = inner
     section.pop(_RIVALS.get(path[-1]), None)
     section[path[-1]] = value
 
 
-def _full_path(key: str, override: str) -> list[str]:
+def _full_path(key: str) -> list[str]:
     """No key is in two sections, so the section may be left out."""
+    if key.count(".") >= DEEPEST_KEY:
+        raise InputError(f"the key has over {DEEPEST_KEY} parts. A long one is sample.K.start")
     path = [_canonical_key(part.strip().strip("\"'")) for part in key.split(".")]
     if path[0] in SECTION_KEYS:
         return path
@@ -79,12 +89,12 @@ def _full_path(key: str, override: str) -> list[str]:
             return [section, *path]
     known = [name for keys in SECTION_KEYS.values() for name in keys]
     raise InputError(
-        f"--set {override}: unknown key {path[0]}.{did_you_mean(path[0], [*known, *SECTION_KEYS])} "
+        f"unknown key {shortened(path[0])}.{did_you_mean(path[0], [*known, *SECTION_KEYS])} "
         f"The keys are {', '.join(known)}."
     )
 
 
-def _read_value(key: str, text: str, override: str) -> Any:
+def _read_value(key: str, text: str) -> Any:
     """A TOML value, or else the bare text, since a shell eats the quotes."""
     if key in _LIST_KEYS and not {'"', "'"} & set(text):  # A shell eats the quotes in a list too.
         return [name for name in text.strip("[]").split(",") if name.strip()]
@@ -102,5 +112,5 @@ def _read_value(key: str, text: str, override: str) -> Any:
             if mended != line
             else "it must be a TOML value, as in 1.5, [1.5, 2] or {start = 0, stop = 1, num = 5}"
         )
-        raise InputError(f"--set {override}: {advice}") from None
+        raise InputError(advice) from None
     return parsed["value"] if len(parsed) == 1 else text

@@ -10,9 +10,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 from lzjax._base.errors import InputError
 from lzjax._base.names import AXIS_NAMES, did_you_mean, fold, parameter_named
 from lzjax._base.numbers import to_number
-from lzjax._base.problems import Problems, shown
+from lzjax._base.problems import Problems, shortened, shown
 
 MAX_AXIS_POINTS = 10_000_000
+_MOST_UNKNOWN = 20
 
 
 def _finite(value: object) -> float:
@@ -29,9 +30,21 @@ def _count(value: object) -> int:
 
 
 def _seed(value: object) -> int:
-    if not str(value).strip().isdecimal():
+    if not (text := _as_typed(value, "a whole number >= 0")).strip().isdecimal():
         raise ValueError("it must be a whole number >= 0")
-    return int(str(value))
+    return int(text)
+
+
+def _sheet(value: object) -> str:
+    return _as_typed(value, "a sheet's name")
+
+
+def _as_typed(value: object, wanted: str) -> str:
+    """Any single value as text, since a sheet may be named 2024."""
+    try:
+        return str(value)
+    except (ValueError, RecursionError):  # An integer or a nest that Python will not print.
+        raise ValueError(f"it must be {wanted}") from None
 
 
 def _text(value: object) -> str:
@@ -49,7 +62,8 @@ def _headers(value: object) -> dict[str, str]:
             swapped = isinstance(header, str) and parameter_named(header)
             hint = " The parameter comes first." if swapped else did_you_mean(name, AXIS_NAMES)
             raise ValueError(f"{shown(name)} is none of {', '.join(AXIS_NAMES)}.{hint}")
-        if isinstance(header, bool) or not isinstance(header, str | int) or not str(header).strip():
+        typed = isinstance(header, str | int) and not isinstance(header, bool)
+        if not typed or not _as_typed(header, "a header in quotes").strip():
             raise ValueError(f"the header for {name} must be text in quotes, and not empty")
     return {name: str(value[name]) for name in AXIS_NAMES if name in value}
 
@@ -112,7 +126,7 @@ class Sample(Section):
 
 class Table(Section):
     path: Text
-    sheet: Annotated[str, BeforeValidator(str)] | None = None
+    sheet: Annotated[str, BeforeValidator(_sheet)] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     use: Annotated[dict[str, str], BeforeValidator(_headers)] = {}
@@ -163,16 +177,17 @@ def as_section(raw: object, where: str) -> Mapping[str, Any]:
 def check_keys(
     raw: Mapping[str, Any], where: str, known: Sequence[str], problems: Problems
 ) -> None:
-    for key in raw:
-        if key in known:
-            continue
+    unknown = [key for key in raw if key not in known]
+    for key in unknown[:_MOST_UNKNOWN]:
         homes = [name for name, keys in SECTION_KEYS.items() if key in keys]
         meant = _SYNONYMS.get(key, key)
         hint = f" It belongs under [{homes[0]}]." if homes else did_you_mean(meant, known)
         problems.add(
-            f"{where}{'.' * bool(where)}{key} = {shown(raw[key])}: unknown key.{hint} "
-            f"The keys here are {', '.join(known)}."
+            f"{where}{'.' * bool(where)}{shortened(str(key))} = {shown(raw[key])}: unknown key."
+            f"{hint} The keys here are {', '.join(known)}."
         )
+    if more := unknown[_MOST_UNKNOWN:]:
+        problems.add(f"{where or 'the config'} has {len(more):,} more unknown keys")
 
 
 # Words of other tools, which no measure of spelling would lead to ours.

@@ -12,6 +12,7 @@ from lzjax._base.names import did_you_mean
 from lzjax._base.numbers import parse_number
 from lzjax._base.problems import Problems
 from lzjax._sweep.config.toml_advice import as_toml
+from lzjax._sweep.config.toml_depth import DEEPEST_KEY, line_of_deep_key
 
 MAX_CONFIG_BYTES = 1_000_000
 _MOST_REPORTED = 20
@@ -30,19 +31,27 @@ def read_config(path: Path) -> dict[str, Any]:
             _refuse_other_formats(path, text)
             if not _report_and_mend(error, lines, problems):
                 break
+        except InputError as error:
+            problems.add(str(error))
+            break
     problems.finish(str(path))
     return config
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    if line := line_of_deep_key(text):
+        raise InputError(
+            f"line {line}: a key has over {DEEPEST_KEY} parts. The longest that a config needs "
+            "is like parameters.sample.K.start"
+        )
     try:
         return tomllib.loads(text, parse_float=_float_or_text)
     except tomllib.TOMLDecodeError:
         raise
-    except (RecursionError, ValueError):
-        raise InputError(
-            "the config has brackets too deep, or a number too long, to read"
-        ) from None
+    except RecursionError:
+        raise InputError("it has brackets too deep to read. A list holds plain numbers") from None
+    except ValueError:
+        raise InputError("it has a number too long to read. Write a large one as 1e30") from None
 
 
 def _float_or_text(text: str) -> float | str:
@@ -131,4 +140,6 @@ def _is_accepted(index: int, lines: list[str]) -> bool:
         parse_toml("\n".join(lines))
     except tomllib.TOMLDecodeError as error:
         return _locate(error, lines)[0] > index
+    except InputError:  # The next reading reports it.
+        pass
     return True
