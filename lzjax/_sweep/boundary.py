@@ -19,7 +19,7 @@ from lzjax._model.solution import solve
 from lzjax._sweep.config import load_spec
 from lzjax._sweep.engine.devices import passed_over, pick_devices
 from lzjax._sweep.plan.grid import Grid, ranges
-from lzjax._sweep.plan.rows import make_batch
+from lzjax._sweep.plan.rows import make_batches
 from lzjax._sweep.plan.spec import SweepSpec
 
 if TYPE_CHECKING:
@@ -79,10 +79,13 @@ class BoundaryTable:
         )
 
     def batches(self) -> Iterator[pa.RecordBatch]:
+        return make_batches(self.schema, self._grid, self._solved())
+
+    def _solved(self) -> Iterator[tuple[int, int, dict[str, Any]]]:
         for start, stop in ranges(0, self.rows, BATCH_ROWS):
             with jax.default_device(self._device):
                 columns = self._solve(start, stop)
-            yield make_batch(self.schema, self._grid, start, stop, columns)
+            yield start, stop, columns
 
     def _solve(self, start: int, stop: int) -> dict[str, Any]:
         firm = {

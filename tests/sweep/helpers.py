@@ -92,6 +92,14 @@ def data_files(out):
     return sorted(Path(out).glob("[!_]*/*"))
 
 
+def littered(out):
+    """With what macOS leaves beside the files."""
+    for folder in {file.parent for file in data_files(out)}:
+        for name in (".DS_Store", "._part-000000.parquet", "._part.parquet"):
+            (folder / name).write_bytes(b"\0\5\26\7" * 100)
+    return out
+
+
 def digests(out):
     return {f.relative_to(out): hashlib.sha256(f.read_bytes()).digest() for f in data_files(out)}
 

@@ -9,7 +9,6 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 
 import lzjax
@@ -18,7 +17,7 @@ from lzjax._sweep.store.counts import count_done
 from lzjax._sweep.store.folder import Folder
 from lzjax._sweep.store.result import Result
 from lzjax._sweep.store.survey import take_survey
-from tests.sweep.helpers import BASE, GRID, PARAMETERS, assert_same, config, run, solved, span
+from tests.sweep.helpers import BASE, PARAMETERS, assert_same, config, littered, run, solved, span
 
 pytestmark = pytest.mark.usefixtures("small_files", "one_build")
 
@@ -103,27 +102,13 @@ def test_the_papers_figures(layout, tmp_path):
     np.testing.assert_allclose(rows.P_star, 1.1271095701213374, 1e-13)
 
 
-def test_data_opens_in_pandas_polars_and_duckdb(tmp_path):
-    data = run(config(**GRID), tmp_path) / "data"
-    assert len(list(data.iterdir())) > 3
-    frames = [
-        pd.read_parquet(data).query("K == 0.3"),
-        pl.scan_parquet(data).filter(pl.col("K") == 0.3).collect().to_pandas(),
-        duckdb.connect().sql(f"FROM '{data}/*.parquet' WHERE K = 0.3").df(),
-    ]
-    expected = lzjax.open_sweep(tmp_path).select(K=0.3)
-    assert len(expected) == 60
-    for frame in frames:
-        assert frame.to_dict("list") == expected.to_dict("list")
-
-
 @pytest.mark.parametrize("case", ["four axes", "indifferent", "firms", "beta with P", "failures"])
 def test_the_documented_join_rebuilds_flat_rows(case, tmp_path):
     axes = CASES.get(case, [{"mu": [0.5, 1e300]}, {"beta": [1.1, 1e308]}, P])
     given, expected = make_case(axes, "factored")
-    run(given, tmp_path)
+    out = littered(run(given, tmp_path / "K=5"))
     page = (Path(__file__).parents[2] / "docs/output.md").read_text(encoding="utf-8")
-    query = re.search(r"```sql\n([^`]*JOIN[^`]*)```", page)[1].replace("results/big", str(tmp_path))
+    query = re.search(r"```sql\n([^`]*JOIN[^`]*)```", page)[1].replace("results/big", str(out))
     got = duckdb.connect().sql(query).df()
     expected = expected.astype({"regime": "str", "status": "str"})[got.columns]
     assert len(got.columns) == 14

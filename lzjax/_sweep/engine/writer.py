@@ -16,6 +16,7 @@ from lzjax._sweep.plan import tally
 from lzjax._sweep.plan.blocks import Columns
 from lzjax._sweep.plan.contents import BAILOUT, CELL, FLAT, Contents
 from lzjax._sweep.plan.grid import Grid, ranges
+from lzjax._sweep.plan.labels import sharing_text
 from lzjax._sweep.plan.parts import Part
 from lzjax._sweep.plan.rows import finish_rows, make_batch
 from lzjax._sweep.store.encoding import encoding
@@ -43,7 +44,7 @@ class Engine:
     def write(self, part: Part, advance: Callable[[int], None]) -> None:
         """Write one file, calling `advance` with each number of rows done."""
         contents, table = self._contents, part.table
-        grid, schema = contents.grid_of(table), contents.schema(table)
+        grid, schema = contents.grid_of(table), sharing_text(contents.schema(table))
         formulas = contents.columns(table)
         counts: tally.Tally = Counter()
         undefined: tally.Tally = Counter()

@@ -23,6 +23,8 @@ SLOPE_WORK = 3
 SUMMARY_FILE_WORK = 100 << 20
 # A table with no extra column has fewer results and kernel outputs than this.
 USUAL_WIDTH = 20
+# So many labels take about as much memory as those.
+MANY_LABELS = 64
 
 
 @dataclass(frozen=True)
@@ -92,23 +94,28 @@ def count_roots(spec: SweepSpec) -> int:
 
 
 def _plan_table(name: str, contents: Contents) -> Table:
-    formulas, rows = contents.columns(name).values(), contents.grid_of(name).rows
-    width = len(formulas) + len(nodes_in(formulas, Output))
-    work = rows * (1 + width // USUAL_WIDTH) + _kernel_work(formulas, contents.grid)
+    formulas, grid = contents.columns(name).values(), contents.grid_of(name)
+    rows, wide = grid.rows, _wideness(len(formulas) + len(nodes_in(formulas, Output)), grid)
+    work = rows * (1 + wide) + _kernel_work(formulas, contents.grid)
     # A wide table has shorter row groups, so that a writer's memory stays the same.
-    group = max(GROUP_ROWS >> (width // USUAL_WIDTH).bit_length(), 1)
+    group = max(GROUP_ROWS >> wide.bit_length(), 1)
     return Table(name, rows, max(1, round(FILE_WORK * rows / (work * group))) * group, group)
 
 
 def _plan_summary(contents: Contents) -> Table:
-    grid, wide = contents.grid_of(FLAT), len(contents.statistics) // USUAL_WIDTH
+    grid, width = contents.grid_of(FLAT), len(contents.statistics)
     work = _kernel_work(contents.columns(FLAT).values(), contents.grid)
-    work += (contents.grid.rows // 4 + 16 * grid.rows) * wide
+    work += (contents.grid.rows // 4 + 16 * grid.rows) * (width // USUAL_WIDTH)
     rows = max(SUMMARY_FILE_WORK * grid.rows // work, 1)
-    group = max(min(rows, GROUP_ROWS >> wide.bit_length()), 1)
+    group = max(min(rows, GROUP_ROWS >> _wideness(width, grid).bit_length()), 1)
     # Whole runs of the last axes, so that a row group is cut into few and full boxes.
     group -= group % max((s for s in map(grid.stride, grid.axes) if s <= group), default=1)
     return Table(FLAT, grid.rows, rows // group * group, group)
+
+
+def _wideness(numbers: int, grid: Grid) -> int:
+    """0 for a usual table."""
+    return numbers // USUAL_WIDTH + sum(len(axis.labels) for axis in grid.axes) // MANY_LABELS
 
 
 def _kernel_work(formulas: Iterable[Formula], grid: Grid) -> int:

@@ -1,6 +1,6 @@
 """Rows of a table: from the kernels' outputs to columns, and from those to Arrow and back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,9 @@ from lzjax._model.codes import CODES
 from lzjax._model.quantities.formula import Formula, Parameter, evaluate, nodes_in
 from lzjax._sweep.plan.blocks import Columns
 from lzjax._sweep.plan.grid import Grid
+from lzjax._sweep.plan.labels import LabelSizes, label_columns
+
+BATCH_LABEL_BYTES = 1 << 25
 
 
 def finish_rows(
@@ -29,17 +32,28 @@ def make_batch(
     schema: pa.Schema, grid: Grid, start: int, stop: int, known: Mapping[str, NDArray]
 ) -> pa.RecordBatch:
     """Rows of a grid. The columns that are not `known` come from its axes."""
-    arrays = []
+    arrays, labels = [], label_columns(schema, grid, start, stop)
     for name in schema.names:
         if name in CODES:
             arrays.append(_named(name, known[name]))
         elif name in known:
             arrays.append(pa.array(known[name]))
-        elif name in (axis := grid.axis_of(name)).labels:
-            arrays.append(axis.labels[name].take(grid.along(axis, np.asarray, start, stop)))
+        elif name in labels:
+            arrays.append(labels[name])
         else:
             arrays.append(pa.array(grid.column(name, start, stop)))
     return pa.RecordBatch.from_arrays(arrays, schema=schema)
+
+
+def make_batches(
+    schema: pa.Schema, grid: Grid, rows: Iterable[tuple[int, int, Mapping[str, NDArray]]]
+) -> Iterator[pa.RecordBatch]:
+    """For readers, who get labels as plain text: long or many of them make shorter batches."""
+    sizes = LabelSizes(grid, schema.names)
+    for start, stop, known in rows:
+        for low, high in sizes.cut(start, stop, BATCH_LABEL_BYTES):
+            piece = {name: column[low - start : high - start] for name, column in known.items()}
+            yield make_batch(schema, grid, low, high, piece)
 
 
 def to_numpy(name: str, column: pa.ChunkedArray) -> NDArray:

@@ -159,8 +159,8 @@ def _label(name: str, labels: pa.Array, value: Any) -> pa.Scalar:
 
 
 def _unknown_label(name: str, labels: pa.Array, value: Any) -> InputError:
-    known = [str(label) for label in labels.unique()[:20_000].to_pylist()]
-    close = difflib.get_close_matches(str(value), known, n=3, cutoff=0.3)
+    known = [str(label)[:80] for label in labels.unique()[:20_000].to_pylist()]
+    close = difflib.get_close_matches(str(value)[:80], known, n=3, cutoff=0.3)
     hint = "The nearest values are" if close else "Its values include"
     listed = ", ".join(map(repr, close or known[:3]))
-    return InputError(f"{name} = {value!r} is not in the table. {hint} {listed}.")
+    return InputError(f"{name} = {value!r:.200} is not in the table. {hint} {listed}.")

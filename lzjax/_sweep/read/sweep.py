@@ -13,7 +13,8 @@ from lzjax._base.memory import free_memory
 from lzjax._base.names import did_you_mean
 from lzjax._sweep.plan.contents import FLAT
 from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.plan.rows import make_batch
+from lzjax._sweep.plan.labels import label_bytes
+from lzjax._sweep.plan.rows import make_batches
 from lzjax._sweep.plan.summary import Statistic
 from lzjax._sweep.read.export import TableFile
 from lzjax._sweep.read.results import Slice
@@ -112,7 +113,7 @@ class Sweep:
         schema, kept = self._narrow_schema(columns), self._pick(where)
         rows = math.prod(map(len, kept.values()))
         # Twice, since the Arrow batches and the pandas table exist side by side for a moment.
-        needed, memory = 2 * rows * sum(map(self._width, schema)), free_memory()
+        needed, memory = 2 * rows * self._row_bytes(schema, kept), free_memory()
         if needed > memory:
             raise InputError(
                 f"this selection has {rows:,} rows, which need about {needed / 1e9:,.1f} GB of "
@@ -174,11 +175,13 @@ class Sweep:
             return pd.array(np.zeros(0, kind.to_pandas_dtype())).dtype
         return None
 
-    def _width(self, field: pa.Field) -> float:
-        for axis in self.axes:
-            if field.name in axis.labels:
-                return float(axis.labels[field.name].nbytes / len(axis) + 8)
-        return int(field.type.bit_width) / 8
+    def _row_bytes(self, schema: pa.Schema, kept: dict[Axis, Positions]) -> float:
+        labels = {name for axis in kept for name in axis.labels}
+        size = sum(field.type.bit_width / 8 for field in schema if field.name not in labels)
+        for axis, positions in kept.items():
+            if axis.labels and len(positions):
+                size += label_bytes(axis, schema.names)[positions].mean()
+        return float(size)
 
     def _batches(self, schema: pa.Schema, kept: dict[Axis, Positions]) -> Iterator[pa.RecordBatch]:
         rows = Slice(self._result, self._contents, kept)
@@ -187,5 +190,4 @@ class Sweep:
         else:
             results = self._contents.columns(FLAT)
             batches = rows.read({n: results[n] for n in schema.names if n in results})
-        for start, stop, columns in batches:
-            yield make_batch(schema, rows.grid, start, stop, columns)
+        yield from make_batches(schema, rows.grid, batches)

@@ -2,16 +2,16 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from lzjax._model.quantities.formula import Output, calls_in, nodes_in
 from lzjax._sweep.plan.blocks import Columns
 from lzjax._sweep.plan.contents import CELL, FLAT, Contents
 from lzjax._sweep.plan.grid import Grid
+from lzjax._sweep.plan.labels import sharing_text
 from lzjax._sweep.plan.parts import Plan, Table
 from lzjax._sweep.plan.rows import finish_rows, make_batch
 from lzjax._sweep.plan.spec import SweepSpec
-from lzjax._sweep.store.encoding import encoding
+from lzjax._sweep.store.encoding import encoding, parquet_writer
 
 _SAMPLE_WITHOUT_REPEATS = 1 << 14
 
@@ -22,7 +22,7 @@ def bytes_a_row(spec: SweepSpec, plan: Plan) -> dict[str, float]:
 
 
 def _sample(contents: Contents, table: Table) -> float:
-    grid, schema = contents.grid_of(table.name), contents.schema(table.name)
+    grid, schema = contents.grid_of(table.name), sharing_text(contents.schema(table.name))
     formulas = contents.columns(table.name)
     calls = calls_in(formulas.values())
     repeats = any(grid.holding(call.parameters).rows < grid.rows for call in calls)
@@ -32,7 +32,7 @@ def _sample(contents: Contents, table: Table) -> float:
     if table.name != FLAT:
         columns[CELL] = grid.rows_in(contents.cells, 0, stop)
     sink = pa.MockOutputStream()
-    with pq.ParquetWriter(sink, schema, **encoding(table.name, contents)) as writer:
+    with parquet_writer(sink, schema, encoding(table.name, contents)) as writer:
         writer.write_batch(make_batch(schema, grid, 0, stop, columns))
     return float(sink.size() / stop)
 

@@ -1,50 +1,63 @@
 """How each column is encoded in Parquet, chosen for speed first."""
 
+import base64
+import inspect
+from collections.abc import Mapping
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from lzjax._model.codes import CODES
-from lzjax._model.quantities.formula import Formula, Output, nodes_in
-from lzjax._model.quantities.lookup import named
-from lzjax._sweep.plan.contents import CELL, FLAT, Contents, home_of
-from lzjax._sweep.plan.grid import Grid
+from lzjax._model.quantities.formula import Output, nodes_in
+from lzjax._sweep.plan.contents import CELL, FLAT, Contents
+from lzjax._sweep.plan.labels import with_plain_text
 from lzjax._sweep.plan.parts import GROUP_ROWS
 
 COMPRESSION = {"compression": "zstd", "compression_level": 1, "write_page_checksum": True}
 
+# One page a row group, so that zstd sees every repeat. A pyarrow with no such option has no limit.
+_PAGES = {"write_batch_size": GROUP_ROWS}
+if "max_rows_per_page" in inspect.signature(pq.ParquetWriter).parameters:
+    _PAGES["max_rows_per_page"] = GROUP_ROWS
+
+
+def parquet_writer(sink: Any, schema: pa.Schema, options: Mapping[str, Any]) -> pq.ParquetWriter:
+    """Text that comes shared is plain text to whoever reads the file."""
+    writer = pq.ParquetWriter(sink, schema, store_schema=False, **options)
+    declared = with_plain_text(schema).serialize().to_pybytes()
+    writer.add_key_value_metadata({"ARROW:schema": base64.b64encode(declared)})
+    return writer
+
 
 def encoding(table: str, contents: Contents) -> dict[str, Any]:
-    """The options of `ParquetWriter` for one table."""
+    """The options of `parquet_writer` for one table."""
     grid = contents.grid_of(table)
     labels = [name for axis in grid.axes for name in axis.labels]
     parameters = [name for axis in grid.axes for name in axis.values]
-
-    # Numbers that repeat stay plain: zstd finds the repeats several times faster than a
-    # dictionary does. Those that never repeat shrink best with their bytes sorted by rank.
-    distinct = [
-        name
-        for name, formula in contents.columns(table).items()
-        if name not in CODES
-        and _never_repeats(named(name).formula if table == FLAT else formula, grid)
-    ]
-    distinct += [name for axis in grid.axes if len(axis) == grid.rows for name in axis.values]
-    encodings = dict.fromkeys(distinct, "BYTE_STREAM_SPLIT")
-    if table != FLAT:
-        encodings[CELL] = "DELTA_BINARY_PACKED"
-
-    return COMPRESSION | {
+    if contents.summary:
+        given = [*labels, *parameters]
+        return COMPRESSION | {"use_dictionary": given, "write_statistics": given}
+    return {
+        **COMPRESSION,
+        **_PAGES,
+        # Numbers stay plain: zstd finds their repeats several times faster than a dictionary does.
         "use_dictionary": [*labels, *CODES],
-        "column_encoding": encodings,
+        # A flat result is for any tool, and some know no other encodings.
+        "column_encoding": {} if table == FLAT else _compact_encodings(table, contents),
         # Queries filter on these. Results may be NaN, on which engines read statistics differently.
         "write_statistics": [*parameters, CELL],
-        # One page a row group, so that zstd sees every repeat.
-        "write_batch_size": GROUP_ROWS,
-        "max_rows_per_page": GROUP_ROWS,
     }
 
 
-def _never_repeats(formula: Formula, grid: Grid) -> bool:
-    """Whether each subproblem that it draws on gives a new number in every row."""
-    sides: dict[str, set[str]] = {}
-    for output in nodes_in([formula], Output):
-        sides.setdefault(home_of(output), set()).update(output.parameters)
-    return all(grid.holding(parameters).rows == grid.rows for parameters in sides.values())
+def _compact_encodings(table: str, contents: Contents) -> dict[str, str]:
+    """Numbers that never repeat shrink best with their bytes sorted by rank."""
+    grid = contents.grid_of(table)
+    distinct = [
+        name
+        for name, formula in contents.columns(table).items()
+        for output in nodes_in([formula], Output)
+        if name not in CODES and grid.holding(output.parameters).rows == grid.rows
+    ]
+    distinct += [name for axis in grid.axes if len(axis) == grid.rows for name in axis.values]
+    return dict.fromkeys(distinct, "BYTE_STREAM_SPLIT") | {CELL: "DELTA_BINARY_PACKED"}

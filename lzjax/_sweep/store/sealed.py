@@ -13,6 +13,8 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lzjax._sweep.store.encoding import parquet_writer
+
 _NOTES, _SEAL = b"lzjax", b"lzjax.seal"
 # The checksum is that of the file with this in place of the seal.
 _BLANK = b"0" * 16 + b"-" + b"0" * 8
@@ -61,7 +63,7 @@ def sealed_writer(
     sealer = _Sealer(stream)
     # Buffered, since each call of a Python stream waits for the interpreter's lock.
     sink = pa.BufferedOutputStream(pa.PythonFile(sealer, "w"), 1 << 20)
-    writer = pq.ParquetWriter(sink, schema, **options)
+    writer = parquet_writer(sink, schema, options)
     try:
         yield writer.write_batch
         writer.add_key_value_metadata({_NOTES: json.dumps(notes), _SEAL: _BLANK})

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 
 from lzjax._base.threads import thread_count
 from lzjax._sweep.plan.blocks import Blocks, Columns
+from lzjax._sweep.plan.parts import GROUP_ROWS
 from lzjax._sweep.plan.rows import to_numpy
 from lzjax._sweep.store.result import Result
 from lzjax._sweep.store.sealed import Damaged
@@ -16,7 +17,8 @@ from lzjax._sweep.store.sealed import Damaged
 def stored_blocks(result: Result, name: str, columns: Sequence[str], keep: int = 4) -> Blocks:
     table = result.plan.table(name)
 
-    @functools.lru_cache(maxsize=32)
+    # Short row groups mean many columns, whose footer may take tens of megabytes.
+    @functools.lru_cache(maxsize=max(32 * table.rows_per_group // GROUP_ROWS, 4))
     def metadata_of(path: str) -> pq.FileMetaData:
         return result.footer(path)[0]
 

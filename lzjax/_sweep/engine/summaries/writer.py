@@ -20,10 +20,11 @@ from lzjax._sweep.plan.blocks import Columns
 from lzjax._sweep.plan.boxes import Box, cut, rectangles
 from lzjax._sweep.plan.contents import FLAT, Contents
 from lzjax._sweep.plan.grid import ranges
+from lzjax._sweep.plan.labels import sharing_text
 from lzjax._sweep.plan.parts import Part
 from lzjax._sweep.plan.rows import make_batch
 from lzjax._sweep.plan.tally import REGIMES, Tally
-from lzjax._sweep.store.encoding import COMPRESSION
+from lzjax._sweep.store.encoding import encoding
 from lzjax._sweep.store.result import Result
 
 Advance = Callable[[float], None]
@@ -48,12 +49,11 @@ class Summariser:
 
     def write(self, part: Part, advance: Advance) -> None:
         """Write one file, calling `advance` with each number of rows done, whole or not."""
-        schema = self._contents.schema(FLAT)
+        schema = sharing_text(self._contents.schema(FLAT))
         counts: Tally = Counter()
         undefined: Tally = Counter()
         notes = {"device": self._device, "counts": counts, "undefined": undefined}
-        given = [name for name in schema.names if name not in self._contents.statistics]
-        options = COMPRESSION | {"use_dictionary": given, "write_statistics": given}
+        options = encoding(FLAT, self._contents)
         with self._result.writing(part.path, schema, options, notes) as write:
             for start, stop in ranges(part.start, part.stop, self._group):
                 columns = {

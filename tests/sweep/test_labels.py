@@ -1,0 +1,105 @@
+"""Long labels, and many of them, crossed with many points."""
+
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import lzjax
+from lzjax._sweep.plan import rows
+from lzjax._sweep.plan.grid import Axis, Grid
+from lzjax._sweep.plan.labels import sharing_text
+from tests.sweep.helpers import config, data_files, run, span, write_config
+
+NAMES = ["a" * 1000, None, "b", "a" * 1000, ""]
+SCHEMA = pa.schema({"firm": pa.string(), "year": pa.int64(), "K": pa.float64()})
+LABELS = {"firm": pa.array(["sliced off", *NAMES])[1:], "year": pa.array(range(5))}
+GRID = Grid(
+    (
+        Axis("mu", {"mu": np.arange(3.0)}),
+        Axis("table", {"q": np.ones(5)}, LABELS),
+        Axis("K", {"K": np.arange(4.0)}),
+    )
+)
+ROWS = [
+    {"firm": name, "year": year, "K": K}
+    for _ in range(3)
+    for year, name in enumerate(NAMES)
+    for K in range(4)
+]
+
+
+def test_a_writer_gets_each_label_of_its_rows_once():
+    for start, stop in itertools.combinations(range(0, 61, 3), 2):
+        batch = rows.make_batch(sharing_text(SCHEMA), GRID, start, stop, {})
+        assert batch.to_pylist() == ROWS[start:stop]
+        once = {row["firm"] for row in ROWS[start:stop]} - {None}
+        assert sorted(batch["firm"].dictionary.to_pylist()) == sorted(once)
+
+
+@pytest.mark.parametrize("most", [1, 2500, 10**6])
+def test_a_reader_gets_plain_text_in_small_batches(most, monkeypatch):
+    monkeypatch.setattr(rows, "BATCH_LABEL_BYTES", most)
+    known = {"K": np.arange(3.0, 60) % 4}
+    batches = list(rows.make_batches(SCHEMA, GRID, [(3, 60, known)]))
+    assert pa.Table.from_batches(batches, SCHEMA).to_pylist() == ROWS[3:]
+    assert max(batch["firm"].nbytes for batch in batches) <= most + 1020
+    assert (len(batches) == 1) == (most == 10**6)
+
+
+@pytest.mark.usefixtures("small_files", "one_build")
+def test_files_declare_labels_as_plain_text(layout, tmp_path):
+    table = pd.DataFrame({"firm": NAMES, "mu": np.linspace(0.1, 0.5, 5)})
+    out = run(config(layout, mu=None, table=table, K=span(0, 1, 4)), tmp_path)
+    for file in data_files(out):
+        schema = pq.read_schema(file)
+        assert schema.field("firm") == pa.field("firm", pa.string())
+        assert schema.field("status").type == pa.dictionary(pa.int8(), pa.string())
+    sweep = lzjax.open_sweep(out)
+    assert sweep.batches().read_all()["firm"].to_pylist()[::4] == NAMES
+    assert sweep.select(firm="b", table=0).empty
+
+
+USE = """
+import resource, sys, lzjax, pyarrow.compute as pc
+from lzjax._cli import main
+config, out, other = sys.argv[1:]
+for command in (
+    ["run", config, "--out", out, "--dry-run"],
+    ["run", config, "--out", out],
+    ["status", out, "--verify"],
+    ["export", out, "--at", "S=0:0.5", "--out", other],
+):
+    sys.argv[1:] = command
+    try:
+        main()
+    except SystemExit as exit:
+        assert not exit.code
+batches = lzjax.open_sweep(out).batches(["label 0", "threshold"])
+letters = sum(pc.sum(pc.binary_length(batch["label 0"])).as_py() for batch in batches)
+print(letters, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has other units elsewhere")
+@pytest.mark.parametrize(("columns", "letters"), [(1, 20_000), (1000, 20)])
+def test_every_command_takes_little_memory(columns, letters, tmp_path):
+    names = [f"{row:x<{letters}}" for row in range(20)]
+    table = pd.DataFrame({f"label {place}": names for place in range(columns)})
+    table.assign(mu=np.linspace(0.1, 0.5, 20)).to_csv(tmp_path / "firms.csv", index=False)
+    axes = {"K": span(0, 5, 100), "S": span(0, 5, 70)}
+    file = write_config(tmp_path / "sweep.toml", mu=None, table="firms.csv", **axes)
+    arguments = [file, tmp_path / "out", tmp_path / "part.parquet"]
+    done = subprocess.run([sys.executable, "-c", USE, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    total, mebibytes = map(int, done.stdout.split()[-2:])
+    assert total == 20 * 7000 * letters
+    assert mebibytes < 1200  # One copy for each row is 2,670.
+    exported = pq.ParquetFile(tmp_path / "part.parquet", read_dictionary=["label 0"])
+    assert exported.read(["label 0"])["label 0"].unique().dictionary.to_pylist() == names
