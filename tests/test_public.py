@@ -8,7 +8,7 @@ from pathlib import Path
 import typer.main
 
 import lzjax
-from lzjax._cli import build_app
+from lzjax._cli.app import build_app
 from lzjax._model.quantities.catalogue import CATALOGUE
 
 SNAPSHOT = Path(__file__).parent / "data/public.txt"

@@ -7,6 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from lzjax._base.leftovers import temporary
+
 
 @contextmanager
 def whole_file(
@@ -20,7 +22,7 @@ def whole_file(
     draft = draft or path.with_name(f".lzjax-{secrets.token_hex(6)}.tmp")
     for file in (draft, path):
         file.parent.mkdir(parents=True, exist_ok=True)
-    try:
+    with temporary(draft):
         with draft.open("xb") as stream:
             yield stream
             stream.flush()
@@ -35,6 +37,3 @@ def whole_file(
                 # Another process that finished the same file may have cleared this draft away.
                 if not path.exists():
                     raise
-    finally:
-        with suppress(OSError):
-            draft.unlink()

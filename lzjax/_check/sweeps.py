@@ -1,11 +1,11 @@
 """The errors of what a sweep runs, on every one of its devices."""
 
-import tempfile
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from lzjax._base.leftovers import scratch_folder
 from lzjax._base.parameters import PARAMETERS
 from lzjax._check.reference import RESULTS, VALUES, errors, floors, reference_points
 from lzjax._jax.precision import DType
@@ -27,7 +27,7 @@ def sweep_errors(domain: str, dtype: DType, device: str) -> dict[str, float]:
     if len(devices) > 1:  # Only a full block gives each of them some of the points.
         rows = block_size(devices, len(devices) * len(truth["x"]))
         truth = {name: np.resize(values, rows) for name, values in truth.items()}
-    with tempfile.TemporaryDirectory(prefix="lzjax-check-") as folder:
+    with scratch_folder() as folder:
         run_sweep(_config(truth, dtype), out=folder, device=device, progress=False)
         frame = open_sweep(folder).select()
     found = {name: frame[name].to_numpy() for name in (*RESULTS, *VALUES)}

@@ -7,7 +7,7 @@ import pytest
 import typer
 
 import lzjax
-from lzjax._cli import COMMANDS, build_app
+from lzjax._cli.app import COMMANDS, build_app
 
 DOCS = Path(__file__).parents[2] / "docs"
 POINT = [

@@ -163,7 +163,7 @@ def test_planning_status_and_reading_import_no_jax(tmp_path):
 import sys
 sys.modules["jax"] = None
 import lzjax
-from lzjax._cli import build_app
+from lzjax._cli.app import build_app
 assert len(lzjax.open_sweep({str(out)!r}).select()) == 2
 assert lzjax.open_sweep({str(out)!r}).to_xarray().value_share.size == 2
 build_app()(["run", {str(file)!r}, "--dry-run"], standalone_mode=False)
