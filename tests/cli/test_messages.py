@@ -7,9 +7,10 @@ import warnings
 
 import pytest
 
+import lzjax
 from lzjax._base.terminal import escaped, escaped_output
 from lzjax._sweep.run.progress import show_progress
-from tests.sweep.helpers import write_config
+from tests.sweep.helpers import config, write_config
 
 HOSTILE = "a\x1b]0;title\x07\x9b2J\x7f\u202eb"
 SHOWN = r"a\u001b]0;title\u0007\u009b2J\u007f\u202eb"
@@ -68,6 +69,15 @@ def test_a_tables_name_and_header_are_escaped_in_the_plan(cli, tmp_path):
     assert code == 0, err
     assert f"{SHOWN}.csv" in out
     assert r"x\u009by\u202ez" in out
+
+
+def test_python_callers_get_escaped_text_too(capsys, tmp_path):
+    out = tmp_path / HOSTILE
+    with pytest.raises(ValueError, match="title") as missing:
+        lzjax.open_sweep(out)
+    lzjax.run_sweep(config(), out=out)
+    for text in (str(missing.value), capsys.readouterr().err, str(lzjax.sweep_status(out))):
+        assert SHOWN in text
 
 
 def test_a_warning_is_one_line_shown_once(cli, status_does):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from lzjax._base.errors import InputError
+from lzjax._base.terminal import escaped
 from lzjax._sweep.config import load_spec
 from lzjax._sweep.plan.contents import Contents
 from lzjax._sweep.run.job import Job
@@ -105,7 +106,7 @@ def carry_out(job: Job, scheduler: Any, progress: bool) -> str:
 
 
 def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    print(escaped(text), file=sys.stderr, flush=True)
 
 
 def _checked_shard(shard: Any) -> tuple[int, int]:

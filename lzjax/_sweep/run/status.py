@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from lzjax._base.terminal import escaped
 from lzjax._sweep.run.report import count_regimes, status_text
 from lzjax._sweep.store.folder import Folder
 from lzjax._sweep.store.result import Result
@@ -28,7 +29,7 @@ class SweepStatus:
     _text: str = field(repr=False)
 
     def __str__(self) -> str:
-        return self._text
+        return escaped(self._text)
 
 
 def sweep_status(path: str | os.PathLike[str], *, verify: bool = False) -> SweepStatus:
