@@ -21,16 +21,40 @@ class Domain:
         if inside.all():
             return None
         index = np.unravel_index(np.argmin(inside), inside.shape)
-        where = f"[{', '.join(map(str, index))}]" if index else ""
         others = inside.size - np.count_nonzero(inside) - 1
         more = f" (and {others:,} more)" if others else ""
-        return f"{name}{where} = {values[index]}{more}: it must be {self.allowed}"
+        return f"{_place(name, index)} = {values[index]}{more}: it must be {self.allowed}"
 
 
 FINITE = Domain("a finite number", lambda v: abs(v) < np.inf)
 POSITIVE = Domain("a finite number > 0", lambda v: (v > 0) & (v < np.inf))
 NON_NEGATIVE = Domain("a finite number >= 0", lambda v: (v >= 0) & (v < np.inf))
 NON_NEGATIVE_OR_INF = Domain("a number >= 0, or inf", lambda v: v >= 0)
+
+
+def masked_complaint(name: str, value: object) -> str | None:
+    """Name the first masked or null value, if any. As an array it could be the number beneath."""
+    if (index := _first_masked(value)) is None:
+        return None
+    return f"{_place(name, index)} = nan, since it is masked or null: fill it in, or leave it out"
+
+
+def _first_masked(value: Any) -> tuple | None:
+    if isinstance(value, np.ma.MaskedArray):
+        if value.dtype.names is None and np.ma.is_masked(value):
+            return np.unravel_index(np.argmax(value.mask), value.shape)
+    elif hasattr(type(value), "dictionary_encode"):  # Arrow's arrays.
+        if value.null_count:
+            return (np.argmax(np.asarray(value.is_null())),)
+    elif isinstance(value, list | tuple) and not {*map(type, value)} <= {float, int}:
+        for i, item in enumerate(value):
+            if (index := _first_masked(item)) is not None:
+                return i, *index
+    return None
+
+
+def _place(name: str, index: tuple) -> str:
+    return f"{name}[{', '.join(map(str, index))}]" if index else name
 
 
 def narrow(values: np.ndarray, dtype: str) -> np.ndarray:

@@ -8,12 +8,14 @@ from typing import Any
 import jax
 
 from lzjax._base.errors import InputError
+from lzjax._base.forks import refuse_if_forked
 
 _start_failures: list[str] = []
 
 
 def local_devices(kind: str | None) -> tuple[Any, ...]:
     """Of "cpu", "gpu" or JAX's default. Raises `RuntimeError` if JAX runs, but has none of them."""
+    refuse_if_forked()
     try:
         return tuple(jax.local_devices(backend=kind))
     except (AssertionError, RuntimeError) as error:

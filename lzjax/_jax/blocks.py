@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._jax.programs import own_settings
+from lzjax._jax.settings import own_settings
 
 
 def in_blocks(
@@ -22,23 +22,24 @@ def in_blocks(
     shape, size, dtype = points.shape, points.size, arrays[0].dtype
     flats = [(a if a.size in (1, size) else np.broadcast_to(a, shape)).reshape(-1) for a in arrays]
 
-    def run(start: int) -> Any:
+    def run(start: int) -> tuple[list[NDArray], Any]:
         count = min(size - start, block)
         rows = _aligned((len(flats), block), dtype)
         for row, flat in zip(rows, flats, strict=True):
             row[:count] = flat if len(flat) == 1 else flat[start : start + count]
         rows[:, count:] = rows[:, count - 1 : count] if count else 1
         with own_settings(dtype == np.float64):
-            return program(np.int32(count), rows)
+            leaves, structure = jax.tree.flatten(program(np.int32(count), rows))
+            return [np.asarray(leaf) for leaf in leaves], structure
 
     def store(start: int, leaves: list[Any]) -> None:
         for output, leaf in zip(outputs, leaves, strict=True):
-            output[start : start + block] = np.asarray(leaf)[: size - start]
+            output[start : start + block] = leaf[: size - start]
 
     def work(start: int) -> None:
-        store(start, jax.tree.leaves(run(start)))
+        store(start, run(start)[0])
 
-    first, structure = jax.tree.flatten(run(0))
+    first, structure = run(0)
     outputs = [np.empty(size, leaf.dtype) for leaf in first]
     rest = range(block, size, block)
     if rest and threads > 1:

@@ -17,9 +17,10 @@ from lzjax._jax.backends import default_device
 from lzjax._jax.blocks import in_blocks
 from lzjax._jax.builds import BLOCK, Build
 from lzjax._jax.derivatives import is_float, with_partials
-from lzjax._jax.layouts import in_a_trace
+from lzjax._jax.operation import as_one_operation
 from lzjax._jax.precision import as_jax, is_traced
 from lzjax._jax.programs import kept_program
+from lzjax._jax.settings import own_settings
 
 Result = TypeVar("Result")
 
@@ -42,11 +43,11 @@ class Elementwise(Generic[Result]):
 
     def __init__(self, name: str, kernel: Callable[..., Result]) -> None:
         self.name, self.kernel = name, kernel
-        self._inline = jax.jit(partial(_broadcasting, kernel))
         self._partials: dict[tuple[str, ...], Elementwise[Any]] = {}
         # Outside `jit`, so that a plain `grad` hands concrete arrays to kept programs too.
         self._traced = jax.custom_jvp(self._primal)
         self._traced.defjvp(self._jvp, symbolic_zeros=True)
+        self._inline = jax.jit(partial(as_one_operation, kernel, self._traced))
 
     def __call__(self, among: int = 0, /, **arrays: Any) -> Result:
         """As a part of a request for `among` points, it takes the build that they would."""
@@ -69,7 +70,8 @@ class Elementwise(Generic[Result]):
     def _primal(self, arrays: dict[str, Any]) -> Result:
         if is_traced(arrays) or any(map(_is_sharded, arrays.values())):
             return self._inline(arrays)
-        return as_jax(self(**arrays))
+        with own_settings(jax.config.read("jax_enable_x64")):
+            return as_jax(self(**arrays))
 
     def _jvp(self, primals: Any, tangents: Any) -> tuple[Result, Result]:
         """By the partial derivatives in the inputs that move, each found in forward mode.
@@ -86,16 +88,11 @@ class Elementwise(Generic[Result]):
         def change(leaf: Array, *slopes: Array) -> Any:
             if not is_float(leaf):
                 return np.zeros(leaf.shape, jax.dtypes.float0)
-            return sum(slope * move for slope, move in zip(slopes, moves.values(), strict=True))
+            steps = (jnp.broadcast_arrays(leaf, move)[1] for move in moves.values())
+            return sum(slope * step for slope, step in zip(slopes, steps, strict=True))
 
         return result, jax.tree.map(change, result, *partials)
 
 
 def _is_sharded(array: Any) -> bool:
     return isinstance(array, Array) and len(array.sharding.device_set) > 1
-
-
-def _broadcasting(kernel: Callable[..., Result], arrays: dict[str, Array]) -> Result:
-    return in_a_trace(
-        kernel, dict(zip(arrays, jnp.broadcast_arrays(*arrays.values()), strict=True))
-    )

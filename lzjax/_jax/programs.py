@@ -10,7 +10,7 @@ import pickle
 import secrets
 import threading
 import zlib
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from jax.stages import Compiled
 
 from lzjax._base.atomic import whole_file
 from lzjax._jax import cache
+from lzjax._jax.settings import own_settings
 
 Options = Mapping[str, Any]
 
@@ -61,18 +62,6 @@ def kept_program(
                     path, _compile(*source(), options, to_keep=bool(path))
                 )
     return _loaded[key]
-
-
-@contextlib.contextmanager
-def own_settings(wide: bool) -> Iterator[None]:
-    """In this thread, apart from the caller's trace and from the aids to debugging their code."""
-    with (
-        jax.core.eval_context(),
-        jax.enable_x64(wide),
-        jax.disable_jit(False),
-        jax.debug_infs(False),
-    ):
-        yield
 
 
 def _compile(

@@ -15,6 +15,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from lzjax._jax.programs import kept_program
+from lzjax._jax.settings import own_settings
 
 Stage = Callable[[Any, Any], Any]
 _SHARED, _OWN = PartitionSpec(), PartitionSpec("devices")
@@ -73,7 +74,7 @@ class Stages:
         return Mesh(np.array(self.devices), ("devices",))
 
     def _precision(self) -> Any:
-        return jax.enable_x64(self.dtype == "float64")
+        return own_settings(self.dtype == "float64")
 
 
 @functools.lru_cache(maxsize=512)

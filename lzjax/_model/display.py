@@ -6,9 +6,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import jax
 import numpy as np
 
+from lzjax._base.dimensions import Dims
 from lzjax._base.parameters import INPUTS
+from lzjax._jax.pickling import Picklable
 from lzjax._jax.precision import is_traced
 from lzjax._model.codes import CODES
+from lzjax._model.frames import frame_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,29 +19,32 @@ if TYPE_CHECKING:
 _NOTEBOOK_ROWS = 10
 
 
-class Displayed:
+class Displayed(Picklable):
     """Gives a result a readable repr, and a table in a notebook."""
 
-    # In a slot, so that `vars`, `astuple` and JAX's trees see only the result's own fields.
-    __slots__ = ("_arguments",)
+    # In slots, so that `vars`, `astuple` and JAX's trees see only the result's own fields. As a
+    # part of the tree, labels would compile a `jit` anew, and outlive a change of shape.
+    __slots__ = ("_arguments", "_dims")
     __dataclass_fields__: ClassVar[dict[str, Any]]
     status: jax.Array
 
-    def _keeping(self, arguments: Mapping[str, Any]) -> Self:
-        """For a result whose fields do not say which point is which."""
+    def _keeping(self, dims: Dims, arguments: Mapping[str, Any] = {}) -> Self:
+        """`arguments` is for a result whose fields do not say which point is which."""
+        object.__setattr__(self, "_dims", dims)
         object.__setattr__(self, "_arguments", {n: arguments[n] for n in INPUTS if n in arguments})
         return self
 
-    def _fields(self) -> dict[str, Any]:
-        given = getattr(self, "_arguments", {})
-        own = {name: getattr(self, name) for name in self.__dataclass_fields__ if name[0] != "_"}
-        return {name: np.broadcast_to(a, self.status.shape) for name, a in given.items()} | own
+    def _labels(self) -> Dims:
+        return getattr(self, "_dims", ())
 
-    def __setstate__(self, state: Any) -> None:
-        """A frozen dataclass would refuse the slot."""
-        for part in state if isinstance(state, tuple) else [state]:
-            for name, value in part.items():
-                object.__setattr__(self, name, value)
+    def _fields(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in self.__dataclass_fields__ if name[0] != "_"}
+        fields = getattr(self, "_arguments", {}) | own
+        # One at a time, since JAX would sort the names.
+        return {n: np.broadcast_to(jax.device_get(a), self.status.shape) for n, a in fields.items()}
+
+    def _frame(self, rows: int | None = None) -> "pd.DataFrame":
+        return frame_of(self._fields(), self._labels(), rows)
 
     def __repr__(self) -> str:
         kind = type(self).__name__
@@ -53,10 +59,9 @@ class Displayed:
     def _repr_html_(self) -> str | None:
         if not self._is_concrete():
             return None
-        head = {name: np.asarray(a).flat[:_NOTEBOOK_ROWS] for name, a in self._fields().items()}
-        rows = min(_NOTEBOOK_ROWS, self.status.size)
-        note = f"<p>{rows} of {self.status.size:,} points, of shape {self.status.shape}</p>"
-        return frame_of(head).to_html(index=False) + (note if self.status.ndim else "")
+        head = self._frame(_NOTEBOOK_ROWS)
+        note = f"<p>{len(head)} of {self.status.size:,} points, of shape {self.status.shape}</p>"
+        return head.to_html(index=bool(self._labels())) + (note if self.status.ndim else "")
 
     def _is_concrete(self) -> bool:
         """False for tracers, and for derivatives and whatever else `tree.map` puts in a field."""
@@ -66,20 +71,9 @@ class Displayed:
         )
 
 
-def frame_of(fields: Mapping[str, Any]) -> "pd.DataFrame":
-    """One row a point in row-major order, with codes by their names."""
-    import pandas as pd
-
-    columns: dict[str, Any] = {name: np.ravel(np.asarray(a)) for name, a in fields.items()}
-    for name in CODES.keys() & columns:
-        names = {code.value: code.name.lower() for code in CODES[name]}
-        columns[name] = pd.Categorical(columns[name], list(names)).rename_categories(names)
-    return pd.DataFrame(columns)
-
-
-def _summary(name: str, field: jax.Array) -> str:
+def _summary(name: str, field: np.ndarray) -> str:
     """A field's one value, its range, or how often each code occurs."""
-    values = np.ravel(np.asarray(field))
+    values = field.ravel()
     if name in CODES:
         counts = {code: np.count_nonzero(values == code) for code in CODES[name]}
         return ", ".join(

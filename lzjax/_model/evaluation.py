@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from lzjax._base.parameters import DOMAINS
 from lzjax._jax.elementwise import Elementwise
-from lzjax._jax.precision import DType, compute
+from lzjax._jax.precision import DType, compute_labelled
 from lzjax._model import values
 from lzjax._model.codes import Status
-from lzjax._model.display import Displayed, frame_of
+from lzjax._model.display import Displayed
 from lzjax._model.firm import Arguments
 from lzjax._model.ruin_time import expected_ruin_time
 
@@ -46,7 +46,7 @@ class Evaluation(Displayed):
 
         One that has been through `jit`, `vmap` or `tree.map` has only the results.
         """
-        return frame_of(self._fields())
+        return self._frame()
 
 
 def evaluate(
@@ -70,8 +70,9 @@ def evaluate(
         ValueError: if a concrete argument is outside its range. A traced one sets `status`.
     """
     firm = {"mu": mu, "sigma": sigma, "q": q, "K": K, "S": S, "beta": beta, "P": P}
-    result, given = compute(_with_arguments, {"x": x, "b": b, **firm}, DOMAINS, dtype)
-    return result._keeping(given)
+    arguments = {"x": x, "b": b, **firm}
+    (result, given), dims = compute_labelled(_with_arguments, arguments, DOMAINS, dtype)
+    return result._keeping(dims, given)
 
 
 def _with_arguments(**given: Array) -> tuple[Evaluation, dict[str, Array]]:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from lzjax._base.parameters import DOMAINS, PARAMETERS
 from lzjax._jax.elementwise import array_module
-from lzjax._jax.precision import TURN_X64_ON, DType, compute, dtype_name
-from lzjax._model.display import Displayed, frame_of
+from lzjax._jax.precision import TURN_X64_ON, DType, compute_labelled, dtype_name
+from lzjax._model.display import Displayed
 from lzjax._model.quantities.catalogue import CATALOGUE, USUAL, VALUES
 from lzjax._model.quantities.computing import Together
 from lzjax._model.quantities.optimum import in_a_row
@@ -76,11 +76,13 @@ class Solution(Displayed):
             return _VALUES[name](**given)[name]
 
         # Only x is checked: a point that failed under tracing keeps its bad parameters.
-        return compute(value, {"x": x, **fields}, {"x": DOMAINS["x"]}, self._dtype)
+        arguments, domains = fields | {"x": x}, {"x": DOMAINS["x"]}
+        known = dict.fromkeys(fields, self._labels())
+        return compute_labelled(value, arguments, domains, self._dtype, known=known)[0]
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a point in row-major order, with the columns of a sweep."""
-        return frame_of(self._fields())
+        return self._frame()
 
 
 def solve(
@@ -101,13 +103,15 @@ def solve(
 
         E[∫₀^τ e^(−qt) (ℓ dt − β dC) − P e^(−qτ)].
 
-    All seven parameters broadcast. K, S and β may be inf.
+    All seven parameters broadcast, and Series and DataArrays are aligned by their labels.
+    K, S and β may be inf.
 
     Raises:
         ValueError: if a concrete argument is outside its range. A traced one sets `status`.
     """
     arguments = {"mu": mu, "sigma": sigma, "q": q, "K": K, "S": S, "beta": beta, "P": P}
-    return compute(partial(_solve, dtype_name(dtype)), arguments, DOMAINS, dtype)
+    found, dims = compute_labelled(partial(_solve, dtype_name(dtype)), arguments, DOMAINS, dtype)
+    return found._keeping(dims)
 
 
 def _solve(dtype: DType, **given: Any) -> Solution:

@@ -8,8 +8,8 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from lzjax._base.parameters import DOMAINS
-from lzjax._jax.precision import DType, compute
-from lzjax._model.display import Displayed, frame_of
+from lzjax._jax.precision import DType, compute_labelled
+from lzjax._model.display import Displayed
 from lzjax._model.quantities.computing import program
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Stationary(Displayed):
 
         One that has been through `jit`, `vmap` or `tree.map` has only the results.
         """
-        return frame_of(self._fields())
+        return self._frame()
 
 
 def stationary(
@@ -57,8 +57,8 @@ def stationary(
         ValueError: if a concrete argument is outside its range. A traced one sets `status`.
     """
     arguments = {"b": b, "mu": mu, "sigma": sigma, "K": K, "S": S}
-    result, given = compute(_with_arguments, arguments, DOMAINS, dtype)
-    return result._keeping(given)
+    (result, given), dims = compute_labelled(_with_arguments, arguments, DOMAINS, dtype)
+    return result._keeping(dims, given)
 
 
 def _with_arguments(**given: Array) -> tuple[Stationary, dict[str, Array]]:

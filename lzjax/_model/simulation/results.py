@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import jax
 from jax import Array
 
+from lzjax._jax.pickling import Picklable
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
+class Estimate(Picklable):
     """A Monte Carlo estimate."""
 
     value: Array
@@ -18,7 +20,7 @@ class Estimate:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Paths:
+class Paths(Picklable):
     """Sample paths. Each field has the broadcast shape, followed by (record, steps + 1)."""
 
     time: Array
@@ -34,7 +36,7 @@ class Paths:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Simulation:
+class Simulation(Picklable):
     """Estimates for both strategies, named as in `evaluate` and `stationary`."""
 
     J_d: Estimate

@@ -1,7 +1,6 @@
 """`simulate`: Monte Carlo of both strategies at any threshold."""
 
 import math
-import warnings
 from functools import partial
 from numbers import Integral
 from typing import Any, NoReturn
@@ -12,6 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from lzjax._base.warn import warn
 from lzjax._jax.precision import DType, compute, is_traced
 from lzjax._model.simulation.results import Simulation
 from lzjax._model.simulation.run import SIMULATION_DOMAINS, Sizes, simulate_point
@@ -98,7 +98,7 @@ def _warn_of_coarse_steps(given: dict[str, Any], steps: int) -> None:
             "smaller than b / 3, or else keep K * dt under 0.1 and (K * b + S) * sqrt(dt) under "
             "sigma / 2."
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=5)
+        warn(message, RuntimeWarning)
 
 
 @jax.custom_jvp

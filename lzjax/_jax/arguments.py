@@ -1,0 +1,74 @@
+"""The arguments of a public function, as checked arrays that broadcast."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lzjax._base.alignment import align
+from lzjax._base.dimensions import Dims, dims_of
+from lzjax._base.domain import Domain, masked_complaint, narrow
+
+
+def is_traced(*values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def checked(
+    arguments: Mapping[str, Any],
+    domains: Mapping[str, Domain],
+    dtype: str,
+    known: Mapping[str, Dims],
+) -> tuple[dict[str, Any], Dims]:
+    """The arrays, and the labels of their broadcast shape. `known` has labels for bare arrays."""
+    arrays: dict[str, Any] = {}
+    dims, complaints = {}, []
+    for name, value in arguments.items():
+        try:
+            arrays[name] = _array(name, value, domains.get(name), dtype)
+        except _Refused as complaint:
+            complaints.append(str(complaint))
+        if type(value) is not float and (own := known.get(name) or dims_of(value)):
+            dims[name] = own
+    if complaints:
+        raise ValueError("\n".join(complaints))
+    arrays, labels = align(arrays, dims) if dims else (arrays, ())
+    try:
+        np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items() if a.ndim)
+        raise ValueError(f"These shapes do not broadcast together: {shapes}") from None
+    return arrays, labels
+
+
+class _Refused(Exception):
+    pass
+
+
+def _array(name: str, value: Any, domain: Domain | None, dtype: str) -> Any:
+    if type(value) is float:  # A call for one point should spend its time on the answer.
+        numbers = np.array(value)
+    elif is_traced(value):
+        return jnp.asarray(value, dtype)
+    elif complaint := masked_complaint(name, value):
+        raise _Refused(complaint)
+    elif (real := _real_array(value)) is not None:
+        numbers = real
+    else:
+        allowed = domain.allowed if domain else "a real number"
+        raise _Refused(f"{name} = {value!r:.80}: it must be {allowed}, or an array of them")
+    if domain and (complaint := domain.complaint(name, numbers)):
+        raise _Refused(complaint)
+    return narrow(numbers, dtype)
+
+
+def _real_array(value: Any) -> np.ndarray | None:
+    """A float64 copy, so that a result never changes with the caller's array."""
+    try:
+        if value is None or np.asarray(value).dtype.kind in "cmMSU":
+            return None
+        return np.array(value, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return None
