@@ -2,19 +2,24 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lzjax._base.alignment import align
+from lzjax._base.dimensions import Dims, dims_of
 from lzjax._base.errors import InputError
 from lzjax._base.names import AXIS_NAMES
 from lzjax._base.problems import Problems
-from lzjax._sweep.config.axes import check_interval, read_values, with_sigma
+from lzjax._sweep.config.axes import Planned, read_values, with_sigma
+from lzjax._sweep.config.ranges import check_interval
 from lzjax._sweep.config.schema import Interval, Sample, as_section, check_keys, validated
+from lzjax._sweep.config.values import Values, listed, refuse_too_many
 from lzjax._sweep.plan.grid import Axis
 
 
-def paired_axis(axis_name: str, raw: object) -> tuple[Axis, object]:
+def paired_axis(axis_name: str, raw: object) -> Planned:
     """Lists of one length, whose i-th values make the i-th point."""
     where = f"parameters.{axis_name}"
     section, problems = as_section(raw, where), Problems()
@@ -25,15 +30,36 @@ def paired_axis(axis_name: str, raw: object) -> tuple[Axis, object]:
             lists[name] = read_values(name, section[name], f"{where}.{name}")
     if not section:
         problems.add(f"{where} is empty: give it lists, as in mu = [0.4, 0.5] and sigma = [1, 2]")
-    if len({len(values.array) for values in lists.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(values.array):,}" for name, values in lists.items())
-        problems.add(f"{where} has lists of unequal length: {lengths}. They must be equally long")
+    dims = {name: own for name in lists if (own := dims_of(section[name]))}
+    if len(dims) > 1 and not problems:
+        lists = _by_label(lists, dims, where)
+    if len(lengths := {values.length for values in lists.values()}) > 1:
+        each = ", ".join(f"{name} has {values.length:,}" for name, values in lists.items())
+        problems.add(f"{where} has lists of unequal length: {each}. They must be equally long")
     problems.raise_any()
-    axis = Axis(axis_name, with_sigma({name: values.array for name, values in lists.items()}))
-    return axis, {name: values.described for name, values in lists.items()}
+
+    def build() -> Axis:
+        return Axis(axis_name, with_sigma({name: values.array for name, values in lists.items()}))
+
+    return Planned(lengths.pop(), build, {name: values.described for name, values in lists.items()})
 
 
-def sample_axis(raw: object) -> tuple[Axis, object]:
+def _by_label(
+    lists: Mapping[str, Values], dims: Mapping[str, Dims], where: str
+) -> dict[str, Values]:
+    """The points that `solve` would make of these arrays, in row-major order."""
+    try:
+        arrays, _ = align({name: values.array for name, values in lists.items()}, dims)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    points = np.broadcast(*arrays.values())
+    if points.ndim > 1:
+        refuse_too_many(points.size, f"{where}, with every combination of its dimensions,")
+        arrays = {name: np.broadcast_to(a, points.shape).ravel() for name, a in arrays.items()}
+    return {name: listed(array) for name, array in arrays.items()}
+
+
+def sample_axis(raw: object) -> Planned:
     """Seeded Sobol or Latin-hypercube points in a box."""
     where = "parameters.sample"
     section, problems = as_section(raw, where), Problems()
@@ -48,10 +74,14 @@ def sample_axis(raw: object) -> tuple[Axis, object]:
     if not names:
         problems.add(f"{where} has no parameter: add one, as in K = {{ start = 0, stop = 5 }}")
     problems.raise_any()
-    unit = _unit_points(sample, len(box))
-    columns = {name: _scaled(unit[:, i], box[name]) for i, name in enumerate(box)}
+
+    def build() -> Axis:
+        unit = _unit_points(sample, len(box))
+        columns = {name: _scaled(unit[:, i], box[name]) for i, name in enumerate(box)}
+        return Axis("sample", with_sigma(columns))
+
     described = {name: side.model_dump(exclude_defaults=True) for name, side in box.items()}
-    return Axis("sample", with_sigma(columns)), sample.model_dump() | described
+    return Planned(sample.num, build, sample.model_dump() | described)
 
 
 def _read_interval(name: str, raw: object, where: str) -> Interval:

@@ -8,6 +8,8 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 from lzjax._sweep.config import load_spec
@@ -105,6 +107,12 @@ def test_rounding_never_adds_or_drops_the_last_step(values):
         (np.array([0.5, np.inf]), [0.5, math.inf]),
         (np.array([0.1, 0.3], np.float32), [0.1, 0.3]),
         (pd.Series([1, 2], index=[5, 6]), [1, 2]),
+        (pl.Series([0.1, 0.3], dtype=pl.Float32), [0.1, 0.3]),
+        (pl.Series([2, 1]), [2, 1]),
+        (pa.array(["5%", "inf"]), [0.05, math.inf]),
+        (pa.array([Decimal("0.1")]), [0.1]),
+        (pa.chunked_array([[0.5], [1.5, 2.5]]), [0.5, 1.5, 2.5]),
+        (np.ma.array([1.0, 2.0], mask=False), [1, 2]),
         (np.float64(2), [2]),
         (np.array(2), [2]),
         (Decimal("0.1"), [0.1]),
@@ -147,6 +155,16 @@ def test_axes_come_in_row_order_and_are_described_in_strict_json():
         ({"K": 10**400}, "outside the range of a float64"),
         ({"K": [[1, 2]]}, "K[0] = [1, 2]: it must be a number"),
         ({"K": np.ones((2, 2))}, "one-dimensional"),
+        ({"K": pl.DataFrame({"K": [1, 2]})}, "one-dimensional"),
+        ({"K": pl.Series(np.ones((2, 2)))}, "one-dimensional"),
+        ({"K": np.ma.array([1, 2], mask=[0, 1])}, "K[1] = nan, since it is masked"),
+        ({"K": np.ma.masked}, "K = nan, since it is masked"),
+        ({"K": pl.Series([1, None])}, "K[1] = nan"),
+        ({"K": pa.array([1, None])}, "K[1] = nan"),
+        ({"K": pa.array([1, None]).dictionary_encode()}, "K[1] = nan"),
+        ({"K": pa.chunked_array([pa.array([1.5, None]).dictionary_encode()])}, "K[1] = nan"),
+        ({"K": pd.Series([1, None], dtype="Int64")}, "K[1] = "),
+        ({"K": pa.array([True])}, "it must be a number"),
         ({"K": []}, "K = []: an axis must have at least one value"),
         ({"K": [1, 2, 1.0]}, "the value 1.0 is repeated"),
         ({"beta": [1, 5, 2, 5]}, "decimal comma"),
@@ -193,19 +211,30 @@ def test_all_errors_come_at_once(refusal):
     assert "has 12 problems" in message
 
 
+LONGEST = {"start": 1, "stop": 2, "num": 10**7}
+BOX = {"num": 10**7, "K": {"start": 1, "stop": 2}}
+
+
 @pytest.mark.parametrize(
-    "axis",
+    ("changes", "message"),
     [
-        {"start": 0, "stop": 1, "num": 10**7 + 1},
-        {"start": 0, "stop": 1, "step": 1e-7},
-        {"start": 0, "stop": 1e300, "step": 1e-300},
-        range(10**12),
+        ({"K": {"start": 0, "stop": 1, "num": 10**7 + 1}}, "10,000,000"),
+        ({"K": {"start": 0, "stop": 1, "step": 1e-7}}, "10,000,000"),
+        ({"K": {"start": 0, "stop": 1e300, "step": 1e-300}}, "10,000,000"),
+        ({"K": range(10**12)}, "10,000,000"),
+        ({"paired": [{"x": LONGEST}] * 200}, "x is given 200 times"),
+        ({"paired": [{"K": range(10**7)}] * 200}, "K is given 201 times"),
+        ({"paired": {"x": LONGEST, "b": [1, 2]}}, "unequal length"),
+        ({"K": LONGEST, "S": LONGEST, "P": None}, "P is missing"),
+        ({"K": None, "sample": BOX, "S": LONGEST, "paired": {"x": LONGEST}}, "is 1e+21 points"),
     ],
 )
-def test_oversized_axis_is_refused_before_it_is_built(load, refusal, axis):
+def test_an_oversized_config_is_refused_before_it_is_built(load, refusal, changes, message):
+    load(K={"start": 0, "stop": 1, "num": 2})  # Imports take memory too.
     tracemalloc.start()
-    message = refusal(load, K=axis)
+    found = refusal(load, **changes)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert "10,000,000" in message
+    assert message in found
+    assert len(found) < 300
     assert peak < 5e6

@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy.stats import qmc
 
 BOX = {"K": {"start": 0.01, "stop": 100, "scale": "log"}, "mu": {"start": 1, "stop": -1}}
@@ -19,6 +21,38 @@ def test_each_paired_group_is_its_own_axis(load):
     spec = load("paired.P=[5,6,7]", paired=groups, K=None, S=None, beta=None, P=None)
     assert [(axis.name, len(axis)) for axis in spec.axes[3:]] == [("paired", 2), ("paired2", 3)]
     assert spec.axes[4].values["P"].tolist() == [5, 6, 7]
+
+
+@pytest.fixture
+def pairs(load):
+    def run(mu, K):
+        values = load(paired={"K": K, "mu": mu}, mu=None, K=None).axes[0].values
+        return list(zip(values["mu"], values["K"], strict=True))
+
+    return run
+
+
+def test_paired_arrays_are_aligned_by_label(pairs):
+    mu = pd.Series({"a": 1, "b": 2, "c": 3})
+    assert pairs(mu, 10 * mu[["c", "a", "b"]]) == [(1, 10), (2, 20), (3, 30)]
+    assert pairs(mu, [30, 10, 20]) == [(1, 30), (2, 10), (3, 20)]
+    with pytest.warns(UserWarning, match="paired by position"):
+        assert pairs(mu, pd.Series([30, 10, 20])) == [(1, 30), (2, 10), (3, 20)]
+
+
+def test_paired_arrays_on_different_dimensions_give_every_combination(pairs, refusal):
+    mu, K = xr.DataArray([1, 2], dims="firm"), xr.DataArray([3, 4], dims="policy")
+    assert pairs(mu, K) == [(1, 3), (1, 4), (2, 3), (2, 4)]
+    mu, K = (xr.DataArray(np.ones(10**5), dims=dim) for dim in "ij")
+    assert "has 10,000,000,000 points" in refusal(pairs, mu, K)
+
+
+def test_a_header_with_a_unit_gives_only_what_no_other_axis_does(load):
+    firms = pd.DataFrame({"K": [1, 2], "P (EUR m)": [3, 4]})
+    assert load(table=firms, K=None, P=None).axes[3].values["P"].tolist() == [3, 4]
+    with pytest.warns(UserWarning, match="is a label"):
+        spec = load(table=firms, K=None, P=None, paired={"P": [5, 6]})
+    assert list(spec.axes[3].labels) == ["P (EUR m)"]
 
 
 @pytest.fixture
@@ -51,6 +85,8 @@ def test_samples_depend_on_the_seed_and_not_on_the_order_of_keys(sample):
         ({"paired": {"K": [1], "mu": [1], "S": [1]}}, "S is given twice"),
         ({"paired": {"K": [1], "mu": [1], "name": ["a"]}}, "paired.name"),
         ({"paired": ["K", "mu"]}, "it must be a section"),
+        ({"paired": {"K": pd.Series({"a": 1}), "mu": pd.Series({"a": 1, "b": 2})}}, 'mu has "b"'),
+        ({"paired": {"K": np.ma.array([1, 2], mask=[1, 0]), "mu": [1, 2]}}, "K[0] = nan"),
         ({"paired": {}}, "paired is empty"),
         ({"sample": BOX}, "sample.num is missing"),
         ({"sample": BOX | {"num": 1e8}}, "10,000,000"),
