@@ -69,3 +69,10 @@ def test_mixed_units_get_a_warning(table_alone, mu, S):
 def test_one_unit_may_be_spelled_in_several_ways(table_alone, recwarn):
     table_alone("mu (EUR m p.a.),S (€ million/year),P (MEUR),q (%)\n1,2,3,4\n", "mu S P q")
     assert not recwarn
+
+
+def test_the_config_decides_which_parameters_are_lacking(table):
+    text = "K (%),S (m),σ (m)\n8,2,3\n"
+    assert table(text, "K S sigma") == {"K": [0.08], "S": [2], "sigma": [3]}
+    with pytest.warns(UserWarning, match="is a label, and does not give sigma"):
+        assert table(text, "K S") == {"K": [0.08], "S": [2], "σ (m)": ["3"]}
