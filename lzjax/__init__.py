@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from lzjax._base import forks as _forks  # noqa: F401  It has to be there before any fork.
 from lzjax._version import __version__ as __version__
 
 if _TYPE_CHECKING:

@@ -30,7 +30,7 @@ P = 0                                    # penalty at ruin, >= 0
 # b = 0.5                                # a threshold to price, as in the column policy_cost
 
 # These three make several parameters move together. Delete each of them from the lines above.
-# table = "firms.csv"                    # one scenario a row, from CSV, TSV, xlsx or Parquet
+# table = "firms.csv"                    # one scenario a row, from CSV, a spreadsheet or Parquet
 # paired = { mu = [0.4, 0.5], sigma = [0.8, 1.0] }
 # sample = { num = 256, mu = { start = 0.1, stop = 1 }, sigma = { start = 0.5, stop = 2 } }
 

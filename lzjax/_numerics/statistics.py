@@ -43,7 +43,7 @@ def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> Descript
     deviations = xp.where(present, scaled - centre[..., None], 0)
     shift = deviations.sum(-1) / count
     std = xp.sqrt(xp.maximum((deviations * deviations).sum(-1) / count - shift * shift, 0))
-    around = _around(xp, values, size, np.array(millionths, np.int32))
+    around = _around(xp, values, size, np.array(millionths, np.int32, ndmin=values.ndim))
     return Description(size, low, high, centre * unit, shift * unit, std * unit, *around)
 
 
@@ -65,7 +65,7 @@ def _around(xp: ModuleType, values: Any, size: Any, millionths: Any) -> tuple[An
     # The rank is last · millionths / 1e6. In two steps it is exact, and stays within an int32.
     whole, rest = divmod(last * (millionths // 1000), 1000)
     more, between = divmod(1000 * rest + last * (millionths % 1000), MILLION)
-    ordered = xp.sort(values, axis=-1) if len(millionths) else values  # NaN comes last.
+    ordered = xp.sort(values, axis=-1) if millionths.size else values  # NaN comes last.
     ranks = whole + more, whole + more + xp.sign(between)
     below, above = (xp.take_along_axis(ordered, rank, -1) for rank in ranks)
     return below, above, between

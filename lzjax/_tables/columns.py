@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lzjax._base.problems import Problems, shown
+from lzjax._base.warn import warn
 from lzjax._tables.cells import Cells, rows_in_words
 from lzjax._tables.column import MARKS, Chosen, Numbers
 from lzjax._tables.numbers import Readings, read_column
 from lzjax._tables.totals import like_totals
-from lzjax._tables.warn import warn
 
 _MOST_PER_COLUMN = 20
 

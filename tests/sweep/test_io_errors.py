@@ -56,6 +56,13 @@ def test_an_unreadable_file_is_not_condemned(victim, tmp_path, monkeypatch):
     assert everything(tmp_path) == before
 
 
+def test_nor_are_rows_that_cannot_be_read(tmp_path, monkeypatch):
+    sweep = lzjax.open_sweep(run(config(), tmp_path))
+    fail_reads(monkeypatch, lambda path: True)
+    with pytest.raises(OSError, match="may be sound"):
+        sweep.select()
+
+
 def test_a_run_outlasts_errors_that_pass(layout, tmp_path, monkeypatch, caplog):
     given, seen = config(layout, **GRID), Counter()
     whole, fsync = digests(run(given, tmp_path / "calm")), os.fsync

@@ -156,3 +156,29 @@ def test_results_stored_in_format_1_still_resume(layout, tmp_path):
         lzjax.open_sweep(p).select() for p in (run(config_file, out), STORED / "v1-flat")
     )
     pd.testing.assert_frame_equal(got, stored, rtol=1e-11, atol=1e-12)
+
+
+def test_an_open_sweep_gives_no_rows_of_the_one_that_replaced_it(tmp_path):
+    sweep = lzjax.open_sweep(run(config(), tmp_path))
+    sweep.select()
+    run(config(K=7), tmp_path, overwrite=True)
+    with pytest.raises(ValueError, match="another sweep"):
+        sweep.select()
+
+
+def test_export_spares_the_scenario_table(tmp_path):
+    (table := tmp_path / "firms.csv").write_text("mu\n0.5\n")
+    sweep = lzjax.open_sweep(run(config(mu=None, table=str(table)), tmp_path / "out"))
+    with pytest.raises(ValueError, match="table"):
+        sweep.export(table)
+    assert table.read_text() == "mu\n0.5\n"
+
+
+def test_labels_of_time_are_chosen_and_exported_as_they_print(tmp_path):
+    table = pd.DataFrame({"lag": pd.to_timedelta([1, 36], "h"), "mu": [0.5, 0.2]})
+    table["share"] = np.array([0.5, 0.25], np.float16)
+    sweep = lzjax.open_sweep(run(config(mu=None, table=table), tmp_path / "out"))
+    for where in ({"lag": "1 day, 12:00:00"}, {"lag": table["lag"][1]}, {"share": "0.25"}):
+        assert sweep.select(**where)["mu"].tolist() == [0.2]
+    sweep.export(tmp_path / "rows.csv")
+    assert pd.read_csv(tmp_path / "rows.csv")["lag"].tolist() == ["1:00:00", "1 day, 12:00:00"]

@@ -73,6 +73,8 @@ def _read_number(name: str, raw: object, where: str, *, lists: bool = False) -> 
 
 
 def _read_list(name: str, raw: Any, where: str) -> Values:
+    if isinstance(raw, range):  # `len` overflows on a huge one.
+        refuse_too_many((raw.stop - raw.start) // raw.step, where)
     if len(raw) == 0:
         raise InputError(f"{where} = []: an axis must have at least one value")
     refuse_too_many(len(raw), where)

@@ -9,6 +9,7 @@ from lzjax._base.names import did_you_mean
 from lzjax._base.parameters import DOMAINS
 from lzjax._base.paths import is_uri, tidy_path
 from lzjax._base.problems import Problems, shown
+from lzjax._base.warn import warn
 from lzjax._model.quantities.catalogue import USUAL, VALUES
 from lzjax._sweep.config.axes import with_sigma
 from lzjax._sweep.config.headers import KEPT_FOR_PARAMETERS, Headers, collision, same_header
@@ -20,7 +21,6 @@ from lzjax._tables.column import Chosen
 from lzjax._tables.columns import read_numbers
 from lzjax._tables.frames import read_frame
 from lzjax._tables.source import read_file
-from lzjax._tables.warn import warn
 
 # Whatever the sweep. Other names are reserved only where they are columns.
 RESERVED = (*USUAL, *VALUES, "critical_S", "liquidation_S", "_cell")

@@ -5,6 +5,7 @@ from typing import Any
 
 from lzjax._base.cores import usable_cores
 from lzjax._base.errors import InputError
+from lzjax._base.forks import refuse_if_forked
 from lzjax._jax import backends, builds
 
 Devices = tuple[Any, ...]
@@ -22,6 +23,7 @@ To compute on the CPU instead, use --device cpu."""
 
 def pick_devices(device: str = "auto") -> Devices:
     """All local devices of the kind asked for. Only "auto" settles for the CPU."""
+    refuse_if_forked()
     try:
         return backends.local_devices("cpu" if device == "cpu" else "gpu")
     except RuntimeError as error:

@@ -63,3 +63,10 @@ class LabelSizes:
         each = sum(self._grid.along(a, sizes.take, start, stop) for a, sizes in self._sizes.items())
         ends = start + 1 + np.flatnonzero(np.diff(np.cumsum(each) // most))
         return pairwise([start, *ends.tolist(), stop])
+
+
+def spelt(labels: pa.Array) -> pa.Array:
+    """As Python prints them."""
+    if pa.types.is_duration(labels.type):  # In nanoseconds, pandas would print them its own way.
+        labels = labels.cast(pa.duration("us"), safe=False)
+    return pa.array([None if v is None else str(v) for v in labels.to_pylist()], pa.string())

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from lzjax._sweep.plan.labels import spelt
 from lzjax._sweep.store.destination import Destination
 
 _Batches = Iterable[pa.RecordBatch]
@@ -47,6 +48,8 @@ def _column_fields(column: pa.Array) -> pa.Array:
 
 
 def _as_fields(values: pa.Array) -> pa.Array:
+    if pa.types.is_duration(values.type):  # Arrow would give a bare count of its units.
+        values = spelt(values)
     if pa.types.is_floating(values.type):
         # The shortest digits that read back as the same double.
         text = values.cast(pa.float64()).cast(pa.string())
@@ -59,4 +62,7 @@ def _as_fields(values: pa.Array) -> pa.Array:
     # A spreadsheet would run such a text as a formula. The apostrophe is its own mark for text.
     text = pc.replace_substring_regex(text, r"^(\s*[=+\-@]|[\t\r])", r"'\1", max_replacements=1)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(text, r"^[\pL_][\pL\d_]*$"), text, quoted)
+    # The class of all letters takes milliseconds to compile, for each column of each batch.
+    letters = "A-Za-z" if pc.all(pc.string_is_ascii(text)).as_py() else r"\pL"
+    bare = pc.match_substring_regex(text, rf"^[{letters}_][{letters}\d_]*$")
+    return pc.if_else(bare, text, quoted)

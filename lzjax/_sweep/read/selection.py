@@ -13,6 +13,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, parameter_named
 from lzjax._base.numbers import parse_number
 from lzjax._sweep.plan.grid import Axis
+from lzjax._sweep.plan.labels import spelt
 
 Positions = NDArray[np.int64]
 
@@ -134,6 +135,15 @@ def _nearest(known: NDArray[np.float64], target: float) -> str:
 def _match_labels(name: str, labels: pa.Array, wanted: Any) -> NDArray[np.bool_]:
     if pa.types.is_dictionary(labels.type):
         labels = labels.dictionary_decode()
+    if pa.types.is_float16(labels.type):
+        labels = labels.cast(pa.float64())
+    timed = pa.types.is_duration(labels.type) or pa.types.is_time(labels.type)
+    if (
+        timed
+        and not isinstance(wanted, slice)
+        and all(isinstance(v, str) for v in _several(wanted))
+    ):
+        labels = spelt(labels)  # Arrow reads neither from text.
     if isinstance(wanted, slice):
         mask = labels.is_valid()
         for end, compare in zip(_ends(name, wanted), ("greater_equal", "less_equal"), strict=True):

@@ -148,6 +148,7 @@ class Sweep:
     def export(self, out: str | os.PathLike[str], /, **where: Any) -> None:
         """Stream the rows that meet all conditions to one .csv or .parquet file."""
         file, batches = TableFile(os.fspath(out)), self.batches(**where)
+        file.spare_sweep(self._result)
         file.write(batches.schema, batches)
 
     def _pick(self, where: Mapping[str, Any]) -> dict[Axis, Positions]:

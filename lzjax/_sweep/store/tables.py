@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Sequence
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lzjax._base.threads import thread_count
@@ -11,7 +10,6 @@ from lzjax._sweep.plan.blocks import Blocks, Columns
 from lzjax._sweep.plan.parts import GROUP_ROWS
 from lzjax._sweep.plan.rows import to_numpy
 from lzjax._sweep.store.result import Result
-from lzjax._sweep.store.sealed import Damaged
 
 
 def stored_blocks(result: Result, name: str, columns: Sequence[str], keep: int = 4) -> Blocks:
@@ -25,17 +23,8 @@ def stored_blocks(result: Result, name: str, columns: Sequence[str], keep: int =
     def read_group(number: int) -> Columns:
         file_number, group = divmod(number, table.rows_per_file // table.rows_per_group)
         path = table.part(file_number).path
-        try:
-            metadata = metadata_of(path)
-            with result.folder.open(path) as file:
-                parquet = pq.ParquetFile(file, metadata=metadata, page_checksum_verification=True)
-                rows = parquet.read_row_group(group, list(columns), use_threads=False)
-        except FileNotFoundError:
-            raise result.complaint(path, "is missing") from None
-        except Damaged as how:
-            raise result.complaint(path, how) from None
-        except (OSError, pa.ArrowInvalid) as error:
-            raise result.complaint(path, f"cannot be read ({error})") from None
+        with result.explaining(path):
+            rows = result.read_groups(path, metadata_of(path), [group], list(columns))
         return {column: to_numpy(column, rows[column]) for column in columns}
 
     return Blocks(read_group, table.rows_per_group, keep, thread_count())
