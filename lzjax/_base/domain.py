@@ -34,7 +34,11 @@ NON_NEGATIVE_OR_INF = Domain("a number >= 0, or inf", lambda v: v >= 0)
 
 def masked_complaint(name: str, value: object) -> str | None:
     """Name the first masked or null value, if any. As an array it could be the number beneath."""
-    if (index := _first_masked(value)) is None:
+    try:
+        index = _first_masked(value)
+    except RecursionError:
+        return f"{name} is nested too deeply to be numbers"
+    if index is None:
         return None
     return f"{_place(name, index)} = nan, since it is masked or null: fill it in, or leave it out"
 

@@ -84,13 +84,13 @@ def test_a_selection_too_large_for_memory_points_to_batches(sweep, monkeypatch):
 
 
 def test_only_the_needed_row_groups_are_read(sweep, monkeypatch):
-    read, groups = pq.ParquetFile.read_row_group, []
+    read, groups = pq.ParquetFile.read_row_groups, []
 
-    def counting(*args, **options):
-        groups.append(args)
-        return read(*args, **options)
+    def counting(file, numbers, *args, **options):
+        groups.extend(numbers)
+        return read(file, numbers, *args, **options)
 
-    monkeypatch.setattr(pq.ParquetFile, "read_row_group", counting)
+    monkeypatch.setattr(pq.ParquetFile, "read_row_groups", counting)
     sweep.select(K=[0, 0.6], S=2, beta=3, P=0)
     assert len(groups) == (2 if sweep.layout == "flat" else 4)
 
