@@ -18,12 +18,15 @@ if _TYPE_CHECKING:
     from lzjax._model.evaluation import Evaluation as Evaluation
     from lzjax._model.evaluation import evaluate as evaluate
     from lzjax._model.quantity import quantity as quantity
+    from lzjax._model.quantity import ruin_probability as ruin_probability
     from lzjax._model.simulation.results import Estimate as Estimate
     from lzjax._model.simulation.results import Paths as Paths
     from lzjax._model.simulation.results import Simulation as Simulation
     from lzjax._model.simulation.simulate import simulate as simulate
     from lzjax._model.solution import Solution as Solution
     from lzjax._model.solution import solve as solve
+    from lzjax._model.solve_for import Crossing as Crossing
+    from lzjax._model.solve_for import solve_for as solve_for
     from lzjax._model.stationary import Stationary as Stationary
     from lzjax._model.stationary import stationary as stationary
     from lzjax._sweep.boundary import boundary_table as boundary_table
@@ -37,6 +40,7 @@ if _TYPE_CHECKING:
 # Names load on first use, so that `lzjax --help` and `lzjax status` import no JAX.
 _HOMES = {
     "Axis": "_sweep.plan.grid",
+    "Crossing": "_model.solve_for",
     "Estimate": "_model.simulation.results",
     "Evaluation": "_model.evaluation",
     "Paths": "_model.simulation.results",
@@ -55,9 +59,11 @@ _HOMES = {
     "liquidation_S": "_model.boundaries",
     "open_sweep": "_sweep.read.sweep",
     "quantity": "_model.quantity",
+    "ruin_probability": "_model.quantity",
     "run_sweep": "_sweep.run.launch",
     "simulate": "_model.simulation.simulate",
     "solve": "_model.solution",
+    "solve_for": "_model.solve_for",
     "stationary": "_model.stationary",
     "sweep_status": "_sweep.run.status",
 }

@@ -13,6 +13,7 @@ from lzjax._base.parameters import OPTIONAL, PARAMETERS
 from lzjax._jax.backends import on_the_cpu
 from lzjax._model.solution import Solution
 from lzjax._plot.draw.boundaries import draw_family
+from lzjax._plot.draw.crossings import draw_crossings
 from lzjax._plot.draw.figure import draw_point, draw_view
 from lzjax._plot.draw.files import FIGURE_SUFFIXES, write_figure, write_page
 from lzjax._plot.explorer.page import explorer_page
@@ -20,6 +21,7 @@ from lzjax._plot.view.choice import choose
 from lzjax._plot.view.column import Function
 from lzjax._plot.view.curves import family_of
 from lzjax._sweep.config import load_spec
+from lzjax._sweep.config.inquiry import read_inquiry
 from lzjax._sweep.read.sweep import Sweep, open_sweep
 from lzjax._sweep.store.destination import Destination
 
@@ -35,6 +37,7 @@ def sweep(
     at: Mapping[str, Any] | None = None,
     panels: str | Sequence[str] | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> Any:
     """Draw a slice of a sweep: by default its regimes over K and S, with the exact boundaries.
 
@@ -46,16 +49,19 @@ def sweep(
         column: What gives a map its colour or a line its height: any quantity, stored or not, or a
             function that takes a `Solution` and gives a number for each of its points.
         at: Conditions, as `select` takes them. An axis left open gets a value, which the figure
-            states. It may also give an x or a b that the sweep lacks.
+            states. It may also give an x, b, horizon or max_ruin that the sweep lacks.
         panels: An axis that gets a panel for each of its values, or two for the rows and columns
             of a grid. A list in `at` does so too.
         ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
+        where: Curves to lay over it: quantities and their levels, as in `{"value_share": 0.99}`.
 
     Returns:
         The Axes, or a flat array of them if there are several, as `pyplot.subplots` does.
     """
     room = None if ax is None else len(np.ravel(np.array(ax, object)))
-    view = choose(_opened(source), over=over, column=column, at=at, panels=panels, room=room)
+    view = choose(
+        _opened(source), over=over, column=column, at=at, panels=panels, where=where, room=room
+    )
     return _as_subplots(draw_view(view, ax, _pyplot_figure))
 
 
@@ -65,12 +71,18 @@ def boundaries(
     *,
     panels: str | Sequence[str] | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+    solve_for: str | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> Any:
     """Overlay the exact boundaries over K and S for each β and P of a config, with no sweep.
 
     The config's K and S give the picture's range, and may be left out. `panels`, `ax` and the
-    result are as in `sweep`.
+    result are as in `sweep`. With `solve_for` and `where` it draws the curves of
+    `boundary_table` for them instead, along the config's longest other axis.
     """
+    if solve_for is not None or where is not None:
+        inquiry = read_inquiry(config, (), solve_for, where)
+        return _as_subplots(draw_crossings(inquiry, panels, ax, _pyplot_figure)[0])
     family = family_of(load_spec(config, optional=["K", "S", *OPTIONAL]).axes, panels)
     return _as_subplots(draw_family(family, ax, _pyplot_figure))
 

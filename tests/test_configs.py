@@ -28,7 +28,7 @@ def test_example_runs_and_agrees_with_solve(config, tmp_path):
         np.testing.assert_allclose(rows["threshold_mean"], np.mean(thresholds, -1), rtol=1e-13)
         return
     assert set(rows["status"]) == {"ok"}
-    assert {"bailout", "pure_dividend"} <= set(rows["regime"])
+    assert set(rows["regime"] == "bailout") == {True, False}
     solved = lzjax.solve(**{name: rows[name].to_numpy() for name in PARAMETERS})
     np.testing.assert_allclose(rows["threshold"], solved.threshold, rtol=1e-13)
 

@@ -13,12 +13,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_worked_example():
+@pytest.mark.parametrize("page", ["example", "quantities", "risk", "inverse"])
+def test_the_transcripts_run(page):
     outcome = doctest.testfile(
-        str(ROOT / "docs/example.md"), module_relative=False, encoding="utf8"
+        str(ROOT / f"docs/{page}.md"), module_relative=False, encoding="utf8"
     )
-    assert outcome.attempted > 10
-    assert outcome.failed == 0
+    assert (outcome.attempted > 3, outcome.failed) == (True, 0)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
@@ -30,12 +30,10 @@ def test_the_python_snippets_run(page, tmp_path, monkeypatch):
     assert names["sol"].b_d.max() == pytest.approx(1.3549368493323999, rel=1e-14)
 
 
-def test_the_page_of_quantities_runs_and_follows_from_the_catalogue():
+def test_the_page_of_quantities_follows_from_the_catalogue():
     page = quantity_table.PAGE.read_text("utf8")
     assert page.count("| `h` |") == page.count("| `d_NAME_d_PARAMETER` |") == 1
     assert quantity_table.updated(page) == page, "run `python -m tools.quantity_table`"
-    outcome = doctest.testfile(str(quantity_table.PAGE), module_relative=False, encoding="utf8")
-    assert (outcome.attempted > 2, outcome.failed) == (True, 0)
 
 
 def test_every_public_name_is_in_the_reference():

@@ -1,4 +1,4 @@
-"""The public surface is promised for good: lines may be added to public.txt, but never changed."""
+"""The public surface is promised for good: public.txt may gain lines and options, and lose none."""
 
 import dataclasses
 import enum

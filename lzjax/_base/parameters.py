@@ -8,7 +8,9 @@ from lzjax._base.units import MONEY, NUMBER, RATE, TIME, Unit
 FIRM = ("mu", "sigma", "q", "K", "S")
 PARAMETERS = (*FIRM, "beta", "P")
 """Those that every problem has."""
-OPTIONAL = ("x", "b")
+ONLY_WITH_COLUMNS = ("b", "horizon", "max_ruin")
+"""Only `columns` use these. Without that key a table's header of such a name is a label."""
+OPTIONAL = ("x", *ONLY_WITH_COLUMNS)
 
 
 class Input(NamedTuple):
@@ -20,6 +22,7 @@ class Input(NamedTuple):
 
 
 _AT_LEAST_ONE = Domain("a number >= 1, or inf", lambda v: v >= 1)
+_CHANCE = Domain("a probability > 0 and <= 1, such as 0.005", lambda v: (v > 0) & (v <= 1))
 
 INPUTS = {
     "mu": Input("Drift", r"\mu", "μ", RATE, FINITE),
@@ -31,6 +34,8 @@ INPUTS = {
     "beta": Input("Cost of injections", r"\beta", "β", NUMBER, _AT_LEAST_ONE),
     "P": Input("Penalty at ruin", "P", "P", MONEY, NON_NEGATIVE),
     "x": Input("Initial surplus", "x", "x", MONEY, NON_NEGATIVE),
-    "b": Input("Given threshold", "b", "b", MONEY, NON_NEGATIVE),
+    "b": Input("Given threshold", "b", "b", MONEY, NON_NEGATIVE_OR_INF),
+    "horizon": Input("Horizon", "T", "T", TIME, NON_NEGATIVE_OR_INF),
+    "max_ruin": Input("Limit on the chance of ruin", r"\alpha", "α", NUMBER, _CHANCE),
 }
 DOMAINS = {name: entry.domain for name, entry in INPUTS.items()}

@@ -2,11 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-Answer = Mapping[str, Any]
-Format = Callable[[float], str]
+from lzjax._cli.risk_advice import RISKS, Answer, Format
 
 _TITLES = {
     "liquidation": "liquidation",
@@ -26,6 +24,10 @@ _MEANINGS = {
     "J_d": "value of paying above {b}, if ruin is accepted",
     "J_c": "the same if capital is injected",
     "policy_cost": "what the better of those two gives up",
+    "ruin_probability": "chance of reaching zero by time {horizon}",
+    "ruin_probability_at_b": "the same when paying above {b}",
+    "solvent_threshold": "best threshold under the rule",
+    "solvency_cost": "what the rule gives up",
 }
 
 
@@ -35,16 +37,17 @@ def in_words(answer: Answer, digits: int) -> str:
             return f"{value:,.{max(0, digits - len(str(int(abs(value)))))}f}"
         return f"{value:.{digits}g}"
 
-    given = {name: show(answer.get(name, 0)) for name in ("x", "b")}
+    given = {name: show(answer.get(name, 0)) for name in ("x", "b", "horizon")}
     figures = [
         (name, show(answer[name]), meaning.format(**given))
         for name, meaning in _MEANINGS.items()
-        if name in answer
+        if not math.isnan(answer.get(name, math.nan))
     ]
     parts = [
         f"Regime: {_TITLES[answer['regime']]}",
         _paragraph(_dividends(answer, show), _at_zero(answer, show)),
         "\n".join(map(_paragraph, _distances(answer, show))),
+        *(_paragraph(*words(answer, show)) for key, words in RISKS.items() if key in answer),
         _columns(figures, "<><"),
     ]
     if slopes := answer.get("sensitivities"):

@@ -48,6 +48,14 @@ Panels = Annotated[
         help="An axis that gets a panel for each value, or two for a grid, as in beta,P.",
     ),
 ]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--where",
+        metavar="NAME=LEVEL",
+        help="The curve on which a quantity has a level, as in ruin_probability=0.5%, or a list.",
+    ),
+]
 
 
 def split_names(text: str | None, labels: Collection[str]) -> list[str] | None:
@@ -77,6 +85,20 @@ def parse_at(items: Sequence[str] | None, labels: Collection[str] = ()) -> dict[
         if len(values) > 1 and any(isinstance(value, slice) for value in values):
             raise InputError(f"--at {name} is given more than once: a range must stand alone")
     return {name: values[0] if len(values) == 1 else values for name, values in found.items()}
+
+
+def parse_where(items: Sequence[str] | None) -> dict[str, list[float]]:
+    """The levels of each quantity that `--where` options name."""
+    found: dict[str, list[float]] = {}
+    for item in items or ():
+        name, equals, text = item.partition("=")
+        try:
+            if not equals or ":" in text:
+                raise ValueError("it must be NAME=LEVEL, as in value_share=0.99")
+            found.setdefault(name.strip(), []).extend(_parameter_values(text))
+        except ValueError as error:
+            raise InputError(f"--where {item}: {error}") from None
+    return found
 
 
 def _split(item: str, labels: Collection[str]) -> tuple[str, str]:

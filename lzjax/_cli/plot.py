@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from lzjax._cli.cpu import leave_cuda_alone
-from lzjax._cli.options import At, Panels, ResultDir, parse_at, split_names
+from lzjax._cli.options import At, Panels, ResultDir, Where, parse_at, parse_where, split_names
 
 
 def plot(
@@ -35,6 +35,7 @@ def plot(
         ),
     ] = None,
     panels: Panels = None,
+    where: Where = None,
 ) -> None:
     """Draw a sweep: by default its regimes over K and S, with the exact boundaries.
 
@@ -51,7 +52,7 @@ def plot(
     file, sweep = Destination(out, [*FIGURE_SUFFIXES, ".html"]), open_sweep(folder)
     file.spare_sweep(sweep._result)
     labels = [name for axis in sweep.axes for name in axis.labels]
-    where = parse_at(at, labels)
+    kept, levels = parse_at(at, labels), parse_where(where)
     sides, series = split_names(over, labels), split_names(panels, labels)
 
     from matplotlib.figure import Figure
@@ -61,7 +62,9 @@ def plot(
     from lzjax._plot.view.choice import choose
 
     interactive = file.suffix == ".html"
-    view = choose(sweep, over=sides, column=column, at=where, panels=series, sliders=interactive)
+    view = choose(
+        sweep, over=sides, column=column, at=kept, panels=series, where=levels, sliders=interactive
+    )
     if interactive:
         write_page(explorer_page(view), file)
     else:

@@ -1,5 +1,6 @@
 """The numbers behind `lzjax solve`: the quantities of one point, and their slopes."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,18 +13,48 @@ from lzjax._model.quantities.catalogue import CATALOGUE, USUAL, VALUES
 from lzjax._model.quantities.computing import results
 from lzjax._model.quantities.formula import Formula
 from lzjax._model.quantities.optimum import in_a_row
+from lzjax._model.quantity import quantity
+from lzjax._model.solve_for import solve_for
 
-_ADDED_BY = {"x": VALUES, "b": ("J_d", "J_c", "policy_cost")}
+_ADDED_BY = {
+    "x": VALUES,
+    "b": ("J_d", "J_c", "policy_cost"),
+    "horizon": ("ruin_probability", "ruin_probability_at_b"),
+    "max_ruin": ("solvent_threshold", "solvent_regime", "solvency_cost"),
+}
+# What it means if one of these is NaN, though the roots are sound.
+_FAILURES = {"V": "out_of_range", "J_d": "out_of_range"} | dict.fromkeys(
+    _ADDED_BY["horizon"], "not_converged"
+)
 
 
 def answer_at(point: Mapping[str, float], dtype: str) -> dict[str, Any]:
     """A row of a sweep, with its columns in their order."""
     order = [*(name for name in point if name not in OPTIONAL), *USUAL]
-    order += [name for key in OPTIONAL if key in point for name in (key, *_ADDED_BY[key])]
+    for key in (key for key in OPTIONAL if key in point):
+        order += [key, *(n for n in _ADDED_BY[key] if CATALOGUE[n].parameters <= point.keys())]
     formulas = {name: in_a_row(CATALOGUE[name].formula) for name in order if name not in point}
-    answer = {**point, **_results(formulas, point, dtype)}
-    answer |= {name: codes(answer[name]).name.lower() for name, codes in CODES.items()}
-    return {name: answer[name] for name in order}
+    found: dict[str, Any] = {**point, **_results(formulas, point, dtype)}
+    found |= {name: CODES[name](found[name]).name.lower() for name in CODES.keys() & found}
+    answer = {name: found[name] for name in order}
+    for name, status in _FAILURES.items():
+        if answer["status"] == "ok" and math.isnan(answer.get(name, 0)):
+            answer["status"] = status
+    if answer["status"] == "ok" and math.isnan(answer.get("solvent_threshold", 0)):
+        answer |= _out_of_reach(point, dtype)
+    return answer
+
+
+def _out_of_reach(point: Mapping[str, float], dtype: Any) -> dict[str, Any]:
+    """Of a rule that no threshold meets: what a firm that never pays would need."""
+    never: dict[str, Any] = {n: point[n] for n in ("mu", "sigma", "K", "S", "x", "horizon")}
+    never |= {"b": math.inf, "dtype": dtype}
+    least = float(quantity("ruin_probability_at_b", **never))
+    needed = solve_for("x", ruin_probability_at_b=point["max_ruin"], **never)
+    if not least > 0.999 * point["max_ruin"] or needed.status:
+        return {"status": "not_converged"}
+    surplus = math.inf if needed.side else float(needed.value)
+    return {"least_ruin_probability": least, "surplus_needed": surplus}
 
 
 def sensitivities_at(point: Mapping[str, float], dtype: str) -> dict[str, dict[str, float]]:

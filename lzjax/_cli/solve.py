@@ -13,6 +13,14 @@ from lzjax._cli import advice
 from lzjax._cli.cpu import leave_cuda_alone
 from lzjax._cli.options import Dtype
 
+_NEEDED_BY = {
+    "x": (
+        ("b", "horizon", "max_ruin"),
+        "--b prices a policy, and --horizon its risk, from a surplus",
+    ),
+    "horizon": (("max_ruin",), "--max-ruin limits the chance of ruin within a given time"),
+}
+
 
 def _number(name: str, meaning: str) -> Any:
     # Text, so that 5% and ∞ are read as in a config, and every fault is reported at once.
@@ -30,6 +38,12 @@ def solve(
     P: Annotated[str | None, _number("P", "Penalty at ruin, >= 0.")] = None,
     x: Annotated[str | None, _number("x", "Also value the firm at this surplus.")] = None,
     b: Annotated[str | None, _number("b", "Also price the policy of paying above this.")] = None,
+    horizon: Annotated[
+        str | None, _number("horizon", "Also give the chance of ruin within this time.")
+    ] = None,
+    max_ruin: Annotated[
+        str | None, _number("max-ruin", "Also find the best policy with at most this chance.")
+    ] = None,
     sensitivities: Annotated[
         bool, typer.Option("--sensitivities", help="Also give the derivatives in each parameter.")
     ] = False,
@@ -43,14 +57,13 @@ def solve(
     \b
       lzjax solve --mu 0.5 --sigma 1 --q 0.4 --K 1 --S 2 --beta 3 --P 1
     """
-    point = _read_point(mu=mu, sigma=sigma, sigma2=sigma2, q=q, K=K, S=S, beta=beta, P=P, x=x, b=b)
+    firm = {"mu": mu, "sigma": sigma, "sigma2": sigma2, "q": q, "K": K, "S": S}
+    point = _read_point(**firm, beta=beta, P=P, x=x, b=b, horizon=horizon, max_ruin=max_ruin)
     leave_cuda_alone()
 
     from lzjax._cli.point import answer_at, sensitivities_at
 
     answer = answer_at(point, dtype or "float64")
-    if answer["status"] == "ok" and any(math.isnan(answer.get(n, 0)) for n in ("V", "J_d")):
-        answer["status"] = "out_of_range"  # The roots are sound, but x or b is too large.
     solved = answer["status"] == "ok"
     if sensitivities and solved:
         answer["sensitivities"] = sensitivities_at(point, dtype or "float64")
@@ -64,26 +77,27 @@ def solve(
 
 
 def _read_point(**typed: str | None) -> dict[str, float]:
-    from lzjax._base.parameters import DOMAINS
+    from lzjax._base.parameters import DOMAINS, OPTIONAL
 
     point, faults = {}, []
     for name, text in typed.items():
-        allowed = DOMAINS[name].allowed
+        allowed, option = DOMAINS[name].allowed, "--" + name.replace("_", "-")
         if text is None:
-            if name not in ("x", "b", "sigma2") and (name != "sigma" or typed["sigma2"] is None):
-                faults.append(f"--{name} is missing: it must be {allowed}")
+            if name not in (*OPTIONAL, "sigma2") and (name != "sigma" or typed["sigma2"] is None):
+                faults.append(f"{option} is missing: it must be {allowed}")
             continue
         try:
             point[name] = parse_number(text)
         except ValueError as error:
-            faults.append(f"--{name} {text}: {error}")
+            faults.append(f"{option} {text}: {error}")
             continue
         if not DOMAINS[name].contains(point[name]):
-            faults.append(f"--{name} {text}: it must be {allowed}")
+            faults.append(f"{option} {text}: it must be {allowed}")
     if typed["sigma"] is not None and typed["sigma2"] is not None:
         faults.append("--sigma and --sigma2 are both given: keep one")
-    if typed["b"] is not None and typed["x"] is None:
-        faults.append("--x is missing: --b prices a policy from a given surplus")
+    for name, (users, why) in _NEEDED_BY.items():
+        if typed[name] is None and any(typed[user] is not None for user in users):
+            faults.append(f"--{name} is missing: {why}")
     if faults:
         listed = f"{len(faults)} problems:" + "".join(f"\n  - {fault}" for fault in faults)
         raise InputError(listed if len(faults) > 1 else faults[0])

@@ -14,7 +14,7 @@ from lzjax._jax.programs import CPU_OPTIONS, QUICK_OPTIONS, Options
 
 # A call takes a block, to spread Python's overhead.
 BLOCK = 32768
-_TILE = 2048
+TILE = 2048
 # Up to this many points, a call takes a build that is quick to compile and slow to run.
 FEW_POINTS = 64
 _QUICK_BLOCK = 8
@@ -56,7 +56,7 @@ class Build(NamedTuple):
         def function(count: Array, rows: Array) -> Any:
             arrays = dict(zip(names, rows, strict=True))
             if self.on_one_cpu and self.size > _QUICK_BLOCK:
-                return in_tiles(kernel, _TILE, count, arrays)
+                return in_tiles(kernel, TILE, count, arrays)
             return apart(kernel, **arrays) if self.on_one_cpu else kernel(**arrays)
 
         sharding: Any = SingleDeviceSharding(self.devices[0])

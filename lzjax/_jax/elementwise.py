@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from lzjax._base.cores import usable_cores
 from lzjax._jax.backends import default_device
 from lzjax._jax.blocks import in_blocks
-from lzjax._jax.builds import BLOCK, Build
+from lzjax._jax.builds import BLOCK, TILE, Build
 from lzjax._jax.derivatives import is_float, with_partials
 from lzjax._jax.operation import as_one_operation
 from lzjax._jax.precision import as_jax, is_traced
@@ -38,11 +38,11 @@ class Elementwise(Generic[Result]):
     """Calls `kernel`, a function of named arrays of one shape and dtype, on any that broadcast.
 
     Concrete arrays go through a kept program, and come back as NumPy arrays. No two kernels may
-    share a `name`.
+    share a `name`. A `costly` one is shared among the cores by tiles, and not by blocks.
     """
 
-    def __init__(self, name: str, kernel: Callable[..., Result]) -> None:
-        self.name, self.kernel = name, kernel
+    def __init__(self, name: str, kernel: Callable[..., Result], costly: bool = False) -> None:
+        self.name, self.kernel, self.costly = name, kernel, costly
         self._partials: dict[tuple[str, ...], Elementwise[Any]] = {}
         # Outside `jit`, so that a plain `grad` hands concrete arrays to kept programs too.
         self._traced = jax.custom_jvp(self._primal)
@@ -64,8 +64,12 @@ class Elementwise(Generic[Result]):
         source = partial(build.source, self.kernel, names, dtype)
         details = names, dtype, build.size
         program = kept_program(self.name, details, build.devices, source, build.options)
-        threads = usable_cores() if build.on_one_cpu and build.size == BLOCK else 1
-        return in_blocks(program, build.size, [arrays[name] for name in names], threads)
+        shared = build.on_one_cpu and build.size == BLOCK
+        step, threads = (
+            TILE if shared and self.costly else build.size,
+            usable_cores() if shared else 1,
+        )
+        return in_blocks(program, build.size, step, [arrays[name] for name in names], threads)
 
     def _primal(self, arrays: dict[str, Any]) -> Result:
         if is_traced(arrays) or any(map(_is_sharded, arrays.values())):
@@ -82,7 +86,8 @@ class Elementwise(Generic[Result]):
         moves = {n: move for n, move in tangents[0].items() if not isinstance(move, SymbolicZero)}
         if (moving := tuple(moves)) not in self._partials:
             kernel = partial(with_partials, self.kernel, moving)
-            self._partials[moving] = Elementwise(f"{self.name}-by-{'+'.join(moving)}", kernel)
+            name = f"{self.name}-by-{'+'.join(moving)}"
+            self._partials[moving] = Elementwise(name, kernel, self.costly)
         result, partials = self._partials[moving]._traced(*primals)
 
         def change(leaf: Array, *slopes: Array) -> Any:

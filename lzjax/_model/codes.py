@@ -25,12 +25,12 @@ class Status(IntEnum):
     INVALID_INPUT = 1
     """A parameter is NaN or outside its range."""
     NOT_CONVERGED = 2
-    """The Newton iteration did not meet its tolerance."""
+    """An iteration did not meet its tolerance."""
     OUT_OF_RANGE = 3
     """The answer, or a ratio of the parameters, leaves the range of the dtype."""
     NO_STATIONARY_LAW = 4
     """Only from `stationary`: K = 0 and S <= μ, so the surplus never settles."""
 
 
-CODES: dict[str, type[IntEnum]] = {"regime": Regime, "status": Status}
+CODES: dict[str, type[IntEnum]] = {"regime": Regime, "status": Status, "solvent_regime": Regime}
 """The results that are codes and not numbers."""

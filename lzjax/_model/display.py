@@ -1,6 +1,6 @@
 """Results as tables and as text, for every dataclass whose fields have one shape."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
@@ -28,10 +28,16 @@ class Displayed(Picklable):
     __dataclass_fields__: ClassVar[dict[str, Any]]
     status: jax.Array
 
-    def _keeping(self, dims: Dims, arguments: Mapping[str, Any] = {}) -> Self:
-        """`arguments` is for a result whose fields do not say which point is which."""
+    def _keeping(
+        self, dims: Dims, arguments: Mapping[str, Any] = {}, also: Sequence[str] = ()
+    ) -> Self:
+        """`arguments` is for a result whose fields do not say which point is which.
+
+        Of those it keeps the parameters, and `also` some others.
+        """
         object.__setattr__(self, "_dims", dims)
-        object.__setattr__(self, "_arguments", {n: arguments[n] for n in INPUTS if n in arguments})
+        kept = {name: arguments[name] for name in (*INPUTS, *also) if name in arguments}
+        object.__setattr__(self, "_arguments", kept)
         return self
 
     def _labels(self) -> Dims:

@@ -64,7 +64,7 @@ def evaluate(
 ) -> Evaluation:
     """Price the strategy that pays at the rate KX + S whenever X ≥ b, from the surplus x.
 
-    All nine arguments broadcast. K, S and β may be inf.
+    All nine arguments broadcast. K, S, β and b may be inf, and b = inf never pays.
 
     Raises:
         ValueError: if a concrete argument is outside its range. A traced one sets `status`.
@@ -80,7 +80,7 @@ def _with_arguments(**given: Array) -> tuple[Evaluation, dict[str, Array]]:
 
 
 def _evaluation(**given: Array) -> dict[str, Array]:
-    strategy = values.strategy_of(Arguments(**given))
+    strategy = values.strategy_of(Arguments.of(**given))
     scaled = strategy.scaled
     fields = {
         "J_d": values.value_with_ruin(strategy),
@@ -88,7 +88,7 @@ def _evaluation(**given: Array) -> dict[str, Array]:
         "dividends": scaled.money * values.dividends(strategy),
         "ruin_discount": values.ruin_discount(strategy),
         "injections": values.injections(strategy),
-        "expected_ruin_time": expected_ruin_time(Arguments(**given)),
+        "expected_ruin_time": expected_ruin_time(strategy.given),
     }
     overflowed = jnp.isnan(jnp.stack(list(fields.values()))).any(axis=0)
     status = jnp.where(scaled.ok & overflowed, jnp.int8(Status.OUT_OF_RANGE), scaled.status)

@@ -75,6 +75,13 @@ class Arguments(NamedTuple):
     x: Any = 0.0
     b: Any = 0.0
 
+    @classmethod
+    def of(cls, *, K: Array, S: Array, b: Array, **rest: Array) -> "Arguments":
+        """A strategy whose b may be inf. It then never pays, just as if K and S were 0."""
+        never = (b == jnp.inf) & (K >= 0) & (S >= 0)
+        K, S, b = (jnp.where(never, 0, value) for value in (K, S, b))
+        return cls(K=K, S=S, b=b, **rest)
+
     @property
     def never_pays(self) -> Array:
         return self.K + self.S == 0

@@ -98,6 +98,8 @@ def averages(*, b: Array, mu: Array, sigma: Array, K: Array, S: Array) -> dict[s
     """The four averages and their status."""
     given = {"b": b, "mu": mu, "sigma": sigma, "K": K, "S": S}
     valid = reduce(jnp.logical_and, (DOMAINS[name].contains(v) for name, v in given.items()))
+    never = b == jnp.inf
+    b, K, S = (jnp.where(never, 0, value) for value in (b, K, S))
     settles = (K > 0) | (mu < S)
     singular = jnp.isinf(K) | jnp.isinf(S)
     b, mu, sigma = (jnp.where(valid & settles, value, 1) for value in (b, mu, sigma))
@@ -110,6 +112,7 @@ def averages(*, b: Array, mu: Array, sigma: Array, K: Array, S: Array) -> dict[s
     for name in ("mean_surplus", "mean_dividend", "std_dividend"):
         idle = (K + S == 0) | ((b == 0) & ((S == 0) | (name == "mean_surplus")))
         finite[name] = flat(finite[name], given, b=idle)
+    finite["paying_share"] = jnp.where(never, 0, finite["paying_share"])
     lumps = _reflected(b, below, half_variance)
     numbers = {name: jnp.where(singular, lumps[name], finite[name]) for name in finite}
 

@@ -1,4 +1,4 @@
-"""The two K–S boundaries, for each point of a sweep's grid without its S, x and b."""
+"""The two K–S boundaries, for each point of a sweep's grid without its S."""
 
 import os
 from collections.abc import Collection, Iterator, Mapping
@@ -17,6 +17,8 @@ from lzjax._model.boundaries import critical_S, liquidation_S
 from lzjax._model.codes import Regime
 from lzjax._model.solution import solve
 from lzjax._sweep.config import load_spec
+from lzjax._sweep.config.inquiry import read_inquiry
+from lzjax._sweep.crossings import CrossingTable
 from lzjax._sweep.engine.devices import passed_over, pick_devices
 from lzjax._sweep.plan.grid import Grid, ranges
 from lzjax._sweep.plan.rows import make_batches
@@ -31,7 +33,11 @@ BATCH_ROWS = 1 << 17
 
 
 def boundary_table(
-    config: str | os.PathLike[str] | Mapping[str, Any], *, device: str | None = None
+    config: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    device: str | None = None,
+    solve_for: str | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> "pd.DataFrame":
     """The S at which the regime changes, for each K and each value of a config's other axes.
 
@@ -41,9 +47,14 @@ def boundary_table(
     Args:
         config: A TOML file, or a dict of the same shape. Its S may be left out.
         device: "auto", "cpu" or "gpu", in place of the config's `compute.device`.
+        solve_for: A parameter. The table is then that of `lzjax.solve_for`, in place of the above.
+        where: Its quantity and the level or levels, as in `{"value_share": 0.99}`.
     """
-    table = BoundaryTable(
-        load_spec(config, [f"device={device}"] if device else [], optional=["S", *OPTIONAL])
+    overrides = [f"device={device}"] if device else []
+    table = (
+        BoundaryTable(load_spec(config, overrides, optional=["S", *OPTIONAL]))
+        if solve_for is None and where is None
+        else CrossingTable(read_inquiry(config, overrides, solve_for, where))
     )
     return pa.Table.from_batches(table.batches(), table.schema).to_pandas()
 

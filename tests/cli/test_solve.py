@@ -87,7 +87,7 @@ def test_a_policy_is_priced(solve):
     assert solve(x=1, b=1e200).code == 1
     assert solve(b=0.5)[::2] == (
         2,
-        "Error: --x is missing: --b prices a policy from a given surplus\n",
+        "Error: --x is missing: --b prices a policy, and --horizon its risk, from a surplus\n",
     )
 
 

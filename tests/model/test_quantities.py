@@ -14,6 +14,7 @@ from mpmath import mp, mpf
 
 import lzjax
 from lzjax._base.parameters import INPUTS
+from lzjax._model.codes import CODES
 from lzjax._model.quantities import computing, lookup
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.formula import calls_in
@@ -24,7 +25,8 @@ from tests.oracles.errors import error
 inf = np.inf
 FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
 POINT = FIRM | {"x": 1.7, "b": 0.6}
-NUMBERS = [name for name in CATALOGUE if name not in ("regime", "status")]
+# Those with a horizon have test files of their own.
+NUMBERS = [n for n, q in CATALOGUE.items() if n not in CODES and "horizon" not in q.parameters]
 LONG_RUN = ("mean_surplus", "mean_dividend", "std_dividend", "paying_share")
 CHANGES = {
     "pure dividend": {},
@@ -144,7 +146,7 @@ def test_they_are_the_numbers_of_solve_to_the_bit(one_build):
 @pytest.fixture(scope="module")
 def edges():
     axes = {"mu": [-0.37, 0.53], "K": [0, 0.9, inf], "S": [0, 2.1, inf], "beta": [1, 2.7, inf]}
-    axes |= {"P": [0, 1.1], "x": [0, 0.3, 3.1], "b": [0, 0.7], "sigma": [1.3], "q": [0.41]}
+    axes |= {"P": [0, 1.1], "x": [0, 0.3, 3.1], "b": [0, 0.7, inf], "sigma": [1.3], "q": [0.41]}
     return dict(zip(axes, np.array(list(itertools.product(*axes.values()))).T, strict=True))
 
 
@@ -238,7 +240,8 @@ def test_bad_input_is_named(name, given, message):
 
 
 def test_no_two_names_differ_only_by_case_and_no_kernel_sees_both_costs():
-    assert len(lookup._by_folded()) == len(CATALOGUE) + 2 * len(NUMBERS) * len(INPUTS)
+    slopes = 2 * (len(CATALOGUE) - len(CODES)) * len(INPUTS)
+    assert len(lookup._by_folded()) == len(CATALOGUE) + slopes
     assert not lookup._by_folded().keys() & {name.casefold() for name in INPUTS}
     calls = calls_in(lookup.named(name).formula for name in lookup._makers())
     assert not any(call.parameters >= {"beta", "P"} for call in calls)

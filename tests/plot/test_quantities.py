@@ -7,6 +7,7 @@ from matplotlib import pyplot
 
 import lzjax
 from lzjax import plot
+from lzjax._model.codes import CODES
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.lookup import named
 from lzjax._plot.view.choice import choose
@@ -39,7 +40,7 @@ def test_a_map_has_telling_levels_exact_boundaries_and_marks_its_gaps(swept):
 
 
 def test_every_label_is_valid_mathtext():
-    names = [name for name in CATALOGUE if name not in ("regime", "status")]
+    names = [name for name in CATALOGUE if name not in CODES]
     figure = pyplot.figure()
     for name in [*names, "d_value_share_d_sigma2", "elasticity_injections_beta"]:
         assert ", " not in named(name).label  # Small panels cut a title there.

@@ -9,7 +9,7 @@ import pytest
 from matplotlib import pyplot
 
 import lzjax
-from tests.plot.helpers import texts
+from tests.plot.helpers import curve, texts
 
 ROOT = Path(__file__).parents[2]
 GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8")
@@ -69,11 +69,24 @@ def check_summary(liquidation, pure_dividend, bailout, bar, threshold, threshold
     assert threshold_bar.get_ylabel().startswith("95% quantile")
 
 
+def check_solvency(chances, bar, trade):
+    K, S = curve(chances, "ruin_probability 0.005")
+    firm = {"mu": 8, "sigma": 45, "q": 0.09, "beta": 1.2, "P": 10, "x": 150, "horizon": 1}
+    found = lzjax.quantity("ruin_probability", **firm, K=K, S=S)
+    np.testing.assert_allclose(found, 0.005, rtol=1e-6)
+    bailout, _, optimal, solvent, _ = (line.get_xydata() for line in trade.lines)
+    assert solvent[0, 0] == pytest.approx(0.005)
+    assert solvent[0, 1] < bailout[:, 1].max() <= optimal[0, 1]
+
+
 def check_maps(*axes):
     assert r"$\beta=1.6633$" in " ".join(texts(axes[0]))
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name == "solvency")) for name in STUDIES],
+)
 def test_a_study_draws_what_the_gallery_shows(name, tmp_path):
     script = ROOT / f"sweeps/{name}.py"
     assert not re.search(r"lzjax(\.| import )_", script.read_text("utf-8"))

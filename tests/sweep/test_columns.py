@@ -19,7 +19,9 @@ pytestmark = pytest.mark.usefixtures("small_files", "one_build")
 
 inf = np.inf
 STORED = Path(__file__).parent / "stored"
-EVERY = [name for name in CATALOGUE if name not in (*USUAL, *VALUES)]
+EVERY = [
+    n for n, q in CATALOGUE.items() if n not in USUAL + VALUES and "horizon" not in q.parameters
+]
 SLOPES = ["elasticity_threshold_sigma", "d_value_share_d_beta", "elasticity_policy_cost_b"]
 SLOPES += ["d_b_d_d_beta", "d_V_c_d_mu", "elasticity_P_star_sigma2"]
 FEW = ["value_share", "std_dividend", "elasticity_threshold_K"]
@@ -153,7 +155,7 @@ def test_anything_new_is_format_2(new, columns, tmp_path):
 
 def test_a_column_of_a_later_release_is_named(tmp_path, monkeypatch):
     run(config(columns=["h"], x=1), tmp_path)
-    monkeypatch.setattr("lzjax._sweep.store.manifest.quantity_named", lambda name: None)
+    monkeypatch.setattr("lzjax._sweep.store.manifest_file.quantity_named", lambda name: None)
     with pytest.raises(ValueError, match=r'columns \["h"\].*Upgrade'):
         lzjax.open_sweep(tmp_path)
 

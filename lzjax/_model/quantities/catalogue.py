@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lzjax._base.parameters import FIRM
 from lzjax._base.units import MONEY, NUMBER, RATE, TIME, Unit
-from lzjax._model.quantities import policies
+from lzjax._model.quantities import policies, solvent
 from lzjax._model.quantities.formula import NAN, ZERO, Choice, Formula, is_nan
 from lzjax._model.quantities.optimum import BEST, REGIME, SINGULAR, STATUS, THRESHOLD
 from lzjax._model.quantities.policies import OfThreshold
@@ -87,6 +87,16 @@ _ENTRIES = [
     *_twins("ruin_discount", "Discount factor at ruin", r"\Phi", NUMBER,
             OfThreshold("ruin_discount", (*FIRM, "x")), OfThreshold.at_optimum,
             "Φ, the mean of exp(−qτ), at the optimal threshold."),
+    *_twins("ruin_probability", "Chance of ruin", r"\Pr[\tau\leq T]", NUMBER,
+            OfThreshold("ruin_probability", ("mu", "sigma", "K", "S", "x", "horizon")),
+            OfThreshold.at_optimum,
+            "The chance that τ comes within the horizon, at the optimal threshold."),
+    Quantity("solvent_threshold", "Solvent threshold", r"b_\alpha", MONEY, solvent.THRESHOLD,
+             "The best threshold whose chance of ruin is at most `max_ruin`."),
+    Quantity("solvent_regime", "Regime under the rule", "", NUMBER, solvent.REGIME,
+             "Which strategy is best under that rule, as a code."),
+    Quantity("solvency_cost", "Cost of the rule", r"V-V_\alpha", MONEY, solvent.COST,
+             "The value that the rule gives up."),
     *_twins("injections", "Discounted injections", r"-\Phi/\Phi'(0)", MONEY,
             OfThreshold("injections", (*FIRM, "x")), OfThreshold.at_b_c,
             "The expected discounted injections at the threshold b_c, before their cost β."),

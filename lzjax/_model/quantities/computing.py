@@ -14,7 +14,7 @@ from lzjax._jax.elementwise import Elementwise, array_module
 from lzjax._jax.fusion import apart
 from lzjax._jax.precision import is_traced
 from lzjax._model.quantities import kernels
-from lzjax._model.quantities.formula import Call, Formula, Output, evaluate, nodes_in
+from lzjax._model.quantities.formula import COSTLY, Call, Formula, Output, evaluate, nodes_in
 
 
 @cache
@@ -26,8 +26,8 @@ def program(kernel: str, differentiated: bool) -> Elementwise[dict[str, Array]]:
         return result if isinstance(result, dict) else {"value": result}
 
     if differentiated:
-        return Elementwise(f"slopes_of_{kernel}", partial(_slopes, fields))
-    return Elementwise(kernel, fields)
+        return Elementwise(f"slopes_of_{kernel}", partial(_slopes, fields), kernel in COSTLY)
+    return Elementwise(kernel, fields, kernel in COSTLY)
 
 
 def _slopes(kernel: Callable[..., dict[str, Array]], **given: Array) -> dict[str, Array]:
@@ -61,6 +61,18 @@ def results(
     if not is_traced(given):
         among = max(among, np.broadcast(*given.values()).size)
     return _through(lambda call: partial(program_of(call), among), formulas, given, dtype)
+
+
+def outputs_without(
+    parameter: str, formula: Formula, given: Mapping[str, Any], among: int = 0
+) -> dict[str, Any]:
+    """The outputs behind a formula that stay the same while one parameter varies."""
+    calls = _calls((formula,), frozenset())
+    fixed = {
+        o.name: o for call, outputs in calls if parameter not in call.parameters for o in outputs
+    }
+    dtype = next(iter(given.values())).dtype.name
+    return results(dict(sorted(fixed.items())), given, dtype, among)
 
 
 def _through(

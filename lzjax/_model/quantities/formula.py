@@ -57,6 +57,10 @@ class Parameter(Formula):
         return ONE
 
 
+COSTLY = {"ruin_probability": 50, "safe_threshold": 1000}
+"""The kernels that take far longer than a root, and about how many times."""
+
+
 @dataclass(frozen=True)
 class Call:
     """The function of this name in `kernels`, with a formula for each of its arguments."""
@@ -128,6 +132,10 @@ class Rule(Formula):
 
     def apply(self, xp: ModuleType, *inputs: Any) -> Any:
         return self.function(xp, *inputs)
+
+
+class Code(Rule):
+    """An int8 result. It has a code of its own for failure, and is never NaN."""
 
 
 @dataclass(frozen=True)

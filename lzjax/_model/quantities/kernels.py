@@ -7,7 +7,7 @@ them. Where an argument is out of its range, the numbers are NaN.
 import jax.numpy as jnp
 from jax import Array
 
-from lzjax._model import roots, ruin_time, values
+from lzjax._model import roots, ruin_law, ruin_time, solvency, values
 from lzjax._model.firm import Arguments
 from lzjax._model.long_run import averages
 
@@ -21,29 +21,36 @@ def bailout_root(**given: Array) -> dict[str, Array]:
 
 
 def value_with_ruin(**given: Array) -> Array:
-    strategy = values.strategy_of(Arguments(**given))
+    strategy = values.strategy_of(Arguments.of(**given))
     return jnp.where(strategy.scaled.ok, values.value_with_ruin(strategy), jnp.nan)
 
 
-def value_with_bailout(*, b: Array, **given: Array) -> Array:
-    # An infinite b_c comes with an infinite β, and then any threshold gives −inf.
-    strategy = values.strategy_of(Arguments(**given, b=jnp.where(b == jnp.inf, 0, b)))
+def value_with_bailout(**given: Array) -> Array:
+    strategy = values.strategy_of(Arguments.of(**given))
     return jnp.where(strategy.scaled.ok, values.value_with_bailout(strategy), jnp.nan)
 
 
 def ruin_discount(**given: Array) -> Array:
-    strategy = values.strategy_of(Arguments(**given))
+    strategy = values.strategy_of(Arguments.of(**given))
     return jnp.where(strategy.scaled.ok, values.ruin_discount(strategy), jnp.nan)
 
 
 def injections(**given: Array) -> Array:
-    strategy = values.strategy_of(Arguments(**given))
+    strategy = values.strategy_of(Arguments.of(**given))
     return jnp.where(strategy.scaled.ok, values.injections(strategy), jnp.nan)
 
 
 def expected_ruin_time(**given: Array) -> Array:
     """It does not depend on q, which serves only as a unit."""
-    return ruin_time.expected_ruin_time(Arguments(**given, q=jnp.ones_like(given["mu"])))
+    return ruin_time.expected_ruin_time(Arguments.of(**given, q=jnp.ones_like(given["mu"])))
+
+
+def ruin_probability(**given: Array) -> Array:
+    return ruin_law.ruin_probability(**given)
+
+
+def safe_threshold(**given: Array) -> Array:
+    return solvency.safe_threshold(**given)
 
 
 def long_run(**given: Array) -> dict[str, Array]:

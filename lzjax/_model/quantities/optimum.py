@@ -12,6 +12,7 @@ from lzjax._model.quantities.formula import (
     ZERO,
     Call,
     Choice,
+    Code,
     Constant,
     Formula,
     Less,
@@ -52,6 +53,10 @@ def _is_ok(xp: ModuleType, status: Any) -> Any:
     return status == np.int8(Status.OK)
 
 
+def _first_failure(xp: ModuleType, first: Any, second: Any) -> Any:
+    return xp.where(_is_ok(xp, first), second, first)
+
+
 def _regime(xp: ModuleType, solved: Any, b_d: Any, beta_star: Any, beta: Any) -> Any:
     return xp.where(solved, regime_of(xp, b_d, beta_star, beta), np.int8(Regime.UNDEFINED))
 
@@ -61,9 +66,9 @@ SINGULAR = Optimum("singular_", Constant(np.inf), ZERO)
 
 DIVIDEND_STATUS = BEST.dividend.output("dividend_status", "status")
 BAILOUT_STATUS = BEST.bailout.output("bailout_status", "status")
-STATUS = Choice(Rule(_is_ok, (DIVIDEND_STATUS,)), BAILOUT_STATUS, DIVIDEND_STATUS)
+STATUS = Code(_first_failure, (DIVIDEND_STATUS, BAILOUT_STATUS))
 SOLVED = Rule(_is_ok, (STATUS,))
-REGIME = Rule(_regime, (SOLVED, BEST.b_d, BEST.beta_star, BETA))
+REGIME = Code(_regime, (SOLVED, BEST.b_d, BEST.beta_star, BETA))
 
 
 class _Threshold(Choice):
@@ -77,7 +82,7 @@ THRESHOLD = _Threshold(Less(BEST.b_c, BEST.b_d), BEST.b_c, BEST.b_d)
 
 def in_a_row(formula: Formula) -> Formula:
     """As a row of results has it: NaN if either root of its point failed."""
-    return formula if formula in (REGIME, STATUS) else Choice(SOLVED, formula, NAN)
+    return formula if isinstance(formula, Code) else Choice(SOLVED, formula, NAN)
 
 
 def on_its_own(formula: Formula) -> Formula:

@@ -29,25 +29,27 @@ class OfThreshold(NamedTuple):
     field: str = "value"
 
     def at_given(self, name: str) -> Formula:
-        return self._at(name, Parameter("b"))
+        return self.at(name, Parameter("b"))
 
     def at_b_c(self, name: str) -> Formula:
-        return self._at(name, BEST.b_c)
+        """With β = inf there is no bailout strategy, although b_c is inf."""
+        return self.at(name, Choice(is_finite(BEST.b_c), BEST.b_c, NAN))
 
     def at_optimum(self, name: str) -> Formula:
         """At b_d for each P, and at b_c for each β: never for each pair of them."""
-        with_ruin = self._at(f"{name}_at_b_d", BEST.b_d)
+        with_ruin = self.at(f"{name}_at_b_d", BEST.b_d)
         return Choice(BEST.bails_out, self.at_b_c(f"{name}_at_b_c"), with_ruin)
 
-    def _at(self, name: str, b: Formula) -> Formula:
+    def at(self, name: str, b: Formula) -> Formula:
         return Call.of(self.kernel, *self.parameters, b=b).output(name, self.field)
 
 
-J_D = OfThreshold("value_with_ruin", (*FIRM, "P", "x")).at_given("J_d")
-J_C = OfThreshold("value_with_bailout", (*FIRM, "beta", "x")).at_given("J_c")
+WITH_RUIN = OfThreshold("value_with_ruin", (*FIRM, "P", "x"))
+WITH_BAILOUT = OfThreshold("value_with_bailout", (*FIRM, "beta", "x"))
+J_D, J_C = WITH_RUIN.at_given("J_d"), WITH_BAILOUT.at_given("J_c")
 
 
-class _Loss(Difference):
+class Loss(Difference):
     """Near the optimal threshold, rounding could leave the plain difference below 0."""
 
     def apply(self, xp: ModuleType, *inputs: Any) -> Any:
@@ -64,7 +66,7 @@ class _Loss(Difference):
         )
 
 
-POLICY_COST = _Loss(BEST.V, Choice(Less(J_D, J_C), J_C, J_D))
+POLICY_COST = Loss(BEST.V, Choice(Less(J_D, J_C), J_C, J_D))
 
 
 def value_share() -> Formula:

@@ -11,13 +11,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lzjax._base.domain import POSITIVE
+from lzjax._base.domain import NON_NEGATIVE, POSITIVE
 from lzjax._base.parameters import DOMAINS
 from lzjax._model.codes import Status
 from lzjax._model.simulation.results import Estimate, Paths, Simulation
 from lzjax._model.simulation.step import Move, Policy, advance
 
-SIMULATION_DOMAINS = DOMAINS | {"horizon": POSITIVE}
+SIMULATION_DOMAINS = DOMAINS | {"b": NON_NEGATIVE, "horizon": POSITIVE}
 
 
 class Sizes(NamedTuple):

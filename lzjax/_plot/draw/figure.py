@@ -10,6 +10,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.parameters import OPTIONAL
 from lzjax._model.codes import Regime, Status
 from lzjax._model.quantities.catalogue import USUAL, VALUES
+from lzjax._plot.draw.level_curves import draw_levels
 from lzjax._plot.draw.lines import draw_lines, draw_values
 from lzjax._plot.draw.maps import draw_cells, draw_map
 from lzjax._plot.draw.panel import FINE, Panel
@@ -34,7 +35,7 @@ from lzjax._plot.draw.sheet import (
     literal,
 )
 from lzjax._plot.draw.summary_figure import draw_summary
-from lzjax._plot.view.column import Column
+from lzjax._plot.view.column import ONLY_AT_POINTS, Column
 from lzjax._plot.view.exact import results_at
 from lzjax._plot.view.magnitude import LARGEST
 from lzjax._plot.view.ruler import Floats, Rows, Ruler
@@ -51,20 +52,25 @@ def draw_view(view: View, ax: Any, new_figure: NewFigure) -> list[Axes]:
     if view.sweep.summarised:
         return draw_summary(view, ax, new_figure)
     if not view.over:
-        if view.column.name not in (*USUAL, *VALUES):
+        if view.column.name not in (*USUAL, *VALUES) or view.where:
             raise InputError(
-                f"cannot draw {view.column.plain} at a single point: it needs an axis with two or "
-                "more values"
+                f"cannot draw {'a curve' if view.where else view.column.plain} at a single point: "
+                "it needs an axis with two or more values"
             )
         return [draw_point(fixed_point(view), None, ax, new_figure, fixed_names(view))]
     shape = panel_shape(view)
-    shown = VALUES if view.column.name in VALUES else [view.column.name]
+    shown = VALUES if view.column.name in VALUES else [view.column.name, view.column.height]
     panels, joint = read_panels(view, [*_ALWAYS, *shown]), is_joint(view)
     rulers = [view.ruler(along, points=joint) for along in view.over]
+    numeric = [ruler for ruler in rulers if isinstance(ruler, Ruler) and not joint]
+    if view.where and numeric != rulers:
+        raise InputError("a level's curve needs sides that are numbers, and not a table's rows")
     with style_for(ax):
         sheet = Sheet(shape, ax, new_figure, aspect_of(rulers, len(panels)))
         regions = _draw(sheet, panels, rulers, view.column, joint)
         view.notes += _remarks(view, panels, regions)
+        if view.where:
+            view.notes += draw_levels(sheet, panels, numeric, view.where)
         sheet.finish(headings_for(view.series, view.kept), caption_of(view), view.notes)
     return sheet.axes
 
@@ -100,7 +106,7 @@ def _draw(
 ) -> list[Regions]:
     """Returns the exact regions, if the picture has any."""
     rulers = [side for side in sides if isinstance(side, Ruler)]
-    smooth = len(rulers) == len(sides) and not joint and column.name != "status"
+    smooth = len(rulers) == len(sides) and not joint and column.name not in ONLY_AT_POINTS
     if smooth and len(sides) == 2:
         return draw_map(sheet, panels, rulers, column)
     if smooth and not (rulers[0].name == "x" and column.name in VALUES):

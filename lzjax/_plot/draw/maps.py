@@ -11,7 +11,7 @@ from lzjax._plot.draw.panel import Panel, Surface, cells, surface
 from lzjax._plot.draw.regions import Legend, Regions, fill_cells
 from lzjax._plot.draw.shades import Shades
 from lzjax._plot.draw.sheet import Sheet
-from lzjax._plot.view.column import Column
+from lzjax._plot.view.column import ONLY_AT_POINTS, Column
 from lzjax._plot.view.ruler import Floats, Rows, Ruler
 from lzjax._plot.view.style import CATEGORIES, REGIMES
 
@@ -62,8 +62,8 @@ def paint(
 def draw_cells(
     sheet: Sheet, panels: Sequence[Panel], rulers: Sequence[Ruler | Rows], column: Column
 ) -> None:
-    """For rows, between which nothing lies, and for the status, which only stored points have."""
-    if column.name == "status":
+    """For rows, between which nothing lies, and for codes that have no exact outline."""
+    if column.name in ONLY_AT_POINTS:
         grids = [([ruler.edges() for ruler in rulers], panel.stored) for panel in panels]
     else:
         grids = [cells(panel, rulers) for panel in panels]

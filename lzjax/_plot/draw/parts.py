@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import INPUTS, OPTIONAL
+from lzjax._base.parameters import INPUTS
 from lzjax._plot.draw.panel import Panel
 from lzjax._plot.draw.sheet import Line, equations, literal
 from lzjax._plot.view.choice import fits, too_many_panels
@@ -71,8 +71,7 @@ def aspect_of(rulers: Sequence[Ruler | Rows], panels: int) -> float:
 
 
 def caption_of(view: View) -> list[Line]:
-    idle = {*OPTIONAL} - view.column.parameters
-    shown = {name: value for name, value in fixed_point(view).items() if name not in idle}
+    shown = {name: value for name, value in fixed_point(view).items() if name not in view.idle}
     return [*map(literal, fixed_names(view)), *equations(shown, 8)]
 
 

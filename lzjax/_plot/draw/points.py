@@ -63,7 +63,7 @@ def scatter_shaded(
 def draw_dots(sheet: Sheet, panels: Sequence[Panel], ruler: Ruler | Rows, column: Column) -> None:
     """A result for each row, marked by its regime. Names read best down the side."""
     kind = column.name if column.name in CATEGORIES else "regime"
-    column = Column("threshold") if column.name in CATEGORIES else column
+    column = Column(column.height, column.function)
     places, named = ruler.places(), isinstance(ruler, Rows)
     unit = Magnitude.of(panel.stored[column.name] for panel in panels)
     for ax, panel in zip(sheet.axes, panels, strict=True):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from lzjax._model.codes import Regime
 from lzjax._plot.draw.panel import FINE
 from lzjax._plot.view.exact import Point, moved, regimes_at
-from lzjax._plot.view.outline import Outline, trace
+from lzjax._plot.view.outline import InRegime, trace
 from lzjax._plot.view.ruler import Floats, Ruler
 from lzjax._plot.view.style import CURVES, FAINT, INK, REGIMES, Look
 
@@ -44,7 +44,7 @@ class Regions:
         if len(self.present) > 1 and Regime.INDIFFERENT in self.present:
             self.present.remove(Regime.INDIFFERENT)  # Those points lie on the curve.
         self.outlines = {
-            regime: trace(regime, point, rulers, (across, up))[0]
+            regime: trace(InRegime(regime), point, rulers, (across, up))[0]
             for regime in (*CURVES, Regime.UNDEFINED)
             if regime in self.present
         }
@@ -60,7 +60,7 @@ class Regions:
             Rectangle((0, 0), 1, 1, transform=ax.transAxes, zorder=0, **style(self._ground))
         )
         for regime, outline in self.outlines.items():
-            polygon = Polygon(self._places(outline), zorder=0.1, gid=regime.name.lower())
+            polygon = Polygon(outline.places(self._rulers), zorder=0.1, gid=regime.name.lower())
             ax.add_artist(polygon).set(transform=self._transform(ax), **style(regime))
         for regime in self.present:
             legend |= swatch(REGIMES[regime].paler(paleness))
@@ -70,7 +70,7 @@ class Regions:
             outline = self.outlines.get(regime)
             if outline is None or not outline.on_curve.any():
                 continue
-            x, y = np.where(outline.on_curve[:, None], self._places(outline), np.nan).T
+            x, y = np.where(outline.on_curve[:, None], outline.places(self._rulers), np.nan).T
             style: dict = curve | {"color": INK, "linewidth": curve["linewidth"] * weight}
             if regime == Regime.BAILOUT and {r.name for r in self._rulers} == {"beta", "P"}:
                 style["label"] = r"Dichotomy, $\beta=\beta^*(P)$"
@@ -84,12 +84,6 @@ class Regions:
     def curve_shares(self) -> Floats:
         parts = [outline.shares[outline.on_curve] for outline in self.outlines.values()]
         return np.concatenate([np.empty((0, 2)), *parts])
-
-    def _places(self, outline: Outline) -> Floats:
-        places = outline.shares.copy()
-        for side, ruler in enumerate(self._rulers):
-            places[:, side] = ruler.place(places[:, side])
-        return places
 
     def _transform(self, ax: Axes) -> Any:
         return ax.transData if len(self._rulers) == 2 else ax.get_xaxis_transform()

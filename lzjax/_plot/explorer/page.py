@@ -21,7 +21,7 @@ from lzjax._model.codes import Regime
 from lzjax._model.regimes import INDIFFERENCE
 from lzjax._plot.view.column import REGIME
 from lzjax._plot.view.defaults import telling_rows
-from lzjax._plot.view.outline import trace
+from lzjax._plot.view.outline import InRegime, trace
 from lzjax._plot.view.ruler import STRIP, Ruler
 from lzjax._plot.view.style import CURVES, REGIMES
 from lzjax._plot.view.symbols import (
@@ -155,7 +155,7 @@ def _outlines(regime: Regime, frames: dict[str, Any], rulers: Sequence[Ruler]) -
     shape = np.broadcast_shapes(*map(np.shape, frames.values()))
     nodes = int(np.clip(1200 / math.sqrt(math.prod(shape)), 33, 201))
     across, up = (ruler.even_shares(nodes) for ruler in rulers)
-    outlines = trace(regime, frames, rulers, (across, up), halvings=16)
+    outlines = trace(InRegime(regime), frames, rulers, (across, up), halvings=16)
     shares, on_curve = (np.concatenate(parts) for parts in zip(*outlines, strict=True))
     counts = np.reshape([len(outline.on_curve) for outline in outlines], shape)
     stops = counts.cumsum().reshape(shape)

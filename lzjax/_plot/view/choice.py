@@ -10,6 +10,8 @@ from lzjax._base.amounts import count
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, fold, parameter_named
 from lzjax._base.parameters import OPTIONAL
+from lzjax._model.codes import CODES
+from lzjax._model.level import Levels, read_levels
 from lzjax._plot.view.column import REGIME, Column, Function
 from lzjax._plot.view.defaults import telling_rows, usual_sides
 from lzjax._plot.view.summary import check_options, statistic_named
@@ -32,6 +34,7 @@ def choose(
     column: str | Function | None = None,
     panels: str | Sequence[str] | None = None,
     at: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | None = None,
     sliders: bool = False,
     room: int | None = None,
 ) -> View:
@@ -48,6 +51,7 @@ def choose(
         if len(rows) == 0:
             raise InputError(f"no row of the {axis.name} meets all of these conditions")
     shown = None if column is None else _column(sweep, axes, column)
+    levels = _levels(sweep, axes, where, sliders)
     series = panel_axes(axes, panels, most=len(axes) if sliders else 2)
     free = [a for a, rows in kept.items() if len(rows) > 1 and a not in (s.axis for s in series)]
     # Whoever lists a few values of an axis wants to see each of them.
@@ -74,7 +78,7 @@ def choose(
         if along.axis in free and (sliders or (fits(counts) and not filled)):
             series.append(along)
             free.remove(along.axis)
-    view = View(sweep, kept, tuple(sides), tuple(series), shown)
+    view = View(sweep, kept, tuple(sides), tuple(series), shown, levels)
     _settle(view, free)
     return view
 
@@ -119,7 +123,7 @@ def _listed(names: str | Sequence[str]) -> Sequence[str]:
 
 
 def _given_axes(sweep: Sweep, at: Mapping[str, Any]) -> list[Axis]:
-    """An x or a b that the sweep lacks, for a quantity that needs it."""
+    """The optional parameters that the sweep lacks, for a quantity that needs it."""
     known = {fold(name) for axis in sweep.axes for name in (*axis.values, *axis.labels)}
     axes = []
     for key, wanted in at.items():
@@ -136,10 +140,29 @@ def _given_axes(sweep: Sweep, at: Mapping[str, Any]) -> list[Axis]:
 def _column(sweep: Sweep, axes: Sequence[Axis], given: str | Function) -> Column:
     if sweep.summarised:
         return statistic_named(sweep, given)
-    column = Column.of(given)
+    return _drawable(axes, Column.of(given))
+
+
+def _levels(
+    sweep: Sweep, axes: Sequence[Axis], where: Mapping[str, Any] | None, sliders: bool
+) -> list[Levels]:
+    found = read_levels(where)
+    if found and (sweep.summarised or sliders):
+        raise InputError(
+            "a level's curve goes on a .png, .pdf or .svg of a sweep that is no summary"
+        )
+    for quantity, _ in found:
+        if quantity.name in CODES:
+            raise InputError(f"{quantity.name} is a code and has no levels: draw it as the column")
+        _drawable(axes, Column(quantity.name))
+    return found
+
+
+def _drawable(axes: Sequence[Axis], column: Column) -> Column:
     for name in OPTIONAL:
         if name in column.parameters and not any(name in axis.values for axis in axes):
-            advice = f"Or give {name} here, as in --at {name}=1 or at={{'{name}': 1}}"
+            usual = 0.005 if name == "max_ruin" else 1
+            advice = f"Or give {name} here, as in --at {name}={usual} or at={{'{name}': {usual}}}"
             if any(fold(label) == name for axis in axes for label in axis.labels):
                 advice = f"Here {name} is a label: make it the parameter with the table's `use`"
             raise InputError(
@@ -175,7 +198,7 @@ def _given_sides(
 def _settle(view: View, free: list[Axis]) -> None:
     """Give each open axis one value, and say which."""
     for axis in free:
-        if axis.name in {*OPTIONAL} - view.column.parameters:  # It changes nothing that is drawn.
+        if axis.name in view.idle:
             view.kept[axis] = view.kept[axis][:1]
     free = [axis for axis in free if len(view.kept[axis]) > 1]
     chosen = []

@@ -12,6 +12,9 @@ from lzjax._plot.view.symbols import one_line, plain_number, tex_equation, title
 
 Function = Callable[[Solution], ArrayLike]
 FUNCTION = "function"
+ONLY_AT_POINTS = ("status", "solvent_regime")
+"""The codes that are drawn cell by cell, with no exact outline."""
+_HEIGHTS = {"regime": "threshold", "status": "threshold", "solvent_regime": "solvent_threshold"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class Column:
     @property
     def parameters(self) -> frozenset[str]:
         return frozenset(PARAMETERS) if self.function else named(self.name).parameters
+
+    @property
+    def height(self) -> str:
+        """The number that stands for it along an axis."""
+        return _HEIGHTS.get(self.name, self.name)
 
     @property
     def plain(self) -> str:

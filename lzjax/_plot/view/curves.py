@@ -1,8 +1,7 @@
 """The boundaries of a config as curves over K and S, with no sweep."""
 
-import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +11,15 @@ from lzjax._base.names import parameter_named
 from lzjax._base.parameters import OPTIONAL, PARAMETERS
 from lzjax._model import boundaries
 from lzjax._model.codes import Regime
-from lzjax._plot.view.choice import fits, panel_axes, too_many_panels
+from lzjax._plot.view.cases import Cases, Places, cases_of
 from lzjax._plot.view.exact import regimes_at
 from lzjax._plot.view.magnitude import LARGEST
 from lzjax._plot.view.ruler import Floats, Ruler
-from lzjax._plot.view.symbols import row_values
-from lzjax._plot.view.view import Along, Kept, in_order, is_plain, thin
+from lzjax._plot.view.view import is_plain
 from lzjax._sweep.plan.grid import Axis
 
 _VERTICES = 201
 _NOT_CURVES = ("K", "S", *OPTIONAL)
-# A curve has a colour for its value on one axis, and a dash for its value on another.
-MOST_COLOURS, MOST_DASHES = 10, 4
 _CROSSINGS: dict[Regime, tuple[Callable, Callable]] = {
     Regime.BAILOUT: (boundaries.critical_S, boundaries.critical_K),
     Regime.LIQUIDATION: (boundaries.liquidation_S, boundaries.liquidation_K),
@@ -31,8 +27,7 @@ _CROSSINGS: dict[Regime, tuple[Callable, Callable]] = {
 
 
 class Curve(NamedTuple):
-    places: tuple[int, ...]
-    """Along the overlaid axes."""
+    places: Places
     regime: Regime
     """Whose edge it is."""
     K: Floats
@@ -43,67 +38,39 @@ class Curve(NamedTuple):
 
 
 @dataclass
-class Family:
-    kept: Kept
-    series: list[Along]
-    """The axes that become panels."""
-    overlaid: list[Along]
+class Family(Cases):
     rulers: tuple[Ruler, Ruler]
-    notes: list[str] = field(default_factory=list)
-
-    def fixed_rows(self) -> dict[Axis, int]:
-        moving = {along.axis for along in (*self.series, *self.overlaid)}
-        return {axis: int(rows[0]) for axis, rows in self.kept.items() if axis not in moving}
 
     def panels(self) -> list[list[Curve]]:
         """In each, the dichotomy and then the frontier of liquidation, case by case."""
         return [
             [
-                Curve(places, regime, *_trace(regime, self._point(rows, places), *self.rulers))
-                for places in np.ndindex(*(len(self.kept[a.axis]) for a in self.overlaid))
+                Curve(places, regime, *_trace(regime, point, *self.rulers))
+                for places, point in curves
                 for regime in _CROSSINGS
             ]
-            for rows in itertools.product(*(self.kept[along.axis] for along in self.series))
+            for curves in self.by_panel()
         ]
-
-    def _point(self, panel_rows: Sequence[int], places: Sequence[int]) -> dict[str, float]:
-        rows = self.fixed_rows() | dict(zip((a.axis for a in self.series), panel_rows, strict=True))
-        rows |= {a.axis: self.kept[a.axis][p] for a, p in zip(self.overlaid, places, strict=True)}
-        return {name: v for axis, row in rows.items() for name, v in row_values(axis, row).items()}
 
 
 def family_of(axes: Sequence[Axis], panels: str | Sequence[str] | None) -> Family:
-    """Every axis but K, S, x and b gives curves or panels."""
+    """Each axis of μ, σ, q, β or P gives curves or panels."""
     others = [
         Axis(axis.name, values, axis.labels, axis.scale)
         for axis in axes
         if (values := {n: v for n, v in axis.values.items() if n not in _NOT_CURVES})
     ]
-    kept = {axis: in_order(axis, np.arange(len(axis))) for axis in others}
     for name in [panels] if isinstance(panels, str) else panels or ():
         if parameter_named(name) in _NOT_CURVES and not any(name in a.labels for a in others):
             raise InputError(
                 f"{name} cannot have panels: the curves are over K and S, at any x and b"
             )
-    series = panel_axes(others, panels, most=2)
-    if not fits(shape := [len(along.axis) for along in series]):
-        name = series[shape.index(max(shape))].name
-        raise InputError(
-            f"{too_many_panels([along.name for along in series], shape)}. "
-            f"Choose some, as in --set '{name}=[A,B,C]'"
-        )
-    free = [axis for axis in others if len(axis) > 1 and axis not in (s.axis for s in series)]
-    if len(free) > 2:
-        raise InputError(
-            f"curves can be told apart along two axes, and {', '.join(a.name for a in free)} all "
-            "have several values. Fix some with --set, or give them --panels"
-        )
-    overlaid = [Along(axis, axis.name) for axis in sorted(free, key=len, reverse=True)]
-    notes = thin(kept, dict(zip(overlaid, (MOST_COLOURS, MOST_DASHES), strict=False)))
+    cases = cases_of(others, panels)
+    kept = cases.kept
     mesh = dict(zip(kept, np.ix_(*kept.values()), strict=True))
     points = {name: a[mesh[axis]] for axis in kept for name, a in axis.values.items()}
     rulers = _ruler("K", axes, points), _ruler("S", axes, points)
-    return Family(kept, series, overlaid, rulers, notes)
+    return Family(kept, cases.series, cases.overlaid, cases.notes, rulers)
 
 
 @np.errstate(over="ignore")

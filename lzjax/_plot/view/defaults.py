@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lzjax._base.parameters import PARAMETERS
+from lzjax._base.parameters import OPTIONAL, PARAMETERS
 from lzjax._model.codes import Regime
 from lzjax._plot.view.column import Column
 from lzjax._plot.view.exact import regimes_at
@@ -24,9 +24,9 @@ def usual_sides(free: list[Axis], kept: Kept, column: Column | None, sliders: bo
     plain = {axis.name: axis for axis in free if is_plain(axis)}
     surplus = plain.pop("x", None)
     needed = column.parameters if column else {*PARAMETERS}
-    # h ignores K and S, and most results ignore b.
-    for name in {"K", "S", "b"} - needed:
-        if name in plain and (name == "b" or plain.keys() & needed or surplus):
+    # h ignores K and S, and most results ignore b, the horizon and the limit.
+    for name in {"K", "S", *OPTIONAL} - needed:
+        if name in plain and (name in OPTIONAL or plain.keys() & needed or surplus):
             del plain[name]
     joint = sorted((axis for axis in free if not is_plain(axis)), key=lambda a: -len(kept[a]))
     if {"K", "S"} <= plain.keys():

@@ -1,4 +1,4 @@
-"""The exact outline of a regime in any plane.
+"""The exact outline of a regime, or of where a quantity is above a level, in any plane.
 
 Marching squares finds the grid lines that the boundary crosses, and bisection on the solver moves
 each crossing onto the boundary. In the K–S plane these are the curves of `critical_S` and
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lzjax._model.codes import Regime
-from lzjax._plot.view.exact import Point, moved, regimes_at
+from lzjax._plot.view.exact import Point, moved, regimes_at, results_at
 from lzjax._plot.view.ruler import Floats, Ruler
 
 
@@ -25,9 +25,39 @@ class Outline(NamedTuple):
     on_curve: NDArray[np.bool_]
     """False for a vertex that only follows the picture's frame or a bridge."""
 
+    def places(self, rulers: Sequence[Ruler]) -> Floats:
+        places = self.shares.copy()
+        for side, ruler in enumerate(rulers):
+            places[:, side] = ruler.place(places[:, side])
+        return places
+
+
+class InRegime(NamedTuple):
+    regime: Regime
+
+    def holds(self, point: Point, ties: bool = True) -> NDArray[np.bool_]:
+        return regimes_at(point, ties=ties) == self.regime
+
+    def is_known(self, point: Point) -> NDArray[np.bool_]:
+        return regimes_at(point) != Regime.UNDEFINED
+
+
+class AboveLevel(NamedTuple):
+    quantity: str
+    level: float
+
+    def holds(self, point: Point, ties: bool = True) -> NDArray[np.bool_]:
+        return self._values(point) > self.level
+
+    def is_known(self, point: Point) -> NDArray[np.bool_]:
+        return ~np.isnan(self._values(point))
+
+    def _values(self, point: Point) -> Floats:
+        return results_at(point, [self.quantity])[self.quantity]
+
 
 def trace(
-    regime: Regime,
+    area: InRegime | AboveLevel,
     frames: Point,
     rulers: Sequence[Ruler],
     grid: tuple[Floats, Floats],
@@ -40,7 +70,7 @@ def trace(
     shape = np.broadcast_shapes(*map(np.shape, frames.values()))
     across, up = grid
     spread = {name: np.asarray(value)[..., None, None] for name, value in frames.items()}
-    inside = regimes_at(moved(spread, rulers, across[None, :], up[:, None])) == regime
+    inside = area.holds(moved(spread, rulers, across[None, :], up[:, None]))
     inside = np.broadcast_to(inside, (*shape, len(up), len(across))).reshape(
         -1, len(up), len(across)
     )
@@ -58,11 +88,10 @@ def trace(
     point = {name: np.broadcast_to(value, shape).ravel()[frame] for name, value in frames.items()}
     for _ in range(halvings if len(nodes) else 0):
         middle = (low + high) / 2
-        found = regimes_at(moved(point, rulers, *middle.T), ties=False)
-        like_low = (found == regime) == low_inside
+        like_low = area.holds(moved(point, rulers, *middle.T), ties=False) == low_inside
         low, high = np.where(like_low[:, None], [middle, high], [low, middle])
     for side in (low, high):  # Nor is the edge of an area in which the solver fails.
-        on_curve &= regimes_at(moved(point, rulers, *side.T)) != Regime.UNDEFINED
+        on_curve &= area.is_known(moved(point, rulers, *side.T))
 
     ends = np.cumsum(counts)[:-1]
     return list(map(Outline, np.split((low + high) / 2, ends), np.split(on_curve, ends)))

@@ -9,6 +9,8 @@ from lzjax._model.codes import Regime, Status
 INK, FAINT = "#1a1a1a", "#555555"
 LIQUIDATION_LINE, DIVIDEND_LINE, BAILOUT_LINE = "#4b3f72", "#0b5394", "#d9730d"
 COLOUR_MAP = "viridis"
+LEVEL_LINES = ("#c1121f", "#007a5e", "#b5179e")
+DASHES = ("solid", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.4, 1, 1.4)))
 
 
 class Look(NamedTuple):
@@ -37,7 +39,11 @@ _STATUSES = {
     Status.NOT_CONVERGED: Look("Not converged", "#a8460a", "^"),
     Status.OUT_OF_RANGE: Look("Out of range", "#f0a95a", "X"),
 }
-CATEGORIES: dict[str, dict[Any, Look]] = {"regime": REGIMES, "status": _STATUSES}
+CATEGORIES: dict[str, dict[Any, Look]] = {
+    "regime": REGIMES,
+    "status": _STATUSES,
+    "solvent_regime": REGIMES | {Regime.UNDEFINED: NOT_DEFINED._replace(name="Rule not met")},
+}
 
 # Each is drawn along the edge of that regime's region.
 CURVES: dict[Regime, dict[str, Any]] = {

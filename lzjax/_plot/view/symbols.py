@@ -56,9 +56,9 @@ def plain_equations(values: Mapping[str, float]) -> str:
 
 
 def as_given(values: Mapping[str, float]) -> dict[str, float]:
-    """In the paper's order, with σ² in place of σ if the config had it so."""
+    """In the paper's order, with σ² in place of σ if the config had it so. A level comes last."""
     hidden = "sigma" if "sigma2" in values else ""
-    return {name: values[name] for name in INPUTS if name in values and name != hidden}
+    return {name: values[name] for name in (*INPUTS, *values) if name in values and name != hidden}
 
 
 def row_values(axis: Axis, row: int) -> dict[str, float]:

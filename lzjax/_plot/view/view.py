@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._base.parameters import INPUTS
+from lzjax._base.parameters import INPUTS, OPTIONAL
 from lzjax._model.codes import CODES
+from lzjax._model.level import Levels
 from lzjax._plot.view.column import Column
 from lzjax._plot.view.exact import results_at
 from lzjax._plot.view.ruler import Rows, Ruler
@@ -67,14 +68,22 @@ def thin(kept: Kept, most: Mapping[Along, int]) -> list[str]:
 class View:
     sweep: Sweep
     kept: Kept
-    """The rows of each axis, in drawing order. An x or b given only by `at` is one too."""
+    """The rows of each axis, in drawing order. A parameter given only by `at` is one too."""
     over: tuple[Along, ...]
     """The horizontal side, then the vertical one if this is a map."""
     series: tuple[Along, ...]
     """The axes that become panels or sliders."""
     column: Column
+    where: Sequence[Levels] = ()
+    """The curves to lay over it."""
     notes: list[str] = field(default_factory=list)
     """What was chosen for the user or left out, in plain text."""
+
+    @property
+    def idle(self) -> set[str]:
+        """The optional parameters that change nothing that is drawn."""
+        curves = (levels.quantity.parameters for levels in self.where)
+        return set(OPTIONAL).difference(self.column.parameters, *curves)
 
     def thin(self, most: Mapping[Along, int]) -> None:
         self.notes += thin(self.kept, most)

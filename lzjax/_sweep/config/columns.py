@@ -24,10 +24,14 @@ def extra_columns(names: Sequence[str], given: Collection[str] | None) -> tuple[
     for parameter in OPTIONAL:
         needing = [name for name, entry in quantities.items() if parameter in entry.parameters]
         if needing and given is not None and parameter not in given:
-            problems.add(
-                f"parameters.{parameter} ({INPUTS[parameter].label.lower()}) is missing, and "
-                f"output.columns needs it for {', '.join(needing)}. Add {parameter} = ... under "
-                f'[parameters], or take it from a table with use = {{ {parameter} = "its header" }}'
-            )
+            why = f"output.columns needs it for {', '.join(needing)}"
+            problems.add(missing_parameter(parameter, why))
     problems.raise_any()
     return tuple(name for name in quantities if name not in (*USUAL, *VALUES))
+
+
+def missing_parameter(name: str, why: str) -> str:
+    return (
+        f"parameters.{name} ({INPUTS[name].label.lower()}) is missing, and {why}. Add {name} = ... "
+        f'under [parameters], or take it from a table with use = {{ {name} = "its header" }}'
+    )

@@ -3,12 +3,9 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from lzjax._base.names import AXIS_NAMES, fold, parameter_named
-from lzjax._base.parameters import INPUTS
+from lzjax._base.parameters import INPUTS, ONLY_WITH_COLUMNS
 from lzjax._base.problems import shown
 from lzjax._tables.units import disagreements, split_unit
-
-# With `columns`, these headers are to be parameters. As labels they would then change meaning.
-KEPT_FOR_PARAMETERS = ("horizon", "max_ruin")
 
 
 class Headers:
@@ -18,7 +15,7 @@ class Headers:
         self, use: Mapping[str, str], has_columns: bool, lacking: Collection[str] = ()
     ) -> None:
         self.use, self.has_columns, self._lacking = use, has_columns, lacking
-        self._usual = [name for name in AXIS_NAMES if has_columns or name != "b"]
+        self._usual = [name for name in AXIS_NAMES if has_columns or name not in ONLY_WITH_COLUMNS]
         self._used: dict[str, list[str]] = {}
         for name, header in use.items():
             self._used.setdefault(_plain(header), []).append(name)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, fold, parameter_named
 from lzjax._base.problems import Problems, shown
+from lzjax._model.quantities.lookup import quantity_named
 from lzjax._sweep.config.schema import Output
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.summary import MOST_SORTED, QUANTILE_DIGITS, Summary
@@ -29,6 +30,11 @@ def read_summary(output: Output, axes: Sequence[Axis] | None) -> Summary | None:
         problems.add(
             'output.summarise cannot go with layout = "factored", since a summary is one small '
             "table. Remove layout, or add --set layout=flat"
+        )
+    if output.summarise and "solvent_regime" in map(quantity_named, output.columns or ()):
+        problems.add(
+            "output.columns has solvent_regime, which is a code, and a summary is of numbers. "
+            "Remove it, or take solvent_threshold"
         )
     names = tuple(axis.name for axis in axes or () if axis in chosen)
     if levels and (points := math.prod(map(len, chosen))) > MOST_SORTED:

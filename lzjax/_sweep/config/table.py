@@ -12,7 +12,7 @@ from lzjax._base.problems import Problems, shown
 from lzjax._base.warn import warn
 from lzjax._model.quantities.catalogue import USUAL, VALUES
 from lzjax._sweep.config.axes import with_sigma
-from lzjax._sweep.config.headers import KEPT_FOR_PARAMETERS, Headers, collision, same_header
+from lzjax._sweep.config.headers import Headers, collision, same_header
 from lzjax._sweep.config.schema import Table, validated
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.spec import TableOrigin
@@ -98,8 +98,6 @@ class ScenarioTable:
         """Case does not count, since SQL engines ignore it."""
         taken = {name.casefold(): f"the result column {name}" for name in RESERVED}
         taken |= {name: f"the axis {name}" for name in axis_names}
-        if self._headers.has_columns:
-            taken |= dict.fromkeys(KEPT_FOR_PARAMETERS, "a name that is kept for a parameter")
         for label in self.origin.labels:
             if other := taken.get(label.casefold()):
                 problems.add(collision(self._cells.source, label, other))

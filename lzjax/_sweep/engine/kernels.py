@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lzjax._jax.builds import BLOCK, Build, is_one_cpu
+from lzjax._jax.builds import BLOCK, TILE, Build, is_one_cpu
 from lzjax._jax.elementwise import Elementwise
 from lzjax._model.codes import Status
 from lzjax._model.neighbours import roots_of_neighbours
 from lzjax._model.quantities.computing import program_of
-from lzjax._model.quantities.formula import Call
+from lzjax._model.quantities.formula import COSTLY, Call
 from lzjax._sweep.engine.devices import Devices, block_size, calls_at_once
 from lzjax._sweep.plan.blocks import Columns
 from lzjax._sweep.plan.grid import Grid
@@ -35,6 +35,8 @@ class Kernels:
 
     def block_size(self, call: Call, grid: Grid) -> int:
         """Neighbours come in larger blocks, since each block needs a second call for its misses."""
+        if self._on_cpu and call.kernel in COSTLY:
+            return TILE
         size = block_size(self.devices, grid.rows, call.differentiated)
         return size * _NEIGHBOURS_BLOCKS if self._on_cpu and _has_neighbours(call, grid) else size
 

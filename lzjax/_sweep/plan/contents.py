@@ -68,7 +68,7 @@ class Contents:
         axes, results = self.grid_of(table).axes, self.statistics or self.columns(table)
         given = {name for axis in axes for name in axis.values}
         order = [name for name in AXIS_NAMES if name not in OPTIONAL]
-        order += [*USUAL, "x", *VALUES, "b", *self.extra, *results]
+        order += [*USUAL, "x", *VALUES, *OPTIONAL, *self.extra, *results]
         names = [name for name in dict.fromkeys(order) if name in given or name in results]
         names += [CELL] * (table != FLAT)
         types = dict.fromkeys(given, pa.float64()) | dict.fromkeys(CODES, _NAMED)

@@ -34,12 +34,10 @@ def make_batch(
     """Rows of a grid. The columns that are not `known` come from its axes."""
     arrays, labels = [], label_columns(schema, grid, start, stop)
     for name in schema.names:
-        if name in CODES:
-            arrays.append(_named(name, known[name]))
-        elif name in known:
-            arrays.append(pa.array(known[name]))
-        elif name in labels:
+        if name in labels:
             arrays.append(labels[name])
+        elif name in known:
+            arrays.append(_named(name, known[name]) if name in CODES else pa.array(known[name]))
         else:
             arrays.append(pa.array(grid.column(name, start, stop)))
     return pa.RecordBatch.from_arrays(arrays, schema=schema)

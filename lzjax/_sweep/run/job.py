@@ -20,6 +20,8 @@ from lzjax._sweep.store.survey import Survey, take_survey
 _MANY_ROWS, _MANY_BYTES = 5e8, 1e9
 _MOST_FILES = 10_000_000
 
+_USES = {"b": "policy_cost", "horizon": "ruin_probability", "max_ruin": "solvent_threshold"}
+
 
 @dataclass(frozen=True)
 class Job:
@@ -75,10 +77,12 @@ class Job:
         lines += describe_table(spec.table) if spec.table else []
         if spec.columns:
             lines.append(f"Extra columns: {', '.join(spec.columns)}")
-        if "b" in spec.contents.given and not any("b" in named(n).parameters for n in spec.columns):
-            lines.append(
-                'No column uses b: add one under [output], as in columns = ["policy_cost"]'
-            )
+        for name, example in _USES.items():
+            used = any(name in named(column).parameters for column in spec.columns)
+            if name in spec.contents.given and not used:
+                lines.append(
+                    f'No column uses {name}: add one under [output], as in columns = ["{example}"]'
+                )
         if self.shard[1] > 1:
             lines.append(f"Shard {self.shard[0]}/{self.shard[1]} has {self.files:,} of the files")
         if self.before.done:

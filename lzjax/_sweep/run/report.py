@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
+from lzjax._base.parameters import ONLY_WITH_COLUMNS
 from lzjax._base.problems import shown
 from lzjax._base.terminal import escaped
 from lzjax._sweep.plan.spec import SweepSpec, TableOrigin
@@ -46,8 +47,10 @@ def describe_table(table: TableOrigin) -> list[str]:
         f"Parameters in {table.source}: {', '.join(given)}",
         f"Labels: {', '.join(labels) or 'none'}",
     ]
-    for header in (shown(label) for label in table.labels if parameter_named(label) == "b"):
-        lines.append(f"  To make {header} the threshold b, give the table use = {{ b = {header} }}")
+    for header, name in ((shown(label), parameter_named(label)) for label in table.labels):
+        if name in ONLY_WITH_COLUMNS:
+            what = "the threshold b" if name == "b" else "a parameter"
+            lines.append(f"  To make {header} {what}, give the table use = {{ {name} = {header} }}")
     return lines
 
 

@@ -15,6 +15,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from lzjax._base.parameters import ONLY_WITH_COLUMNS
 from lzjax._sweep.plan.grid import Axis, ranges
 from lzjax._sweep.plan.parts import Plan
 from lzjax._sweep.plan.spec import SweepSpec
@@ -102,7 +103,8 @@ class Manifest:
         """The lowest that can hold it, so that older releases read whatever they can."""
         if self.summary:
             return 3
-        return 2 if self.columns or any("b" in axis.parameters for axis in self.axes) else 1
+        given = {name for axis in self.axes for name in axis.parameters}
+        return 2 if self.columns or given & {*ONLY_WITH_COLUMNS} else 1
 
     @cached_property
     def id(self) -> str:

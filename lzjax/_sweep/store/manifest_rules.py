@@ -47,7 +47,7 @@ def _check_axes(axes: list[dict[str, Any]]) -> None:
     _require(len(given) == len({*given}) and {*PARAMETERS} <= {*given} <= {*DOMAINS})
     for axis in axes:
         name, parameters, labels = axis["name"], axis["parameters"], axis["labels"]
-        _require(name.isalnum() and name.isascii())  # It becomes a path, which --overwrite deletes.
+        _require(name.isidentifier() and name.isascii())  # It becomes a path for --overwrite.
         _require(bool(parameters) and (name in parameters or name not in DOMAINS))
         _require(axis["scale"] in ("linear", "log"))
         _require(name == "table" or not labels)

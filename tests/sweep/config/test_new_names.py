@@ -72,7 +72,8 @@ def test_a_name_is_reserved_only_where_it_is_a_column(config, refusal):
     assert '"H": this label collides with the column h' in refusal(
         load_spec, config(text, None, ["h"], x=1)
     )
-    assert "kept for a parameter" in refusal(load_spec, config("mu,Horizon\n0.5,1\n", None, []))
+    assert split(config("mu,Horizon\n0.5,1\n"))[1] == ["Horizon"]
+    assert split(config("mu,Horizon\n0.5,1\n", None, [])) == ({"mu": [0.5], "horizon": [1]}, [])
     assert "the column b" in refusal(load_spec, config("mu,b\n0.5,1\n", b=1))
     assert "the column _J_d" in refusal(
         load_spec, config("mu,_j_d\n0.5,1\n", None, ["policy_cost"], "factored", x=1, b=1)
@@ -90,7 +91,7 @@ def test_a_name_is_reserved_only_where_it_is_a_column(config, refusal):
         ({"columns": ["sigma"]}, "a parameter is a column already"),
         ({"columns": [1]}, "a list of names"),
         ({"columns": {"h": 1}}, "a list of names"),
-        ({"b": -1}, "parameters.b = -1: it must be a finite number >= 0"),
+        ({"b": -1}, "parameters.b = -1: it must be a number >= 0"),
         ({"use": {"x": "Surplas"}}, 'has no such column. Did you mean "Surplus"?'),
         ({"use": {"Surplus": "x"}}, "The parameter comes first"),
         ({"use": {"x": ""}}, "not empty"),

@@ -1,0 +1,104 @@
+"""The chance P(τ ≤ T) that a threshold strategy reaches zero within a horizon.
+
+The natural units here take 1/T for q, so the horizon is 1. The law of τ has the transform Φ of
+`values`, with a complex s in place of q.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lzjax._model.firm import Arguments, Firm, in_natural_units, split_at, until_ruin
+from lzjax._numerics.complex_math import as_complex, exponential, reciprocal, scaled, square_root
+from lzjax._numerics.falling import falling
+from lzjax._numerics.laplace import distribution
+
+_SADDLE_RANGE = 0.25, 2.0**24
+_SADDLE_STEPS = 16
+
+
+class _Way(NamedTuple):
+    """From x to zero: a `distance` above b, where the pull is Kb + S − μ, and then `inside`."""
+
+    mu: Array
+    K: Array
+    pull: Array
+    b: Array
+    inside: Array
+    distance: Array
+    singular: Array
+
+
+def ruin_probability(*, horizon: Array, **policy: Array) -> Array:
+    """Of mu, sigma, K, S, x and b, on arrays of one shape."""
+    timed = (horizon > 0) & (horizon < jnp.inf)
+    given = Arguments.of(**policy, q=1 / jnp.where(timed, horizon, 1))
+    problem = in_natural_units(given)
+    firm, x, b = problem.firm, problem.x, problem.b
+    at_once = (given.x == 0) | (firm.singular & (given.b == 0))
+
+    inside, distance = split_at(firm, x, b)
+    # In the singular problem nothing happens above b, and its huge rate could overflow.
+    K, pull = (jnp.where(firm.singular, 0, rate) for rate in (firm.K, firm.K * b + firm.excess))
+    way = _Way(firm.mu, K, pull, b, inside, distance, firm.singular)
+    saddle = _saddle(lax.stop_gradient(way))
+    chance = distribution(_transform, way, saddle, problem.ok & timed & ~at_once)
+
+    chance = jnp.where(timed, chance, jnp.where(horizon > 0, _ever(firm, x, b), 0))
+    chance = jnp.where(at_once | (chance > 1), 1, jnp.where(chance < 0, 0, chance))
+    return jnp.where(problem.ok & (horizon >= 0), until_ruin(given, problem, chance), jnp.nan)
+
+
+def _transform(way: _Way, s: Array) -> tuple[Array, Array]:
+    """Φ as an exponent and a factor. With p and −n the roots of r² + μr = s, and k = −H′(b)/H(b),
+
+        Φ(x) = e^(−nx)·w(b − x)/w(b),        w(y) = p + k + (n − k)·e^(−(p + n)y),        for x ≤ b,
+
+    and Φ(x) = Φ(b)·H(x)/H(b) above.
+    """
+    mu, K, pull, b, inside, distance, singular = way
+    gap = square_root(as_complex(mu * mu) + 4 * s)
+    larger = (gap + as_complex(jnp.where(mu > 0, mu, -mu))) * 0.5
+    smaller = s * reciprocal(larger)
+    p, n = jnp.where(mu > 0, smaller, larger), jnp.where(mu > 0, larger, smaller)
+    above = falling(s, K, pull, distance)
+    k = jnp.where(singular, 0, above.rate)
+
+    def w(depth: Array) -> Array:
+        return p + k + (n - k) * exponential(scaled(gap, -depth))
+
+    return above.exponent - scaled(n, inside), above.factor * w(b - inside) * reciprocal(w(b))
+
+
+def _saddle(way: _Way) -> Array:
+    """About where eᶜ·Φ is least: the c at which a fall at the speed √(drift² + 4c) takes 1."""
+    mu, K, pull, _, inside, distance, _ = way
+
+    def halve(c: Array, step: Array) -> tuple[Array, None]:
+        low, high = (jnp.sqrt(d * d + 4 * c) for d in (pull, pull + K * distance))
+        # ∫dy/√(d² + 4c) = log(1 + K·span)/K, which is asinh(d/2√c)/K between the ends.
+        sums = [jnp.where(d > 0, d + D, 4 * c / (D - d)) for d, D in ((pull, low), (end, high))]
+        span = distance / (low + high) * (1 + sums[1] / sums[0])
+        time = jnp.where(K * span > 1e-4, jnp.log1p(K * span) / K, span)
+        time += inside / jnp.sqrt(mu * mu + 4 * c)
+        return c * jnp.where(time > 1, step, 1 / step), None
+
+    end, (least, most) = pull + K * distance, _SADDLE_RANGE
+    steps = [(most / least) ** (0.25 / 2**j) for j in range(_SADDLE_STEPS)]
+    start = jnp.full_like(mu, (least * most) ** 0.5)
+    return lax.scan(halve, start, jnp.array(steps, mu.dtype))[0] - least
+
+
+def _ever(firm: Firm, x: Array, b: Array) -> Array:
+    """Ruin is certain unless the drift stays positive: K = 0 and S < μ. Then it is tail(x)/tail(0),
+
+    tail(x) = (e^(−μx) − e^(−μb))/μ + e^(−μb)/(μ − S) up to b, and it falls at the rate μ − S above.
+    """
+    inside, distance = split_at(firm, x, b)
+
+    def tail(y: Array) -> Array:
+        return jnp.exp(-firm.mu * y) + jnp.exp(-firm.mu * b) * firm.S / -firm.excess
+
+    share = tail(inside) / tail(jnp.zeros_like(x)) * jnp.exp(firm.excess * distance)
+    return jnp.where((firm.K == 0) & (firm.excess < 0), share, 1)

@@ -1,0 +1,64 @@
+"""The curves on which a quantity has a level: over a sweep, and from a config alone."""
+
+import numpy as np
+import pytest
+
+import lzjax
+from lzjax import plot
+from lzjax._plot.view.style import CATEGORIES
+from tests.plot.helpers import FIRM, PLANE, colours_at, curve, firms, legend, span, texts, without
+
+
+def test_the_curve_over_a_map_is_that_of_solve_for(swept):
+    ax = plot.sweep(swept(**PLANE), at={"x": 1}, where={"value_share": 0.99})
+    K, S = curve(ax, "value_share 0.99")
+    found = lzjax.solve_for("K", value_share=0.99, **FIRM | {"S": S}, x=1, within=(0, 9))
+    inside = K > 1e-6
+    assert inside.sum() > 50
+    np.testing.assert_allclose(np.asarray(found.value)[inside], K[inside], atol=1e-7)
+    assert "$V/h=0.99$" in legend(ax)
+    assert "$x=1$" in " ".join(texts(ax))
+
+
+def test_along_one_axis_every_crossing_is_a_line(swept):
+    ax = plot.sweep(swept(x=1, b=span(0, 2, 5)), over="b", where={"policy_cost": 0.01})
+    places = np.unique(curve(ax, "policy_cost 0.01")[0])
+    assert len(places) == 2
+    np.testing.assert_allclose(lzjax.quantity("policy_cost", **FIRM, x=1, b=places), 0.01, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "where", "message"),
+    [
+        (PLANE, {"regime": 1}, "is a code"),
+        (PLANE, {"V": 1}, "need an x axis"),
+        (PLANE, "V=1", "it must be a dict"),
+        ({"table": firms()}, {"b_c": 1}, "needs sides that are numbers"),
+        ({}, {"b_c": 1}, "a curve at a single point"),
+    ],
+)
+def test_curves_that_cannot_be_drawn(changes, where, message, swept):
+    with pytest.raises(ValueError, match=message):
+        plot.sweep(swept(**changes), where=where)
+
+
+def test_a_config_gives_a_curve_for_each_case():
+    config = {"parameters": without("K", S=[0, 6], beta=[1.5, 2], x=1)}
+    ax = plot.boundaries(config, solve_for="K", where={"value_share": 0.99})
+    assert legend(ax) == [r"$\beta=1.5$", r"$\beta=2$"]
+    for line, beta in zip(ax.lines, (1.5, 2), strict=True):
+        S, K = line.get_xydata()[np.isfinite(line.get_ydata())].T
+        shares = lzjax.quantity("value_share", **FIRM | {"K": K, "S": S, "beta": beta}, x=1)
+        assert len(K) > 100
+        np.testing.assert_allclose(shares, 0.99, rtol=1e-12)
+    assert "value_share is above the level throughout" in " ".join(texts(ax))
+
+
+def test_the_regime_under_the_rule(swept):
+    folder = swept(beta=[1.3, 9], x=[1, 1.5], horizon=1, max_ruin=0.08, P=1)
+    ax = plot.sweep(folder, column="solvent_regime", over=("beta", "x"))
+    looks = CATEGORIES["solvent_regime"]
+    assert colours_at(ax, [(2, 1.4), (8, 1.4)]) == [looks[2].fill, looks[1].fill]
+    assert "Rule not met" in legend(ax)
+    dots = plot.sweep(folder, column="solvent_regime", over="beta", at={"x": 1.5})
+    assert dots.get_ylabel().startswith("Solvent threshold")
