@@ -99,7 +99,7 @@ def columns() -> Rows:
     """Whole commands at x = 1, without and with extra columns, and with the kernels compiled."""
     yield "Grid", "Layout", "Extra columns", "Time", "Against none", "Peak memory", "On disk"
     three = ["value_share", "expected_ruin_time", "elasticity_threshold_sigma"]
-    numbers = [name for name in CATALOGUE if name not in CODES]
+    numbers = [n for n, q in CATALOGUE.items() if n not in CODES and "horizon" not in q.parameters]
     many = numbers + [f"d_{name}_d_sigma" for name in numbers]
     cases = [
         ("100 K × 100 S × 100 β × 10 P", grid(K=100, S=100, beta=100, P=10), [three, many]),

@@ -17,7 +17,7 @@ import jax
 from jax.experimental import topologies
 
 import lzjax
-from lzjax._base.parameters import PARAMETERS
+from lzjax._base.parameters import FIRM, PARAMETERS
 from lzjax._jax.builds import BLOCK, Build
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.computing import program_of
@@ -39,13 +39,18 @@ _ARCHITECTURES = {"a100": "sm_80", "h100": "sm_90a"}
 
 
 def lower(name: str, devices: Sequence[Any], dtype: Any) -> jax.stages.Lowered:
-    """A kernel as a sweep runs it, or `solve` inside a user's program or as a plain call."""
+    """A kernel as a sweep runs it, a function inside a user's program, or a plain `solve`."""
 
     def solve(**given: jax.Array) -> lzjax.Solution:
         return lzjax.solve(**given, dtype=dtype)
 
+    def solve_for(**given: jax.Array) -> lzjax.Crossing:
+        return lzjax.solve_for("beta", **given, dtype=dtype)
+
     kernel: Callable[..., Any]
-    if name in SOLVES:
+    if name == "solve_for":
+        kernel, names = solve_for, [*FIRM, "b_c"]
+    elif name in SOLVES:
         kernel, names = solve if name == "solve" else _fields._whole.kernel, list(PARAMETERS)
     else:
         kernel, names = program_of(KERNELS[name]).kernel, list(dict(KERNELS[name].arguments))
@@ -101,7 +106,7 @@ def _assemble(ptx: Path, card: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="+", choices=[*SOLVES, "summary", *KERNELS])
+    parser.add_argument("names", nargs="+", choices=[*SOLVES, "solve_for", "summary", *KERNELS])
     parser.add_argument("--card", choices=_ARCHITECTURES, default="h100")
     parser.add_argument("--cards", type=int, default=1)
     parser.add_argument("--dtype", choices=["float64", "float32"], default="float64")
