@@ -20,7 +20,7 @@ import pyarrow.csv
 from lzjax._base.errors import InputError
 from lzjax._tables.cells import Cells, Column, Wanted, fully_matches, refuse_oversize
 from lzjax._tables.encodings import as_utf8
-from lzjax._tables.row_names import has_row_names, may_have_row_names
+from lzjax._tables.row_names import PERHAPS_NAMES, READ_AS_NAMES, has_row_names, may_have_row_names
 from lzjax._tables.rows import (
     HEADER_WITHIN,
     Header,
@@ -53,13 +53,11 @@ def read_delimited(source: str, path: Path, wanted: Wanted, encoding: str | None
         rows = _rows(source, data, separator, header.position, padded=False)
         named = ([""] * (i == header.position) + row for i, row in enumerate(rows))
         table = read_rows(source, named, header, wanted, typed=False)
+        notes.append(f"{source}: {READ_AS_NAMES}")
     else:
         table = _read_body(source, data, separator, header, wanted, from_header)
         if may_have_row_names(from_header, wanted):
-            notes.append(
-                f"{source}: each row has one cell more than the header, and the empty last one "
-                "is ignored. If the first is a row name from R, start the header with a separator"
-            )
+            notes.append(f"{source}: {PERHAPS_NAMES}")
     return dataclasses.replace(table, usual_decimal="." if separator == "," else None, notes=notes)
 
 

@@ -17,7 +17,8 @@ from lzjax._tables.cells import Cells, Column, Wanted, as_text, refuse_oversize,
 
 def read_parquet(source: str, path: Path, wanted: Wanted) -> Cells:
     try:
-        with pq.ParquetFile(path) as file:
+        # Arrow takes only paths that are UTF-8.
+        with path.open("rb") as stream, pq.ParquetFile(stream) as file:
             meta = file.metadata
             stored = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
             cells = meta.num_rows * meta.num_columns

@@ -45,6 +45,17 @@ def power_of(header: str) -> int:
     return _power(fold(split_unit(header)[1]))
 
 
+def may_hide_a_scale(header: str, is_money: bool) -> bool:
+    """As "q (pp)" and "mu (2025 %)" do. A pure number or a rate can have no unit but a period."""
+    unit = fold(split_unit(header)[1])
+    if _power(unit):
+        return False
+    known = "|".join([*_PERIODS.values(), "per|pro|an?|1"])
+    return bool(
+        re.search(r"[%‰]\W*$" if is_money else r"\w|[%‰]", re.sub(rf"\b({known})\b", "", unit))
+    )
+
+
 def disagreements(money: Sequence[str], others: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Pairs of headers that state different units of money, or of time."""
     for facet, headers in ((_currency, money), (_size, money), (_period, [*money, *others])):

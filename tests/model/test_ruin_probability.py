@@ -162,7 +162,7 @@ def test_its_integrals_are_the_mean_time_and_the_discount(changes):
 def test_simulation_agrees(changes):
     given = POINT | changes | {"q": 0.4, "beta": 2, "P": 0, "steps": 400, "paths": 40_000}
     survival = lzjax.simulate(jax.random.key(3), **given).survival
-    assert abs(1 - survival.mean - chance(**changes)) < 3.5 * survival.stderr
+    assert abs(1 - survival.value - chance(**changes)) < 3.5 * survival.stderr
 
 
 def test_the_quantity_takes_the_optimal_threshold_of_either_regime():

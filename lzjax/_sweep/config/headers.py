@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from lzjax._base.names import AXIS_NAMES, fold, parameter_named
 from lzjax._base.parameters import INPUTS, ONLY_WITH_COLUMNS
 from lzjax._base.problems import shown
-from lzjax._tables.units import disagreements, split_unit
+from lzjax._tables.units import disagreements, may_hide_a_scale, split_unit
 
 
 class Headers:
@@ -42,6 +42,12 @@ class Headers:
                     f"name it {name} and give {name} nowhere else"
                 )
         money = [header for header, name in given.items() if INPUTS[name].unit.money]
+        for header in filter(self.given_with_unit, given):
+            if may_hide_a_scale(header, header in money):
+                yield (
+                    f"column {shown(header)}: this unit is not known, so its numbers are used as "
+                    f'they stand. If they are in per cent, name it "{given[header]} (%)"'
+                )
         for one, other in dict.fromkeys(disagreements(money, list(given))):
             yield (
                 f"columns {shown(one)} and {shown(other)} are in different units, which are not "

@@ -44,6 +44,18 @@ def header_names(row: list[Any], merged: Iterable[range]) -> list[str]:
     return column_names(row)
 
 
+def refuse_bands(table: Cells, names: list[str], merged: Iterable[Area], wanted: Wanted) -> None:
+    """A section's title, such as a year, would otherwise be a scenario with that number."""
+    named, rows = {j: wanted.matches(name) for j, name in enumerate(names) if name}, set(table.rows)
+    for area in (area for area in merged if area.rows.start + 1 in rows):
+        covered = [is_parameter for j, is_parameter in named.items() if j in area.columns]
+        if len(set(covered)) > 1 or len(covered) == len(named) > 1:
+            raise InputError(
+                f"{table.source}, row {area.rows.start + 1}: one merged cell runs across the "
+                "table, like a title. Delete the row, or give each column its own cell"
+            )
+
+
 def refuse_shared_headers(
     table: Cells, names: list[str], merged: Iterable[range], wanted: Wanted
 ) -> None:

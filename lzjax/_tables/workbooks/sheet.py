@@ -17,7 +17,7 @@ from lzjax._tables.rows import HEADER_WITHIN, Header, read_rows
 from lzjax._tables.units import power_of
 from lzjax._tables.workbooks.books import Book
 from lzjax._tables.workbooks.formulas import judge_formulas
-from lzjax._tables.workbooks.merges import header_names, refuse_shared_headers, spread
+from lzjax._tables.workbooks.merges import header_names, refuse_bands, refuse_shared_headers, spread
 
 
 class Sheet:
@@ -47,6 +47,7 @@ class Sheet:
         )
         table = read_rows(self._where, rows, header, wanted, typed=True)
         refuse_shared_headers(table, names, in_header, wanted)
+        refuse_bands(table, names, survey.merged, wanted)
         columns = self._with_formats(table, {names[j]: j for j in given if power_of(names[j])})
         return dataclasses.replace(table, columns=columns, notes=notes)
 

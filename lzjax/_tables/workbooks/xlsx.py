@@ -5,6 +5,8 @@ from lzjax._tables.workbooks.package import Package
 from lzjax._tables.workbooks.survey import Area, Calculation, Survey
 from lzjax._tables.workbooks.xlsx_sheet import SheetParser, area_of
 
+_FALSE = ("0", "false")
+
 
 class Xlsx:
     def __init__(self, package: Package, main: str) -> None:
@@ -20,7 +22,9 @@ class Xlsx:
         if (settings := book.find("{*}calcPr")) is not None:
             if settings.get("fullCalcOnLoad") in ("1", "true"):
                 self._calculation = "pending"
-            elif settings.get("calcCompleted") not in ("0", "false"):
+            elif settings.get("calcCompleted") not in _FALSE and not (
+                settings.get("calcMode") == "manual" and settings.get("calcOnSave") in _FALSE
+            ):
                 self._calculation = "done"
 
     def survey(self, sheet: str, percents: bool = False) -> Survey:

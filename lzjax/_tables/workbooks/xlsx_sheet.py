@@ -36,6 +36,8 @@ class SheetParser:
         self._cell: dict[str, str] = {}
         self._children: dict[str, str] = {}
         self._open = ""
+        self._arrays: list[Area] = []
+        """Array formulas that are not yet behind. Only the first cell of each holds its text."""
 
     def read(self, stream: IO[bytes]) -> None:
         parser = expat.ParserCreate()
@@ -48,7 +50,8 @@ class SheetParser:
             block = rest + block
             cut = block.rfind(b"</row>") + 6 if b"</row>" in block else len(block)
             block, rest = block[:cut], block[cut:]
-            if not self._percent_styles and fully_matches(block, ordinary):
+            in_array = not trusted and (self._arrays or b'"array"' in block)
+            if not (self._percent_styles or in_array) and fully_matches(block, ordinary):
                 self._skim(block)
             else:
                 parser.Parse(block.translate(None, _CONTROLS))
@@ -73,8 +76,11 @@ class SheetParser:
             self._row, self._column = _place(place) if place else (self._row, self._column + 1)
         elif name in ("v", "f", "is"):
             self._children[name] = ""
+            if attributes.get("t") == "array" and ":" in attributes.get("ref", ""):
+                self._arrays.append(area_of(attributes["ref"]))
         elif name == "row":
             self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+            self._arrays = [area for area in self._arrays if self._row < area.rows.stop]
         elif name == "mergeCell":
             self._survey.merged.append(area_of(attributes["ref"]))
 
@@ -92,9 +98,10 @@ class SheetParser:
         survey.filled(row, column)
         if self._percent_styles and int(self._cell.get("s", 0)) in self._percent_styles:
             survey.percents[column].append(row)
+        in_array = any(row in area.rows and column in area.columns for area in self._arrays)
         if kind == "e":
             survey.texts[row][column] = value or "#N/A"
-        elif "f" in self._children and "is" not in self._children:
+        elif (in_array or "f" in self._children) and "is" not in self._children:
             if value is None or not (value or kind == "str"):  # Empty text is a true result.
                 survey.uncalculated(row, column)
             elif value:

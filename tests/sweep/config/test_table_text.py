@@ -1,3 +1,4 @@
+import contextlib
 import math
 
 import pytest
@@ -72,13 +73,20 @@ def test_near_misses_of_accounting_formats(table, refusal, cell):
     ],
 )
 def test_row_names_of_r(table, text, labels):
-    assert table(text) == {"K": [5], "S": [6]} | labels
+    names = pytest.warns(UserWarning, match="the first is read as a row name from R")
+    with names if "column_A" in labels else contextlib.nullcontext():
+        assert table(text) == {"K": [5], "S": [6]} | labels
+
+
+def test_a_quoted_label_is_not_taken_for_a_row_name(table, refusal):
+    assert "row 2" in refusal(table, '"firm","K","S"\n"Alder",5,6,2024\n"Birch",7,8,2025\n')
 
 
 def test_row_names_without_quotes_do_not_pass_in_silence(table, refusal):
     assert "R's row names" in refusal(table, "K,S\n1,5,6\n2,7,8\n")
-    with pytest.warns(UserWarning, match="a row name from R"):
-        table("K,S,note\n1,5,6,\n2,7,8,\n")
+    for text in ("K,S,note\n1,5,6,\n2,7,8,\n", '"id","K","S","note"\n"3",9,5,6,\n'):
+        with pytest.warns(UserWarning, match="If the first is a row name from R"):
+            table(text)
 
 
 @pytest.mark.parametrize(

@@ -190,3 +190,9 @@ def test_parquet_limit_counts_repeated_values_in_full(table, refusal, tmp_path, 
     pq.write_table(pa.table(columns), tmp_path / "firms.parquet")
     monkeypatch.setattr(cells, "MAX_TABLE_BYTES", 1_000_000)
     assert "bytes, unpacked" in refusal(table, tmp_path / "firms.parquet")
+
+
+def test_parquet_in_a_folder_whose_name_is_not_utf8(table, tmp_path):
+    (folder := tmp_path / "r\udce9sultats").mkdir()
+    (folder / "firms.parquet").write_bytes(pd.DataFrame({"K": [5], "S": [6]}).to_parquet())
+    assert table(folder / "firms.parquet") == {"K": [5], "S": [6]}

@@ -13,8 +13,6 @@ import pytest
         ("K%", "8", 0.08),
         ("K (per cent)", "8%", 0.08),
         ("K (bps)", "125", 0.0125),
-        ("K (99.5% VaR)", "8", 8),
-        ("K (+50 bp)", "8", 8),
         ("K (%²)", "400", 0.04),
         ("K (‰)", "7", 0.007),
     ],
@@ -76,3 +74,12 @@ def test_the_config_decides_which_parameters_are_lacking(table):
     assert table(text, "K S sigma") == {"K": [0.08], "S": [2], "sigma": [3]}
     with pytest.warns(UserWarning, match="is a label, and does not give sigma"):
         assert table(text, "K S") == {"K": [0.08], "S": [2], "σ (m)": ["3"]}
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["K (2025 %)", "K (99.5% VaR)", "K (+50 bp)", "K (pp a year)", "K (x100)", "S (FY25 %)"],
+)
+def test_a_unit_that_may_hide_a_scale_gets_a_warning(table_alone, header):
+    with pytest.warns(UserWarning, match="this unit is not known"):
+        assert table_alone(f"{header}\n8\n") == {header[0]: [8]}

@@ -150,3 +150,39 @@ def test_marked_totals_are_left_out_with_a_note(table):
 def test_a_cell_shown_as_a_percentage_is_not_scaled_again(table_alone, blocks):
     rows = [["K (%)", "S"], *[[[0.08], 1]] * 20, [None, 1], [9.5, 1], ["7%", 1]]
     assert table_alone(xlsx(rows, ["A21:A22"]))["K"] == [0.08] * 21 + [0.095, 0.07]
+
+
+def written(write):
+    with xlsxwriter.Workbook(stream := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row("A1", ["firm", "K", "S"])
+        for row in range(1, 12):
+            sheet.write_row(row, 0, ["Alder", 1, 2])
+        write(book, sheet)
+    return stream.getvalue()
+
+
+def test_every_cell_of_an_array_formula_is_a_formula(table, refusal, blocks):
+    def array(first):
+        return written(
+            lambda _, sheet: sheet.write_array_formula("C2:C12", "{=B2:B12}", None, first)
+        )
+
+    assert 'row 12, column "S"' in refusal(table, array(0))
+    with pytest.warns(UserWarning, match="may never have been calculated"):
+        table(array(24))
+
+
+def test_a_workbook_that_is_calculated_by_hand_is_not_trusted(table):
+    def write(book, sheet):
+        book.set_calc_mode("manual")
+        sheet.write_formula("C2", "=B2")
+
+    with pytest.warns(UserWarning, match="may never have been calculated"):
+        table(written(write))
+
+
+@pytest.mark.parametrize("band", ["A13:C13", "A13:B13"])
+def test_a_merged_title_among_the_rows_is_no_scenario(table, refusal, band):
+    content = written(lambda _, sheet: sheet.merge_range(band, 2025))
+    assert "row 13: one merged cell runs across the table" in refusal(table, content)
