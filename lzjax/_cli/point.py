@@ -50,6 +50,8 @@ def _out_of_reach(point: Mapping[str, float], dtype: Any) -> dict[str, Any]:
     never: dict[str, Any] = {n: point[n] for n in ("mu", "sigma", "K", "S", "x", "horizon")}
     never |= {"b": math.inf, "dtype": dtype}
     least = float(quantity("ruin_probability_at_b", **never))
+    if point["horizon"] == 0:  # The chance then jumps from 1 to 0 as the surplus leaves zero.
+        return {"least_ruin_probability": least, "surplus_needed": 0.0}
     needed = solve_for("x", ruin_probability_at_b=point["max_ruin"], **never)
     if not least > 0.999 * point["max_ruin"] or needed.status:
         return {"status": "not_converged"}

@@ -7,26 +7,47 @@ from typing import Any
 import numpy as np
 
 from lzjax._base.parameters import INPUTS
+from lzjax._base.units import MONEY
+from lzjax._model.question import Question
 from lzjax._numerics.ladder import Ladder, farthest, nearest
 
 _RUNGS_WITHIN = 16
 
 
-def ladder_for(xp: ModuleType, name: str, given: Mapping[str, Any], low: Any, high: Any) -> Ladder:
+def ladder_for(
+    xp: ModuleType, question: Question, given: Mapping[str, Any], level: Any, low: Any, high: Any
+) -> Ladder:
     """Between `low` and `high`, as far as the parameter's range allows. All have one shape."""
+    name, in_money = question.unknown, question.quantity.unit == MONEY
     allows, power = INPUTS[name].domain.contains, INPUTS[name].unit
     origin = 0 if allows(0.5) else 1
     bottomless = allows(-1) or not allows(origin)
     with np.errstate(all="ignore"):
         money, time = _natural_units(xp, given, xp.ones_like(low))
         unit, least = money**power.money * time**power.time, nearest(low.dtype)
-        foot = origin if not bottomless else -unit / least if allows(-1) else unit * least
+        reach = _reach(xp, money, time, given, level * in_money)
+        foot = {"mu": -unit * reach, "sigma": unit * least, "q": unit / reach}.get(name, origin)
         top = np.inf if allows(np.inf) else unit * farthest(low.dtype) if allows(2) else 1
+        if name in ("mu", "sigma") or (name == "x" and in_money):
+            top = unit * reach
         below, above = ~allows(low) & (low < foot), ~allows(high) & (high > top)
         low, high = xp.where(below, foot, low), xp.where(above, top, high)
         widest = xp.maximum((high - low) / _RUNGS_WITHIN, abs(low) * least)
         widest = xp.where(above | (below & allows(-1)), np.inf, widest)
     return Ladder(low, high, xp.full_like(unit, origin), unit, widest, below & bottomless)
+
+
+def _reach(xp: ModuleType, money: Any, time: Any, given: Mapping[str, Any], level: Any) -> Any:
+    """In units. A value's rounding error grows with |μ|/q, σ/√q and x, and must not cross a level.
+
+    So these may pass the largest amount in the question by only half of the digits.
+    """
+    largest = money
+    for amount in (level, given.get("mu", 0) * time, *(given.get(n, 0) for n in ("x", "b", "P"))):
+        largest = xp.where(abs(amount) < np.inf, xp.maximum(largest, abs(amount)), largest)
+    return xp.minimum(
+        largest / money * float(np.finfo(money.dtype).eps) ** -0.5, farthest(money.dtype)
+    )
 
 
 def _natural_units(xp: ModuleType, given: Mapping[str, Any], one: Any) -> tuple[Any, Any]:

@@ -36,17 +36,20 @@ def ruin_probability(*, horizon: Array, **policy: Array) -> Array:
     given = Arguments.of(**policy, q=1 / jnp.where(timed, horizon, 1))
     problem = in_natural_units(given)
     firm, x, b = problem.firm, problem.x, problem.b
-    at_once = (given.x == 0) | (firm.singular & (given.b == 0))
+    paid_out = firm.singular & (given.b == 0)
 
     inside, distance = split_at(firm, x, b)
     # In the singular problem nothing happens above b, and its huge rate could overflow.
     K, pull = (jnp.where(firm.singular, 0, rate) for rate in (firm.K, firm.K * b + firm.excess))
     way = _Way(firm.mu, K, pull, b, inside, distance, firm.singular)
     saddle = _saddle(lax.stop_gradient(way))
-    chance = distribution(_transform, way, saddle, problem.ok & timed & ~at_once)
+    chance = distribution(_transform, way, saddle, problem.ok & timed & ~paid_out)
 
     chance = jnp.where(timed, chance, jnp.where(horizon > 0, _ever(firm, x, b), 0))
-    chance = jnp.where(at_once | (chance > 1), 1, jnp.where(chance < 0, 0, chance))
+    # The value is held within [0, 1], and its slopes are not: at x = 0 it is falling already.
+    fixed = lax.stop_gradient(chance)
+    change = jnp.where(paid_out | jnp.isnan(fixed), 0, chance - fixed)
+    chance = jnp.where(paid_out | (given.x == 0), 1, jnp.clip(fixed, 0, 1)) + change
     return jnp.where(problem.ok & (horizon >= 0), until_ruin(given, problem, chance), jnp.nan)
 
 

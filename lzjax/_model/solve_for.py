@@ -151,7 +151,7 @@ def _value(question: Question, trial: Any, known: Mapping[str, Any], among: int 
 
 
 def _goal(xp: ModuleType, question: Question, given: Mapping, level: Any, *within: Any) -> Goal:
-    ladder = ladder_for(xp, question.unknown, given, *within)
+    ladder = ladder_for(xp, question, given, level, *within)
     margin = _MARGIN * float(np.finfo(level.dtype).eps) * abs(level)
     return Goal(ladder, level, margin, jumps_count=xp.zeros(level.shape, bool))
 

@@ -22,6 +22,8 @@ from lzjax._numerics.ladder import Ladder
 _CLIMBING, _DIPPING, _NARROWING, _DONE = range(4)
 _MAX_STEPS = 600
 _GOLDEN = (3 - 5**0.5) / 2
+# As shares of x. In a wider gap than this a function turns flat only by rounding.
+_KINK_GAPS = 1 / 64, 4
 # A function that is further from the level than this share, on both sides of a point, jumps there.
 _JUMP = {"float64": 1e-7, "float32": 1e-3}
 
@@ -128,9 +130,10 @@ def _advance(xp: ModuleType, goal: Goal, now: Search, value: Any) -> Search:
 def _with_point(xp: ModuleType, now: Search, new: Point, changed: Any) -> Search:
     """Take the new point among the three that are kept."""
     pick, (before, low, high) = partial(_pick, xp), (now.before, now.low, now.high)
-    left, nearer = new.x < low.x, abs(new.excess) < abs(low.excess)
+    left = new.x < low.x
+    nearer = (abs(new.excess) < abs(low.excess)) | (left & (new.excess == low.excess))
     turned = (now.mode == _CLIMBING) & (abs(before.excess) > abs(low.excess)) & (new.x < np.inf)
-    turned &= abs(new.excess) > abs(low.excess)
+    turned &= abs(new.excess) >= abs(low.excess)
     narrowing, nothing = now.mode == _NARROWING, Point(new.x, xp.full_like(new.x, np.nan))
 
     onwards = pick(turned, (before, low, new), (low, new, high))
@@ -172,7 +175,10 @@ def _may_reach_level(xp: ModuleType, goal: Goal, now: Search) -> Any:
     before, low, high = (abs(point.excess) for point in (now.before, now.low, now.high))
     ratio = (now.high.x - now.low.x) / (now.low.x - now.before.x)
     depth = xp.maximum((before - low) * ratio, (high - low) / ratio)
-    return (2 * depth > low) & ~goal.ladder.is_closed(xp, now.before.x, now.low.x)
+    convex = (2 * depth > low) & ~goal.ladder.is_closed(xp, now.before.x, now.low.x)
+    # A flat stretch bounds nothing: a dip may lie just before it, so its beginning is sought.
+    gap = (now.low.x - now.before.x) / xp.minimum(abs(now.before.x), abs(now.low.x))
+    return xp.where(low == high, (gap > _KINK_GAPS[0]) & (gap < _KINK_GAPS[1]), convex)
 
 
 def _to_zero(xp: ModuleType, goal: Goal, now: Search, point: Point) -> Any:
@@ -182,7 +188,9 @@ def _to_zero(xp: ModuleType, goal: Goal, now: Search, point: Point) -> Any:
 
 def _golden(xp: ModuleType, now: Search) -> Any:
     down, up = now.before.x - now.low.x, now.high.x - now.low.x
-    return now.low.x + _GOLDEN * xp.where(up > -down, up, down)
+    return now.low.x + _GOLDEN * xp.where(
+        (up > -down) & (now.low.excess != now.high.excess), up, down
+    )
 
 
 def _chandrupatla(xp: ModuleType, goal: Goal, now: Search, new: Point) -> Any:

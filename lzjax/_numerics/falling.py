@@ -76,7 +76,7 @@ def _over(s: Array, K: Array, d: Array, length: Array, within: Array, sizes: _Si
     lifted = s + as_complex(jnp.where(within, sizes.lift * K, 0))
     low, high = (place(lifted, K, jnp.where(within & (end < 0), 0, end)) for end in ends)
     length = jnp.where(within & (d < 0), high.d / K, length)
-    series = Falling(decay_rate(K, low), *fall(lifted, K, low, high, length))
+    series = Falling(_rate(lifted, K, low.d), *fall(lifted, K, low, high, length))
 
     def brought_down() -> Falling:
         unit, nu = jnp.sqrt(K), scaled(s, 1 / K)
@@ -97,6 +97,12 @@ def _over(s: Array, K: Array, d: Array, length: Array, within: Array, sizes: _Si
         )
 
     return lax.cond(within.any(), brought_down, lambda: series)
+
+
+def _rate(s: Array, K: Array, d: Array) -> Array:
+    """k(s) = s/(d + k(s + K)). For d > 0 the series itself would lose an s that is far below K."""
+    k = decay_rate(K, place(s + as_complex(jnp.where(d > 0, K, 0)), K, d))
+    return jnp.where(d > 0, s * reciprocal(k + as_complex(jnp.where(d > 0, d, 0))), k)
 
 
 def _lower_order(nu: Array, z: Array, rate: Array, lift: int) -> tuple[Array, Array]:

@@ -37,6 +37,7 @@ def solve(cli):
         ({"max_ruin": "2%"}, "That meets the limit of 2%, so the rule costs nothing."),
         ({"max_ruin": "0.5%"}, "To meet the limit of 0.5%, pay no dividends below 98.2958,"),
         ({"max_ruin": "0.5%", "x": 100}, "would need a surplus above 119.136"),
+        ({"max_ruin": 0.5, "x": 0, "horizon": 0}, "would need a surplus above 0,"),
         ({"max_ruin": 0.5, "mu": -1, "horizon": "inf"}, "No surplus would be enough."),
     ],
 )

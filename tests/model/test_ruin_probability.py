@@ -5,6 +5,7 @@ import itertools
 import jax
 import numpy as np
 import pytest
+from mpmath import mp
 from scipy import special
 
 import lzjax
@@ -71,7 +72,8 @@ def test_seeded_points_against_finite_elements(count):
 
 @pytest.mark.slow
 def test_no_point_of_the_domain_fails_and_float32_is_within_its_stated_error():
-    points = drawn(4096, seed=1)
+    hard = {"x": 0.147, "b": 0.147, "mu": 2.922, "sigma": 0.306, "K": 29, "S": 8, "horizon": 100}
+    points = {name: np.append(a, hard[name]) for name, a in drawn(4096, seed=1).items()}
     found = chance(**points)
     assert ((found >= 0) & (found <= 1)).all()
     np.testing.assert_allclose(chance("float32", **points), found, rtol=0, atol=2e-4)
@@ -102,6 +104,27 @@ def test_an_ornstein_uhlenbeck_process_about_zero():
     expected = special.erfc(x * np.sqrt(K / -np.expm1(-2 * K * horizon)) * np.exp(-K * horizon))
     found = chance(x=x, K=K, horizon=horizon, b=0, S=0.5)
     np.testing.assert_allclose(found, expected, rtol=0, atol=3e-10)
+
+
+def by_talbot(*, x, horizon, b, mu, sigma, K, S):
+    """For x ≤ b, in 50 digits. It suits a time of ruin that is far from certain."""
+
+    @mp.workdps(50)
+    def transform(s):
+        gap, unit = mp.sqrt(mu**2 + 2 * sigma**2 * s), mp.sqrt(2 / mp.mpf(K)) / sigma
+        z, p, n = (K * b + S - mu) * unit, (gap - mu) / sigma**2, (gap + mu) / sigma**2
+        k = unit * s * mp.pcfd(-s / K - 1, z) / mp.pcfd(-s / K, z)
+        u = [(p + k) * mp.exp(n * (b - y)) + (n - k) * mp.exp(p * (y - b)) for y in (x, 0)]
+        return u[0] / u[1] / s
+
+    x, b, mu, sigma = map(mp.mpf, (x, b, mu, sigma))
+    return float(mp.invertlaplace(transform, horizon, method="talbot", degree=24))
+
+
+@pytest.mark.parametrize(("b", "horizon"), [(0.25, 1e5), (0.5, 2e12), (0.6, 1e15)])
+def test_a_horizon_of_very_many_dividend_times(b, horizon):
+    point = {"x": b, "b": b, "horizon": horizon, "mu": 3.0, "sigma": 0.3, "K": 10, "S": 20}
+    assert chance(**point) == pytest.approx(by_talbot(**point), abs=2e-10)
 
 
 def test_a_nearly_certain_time_is_right_or_nan():
@@ -194,7 +217,7 @@ def test_bad_input():
 @pytest.mark.slow
 def test_gradients_under_jit_and_vmap():
     changes = [{}, {"K": 0.0}, {"K": 30.0, "S": 0.1, "b": 0.2, "mu": 3.0}, {"x": 0.5, "K": inf}]
-    changes += [{"sigma": -1.0}]
+    changes += [{"x": 0.0}, {"sigma": -1.0}]
     points = {name: np.array([(POINT | c)[name] for c in changes]) for name in POINT}
     value, slopes = jax.jit(jax.vmap(jax.value_and_grad(lambda p: lzjax.ruin_probability(**p))))(
         points

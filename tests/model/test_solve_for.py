@@ -107,6 +107,26 @@ def test_the_least_of_two_crossings_even_if_they_are_close():
     assert found("b", policy_cost=0) == pytest.approx(float(BEST.b_d), rel=1e-6)
 
 
+def test_a_dip_just_before_a_flat_stretch():
+    firm = {"mu": -0.3441, "sigma": 0.5534, "q": 0.4514, "K": 0.3858, "S": 0, "beta": 1.084}
+    P = float(found("P", policy_cost=0.03, **firm, x=0.6533, b=0.7035))
+    best = exact.Exact(**firm, P=P)
+    assert float(best.V(0.6533) - best.J_d(0.6533, 0.7035)) == pytest.approx(0.03, rel=1e-10)
+
+
+def test_rounding_at_the_far_ends_is_no_crossing():
+    for share in (0.99, 1.5):
+        assert missed("sigma", value_share=share, P=0, S=0) == (-1, Status.OK)
+    insurer = {"mu": 8, "q": 0.09, "K": 0.3, "S": 10, "beta": 1.2, "P": 10, "x": 130}
+    assert missed("sigma", V=80, **insurer) == (1, Status.OK)
+    assert missed("x", (1, inf), policy_cost=1e-3, K=inf) == (1, Status.OK)
+    firm = {"sigma": 1.257, "q": 0.3356, "K": 0.2677, "S": 0.5785, "beta": 1.147, "P": 0}
+    mu = found("mu", policy_cost=np.geomspace(1e-4, 1e-2, 60), **firm, x=1.977, b=0.3631)
+    assert (np.diff(mu) > 0).all()
+    assert mu[0] > -1e4
+    assert found("mu", ruin_probability_at_b=1, x=0) == 1
+
+
 def test_a_crossing_next_to_where_the_quantity_begins_to_exist():
     """V/h falls without bound as h falls to 0."""
     x = float(found("x", value_share=-1e4))

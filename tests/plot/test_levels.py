@@ -62,3 +62,11 @@ def test_the_regime_under_the_rule(swept):
     assert "Rule not met" in legend(ax)
     dots = plot.sweep(folder, column="solvent_regime", over="beta", at={"x": 1.5})
     assert dots.get_ylabel().startswith("Solvent threshold")
+
+
+def test_a_long_legend_stays_within_the_figure(swept):
+    folder = swept(**PLANE | {"x": 1, "horizon": 1})
+    figure = plot.sweep(folder, where={"ruin_probability": [0.25, 0.35]}).figure
+    figure.draw_without_rendering()
+    box = figure.legends[0].get_window_extent()
+    assert 0 < box.x0 < box.x1 < figure.bbox.x1

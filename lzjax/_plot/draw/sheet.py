@@ -129,9 +129,7 @@ class Sheet:
         figure = self.axes[0].figure
         assert isinstance(figure, Figure)
         width, height = figure.get_figwidth(), figure.get_figheight() + headroom
-        room = width * 17.5  # In letters, of which a swatch takes seven.
-        needed = sum(len(label) + 7 for label in self.legend)
-        legend_rows = math.ceil(needed / room)
+        legend_rows = _rows_for(self._entries()[1], letters=width * 17.5)
         band = (_LEADING * (len(caption) + 1.1 * legend_rows) + 8) / 72
         figure.set_size_inches(width, height + band)
         share = band / (height + band)
@@ -174,3 +172,12 @@ def _head(ax: Axes, lines: Sequence[Line]) -> None:
             textcoords="offset points",
             **{"fontsize": 9, "ha": "center", **line.style},
         )
+
+
+def _rows_for(labels: Sequence[str], letters: float) -> int:
+    """A legend fills column by column, each as wide as its longest label and a swatch of seven."""
+    widths = [len(label) + 7 for label in labels]
+    for rows in range(1, len(widths)):
+        if sum(map(max, np.array_split(widths, math.ceil(len(widths) / rows)))) <= letters:
+            return rows
+    return len(widths)
