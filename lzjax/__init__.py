@@ -9,6 +9,8 @@ from lzjax._version import __version__ as __version__
 if _TYPE_CHECKING:
     from lzjax import plot as plot
     from lzjax import special as special
+    from lzjax._fit.result import Fit as Fit
+    from lzjax._fit.result import fit as fit
     from lzjax._model.boundaries import critical_K as critical_K
     from lzjax._model.boundaries import critical_S as critical_S
     from lzjax._model.boundaries import liquidation_K as liquidation_K
@@ -43,6 +45,7 @@ _HOMES = {
     "Crossing": "_model.solve_for",
     "Estimate": "_model.simulation.results",
     "Evaluation": "_model.evaluation",
+    "Fit": "_fit.result",
     "Paths": "_model.simulation.results",
     "Regime": "_model.codes",
     "Simulation": "_model.simulation.results",
@@ -55,6 +58,7 @@ _HOMES = {
     "critical_K": "_model.boundaries",
     "critical_S": "_model.boundaries",
     "evaluate": "_model.evaluation",
+    "fit": "_fit.result",
     "liquidation_K": "_model.boundaries",
     "liquidation_S": "_model.boundaries",
     "open_sweep": "_sweep.read.sweep",

@@ -11,6 +11,7 @@ from lzjax._version import __version__
 # Each is the function of that name in the module of that name. Help lists them in this order.
 COMMANDS: list[str] = [
     "solve",
+    "fit",
     "init",
     "run",
     "status",

@@ -1,0 +1,193 @@
+"""`fit`, and the `Fit` that it returns."""
+
+import numbers
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from lzjax._base.errors import InputError
+from lzjax._base.names import parameter_named
+from lzjax._base.problems import shown
+from lzjax._base.warn import warn
+from lzjax._fit.checks import Check, checks_of
+from lzjax._fit.estimator import Estimates, estimates_of, uniform_points
+from lzjax._fit.firms import firm_in_words
+from lzjax._fit.history import read_histories
+from lzjax._fit.periods import Floats, History
+from lzjax._fit.roles import Use
+from lzjax._tables.cells import MAX_ROWS
+from lzjax._tables.draws import DRAW
+
+_MOST_WARNED = 20
+
+
+class Firm(NamedTuple):
+    history: History
+    estimates: Estimates
+    checks: dict[str, Check]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """What a history says of μ and σ, per year.
+
+    Each number is a float for one firm, and a pandas Series by label for several.
+    """
+
+    mu: Any
+    sigma: Any
+    _firms: Sequence[Firm] = field(repr=False)
+
+    def interval(self, name: Literal["mu", "sigma"], level: float = 0.9) -> tuple[Any, Any]:
+        """The exact confidence interval, as (low, high), with as much left out at each end."""
+        if (known := parameter_named(str(name))) not in ("mu", "sigma"):
+            raise InputError(f'name = {shown(name)}: it must be "mu" or "sigma"')
+        check_level(level)
+        ends = [firm.estimates.interval(known, level) for firm in self._firms]
+        low, high = (_by_firm(self._firms, known, side) for side in zip(*ends, strict=True))
+        return low, high
+
+    def draws(self, count: int = 4096, *, seed: int = 0) -> pd.DataFrame:
+        """Equally plausible values, `count` a firm: its labels, `draw`, `mu` and `sigma`."""
+        return pa.Table.from_batches(list(self._batches(count, seed))).to_pandas()
+
+    def chances(
+        self,
+        *,
+        q: ArrayLike,
+        K: ArrayLike,
+        S: ArrayLike,
+        beta: ArrayLike,
+        P: ArrayLike,
+        level: float = 0.9,
+        draws: int = 4096,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """A row for each firm: the answer at the estimates, and how it varies over the draws.
+
+        Each parameter is one number, or one for each firm.
+        """
+        from lzjax._fit.chances import chances_of  # Only this needs JAX.
+        from lzjax._model.solution import solve
+
+        check_level(level)
+        given: dict[str, Any] = {"q": q, "K": K, "S": S, "beta": beta, "P": P}
+        best = solve(mu=self.mu, sigma=self.sigma, **given)
+        if np.size(best.status) != len(self._firms):
+            raise InputError(
+                "q, K, S, beta and P must each be one number, or one for each firm. For a grid of "
+                "them, sweep the draws and summarise"
+            )
+        table = best.to_frame().set_axis(_index(self._firms))
+        rows = [
+            chances_of(mu, sigma, table[list(given)].iloc[i].to_dict(), level)
+            for i, (mu, sigma) in enumerate(self._drawn(draws, seed))
+        ]
+        return table[["regime", "threshold"]].assign(**pd.DataFrame(rows).to_dict("list"))
+
+    def to_frame(self, level: float = 0.9) -> pd.DataFrame:
+        """A row for each firm: the estimates, their intervals, and the p-value of each check."""
+        check_level(level)
+        rows = []
+        for _, found, checks in self._firms:
+            row: dict[str, float] = {"periods": found.periods, "years": found.years}
+            for name in ("mu", "sigma"):
+                low, high = found.interval(name, level)
+                row |= {name: getattr(found, name), f"{name}_low": low, f"{name}_high": high}
+            rows.append(row | {f"p_{name}": check.p for name, check in checks.items()})
+        return pd.DataFrame(rows, _index(self._firms))
+
+    def _drawn(self, count: int, seed: int) -> Iterator[tuple[Floats, Floats]]:
+        """All firms share their points, so no firm's chances depend on the others.
+
+        Each takes them in its own order, or else the firms would rise and fall together.
+        """
+        check_draws(count, seed)
+        points, random = uniform_points(int(count), int(seed)), np.random.default_rng(seed)
+        for firm in self._firms:
+            yield firm.estimates.draws(points)
+            points = random.permutation(points)
+
+    def _batches(self, count: int, seed: int) -> Iterator[pa.RecordBatch]:
+        for firm, (mu, sigma) in zip(self._firms, self._drawn(count, seed), strict=True):
+            labels = {name: pa.repeat(cell, len(mu)) for name, cell in firm.history.labels.items()}
+            yield pa.record_batch(labels | {DRAW: np.arange(len(mu)), "mu": mu, "sigma": sigma})
+
+
+def fit(
+    history: str | os.PathLike[str] | Any,
+    *,
+    use: Use | None = None,
+    dates: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Fit:
+    """Estimate μ and σ, per year, from the accounts of one firm or of several.
+
+    It warns where a history does not look like the model's Brownian surplus.
+
+    Args:
+        history: A table's path, or a data frame. It has a time column, and either `surplus` with
+            optional `dividends` and `injections`, or each period's `result`.
+        use: Other headers for those, and for `firm`, as in `{"surplus": "Equity"}`.
+        dates: The order of day, month and year, for dates such as 01/04/2024.
+        decimal: The decimal mark, where the cells leave it open.
+        sheet: A workbook's sheet.
+        encoding: A text file's encoding.
+
+    Raises:
+        ValueError: if the history cannot be read, or is too short.
+    """
+    found = fit_of(read_histories(history, use, dates, decimal, sheet, encoding))
+    warn_of_misfits(found)
+    return found
+
+
+def fit_of(histories: Sequence[History]) -> Fit:
+    pairs = [(history, estimates_of(history)) for history in histories]
+    firms = tuple(Firm(history, found, checks_of(history, found)) for history, found in pairs)
+    return Fit(
+        mu=_by_firm(firms, "mu", [found.mu for _, found in pairs]),
+        sigma=_by_firm(firms, "sigma", [found.sigma for _, found in pairs]),
+        _firms=firms,
+    )
+
+
+def warn_of_misfits(found: Fit) -> None:
+    misfits = [firm for firm in found._firms if any(c.failed for c in firm.checks.values())]
+    for history, _, checks in misfits[:_MOST_WARNED]:
+        findings = " ".join(check.finding for check in checks.values() if check.failed)
+        warn(
+            f"the model does not fit {firm_in_words(history.labels) or 'this history'}. {findings}"
+        )
+    if rest := misfits[_MOST_WARNED:]:
+        warn(f"the model does not fit {len(rest):,} more firms: see each one's p-values")
+
+
+def check_level(level: float) -> None:
+    if not (isinstance(level, numbers.Real) and 0 < level < 1):
+        raise InputError(f"level = {shown(level)}: it must lie between 0 and 1, as 0.9 does")
+
+
+def check_draws(count: int, seed: int) -> None:
+    if not (isinstance(count, numbers.Integral) and 1 <= count <= MAX_ROWS):
+        raise InputError(f"{shown(count)} draws: it must be a whole number from 1 to {MAX_ROWS:,}")
+    if not (isinstance(seed, numbers.Integral) and seed >= 0):
+        raise InputError(f"seed = {shown(seed)}: it must be a whole number >= 0")
+
+
+def _by_firm(firms: Sequence[Firm], name: str, values: Sequence[float]) -> Any:
+    return values[0] if len(firms) == 1 else pd.Series(values, _index(firms), name=name)
+
+
+def _index(firms: Sequence[Firm]) -> pd.Index:
+    rows = [{name: cell.as_py() for name, cell in firm.history.labels.items()} for firm in firms]
+    labels = pd.DataFrame(rows)
+    return labels.set_index(list(labels)).index if rows[0] else pd.RangeIndex(1)
