@@ -1,5 +1,6 @@
 """Which rows of a history belong to which firm."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -84,7 +85,10 @@ def _may_name_firms(column: Column) -> bool:
 
 
 def _names(column: Column) -> NDArray[np.object_]:
-    return np.array([cell.strip() for cell in text_of(column)], object)
+    """Spellings that look the same are one firm."""
+    cells = text_of(column)
+    plain = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in {*cells}}
+    return np.array([plain[cell] for cell in cells], object)
 
 
 def _codes(values: NDArray) -> Codes:

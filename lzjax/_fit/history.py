@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lzjax._base.amounts import count
-from lzjax._base.domain import FINITE, NON_NEGATIVE
+from lzjax._base.domain import FINITE, NON_NEGATIVE, Domain
 from lzjax._base.errors import InputError
 from lzjax._base.paths import is_uri, tidy_path
 from lzjax._base.problems import Problems, shown
@@ -32,6 +32,7 @@ from lzjax._tables.units import disagreements
 
 LEAST_PERIODS = 3
 _FLOWS = ("dividends", "injections")
+_FLOW = Domain("a finite number >= 0, and 0 if there were none", NON_NEGATIVE.contains)
 _MOST_REPORTED = 10
 # The reader of tables gives its advice in the words of a config.
 _REWORDED = {
@@ -41,7 +42,7 @@ _REWORDED = {
     r"parameters\.table\.(\w+)(?: =)?": r"--\1",
     r"the table's decimal setting": "--decimal",
     r"has parameters on": "has accounts on",
-    r"names a parameter \((.*?)\)\.": r"names an amount (\1), and --use surplus=HEADER names none.",
+    r"names a parameter \((.*?)\)\.": r"names an amount (\1). Try --use surplus=HEADER.",
 }
 
 
@@ -149,7 +150,7 @@ def _amounts(
         empty = empty & (True if column.numbers is None else np.isnan(column.numbers))
         opening[name] = empty & np.isin(np.arange(len(empty)), firsts) & (name != "surplus")
         filled = dataclasses.replace(column, cells=pc.if_else(opening[name], "0", column.cells))
-        chosen.append(Chosen(name, filled, NON_NEGATIVE if name in _FLOWS else FINITE))
+        chosen.append(Chosen(name, filled, _FLOW if name in _FLOWS else FINITE))
     numbers = read_numbers(table, chosen, decimal)
     return {name: np.where(opening[name], np.nan, values) for name, values in numbers.items()}
 

@@ -19,7 +19,7 @@ _YEAR = r"(?:fy ?|cy ?|['’])?(?P<year>\d{4}|\d\d)"
 _PART = r"(?P<part>[qthsm] ?\d\d?|\d\.? ?[qthsm])"  # T and S as in trimestre and semestre.
 _PARTS_A_YEAR = {"q": 4, "t": 4, "h": 2, "s": 2, "m": 12}
 _NUMBER = r"[+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d\d?)?"
-_LATEST = 3000
+_LATEST, _LONGEST_GAP = 3000, 500  # In years.
 _MOST_REPORTED = 10
 
 
@@ -80,9 +80,11 @@ def _numbers(texts: Sequence[str], header: str, where: str) -> dict[str, tuple[f
     """Times such as 0, 0.25 and 2020.5. Nothing if the column is better read as named periods."""
     given = [text for text in texts if re.fullmatch(_NUMBER, text)]
     values = {text: float(text.replace(",", ".")) for text in given}
-    values = {text: value for text, value in values.items() if abs(value) < _LATEST}
     if 2 * len(values) <= len(texts) or all(map(_named_period, values)):
         return {}
+    ordered = sorted(values.values())
+    if ordered[0] > _LATEST or np.diff(ordered).max(initial=0) > _LONGEST_GAP:
+        return {}  # Dates such as 20240331, or a slip among calendar years.
     if all(re.fullmatch(r"\d{4}[.,](?:[1-4]|0[1-9]|1[0-2])", text) for text in values):
         raise InputError(
             f"{shown(given[0])} may be a quarter, a month or a fraction of a year. "
@@ -95,8 +97,8 @@ def _numbers(texts: Sequence[str], header: str, where: str) -> dict[str, tuple[f
             "Write the times as 2024Q1, 2024-01 or dates"
         )
     counted = all(value.is_integer() for value in values.values())
-    if counted and max(values.values()) > 1900 and min(values.values()) < 1000:
-        return {}  # A slip among calendar years.
+    if counted and (ordered[0], ordered[-1]) == (0, 99) and np.diff(ordered).max() > 10:
+        raise InputError("its years seem to run from 99 to 00. Write them with four digits")
     if counted and not re.search("year|^time$", f"{name}{unit}"):
         warn(f"{where}: its numbers are taken as years. If they are not, write 2024Q1 or 2024-01")
     return {text: (value, math.nan) for text, value in values.items()}
@@ -128,8 +130,7 @@ def _part_of(digits: str, part: int, parts: int) -> tuple[float, float] | None:
 
 def _cause(cell: str) -> str:
     forms = "write 2024, 2024Q1, 2024-03 or a date such as 2024-03-31"
-    if not cell.strip():
-        return f"the cell is empty: {forms}"
     if re.fullmatch(r"[1-5]\d{4}([.,]0+)?", cell.strip()):
         return f"{shown(cell)} may be a spreadsheet's count of days: format the column as dates"
-    return f"{shown(cell)} is not a time: {forms}. If the row is a total or a note, delete it"
+    fault = f"{shown(cell)} is not a time" if cell.strip() else "the cell is empty"
+    return f"{fault}: {forms}. If the row is a total or a note, delete it"

@@ -68,6 +68,15 @@ def _headers(value: object) -> dict[str, str]:
     return {name: str(value[name]) for name in AXIS_NAMES if name in value}
 
 
+def _labels(value: object) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise ValueError('it must give a label and its value, as in { firm = "Acme" }')
+    for name, label in value.items():
+        if not isinstance(label, str | int) or isinstance(label, bool):
+            raise ValueError(f"the value for {shown(name)} must be one text in quotes")
+    return {name: _as_typed(label, "text in quotes") for name, label in value.items()}
+
+
 def _names(value: Any) -> tuple[str, ...] | None:
     if isinstance(value, str):  # As `--set columns=h,value_share` gives.
         value = value.split(",")
@@ -130,6 +139,7 @@ class Table(Section):
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     use: Annotated[dict[str, str], BeforeValidator(_headers)] = {}
+    only: Annotated[dict[str, str], BeforeValidator(_labels)] = {}
 
 
 class Output(Section):
@@ -197,6 +207,7 @@ _SYNONYMS = {
     **dict.fromkeys(["n", "count", "points", "size", "steps"], "num"),
     **dict.fromkeys(["out", "dir", "folder", "file"], "path"),
     "by": "step",
+    **dict.fromkeys(["where", "filter", "select", "at"], "only"),
     "quantities": "columns",
     "percentiles": "quantiles",
     **dict.fromkeys(["aggregate", "reduce", "over"], "summarise"),

@@ -44,6 +44,10 @@ def read_summary(output: Output, axes: Sequence[Axis] | None) -> Summary | None:
             "the other statistics have no limit"
         )
     problems.raise_any()
+    for axis in (axis for axis in chosen if axis.labels):
+        from lzjax._sweep.config.firms import warn_of_pooling  # Only a table needs Arrow's compute.
+
+        warn_of_pooling(axis)
     return Summary(names, tuple(sorted(levels))) if names else None
 
 

@@ -12,6 +12,7 @@ from lzjax._base.problems import Problems, shown
 from lzjax._base.warn import warn
 from lzjax._model.quantities.catalogue import USUAL, VALUES
 from lzjax._sweep.config.axes import with_sigma
+from lzjax._sweep.config.firms import only_rows
 from lzjax._sweep.config.headers import Headers, collision, same_header
 from lzjax._sweep.config.schema import Table, validated
 from lzjax._sweep.plan.grid import Axis
@@ -70,6 +71,8 @@ class ScenarioTable:
             values = with_sigma(read_numbers(self._cells, chosen, form.decimal if form else None))
         problems.raise_any()
         axis = Axis("table", values, {column.header: column.cells for column in self._labels})
+        if form and form.only:
+            axis = only_rows(axis, form.only, self._cells.source)
         settings = form.model_dump(exclude_defaults=True) if form else {}
         return axis, settings | {"rows": len(axis), "columns": headers}
 

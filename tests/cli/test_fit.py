@@ -1,0 +1,114 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lzjax
+
+ROOT = Path(__file__).parents[2]
+HISTORY = ROOT / "configs/history.csv"
+POLICY = {"q": 0.09, "K": 0.3, "S": 10, "beta": 1.2, "P": 10}
+OPTIONS = [f"--{name}={value}" for name, value in POLICY.items()]
+
+
+@pytest.fixture
+def two_firms(tmp_path):
+    """The second is the first, less 30 a year, with one huge loss."""
+    results = np.array([10, 50, -20, 40, 15, -35, 60, 5, 25, -10, 30, 0])
+    rows = {"007": results, "$a^$ <b>": results - 30 - 900 * (results == 5)}
+    lines = [f"{firm},{2010 + i},{y}" for firm, ys in rows.items() for i, y in enumerate(ys)]
+    (tmp_path / "two.csv").write_text("\n".join(["firm,year,profit", *lines]))
+    return tmp_path / "two.csv", "--use", "result=profit"
+
+
+@pytest.mark.slow
+def test_the_transcript_in_the_manual(cli, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs/fit.md").read_text("utf8")
+    command, shown = re.search(r"(?s)\$ lzjax (.*?)\n(.*?)```", page).groups()
+    assert cli(*command.split()) == (0, shown, "")
+
+
+def test_json_and_words_give_the_shares_of_the_draws(cli, tmp_path):
+    args = "fit", HISTORY, *OPTIONS, "--draws=50", "--seed=2", "--level=80%"
+    (firm,) = json.loads(cli(*args, "--json", "--out", tmp_path / "d.csv").out)["firms"]
+    draws = pd.read_csv(tmp_path / "d.csv")
+    assert list(draws) == ["draw", "mu", "sigma"]
+    solved = lzjax.solve(mu=draws.mu, sigma=draws.sigma, **POLICY).to_frame()
+    words = cli(*args).out
+    for regime in ("liquidation", "pure_dividend", "bailout"):
+        share = (solved.regime == regime).mean()
+        assert firm[f"share_{regime}"] == share > 0
+        assert re.search(rf"{regime.replace('_', ' ')} +{share:.0%}", words)
+    ends = [firm["threshold_low"], firm["threshold_high"]]
+    assert ends == pytest.approx(solved.threshold.quantile([0.1, 0.9]).tolist())
+    accounts = pd.read_csv(HISTORY)
+    assert firm["mu"] == pytest.approx(
+        (30 + accounts.dividends.sum() - accounts.injections.sum()) / 25
+    )
+
+
+def test_a_misfit_is_said_and_drawn(cli, two_firms, tmp_path):
+    code, out, _ = cli("fit", *two_firms, "--out", tmp_path / "fit.svg")
+    sound, wild = out.split("\n\n\n")
+    assert (code, "does not fit" in sound, "does not fit" in wild) == (0, False, True)
+    picture = (tmp_path / "fit.svg").read_text("utf8")
+    assert (picture.count("Heavy tails: found"), picture.count("Heavy tails: not found")) == (1, 1)
+    assert "$a^$ &lt;b&gt;" in picture
+    _, out, err = cli("fit", *two_firms, "--json")
+    assert [(firm["labels"]["firm"], firm["misfits"]) for firm in json.loads(out)["firms"]] == [
+        ("007", []),
+        ("$a^$ <b>", ["heavy_tails"]),
+    ]
+    assert "does not fit" in err
+
+
+def test_the_draws_are_summarised_for_one_firm(cli, two_firms, tmp_path):
+    (tmp_path / "configs").mkdir()
+    config = shutil.copy(ROOT / "configs/draws.toml", tmp_path / "configs")
+    draws = tmp_path / "results/draws.parquet"
+    out = cli("fit", *two_firms, *OPTIONS, "--draws=32", "--json", "--out", draws).out
+    run = "run", config, "--set=K=0.3", "--set=S=10"
+    assert 'only = { firm = "007" }' in cli(*run, "--dry-run").err
+    for i, firm in enumerate(json.loads(out)["firms"]):
+        only = f"--set=table.only.Firm={firm['labels']['firm']}"
+        code, _, err = cli(*run, only, "--out", tmp_path / str(i))
+        assert (code, "pools" in err) == (0, False)
+        (row,) = lzjax.open_sweep(tmp_path / str(i)).select().to_dict("records")
+        assert row["share_bailout"] == firm["share_bailout"]
+        assert row["threshold_q95"] == pytest.approx(firm["threshold_high"])
+    for only, cause in [("firm=07", 'Did you mean "007"?'), ("frm=007", "no such label")]:
+        code, _, err = cli(*run, f"--set=table.only.{only}", "--dry-run")
+        assert (code, cause in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        (["--q=9%"], "--K is missing"),
+        ([*OPTIONS, "--beta=0.5"], "--beta 0.5: it must be"),
+        (["--level=90"], "between 0 and 1"),
+        (["--draws=0"], "whole number"),
+        (["--use=surplus"], "NAME=HEADER"),
+        (["--out=fit.txt"], "must end in"),
+        (["--out=history.csv"], "the history itself"),
+    ],
+)
+def test_bad_options_write_nothing(cli, args, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(HISTORY, tmp_path)
+    code, out, err = cli("fit", "history.csv", "--out=d.csv", *args)
+    assert (code, out, cause in err) == (2, "", True)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [HISTORY.read_bytes()]
+
+
+def test_a_figure_of_too_many_firms_is_refused(cli, tmp_path):
+    lines = [f"F{i},{2020 + y},{y * y}" for i in range(21) for y in range(3)]
+    (tmp_path / "h.csv").write_text("\n".join(["firm,year,result", *lines]))
+    outs = [f"--out={tmp_path / name}" for name in ("d.csv", "fit.png")]
+    code, _, err = cli("fit", tmp_path / "h.csv", *outs)
+    assert (code, "up to 20 firms" in err, len(list(tmp_path.iterdir()))) == (2, True, 1)

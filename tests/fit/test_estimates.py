@@ -1,0 +1,144 @@
+"""The intervals, the draws, the checks and the chances."""
+
+import warnings
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lzjax
+
+FIVE = pd.DataFrame({"year": range(2020, 2025), "result": [1, 5, -2, 4, 2]})  # σ̂² = 7.5
+POLICY = {"q": 0.4, "K": 1, "S": 2, "beta": 1.3, "P": 0}
+
+
+def fit_quietly(**columns):
+    """Each column has a row for each firm."""
+    firms, rows = np.shape(next(iter(columns.values())))
+    table = {"firm": np.repeat(np.arange(firms), rows), "time": np.tile(np.arange(rows), firms)}
+    table |= {name: np.ravel(values) for name, values in columns.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return lzjax.fit(pd.DataFrame(table))
+
+
+def test_intervals_agree_with_printed_tables():
+    estimate = lzjax.fit(FIVE)
+    half = 2.776445 * (7.5 / 5) ** 0.5  # Student's t at 97.5%, with 4 degrees of freedom.
+    assert estimate.interval("mu", 0.95) == pytest.approx((2 - half, 2 + half), rel=1e-6)
+    expected = (30 / 9.487729) ** 0.5, (30 / 0.710723) ** 0.5  # χ²(4) at 95% and 5%.
+    assert estimate.interval("sigma") == pytest.approx(expected, rel=1e-6)
+
+
+def test_draws_have_the_intervals_and_depend_only_on_the_seed():
+    estimate = lzjax.fit(FIVE)
+    draws = estimate.draws(4096, seed=3)
+    for name in ("mu", "sigma"):
+        low, high = estimate.interval(name, 0.8)
+        assert [(draws[name] < end).mean() for end in (low, high)] == pytest.approx(
+            [0.1, 0.9], abs=3e-3
+        )
+    assert stats.kstest((draws.mu - 2) / draws.sigma * 5**0.5, "norm").statistic < 1e-3
+    assert draws["draw"].tolist() == list(range(4096))
+    assert draws.equals(lzjax.fit(FIVE).draws(4096, seed=3))
+    assert not draws.equals(estimate.draws(4096, seed=4))
+    assert len(estimate.draws(1)) == 1
+
+
+def test_the_draws_of_two_firms_are_each_its_own_and_unrelated():
+    both = lzjax.fit(pd.concat([FIVE.assign(firm="A"), FIVE.assign(firm="B")])).draws(1000)
+    one, other = (rows.mu.to_numpy() for _, rows in both.groupby("firm"))
+    assert sorted(one) == sorted(other) == sorted(lzjax.fit(FIVE).draws(1000).mu)
+    assert abs(stats.spearmanr(one, other).statistic) < 0.1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda found: found.interval("q"),
+        lambda found: found.interval("mu", 90),
+        lambda found: found.draws(0),
+        lambda found: found.draws(2.5),
+        lambda found: found.draws(seed=-1),
+        lambda found: found.chances(**POLICY | {"K": [1, 2]}),
+        lambda found: lzjax.fit([1, 2, 3]),
+    ],
+)
+def test_bad_arguments(call):
+    with pytest.raises(ValueError, match=r"must|neither"):
+        call(lzjax.fit(FIVE))
+
+
+def test_the_chance_of_liquidation_is_that_of_a_negative_drift():
+    """With no cap and no penalty, liquidation is optimal just where μ ≤ 0, and μ is Student's."""
+    chances = lzjax.fit(FIVE).chances(q=0.4, K=np.inf, S=0, beta=np.inf, P=0, draws=64).iloc[0]
+    expected = stats.t.cdf(-2 / 1.5**0.5, 4)
+    assert chances.share_liquidation == pytest.approx(expected, abs=2 / 64)
+    assert chances.share_pure_dividend == 1 - chances.share_liquidation
+    assert (chances.regime, chances.threshold_low) == ("pure_dividend", 0)
+
+
+def test_each_firm_gets_its_own_parameters():
+    estimate = lzjax.fit(pd.concat([FIVE.assign(firm="A"), FIVE.assign(firm="B")]))
+    chances = estimate.chances(**POLICY | {"beta": pd.Series({"B": np.inf, "A": 1.01})}, draws=32)
+    assert chances.share_bailout["A"] > 0.5
+    assert chances.share_bailout["B"] == 0
+
+
+def test_each_fault_is_named():
+    noise = np.random.default_rng(0).standard_normal(60)
+    faults = {
+        "Heavy tails": {"result": noise + 9 * (np.arange(60) == 20)},
+        "come in runs": {"result": np.convolve(noise, np.ones(4), "same")},
+        "swings in the results grow with time": {"result": noise * np.arange(1, 61)},
+        "the results grow with the surplus": {
+            "surplus": 100 * np.cumprod(1.1 + 0.02 * noise),
+            "dividends": 0,
+        },
+    }
+    for finding, columns in faults.items():
+        with pytest.warns(UserWarning, match=f"the model does not fit.*{finding}"):
+            lzjax.fit(pd.DataFrame({"year": range(1960, 2020), **columns}))
+    sound = lzjax.fit(pd.DataFrame({"year": range(1960, 2020), "result": noise})).to_frame()
+    assert (sound.filter(like="p_") > 0.01).all(axis=None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("periods", [8, 25])
+def test_sound_histories_seldom_fail_a_check(periods):
+    results = np.random.default_rng(periods).standard_normal((800, periods))
+    alarms = (fit_quietly(result=results).to_frame().filter(like="p_") < 0.01).sum()
+    assert len(alarms) == 3
+    assert alarms.max() <= stats.binom.ppf(0.9999, 800, 0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("strategy", "x", "b"), [("bailout", 20, 38), ("pure_dividend", 400, 380)])
+def test_coverage_on_simulated_histories(strategy, x, b):
+    """One firm often raises capital. The other is too rich for ruin to cut its history short."""
+    firms, truth = 1500, {"mu": 8, "sigma": 45}
+    policy = {"q": 0.09, "K": 0.3, "S": 10, "beta": 1.2, "P": 10, "x": x, "b": b}
+    run = lzjax.simulate(
+        jax.random.key(1), **truth, **policy, horizon=5, steps=200, paths=firms, record=firms
+    )
+    paths, steps = getattr(run, strategy), [0, 10, 40, 50, 90, 160, 200]
+    time, surplus, paid, raised = (
+        np.asarray(getattr(paths, name))[:, steps]
+        for name in ("time", "surplus", "dividends", "injections")
+    )
+    assert paid[:, -1].mean() > 8 * 5
+    assert (raised[:, -1].mean() > 8 * 5) == (strategy == "bailout")
+    estimate = fit_quietly(
+        time=time,
+        surplus=surplus,
+        dividends=np.diff(paid, prepend=0),
+        injections=np.diff(raised, prepend=0),
+    )
+    for name, true in truth.items():
+        for level in (0.5, 0.9):
+            low, high = estimate.interval(name, level)
+            least, most = stats.binom.interval(0.9999, firms, (1 - level) / 2)
+            assert least <= (true < low).sum() <= most
+            assert least <= (true > high).sum() <= most
