@@ -73,8 +73,8 @@ def _chances(row: Row, confidence: str) -> list[str]:
     verdict = (
         f"The likeliest regime is {names[likeliest]}"
         + ("." if shares[likeliest] >= _SURE else ", but this history does not settle it."),
-        f"At the estimates the regime is {names[row['regime']]}, and dividends are paid above a "
-        f"surplus of {threshold}.",
+        f"At the estimates the regime is {names[row['regime']]}, and the threshold for dividends "
+        f"is {threshold}.",
         f"With a chance of {confidence}, the best threshold is "
         + (f"{low}." if low == high else f"between {low} and {high}."),
     )

@@ -32,7 +32,10 @@ from lzjax._tables.units import disagreements
 
 LEAST_PERIODS = 3
 _FLOWS = ("dividends", "injections")
-_FLOW = Domain("a finite number >= 0, and 0 if there were none", NON_NEGATIVE.contains)
+_FLOW = Domain(
+    "a finite number >= 0, and 0 if there were none",
+    lambda values: NON_NEGATIVE.contains(_without_dust(values)),
+)
 _MOST_REPORTED = 10
 # The reader of tables gives its advice in the words of a config.
 _REWORDED = {
@@ -152,7 +155,14 @@ def _amounts(
         filled = dataclasses.replace(column, cells=pc.if_else(opening[name], "0", column.cells))
         chosen.append(Chosen(name, filled, _FLOW if name in _FLOWS else FINITE))
     numbers = read_numbers(table, chosen, decimal)
+    numbers |= {name: _without_dust(numbers[name]) for name in _FLOWS if name in numbers}
     return {name: np.where(opening[name], np.nan, values) for name, values in numbers.items()}
+
+
+def _without_dust(flows: Floats) -> Floats:
+    """The difference of two running totals may be -1e-14 where nothing was paid."""
+    sizes = np.abs(flows)
+    return np.where(sizes < 1e-12 * sizes[np.isfinite(sizes)].max(initial=0), 0, flows)
 
 
 def _checked(history: History, direct: bool) -> History:

@@ -86,10 +86,10 @@ class Fit:
             )
         table = best.to_frame().set_axis(_index(self._firms))
         rows = [
-            chances_of(mu, sigma, table[list(given)].iloc[i].to_dict(), level)
+            chances_of(mu, sigma, {name: table[name].iloc[i] for name in given}, level)
             for i, (mu, sigma) in enumerate(self._drawn(draws, seed))
         ]
-        return table[["regime", "threshold"]].assign(**pd.DataFrame(rows).to_dict("list"))
+        return table[["regime", "threshold"]].join(pd.DataFrame(rows, table.index))
 
     def to_frame(self, level: float = 0.9) -> pd.DataFrame:
         """A row for each firm: the estimates, their intervals, and the p-value of each check."""

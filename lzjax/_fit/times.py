@@ -80,10 +80,11 @@ def _numbers(texts: Sequence[str], header: str, where: str) -> dict[str, tuple[f
     """Times such as 0, 0.25 and 2020.5. Nothing if the column is better read as named periods."""
     given = [text for text in texts if re.fullmatch(_NUMBER, text)]
     values = {text: float(text.replace(",", ".")) for text in given}
+    values = {text: value for text, value in values.items() if abs(value) < 1e100}
     if 2 * len(values) <= len(texts) or all(map(_named_period, values)):
         return {}
     ordered = sorted(values.values())
-    if ordered[0] > _LATEST or np.diff(ordered).max(initial=0) > _LONGEST_GAP:
+    if abs(ordered[0]) > _LATEST or np.diff(ordered).max(initial=0) > _LONGEST_GAP:
         return {}  # Dates such as 20240331, or a slip among calendar years.
     if all(re.fullmatch(r"\d{4}[.,](?:[1-4]|0[1-9]|1[0-2])", text) for text in values):
         raise InputError(

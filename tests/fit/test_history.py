@@ -28,6 +28,10 @@ def test_dividends_and_injections_are_put_back(fitted):
     assert pair(fitted({name: cells[::-1] for name, cells in ACCOUNTS.items()})) == EXPECTED
 
 
+def test_rounding_in_a_difference_of_totals_is_no_negative_dividend(fitted):
+    assert pair(fitted(ACCOUNTS | {"dividends": [0, 2, 3, 0.3 - (0.1 + 0.2), 0]})) == EXPECTED
+
+
 def test_other_headers_and_units(fitted):
     headers = ["Closing", "Own funds", "Dividend (EUR m)", "INJECTIONS [EUR m]"]
     table = dict(zip(headers, ACCOUNTS.values(), strict=True))

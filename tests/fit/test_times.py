@@ -119,6 +119,7 @@ def test_numbered_periods_are_years_with_a_warning(fitted):
         ("time (days)", "30|60|90|120", "counts years"),
         ("year", "98|99|00|01", "four digits"),
         ("year", "2021|202|2023|2024", '"202" is not a time'),
+        ("time", "|".join("9" * n for n in range(400, 404)), "is not a time"),
         ("year", "2021||2023|2024", 'row 3, column "year": the cell is empty'),
         ("year", "2021|2022|2023|Total", "is a total"),
         ("year", "2021|2022|2022|2024", 'rows 3 and 4: the time "2022" is repeated'),
