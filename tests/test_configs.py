@@ -9,6 +9,7 @@ from lzjax._cli import main
 from lzjax._sweep.config import load_spec
 
 CONFIGS = sorted((Path(__file__).parents[1] / "configs").glob("*.toml"))
+CONFIGS = [path for path in CONFIGS if path.stem != "draws"]  # It needs `lzjax fit` first.
 
 
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.name)

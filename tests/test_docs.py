@@ -13,8 +13,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["example", "quantities", "risk", "inverse"])
-def test_the_transcripts_run(page):
+@pytest.mark.parametrize("page", ["example", "quantities", "risk", "inverse", "fit"])
+def test_the_transcripts_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     outcome = doctest.testfile(
         str(ROOT / f"docs/{page}.md"), module_relative=False, encoding="utf8"
     )

@@ -55,9 +55,9 @@ def _apply(config: dict[str, Any], override: str, problems: Problems) -> None:
     if not equals or not key.strip() or not text.strip():
         raise InputError("it must be KEY=VALUE, as in beta=1.5 or K.num=11")
     path = _full_path(key)
-    # Under `use`, a parameter's name leads to a header and not to numbers.
+    # Under `use` and `only`, any name leads to text and not to numbers.
     value = canonical(
-        _read_value("path" if "use" in path[:-1] else path[-1], text.strip()),
+        _read_value("path" if {"use", "only"} & {*path[:-1]} else path[-1], text.strip()),
         problems,
         tuple(path),
     )
