@@ -56,6 +56,17 @@ def test_each_contour_is_where_its_label_says(swept, plane):
         assert threshold == pytest.approx(float(text.get_text().strip("$")), abs=2e-3)
 
 
+def test_a_contour_turns_its_corner_on_the_dichotomy(swept):
+    ax = plot.sweep(swept(beta=span(1, 4, 101), P=span(0, 2, 101)))
+    contours = [line for line in ax.lines if str(line.get_gid()).startswith("threshold")]
+    turning = [line for line in contours if np.ptp(line.get_xydata(), axis=0).min() > 0.1]
+    assert len(turning) >= 3
+    for line in turning:
+        level, vertices = float(line.get_gid().split()[1]), line.get_xydata()
+        beta, P = np.concatenate([vertices, (vertices[1:] + vertices[:-1]) / 2]).T
+        assert lzjax.solve(**without(beta=beta, P=P)).threshold == pytest.approx(level, abs=1e-6)
+
+
 def test_any_plane_is_painted_as_solve_says_with_log_axes_as_log(swept):
     folder = swept("factored", mu=span(-0.5, 1.5, 4), sigma2=span(0.01, 30, 4, scale="log"), P=1)
     ax = plot.sweep(folder, over=("σ²", "mu"))

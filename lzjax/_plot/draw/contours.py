@@ -4,15 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import contourpy
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from lzjax._model.codes import Regime
-from lzjax._plot.draw.levels import levels_by_area
+from lzjax._plot.draw.levels import threshold_levels
 from lzjax._plot.draw.panel import Surface
 from lzjax._plot.draw.regions import Legend
+from lzjax._plot.view.exact import Point
+from lzjax._plot.view.isolines import threshold_lines
 from lzjax._plot.view.ruler import Floats, Ruler
 from lzjax._plot.view.style import REGIMES
 from lzjax._plot.view.symbols import plain_number, tex_number
@@ -22,20 +23,26 @@ _NONE = np.empty((0, 2))
 
 
 def draw_contours(
-    ax: Axes, legend: Legend, surface: Surface, rulers: Sequence[Ruler], curves: Floats, most: int
+    ax: Axes,
+    legend: Legend,
+    surface: Surface,
+    rulers: Sequence[Ruler],
+    curves: Floats,
+    most: int,
+    point: Point,
 ) -> None:
     """Of the threshold. `curves` are the boundaries' vertices, which labels keep away from."""
     (across, up), threshold = surface.shares, surface.fields["threshold"]
-    generator = contourpy.contour_generator(across, up, np.ma.masked_invalid(threshold))
-    finite = threshold[np.ix_(up <= 1, across <= 1)]
+    levels = threshold_levels(threshold, surface.shares, most)
+    lines = threshold_lines(point, rulers, surface.shares, threshold[None], [levels])
     contours = Contours(ax, rulers, most, curves)
 
     def ground(centre: Floats) -> str:
         row, column = np.searchsorted(up, centre[1]), np.searchsorted(across, centre[0])
         return REGIMES[Regime(surface.fields["regime"][row, column])].fill
 
-    for level in levels_by_area(finite[finite > 0], most):
-        pieces = [np.asarray(piece) for piece in generator.lines(level)]
+    for level in levels:
+        pieces = [line.shares for line in lines if line.level == level]
         label, letters = f"${tex_number(level, 12)}$", len(plain_number(level))
         if contours.add(pieces, f"threshold {level!r}", label, letters, ground):
             legend["Optimal threshold"] = Line2D([], [], **_STYLE)

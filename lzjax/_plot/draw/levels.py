@@ -1,6 +1,7 @@
 """Round numbers at which to draw contours or change colour."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import ticker
@@ -24,6 +25,13 @@ def levels_by_area(values: Floats, most: int) -> list[float]:
     windows = np.quantile(values, shares)
     # Levels any closer would need long labels, and would trace the rounding errors of float32.
     return [_roundest(*window) for window in windows if not is_constant(window, 1e-5)]
+
+
+def threshold_levels(thresholds: Floats, grid: Sequence[Floats], most: int) -> list[float]:
+    """For the part of a map that is outside liquidation and the strips at inf."""
+    across, up = grid
+    finite = thresholds[np.ix_(up <= 1, across <= 1)]
+    return levels_by_area(finite[finite > 0], most)
 
 
 def colour_levels(values: Floats) -> Floats:

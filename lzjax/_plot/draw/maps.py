@@ -34,7 +34,7 @@ def draw_map(
         else:
             found.fill(ax, sheet.legend)
             most = 8 if len(panels) == 1 else 5
-            draw_contours(ax, sheet.legend, smooth, rulers, found.curve_shares(), most)
+            draw_contours(ax, sheet.legend, smooth, rulers, found.curve_shares(), most, panel.point)
         found.stroke(ax, sheet.legend, halo=bool(shades), weight=1 if len(panels) == 1 else 0.8)
         _mark_failures(ax, sheet.legend, panel, rulers)
     if shades:
