@@ -113,15 +113,16 @@ def explorer(
     over: Sequence[str] | None = None,
     at: Mapping[str, Any] | None = None,
     panels: str | Sequence[str] | None = None,
+    column: str | Function | None = None,
 ) -> None:
-    """Write one .html file that works offline: a map with sliders for β and P.
+    """Write one .html file that works offline: a map that gives each point's answer in words.
 
-    The arguments are those of `sweep`, and what would be panels there is a further slider here.
-    It needs the `html` extra.
+    The arguments are those of `sweep`. What would be panels there is a further control here, and
+    `column` is the colour that the page opens with. It needs the `html` extra.
     """
     file, opened = Destination(os.fspath(out), [".html"]), _opened(source)
     file.spare_sweep(opened._result)
-    view = choose(opened, over=over, at=at, panels=panels, sliders=True)
+    view = choose(opened, over=over, column=column, at=at, panels=panels, sliders=True)
     write_page(explorer_page(view), file)
 
 

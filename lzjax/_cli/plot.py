@@ -40,8 +40,8 @@ def plot(
     """Draw a sweep: by default its regimes over K and S, with the exact boundaries.
 
     An axis that --at leaves open gets a value, which the figure states. The explorer is one file
-    that works offline, with sliders for beta and P. A summarised sweep gets the chance of each
-    regime, and --column names one of its columns.
+    that works offline, and gives each point's answer in words. A summarised sweep gets the chance
+    of each regime, and --column names one of its columns.
     """
     leave_cuda_alone()
 

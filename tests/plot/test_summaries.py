@@ -122,6 +122,6 @@ def test_what_needs_every_point_is_refused(summary, tmp_path):
     ]:
         with pytest.raises(ValueError, match=advice):
             lzjax.plot.sweep(folder, **options)
-    with pytest.raises(ValueError, match="the explorer needs every point"):
-        lzjax.plot.explorer(folder, tmp_path / "map.html")
+    with pytest.raises(ValueError, match="a function needs every point"):
+        lzjax.plot.explorer(folder, tmp_path / "map.html", column=abs)
     assert len(lzjax.plot.sweep(folder, at={"beta": [1, 2]})) == 6

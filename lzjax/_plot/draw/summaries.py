@@ -28,6 +28,7 @@ CHANCES = {
 # The most telling first, since a contour whose label finds no room is left out.
 _CONTOURS = (0.5, 0.1, 0.9, 0.3, 0.7, 0.2, 0.8, 0.4, 0.6)
 _BLUES = LinearSegmentedColormap.from_list("chance", ["#ffffff", "#b9d6ee", "#5c9fd6"])
+CHANCE_SCALE = np.array([0, *sorted(_CONTOURS), 1]), _BLUES
 
 
 def draw_summary_maps(
@@ -39,7 +40,7 @@ def draw_summary_maps(
     """One picture on each of the sheet's axes, all on one scale of colour."""
     columns = [column for _, column in pictures]
     chances = columns[0].name in CHANCES
-    scale = (np.array([0, *sorted(_CONTOURS), 1]), _BLUES) if chances else None
+    scale = CHANCE_SCALE if chances else None
     rulers = [side for side in sides if isinstance(side, Ruler)]
     for ax, (panel, column) in zip(sheet.axes, pictures, strict=True):
         shades = Shades(column, (p.stored[c.name] for p, c in pictures), scale)

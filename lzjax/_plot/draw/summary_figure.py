@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from lzjax._base.amounts import count
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import INPUTS
 from lzjax._plot.draw.panel import Panel, is_coarse
 from lzjax._plot.draw.parts import (
     aspect_of,
@@ -24,8 +23,7 @@ from lzjax._plot.draw.summaries import CHANCES, draw_summary_lines, draw_summary
 from lzjax._plot.view.choice import MOST_IN_A_GRID
 from lzjax._plot.view.column import REGIME, Column
 from lzjax._plot.view.ruler import Rows, Ruler
-from lzjax._plot.view.summary import statistic_named
-from lzjax._plot.view.symbols import as_given, plain_number
+from lzjax._plot.view.summary import extent_of, statistic_named
 from lzjax._plot.view.view import View
 from lzjax._sweep.plan.grid import Axis, Grid
 
@@ -85,13 +83,7 @@ def _read(view: View, columns: Sequence[Column]) -> list[Panel]:
 
 
 def _extent(axes: Sequence[Axis]) -> list[Line]:
-    """What each row is a summary of."""
-    parts, values = [], {name: a for axis in axes for name, a in axis.values.items()}
-    for name in as_given(dict.fromkeys(values, 0)):
-        low, high = (plain_number(end, 3) for end in (values[name].min(), values[name].max()))
-        span = f"from {low} to {high}" if low != high else f"≈ {low}"
-        parts.append(f"{INPUTS[name].plain} {span}")
-    return wrapped(f"Over {count(Grid(tuple(axes)).rows, 'point')}: {', '.join(parts)}", 80)
+    return wrapped(extent_of(axes), 80)
 
 
 def _remarks(

@@ -38,13 +38,13 @@ def choose(
     sliders: bool = False,
     room: int | None = None,
 ) -> View:
-    """With `sliders`, β and P stay open, and so may any number of other axes.
+    """With `sliders`, β, P, named rows and optional parameters stay open, and so may any others.
 
     `room` is the number of Axes that the caller gave. Once it is filled, no list adds panels.
     """
     at = at or {}
     if sweep.summarised:
-        check_options(sweep, [*at, *_listed(over or ()), *_listed(panels or ())], sliders)
+        check_options(sweep, [*at, *_listed(over or ()), *_listed(panels or ())])
     axes = [*sweep.axes, *(() if sweep.summarised else _given_axes(sweep, at))]
     kept = {axis: in_order(axis, rows) for axis, rows in pick(axes, at).items()}
     for axis, rows in kept.items():
@@ -62,16 +62,16 @@ def choose(
     ]
     if over is None:
         rest = [axis for axis in free if axis not in (along.axis for along in listed)]
-        sides = usual_sides(
-            rest or free, kept, shown or (REGIME if sweep.summarised else None), sliders
-        )
+        # The explorer's reader can change the column, so it does not choose the plane.
+        guide = REGIME if sliders else shown or (REGIME if sweep.summarised else None)
+        sides = usual_sides(rest or free, kept, guide, sliders)
     else:
         sides = _given_sides(axes, over, kept, series)
     shown = shown or _usual_column(sweep, sides)
 
     free = [axis for axis in free if axis not in (side.axis for side in sides)]
     if sliders:
-        listed += [Along(a, a.name) for a in free if {"beta", "P"} & a.values.keys()]
+        listed += [Along(a, a.name) for a in free if _stays_open(a)]
     for along in listed:
         counts = [len(kept[each.axis]) for each in (*series, along)]
         filled = series and math.prod(counts[:-1]) == room
@@ -81,6 +81,10 @@ def choose(
     view = View(sweep, kept, tuple(sides), tuple(series), shown, levels)
     _settle(view, free)
     return view
+
+
+def _stays_open(axis: Axis) -> bool:
+    return bool({"beta", "P"} & axis.values.keys() or axis.labels or axis.name in OPTIONAL)
 
 
 def fits(counts: Sequence[int]) -> bool:

@@ -1,15 +1,17 @@
 """What may be drawn of a summarised sweep: its stored columns, and nothing between or beyond."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from lzjax._base.amounts import count
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, in_latin
-from lzjax._base.parameters import PARAMETERS
+from lzjax._base.parameters import INPUTS, PARAMETERS
 from lzjax._model.codes import CODES
 from lzjax._model.quantities.lookup import quantity_named
 from lzjax._plot.view.column import REGIME, Column, Function
-from lzjax._plot.view.symbols import plain_number
+from lzjax._plot.view.symbols import as_given, plain_number
+from lzjax._sweep.plan.grid import Axis, Grid
 from lzjax._sweep.plan.summary import Statistic
 from lzjax._sweep.read.selection import refuse_summarised
 from lzjax._sweep.read.sweep import Sweep, statistics_of
@@ -66,11 +68,16 @@ def statistic_named(sweep: Sweep, given: str | Function) -> Column:
     raise InputError(f"cannot draw {quantity}, since this sweep is summarised. {advice}")
 
 
-def check_options(sweep: Sweep, names: Iterable[str], sliders: bool) -> None:
+def extent_of(axes: Sequence[Axis]) -> str:
+    """What each row is a summary of."""
+    parts, values = [], {name: a for axis in axes for name, a in axis.values.items()}
+    for name in as_given(dict.fromkeys(values, 0)):
+        low, high = (plain_number(end, 3) for end in (values[name].min(), values[name].max()))
+        span = f"from {low} to {high}" if low != high else f"≈ {low}"
+        parts.append(f"{INPUTS[name].plain} {span}")
+    return f"Over {count(Grid(tuple(axes)).rows, 'point')}: {', '.join(parts)}"
+
+
+def check_options(sweep: Sweep, names: Iterable[str]) -> None:
     """`names` are the axes that the user's options speak of."""
-    if sliders:
-        raise InputError(
-            "the explorer needs every point, and this sweep holds only summaries. Draw it as "
-            ".png, .pdf or .svg, with --panels for several values of an axis"
-        )
     refuse_summarised(sweep.axes, sweep.summarised, names)

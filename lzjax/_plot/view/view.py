@@ -109,7 +109,7 @@ class View:
         labels = {label for axis in self.sweep.axes for label in axis.labels}
         stored = [name for name in columns if name in self.sweep.columns and name not in labels]
         shape = [len(kept[axis]) for axis in axes]
-        fields = self._stored(stored, axes, kept)
+        fields = self._stored(stored, axes, kept) if stored else {}
         if rest := [name for name in columns if name not in stored]:
             rows = {axis: rows[0] for axis, rows in kept.items()}
             rows |= zip(axes, np.ix_(*(kept[axis] for axis in axes)), strict=True)

@@ -1,0 +1,127 @@
+// A point's answer in words. The advice is that of `lzjax solve`.
+
+function number(value) {
+  if (Number.isNaN(value)) return "not defined";
+  const [size, rounded] = [Math.abs(value), Number(value.toPrecision(6))];
+  let text = String(rounded);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) text = rounded.toExponential().replace("+", "");
+  else if (size >= 1e4) text = rounded.toLocaleString("en-US");
+  return text.replace("Infinity", "∞").replaceAll("-", "−");
+}
+
+// Only what is certain reads as 0% or 100%.
+function percent(share) {
+  if (share > 0 && share < 0.001) return "under 0.1%";
+  return share < 1 && share > 0.999 ? "over 99.9%" : `${Number((100 * share).toFixed(1))}%`;
+}
+
+function textAt(name, point) {
+  const [{ looks, chance }, value] = [columns[name], valueAt(name, point)];
+  return looks ? looks[value].name : (chance ? percent : number)(value);
+}
+
+const pointName = (point) => data.sides.map((side, d) => side.values[point[d]]).join(", ");
+
+function chancesAt(point) {
+  return ["BAILOUT", "PURE_DIVIDEND", "LIQUIDATION", "INDIFFERENT", "UNDEFINED"]
+    .map((regime) => {
+      const name = regime === "UNDEFINED" ? "failed" : regime.toLowerCase();
+      return { regime, share: valueAt(`share_${name}`, point) };
+    })
+    .filter(({ share }) => share > 0)
+    .sort((a, b) => b.share - a.share);
+}
+
+function verdictAt(point) {
+  if (hasFailed(point)) return { regime: "UNDEFINED", text: "No answer" };
+  if (data.summary) {
+    const [{ regime, share }] = chancesAt(point).filter(({ regime }) => regime !== "UNDEFINED");
+    return { regime, text: `${data.looks[regime].name} in ${percent(share)} of cases` };
+  }
+  const regime = regimeAt(point);
+  return { regime, text: `${data.looks[regime].name}, threshold ${textAt("threshold", point)}` };
+}
+
+// The map's colours are exact, but its numbers are known only at the sweep's points.
+function otherRegimeUnder(spot, point) {
+  if (!spot || data.summary || hasFailed(point)) return null;
+  const regime = regimeFinder()(spot);
+  return regime === regimeAt(point) ? null : data.looks[regime].name;
+}
+
+function dividends({ K, S, threshold }) {
+  if (K === 0 && S === 0) return "No dividends can be paid, since K = S = 0.";
+  if (K === Infinity || S === Infinity) {
+    if (threshold === 0) return "Pay out all surplus at once.";
+    return `Keep the surplus up to ${number(threshold)}, and pay out any excess at once.`;
+  }
+  const rate = [K > 0 && `${number(K)} × surplus`, S > 0 && number(S)].filter(Boolean).join(" + ");
+  if (threshold === 0) return `Pay dividends at the full rate, ${rate}, whatever the surplus.`;
+  return (
+    `Pay no dividends while the surplus is below ${number(threshold)}. ` +
+    `Above that, pay at the full rate, ${rate}.`
+  );
+}
+
+function atZero(regime) {
+  return (
+    {
+      BAILOUT: "Whenever the surplus reaches zero, inject just enough capital to avoid ruin.",
+      INDIFFERENT:
+        "When the surplus reaches zero, injecting capital and accepting ruin are as good.",
+    }[regime] ?? "Inject no capital: when the surplus reaches zero, accept ruin."
+  );
+}
+
+function distances(regime, { beta, beta_star, P, P_star }) {
+  const [cost, penalty] = [
+    `The cost of capital, β = ${number(beta)},`,
+    `The penalty, P = ${number(P)},`,
+  ];
+  if (regime === "INDIFFERENT") {
+    return ["This is the switching point: a lower β or a higher P makes bailout better."];
+  }
+  const [lose, win] = ["before accepting ruin is better.", "for bailout to be better."];
+  if (regime === "BAILOUT") {
+    return [
+      `${cost} can rise to ${number(beta_star)} ${lose}`,
+      P_star >= 0
+        ? `${penalty} can fall to ${number(P_star)} ${lose}`
+        : `${penalty} cannot change that: bailout is better even with no penalty.`,
+    ];
+  }
+  return [
+    regime === "LIQUIDATION"
+      ? `${cost} cannot change that: bailout is no better even at β = 1.`
+      : `${cost} must fall below ${number(beta_star)} ${win}`,
+    Number.isFinite(P_star)
+      ? `${penalty} must rise above ${number(P_star)} ${win}`
+      : `${penalty} cannot change that while β = ∞ rules out injections.`,
+  ];
+}
+
+function summaryInWords(point) {
+  const chances = chancesAt(point).map(({ regime, share }) => {
+    const fate = { UNDEFINED: "The solver failed", INDIFFERENT: "Bailout and pure dividend tie" }[
+      regime
+    ];
+    return `${fate ?? `${data.looks[regime].name} is best`} in ${percent(share)} of cases.`;
+  });
+  const [least, mean, most] = ["min", "mean", "max"].map((kind) =>
+    textAt(`threshold_${kind}`, point),
+  );
+  const range =
+    least === most
+      ? `is ${least} in every case that was solved`
+      : `runs from ${least} to ${most}, and its mean is ${mean}`;
+  return [chances.join(" "), `The surplus above which to pay dividends ${range}.`];
+}
+
+function paragraphsAt(point) {
+  if (hasFailed(point)) return ["The solver found no answer here. Check the parameters' units."];
+  if (data.summary) return summaryInWords(point);
+  const [regime, answer] = [regimeAt(point), {}];
+  for (const [name, at] of Object.entries(parameters)) answer[name] = at(indexOf(point));
+  for (const name of ["threshold", "beta_star", "P_star"]) answer[name] = valueAt(name, point);
+  return [`${dividends(answer)} ${atZero(regime)}`, distances(regime, answer).join(" ")];
+}

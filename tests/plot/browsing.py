@@ -1,0 +1,96 @@
+"""The explorer as a reader uses it."""
+
+import re
+from contextlib import contextmanager
+
+import numpy as np
+
+import lzjax
+from tests.plot.helpers import without
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+NUMBERS = {
+    "Optimal threshold": "threshold",
+    "Pure-dividend threshold": "b_d",
+    "Bailout threshold": "b_c",
+    "Switching cost, β*": "beta_star",
+    "Switching penalty, P*": "P_star",
+}
+
+
+@contextmanager
+def opened(browser, file, **options):
+    """A page that must load nothing but itself, log nothing and open no dialog."""
+    page, events = browser.new_page(offline=True, **options), []
+    page.on("request", lambda request: events.append(request.url))
+    for kind in ("console", "pageerror", "dialog"):
+        page.on(kind, events.append)
+    page.goto(file.as_uri())
+    yield page
+    page.close()
+    assert {event for event in events if not str(event).startswith("blob:")} == {file.as_uri()}
+
+
+def pixel(page, x, y):
+    """At these shares of the plane's width and height, as Plotly drew it."""
+    box = page.locator(".nsewdrag").bounding_box()
+    return box["x"] + x * box["width"], box["y"] + (1 - y) * box["height"]
+
+
+def mark(page):
+    box = page.locator("#mark").bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def choose(page, **controls):
+    """A list's entry by its text, and a slider's by its place."""
+    for name, value in controls.items():
+        control = page.locator(f"[name='{name.replace('_', ' ')}']")
+        control.select_option(label=value) if isinstance(value, str) else control.fill(str(value))
+
+
+def numbers(page):
+    rows = page.locator("#numbers tr").evaluate_all(
+        "rows => rows.map(({ cells }) => [cells[0].firstChild.data, cells[1].textContent])"
+    )
+    signs = str.maketrans({"−": "-", "∞": "inf", ",": ""})
+    return {
+        title: float(text.translate(signs).replace("not defined", "nan")) for title, text in rows
+    }
+
+
+def six_digits(value):
+    return float(f"{value:.6g}")
+
+
+def assert_panel_is_solve(page, **changes):
+    solution, shown = lzjax.solve(**without(**changes)), numbers(page)
+    regime = page.inner_text("#verdict").split(",")[0]
+    assert regime.upper().replace(" ", "_") == lzjax.Regime(int(solution.regime)).name
+    exact = {title: six_digits(getattr(solution, name)) for title, name in NUMBERS.items()}
+    assert {title: shown[title] for title in NUMBERS} == exact
+
+
+def lines(page, name):
+    """The pieces of the curve of this name, each with a row for each vertex."""
+    x, y = page.evaluate(
+        "name => ['x', 'y'].map(side => element('map').data.find(t => t.name === name)[side])", name
+    )
+    vertices = np.array([x, y], float).T
+    pieces = np.split(vertices, np.flatnonzero(np.isnan(vertices[:, 0])))
+    return [piece[~np.isnan(piece[:, 0])] for piece in pieces if len(piece) > 1]
+
+
+def legend(page):
+    return page.locator("#legend li").all_text_contents()
+
+
+def title(page):
+    return re.sub(r"\s+", " ", " ".join(page.locator(".gtitle .line").all_text_contents()))
