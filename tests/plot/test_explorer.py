@@ -127,6 +127,11 @@ def test_contours_are_where_their_labels_say(page):
 
 def test_the_legend_has_only_what_is_on_the_map(page):
     assert legend(page)[:3] == ["Bailout", "Pure dividend", "Liquidation"]
+    choose(page, K=20, S=20)
+    page.click("#closer")
+    assert legend(page) == ["Bailout", "Optimal threshold"]
+    choose(page, K=0, S=0)
+    assert legend(page)[:3] == ["Bailout", "Pure dividend", "Liquidation"]
     choose(page, table="Run-off Fund")  # μ/q + P < 0, so it never pays to keep any surplus.
     assert legend(page) == ["Liquidation"]
 

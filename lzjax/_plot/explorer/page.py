@@ -33,6 +33,7 @@ _SCRIPTS = (
     "state",
     "results",
     "shapes",
+    "sight",
     "words",
     "scale",
     "traces",

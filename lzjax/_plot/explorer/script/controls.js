@@ -73,8 +73,7 @@ function addButtons() {
   element("save").onclick = savePicture;
   // A button that was really disabled would drop the keyboard's focus.
   return () => {
-    const whole = String(state.window) === String(wholeMap());
-    element("further").ariaDisabled = element("whole").ariaDisabled = String(whole);
+    element("further").ariaDisabled = element("whole").ariaDisabled = String(isWhole());
   };
 }
 

@@ -32,7 +32,7 @@ function area(look, vertices) {
 }
 
 function line(name, vertices, style, zorder) {
-  if (!vertices.some(Boolean)) return [];
+  if (!isLineInSight(vertices)) return [];
   return [
     { name, ...placed(vertices), mode: "lines", line: { simplify: false, ...style }, zorder },
   ];
@@ -59,8 +59,10 @@ function cells(z, fills, more) {
 
 function markedCells(lookAt) {
   const grid = overCells(lookAt);
-  const looks = [...new Set(grid.flat())].filter(Boolean);
-  const z = grid.map((row) => row.map((look) => (look ? looks.indexOf(look) + 0.5 : null)));
+  const looks = [...new Set(cellsInSight(grid))].filter(Boolean);
+  const z = grid.map((row) =>
+    row.map((look) => (looks.includes(look) ? looks.indexOf(look) + 0.5 : null)),
+  );
   return looks.length
     ? [
         cells(
@@ -83,11 +85,15 @@ function regimeTraces() {
   const outlined = Object.keys(shapes.outlines).filter(isPresent);
   const failures = markedCells((point) => hasFailed(point) && FAILED);
   const named = ["BAILOUT", ground(), "LIQUIDATION", ...(failures.length ? [] : ["UNDEFINED"])];
+  const seen = isWhole() ? new Set(named) : regimesInSight();
   const contours = contourLines().flatMap(({ vertices }) => [...vertices, null]);
   return [
     area(lookOf(ground()), frame),
     ...outlined.map((regime) => area(lookOf(regime), outlineOf(regime))),
-    ...named.filter(isPresent).map(lookOf).map(swatch),
+    ...named
+      .filter((regime) => isPresent(regime) && seen.has(regime))
+      .map(lookOf)
+      .map(swatch),
     ...failures,
     ...line("Optimal threshold", contours, { color: CONTOUR, width: 0.7 }, 1),
   ];
