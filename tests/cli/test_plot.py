@@ -37,7 +37,7 @@ def test_both_layouts_give_one_picture_with_no_option(cli, folders, tmp_path):
             b"\x89PNG",
             ["--column", "h", "--at", "x=[1,2]", "--panels", "beta,x", "--over", "K"],
         ),
-        ("map.html", b"<!doctype html>", []),
+        ("map.html", b"<!doctype html>", ["--column", "b_d"]),
     ],
 )
 def test_formats_and_options(cli, folders, tmp_path, name, start, options):
@@ -54,7 +54,7 @@ def test_formats_and_options(cli, folders, tmp_path, name, start, options):
         ("map.jpg", [], ".png"),
         ("map.png", ["--at", "beta=1,5"], "decimal comma"),
         ("map.png", ["--at", "firm=Acme"], "not in the table"),
-        ("map.html", ["--column", "b_d"], "colours by regime"),
+        ("map.html", ["--column", "V"], "need an x axis"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(cli, folders, tmp_path, name, options, message):
