@@ -66,7 +66,7 @@ def test_files_declare_labels_as_plain_text(layout, tmp_path):
 
 
 USE = """
-import resource, sys, lzjax, pyarrow.compute as pc
+import sys, lzjax, pyarrow.compute as pc
 from lzjax._cli import main
 config, out, other = sys.argv[1:]
 for command in (
@@ -82,12 +82,13 @@ for command in (
         assert not exit.code
 batches = lzjax.open_sweep(out).batches(["label 0", "threshold"])
 letters = sum(pc.sum(pc.binary_length(batch["label 0"])).as_py() for batch in batches)
-print(letters, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10)
+# Not ru_maxrss, which starts at the peak of the parent.
+print(letters, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) >> 10)
 """
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has other units elsewhere")
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
 @pytest.mark.parametrize(("columns", "letters"), [(1, 20_000), (1000, 20)])
 def test_every_command_takes_little_memory(columns, letters, tmp_path):
     names = [f"{row:x<{letters}}" for row in range(20)]
