@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from lzjax._advice.policy import failure
 from lzjax._base.errors import InputError
 from lzjax._base.numbers import parse_number
 from lzjax._cli import advice
@@ -61,7 +62,7 @@ def solve(
     point = _read_point(**firm, beta=beta, P=P, x=x, b=b, horizon=horizon, max_ruin=max_ruin)
     leave_cuda_alone()
 
-    from lzjax._cli.point import answer_at, sensitivities_at
+    from lzjax._advice.answers import answer_at, sensitivities_at
 
     answer = answer_at(point, dtype or "float64")
     solved = answer["status"] == "ok"
@@ -72,7 +73,7 @@ def solve(
     elif solved:
         print(advice.in_words(answer, digits=4 if dtype == "float32" else 6))
     if not solved:
-        print(f"Error: {advice.failure(answer['status'], dtype)}", file=sys.stderr)
+        print(f"Error: {failure(answer['status'], dtype)}", file=sys.stderr)
         raise typer.Exit(1)
 
 

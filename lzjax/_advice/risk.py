@@ -1,46 +1,34 @@
 """The chance of ruin and the solvency rule of one point, as sentences."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-Answer = Mapping[str, Any]
-Format = Callable[[float], str]
-
-
-def _percent(chance: float, beside: float = math.nan) -> str:
-    """With three digits, or as many as tell it from 100% and from the limit that it is `beside`."""
-    if 0 < chance < 1e-9:
-        return "under 0.0000001%"
-    for digits in range(3, 10):
-        rounded = float(f"{chance:.{digits}g}")
-        if rounded == chance or rounded not in (1, beside):
-            break
-    return f"{100 * rounded:.12f}".rstrip("0").removesuffix(".") + "%"
+from lzjax._advice.policy import Answer
+from lzjax._advice.rounding import Rounding
 
 
-def _within(answer: Answer, show: Format) -> str:
+def _within(answer: Answer, show: Rounding) -> str:
     horizon = answer["horizon"]
     return "at any time" if horizon == math.inf else f"within a horizon of {show(horizon)}"
 
 
-def _chance(answer: Answer, show: Format) -> Iterator[str]:
+def _chance(answer: Answer, show: Rounding) -> Iterator[str]:
     event = "a call for capital" if answer["regime"] == "bailout" else "ruin"
     limit = answer.get("max_ruin", math.nan)
     yield (
         f"From a surplus of {show(answer['x'])}, the chance of {event} {_within(answer, show)} is "
-        f"{_percent(answer['ruin_probability'], limit)}."
+        f"{show.chance(answer['ruin_probability'], limit)}."
     )
     if "b" in answer:
         policy = "Never paying" if answer["b"] == math.inf else f"Paying above {show(answer['b'])}"
-        chance = _percent(answer["ruin_probability_at_b"], limit)
+        chance = show.chance(answer["ruin_probability_at_b"], limit)
         yield f"{policy} instead, the chance of reaching zero is {chance}."
 
 
-def _rule(answer: Answer, show: Format) -> Iterator[str]:
+def _rule(answer: Answer, show: Rounding) -> Iterator[str]:
     limit, threshold = f"{100 * answer['max_ruin']:.10g}%", answer["solvent_threshold"]
     if math.isnan(threshold):
-        least = _percent(answer["least_ruin_probability"], answer["max_ruin"])
+        least = show.chance(answer["least_ruin_probability"], answer["max_ruin"])
         yield f"No threshold meets the limit of {limit}: with no dividends the chance is {least}."
         needed = answer["surplus_needed"]
         yield (
@@ -49,14 +37,17 @@ def _rule(answer: Answer, show: Format) -> Iterator[str]:
             else f"The firm would need a surplus above {show(needed)}, and would then pay little."
         )
     elif threshold == answer["threshold"]:
-        yield f"That meets the limit of {limit}, so the rule costs nothing."
+        policy = "The best policy" if "b" in answer else "That"  # Or "that" would be b.
+        yield f"{policy} meets the limit of {limit}, so the rule costs nothing."
     else:
         policy = "pay no dividends" + f" below {show(threshold)}" * (threshold < math.inf)
         at_zero = "inject capital" if answer["solvent_regime"] == "bailout" else "accept ruin"
         yield f"To meet the limit of {limit}, {policy}, and {at_zero} at zero."
         cost, value = answer["solvency_cost"], answer["V"]
         share = (
-            f", or {cost / value:.1%} of the firm's value" if 1e-3 * value < cost < value else ""
+            f", or {show.part(cost / value)} of the firm's value"
+            if 1e-3 * value < cost < value
+            else ""
         )
         yield f"That costs {show(cost)}{share}."
 

@@ -1,0 +1,1 @@
+"""Solved points, and what they mean in sentences. `lzjax solve` and the report share them."""

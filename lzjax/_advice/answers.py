@@ -1,0 +1,90 @@
+"""The numbers behind the sentences: the quantities of each point, and their slopes."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lzjax._base.domain import narrow
+from lzjax._base.parameters import OPTIONAL, PARAMETERS
+from lzjax._model.codes import CODES
+from lzjax._model.quantities.catalogue import CATALOGUE, USUAL, VALUES
+from lzjax._model.quantities.computing import results
+from lzjax._model.quantities.formula import Formula
+from lzjax._model.quantities.optimum import in_a_row
+from lzjax._model.quantity import quantity
+from lzjax._model.solve_for import solve_for
+
+_ADDED_BY = {
+    "x": VALUES,
+    "b": ("J_d", "J_c", "policy_cost"),
+    "horizon": ("ruin_probability", "ruin_probability_at_b"),
+    "max_ruin": ("solvent_threshold", "solvent_regime", "solvency_cost"),
+}
+# What it means if one of these is NaN, though the roots are sound.
+_FAILURES = {"V": "out_of_range", "J_d": "out_of_range"} | dict.fromkeys(
+    _ADDED_BY["horizon"], "not_converged"
+)
+
+
+def answer_at(point: Mapping[str, float], dtype: str) -> dict[str, Any]:
+    """A row of a sweep, with its columns in their order."""
+    return answers_at(point, dtype)[0]
+
+
+def answers_at(points: Mapping[str, Any], dtype: str, among: int = 0) -> list[dict[str, Any]]:
+    """The same for each point of arrays that broadcast, in row-major order. See `results`."""
+    order = [*(name for name in points if name not in OPTIONAL), *USUAL]
+    for key in (key for key in OPTIONAL if key in points):
+        order += [key, *(n for n in _ADDED_BY[key] if CATALOGUE[n].parameters <= points.keys())]
+    formulas = {name: in_a_row(CATALOGUE[name].formula) for name in order if name not in points}
+    found = {**points, **_results(formulas, points, dtype, among)}
+    columns = [column.ravel().tolist() for column in np.broadcast_arrays(*map(found.get, order))]
+    answers = [dict(zip(order, row, strict=True)) for row in zip(*columns, strict=True)]
+    for answer in answers:
+        answer |= {name: CODES[name](answer[name]).name.lower() for name in CODES.keys() & answer}
+        for name, status in _FAILURES.items():
+            if answer["status"] == "ok" and math.isnan(answer.get(name, 0)):
+                answer["status"] = status
+    solved = (answer for answer in answers if answer["status"] == "ok")
+    if unmet := [answer for answer in solved if math.isnan(answer.get("solvent_threshold", 0))]:
+        for answer, more in zip(unmet, _out_of_reach(unmet, dtype), strict=True):
+            answer |= more
+    return answers
+
+
+def _out_of_reach(points: Sequence[Mapping[str, Any]], dtype: Any) -> Iterator[dict[str, Any]]:
+    """Of rules that no threshold meets: what a firm that never pays would need."""
+    names = "mu", "sigma", "K", "S", "x", "horizon", "max_ruin"
+    never: dict[str, Any] = {name: np.array([point[name] for point in points]) for name in names}
+    limits = never.pop("max_ruin")
+    never |= {"b": math.inf, "dtype": dtype}
+    chances = np.asarray(quantity("ruin_probability_at_b", **never))
+    needed = solve_for("x", ruin_probability_at_b=limits, **never)
+    surpluses = np.where(np.asarray(needed.side) != 0, math.inf, np.asarray(needed.value))
+    found = chances.tolist(), limits, surpluses.tolist(), np.asarray(needed.status)
+    for least, limit, surplus, status in zip(*found, strict=True):
+        if not least > 0.999 * limit or status:
+            yield {"status": "not_converged"}
+        else:
+            yield {"least_ruin_probability": least, "surplus_needed": surplus}
+
+
+def sensitivities_at(point: Mapping[str, float], dtype: str) -> dict[str, dict[str, float]]:
+    """By result, and then by parameter."""
+    names = [name for name in USUAL if name not in CODES] + ["V"] * ("x" in point)
+    formulas = {f"{n} {p}": CATALOGUE[n].formula.slope(p) for n in names for p in PARAMETERS}
+    found, table = _results(formulas, point, dtype), {}
+    for name in names:
+        slopes = {p: found[f"{name} {p}"].item() + 0.0 for p in PARAMETERS}
+        slopes["sigma2"] = slopes["sigma"] / (2 * point["sigma"])
+        table[name] = {p: slopes[p] for p in point if p not in OPTIONAL}
+    return table
+
+
+def _results(
+    formulas: Mapping[str, Formula], point: Mapping[str, Any], dtype: str, among: int = 0
+) -> dict[str, Any]:
+    given = {name: narrow(np.array(value), dtype) for name, value in point.items()}
+    return results(formulas, given, dtype, among)
