@@ -5,12 +5,12 @@ from lzjax._cli.saving import save
 
 
 def export(folder: ResultDir, out: TableOut, at: At = None) -> None:
-    """Write a sweep, or a slice of it, to one CSV or Parquet file."""
+    """Write a sweep, or a slice of it, to one CSV, Parquet or Excel file."""
     from lzjax._sweep.read.export import TableFile
     from lzjax._sweep.read.sweep import open_sweep
 
     file, sweep = TableFile(out), open_sweep(folder)
-    file.spare_sweep(sweep._result)
     where = parse_at(at, [name for axis in sweep.axes for name in axis.labels])
-    batches = sweep.batches(**where)
-    save(file, batches.schema, batches, sweep.count(**where))
+    batches, rows = sweep.batches(**where), sweep.count(**where)
+    file.expect(sweep._result, rows)
+    save(file, batches.schema, batches, rows)

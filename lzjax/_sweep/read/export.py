@@ -1,4 +1,4 @@
-"""Streams rows to one CSV or Parquet file."""
+"""Streams rows to one CSV, Parquet or Excel file."""
 
 from collections.abc import Iterable
 from typing import BinaryIO
@@ -8,18 +8,27 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lzjax._sweep.plan.labels import spelt
+from lzjax._sweep.read.workbook import Workbook
 from lzjax._sweep.store.destination import Destination
+from lzjax._sweep.store.result import Result
 
 _Batches = Iterable[pa.RecordBatch]
 
 
 class TableFile(Destination):
     def __init__(self, out: str) -> None:
-        super().__init__(out, (".csv", ".parquet"))
+        super().__init__(out, (".csv", ".parquet", ".xlsx"))
+        self._write = _write_csv if self.suffix == ".csv" else _write_parquet
+
+    def expect(self, result: Result, rows: int) -> None:
+        """Refuse now if so many rows of this sweep cannot go here. A workbook needs this call."""
+        self.spare_sweep(result)
+        if self.suffix == ".xlsx":
+            self._write = Workbook(result.contents(), rows).write
 
     def write(self, schema: pa.Schema, batches: _Batches) -> None:
         with self.open() as file:
-            (_write_csv if self.suffix == ".csv" else _write_parquet)(file, schema, batches)
+            self._write(file, schema, batches)
 
 
 def _write_parquet(file: BinaryIO, schema: pa.Schema, batches: _Batches) -> None:

@@ -146,9 +146,9 @@ class Sweep:
         return to_dataset(self._result, self._contents, names, kept, single_axes(self.axes, where))
 
     def export(self, out: str | os.PathLike[str], /, **where: Any) -> None:
-        """Stream the rows that meet all conditions to one .csv or .parquet file."""
+        """Stream the rows that meet all conditions to one .csv, .parquet or .xlsx file."""
         file, batches = TableFile(os.fspath(out)), self.batches(**where)
-        file.spare_sweep(self._result)
+        file.expect(self._result, self.count(**where))
         file.write(batches.schema, batches)
 
     def _pick(self, where: Mapping[str, Any]) -> dict[Axis, Positions]:
