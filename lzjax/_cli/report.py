@@ -1,0 +1,66 @@
+"""`lzjax report`."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lzjax._cli.cpu import leave_cuda_alone
+from lzjax._cli.options import Config, Overrides
+
+
+def report(
+    config: Config,
+    out: Annotated[str, typer.Option("--out", metavar="FILE", help="The .html file to write.")],
+    overrides: Overrides = None,
+) -> None:
+    """Write a board paper for one firm, or for a table of them.
+
+    It is one file that works offline, prints on A4 and reads on a phone. It says what to do, and
+    with x, b, horizon and max_ruin also what the present policy and a solvency rule cost. A table
+    of draws from `lzjax fit` adds the chance of each regime:
+
+    \b
+      lzjax report configs/board.toml --set table=draws.parquet --out board.html
+    """
+    from lzjax._base.amounts import count
+    from lzjax._sweep.config import load_spec
+    from lzjax._sweep.store.destination import Destination
+
+    file, path = Destination(out, [".html"]), os.path.expanduser(config)
+    spec = load_spec(config, _with_table_found(overrides or (), Path(path).parent))
+    file.spare(path, "the config itself")
+    if spec.table and spec.table.file:
+        file.spare(spec.table.file, "the config's own table")
+    leave_cuda_alone()
+
+    from lzjax._plot.report.firms import read_firms
+
+    firms = read_firms(spec)
+
+    from lzjax._plot.draw.files import write_page
+    from lzjax._plot.report.page import report_page
+
+    sources = [config, *([spec.table.file] if spec.table and spec.table.file else [])]
+    write_page(report_page(firms, [Path(source).name for source in sources]), file)
+    print(f"Wrote {file.name}, for {count(len(firms.labels), 'firm')}.", file=sys.stderr)
+
+
+def _with_table_found(overrides: Sequence[str], home: Path) -> list[str]:
+    """A table is beside its config, as for a sweep, or else here, where `lzjax fit` wrote it."""
+    from lzjax._base.warn import warn
+
+    found = []
+    for override in overrides:
+        key, _, text = map(str.strip, override.partition("="))
+        named = key.casefold().removeprefix("parameters.") in ("table", "table.path")
+        if named and os.path.isfile(text):
+            if not os.path.exists(home / text):
+                override = f"{key}={os.path.abspath(text)}"
+            elif not os.path.samefile(home / text, text):
+                warn(f"the table is {home / text}, beside the config, and not the {text} here")
+        found.append(override)
+    return found

@@ -1,0 +1,1 @@
+"""A board paper: one HTML file of advice for some firms."""

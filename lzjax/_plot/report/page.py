@@ -1,0 +1,63 @@
+"""Solves the firms, and fills in the page."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jinja2
+
+from lzjax._advice.answers import answers_at
+from lzjax._advice.policy import Answer
+from lzjax._base.terminal import escaped
+from lzjax._base.warn import warn
+from lzjax._jax.backends import on_the_cpu
+from lzjax._plot.report.charts import regime_maps, value_curves
+from lzjax._plot.report.doubt import doubts_of
+from lzjax._plot.report.firms import OVER_TIME, Firms
+from lzjax._plot.report.section import section
+from lzjax._plot.view.style import BAILOUT_LINE, DIVIDEND_LINE, REGIMES
+from lzjax._plot.view.symbols import one_line
+from lzjax._version import __version__
+
+
+@on_the_cpu()
+def report_page(firms: Firms, sources: Sequence[str]) -> str:
+    """`sources` name the files that the firms come from."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"visible": escaped, "short": one_line}
+    return templates.get_template("report.html").render(
+        firms=_sections(firms),
+        given=firms.central.keys(),
+        sources=sources,
+        version=__version__,
+        fills={regime.name.lower(): look.fill for regime, look in REGIMES.items()},
+        lines={"bailout": BAILOUT_LINE, "ruin": DIVIDEND_LINE},
+    )
+
+
+def _sections(firms: Firms) -> list[dict[str, Any]]:
+    timeless = {name: column for name, column in firms.central.items() if name not in OVER_TIME}
+    timed = answers_at(firms.central, "float64") if "horizon" in firms.central else []
+    answers: list[Answer] = [*answers_at(timeless, "float64", among=len(timed))]  # In one build.
+    each = len(timed) // len(answers)
+    risks: list[list[Answer]] = [[*timed[i * each : (i + 1) * each]] for i in range(len(answers))]
+    doubts = doubts_of(firms, risks)
+    sections = []
+    for i, (answer, labels) in enumerate(zip(answers, firms.labels, strict=True)):
+        unnamed = f"Firm {i + 1}" if len(answers) > 1 else "The firm"
+        name, *_ = *labels.values(), unnamed
+        named = {"name": name, "labels": list(labels.items())[1:]}
+        sections.append(named | section(answer, risks[i], doubts[i]))
+        if any(found["status"] != "ok" for found in (answer, *risks[i])):
+            warn(f"{one_line(name)}: some results have no answer, as the report says")
+    if solved := [i for i, answer in enumerate(answers) if answer["status"] == "ok"]:
+        drawable = [answers[i] for i in solved]
+        for i, curve, plane in zip(
+            solved, value_curves(drawable), regime_maps(drawable), strict=True
+        ):
+            sections[i] |= {"curve": curve, "map": plane}
+    return sections
