@@ -139,6 +139,12 @@ def test_a_few_draws_settle_nothing(report):
     assert "Regime: uncertain" in report({"draw": [0, 1, 2], "mu": [7.9, 8, 8.1]}).out
 
 
+def test_draws_without_an_answer_are_counted(report):
+    page = report({"draw": [0, 1], "mu": [-1e300, 1e300], "sigma": [1e-100, 1e-100]}).out
+    assert "The likeliest is no answer, at 100%" in page
+    assert not re.search(r"\bnan\b", page)
+
+
 def test_a_firm_without_an_answer_leaves_the_others(report):
     table = {"firm": [MARKUP, "Lost\x1b"], "mu": [8, 1e300], "sigma": [45, 1e-300]}
     code, page, err = report(table)

@@ -97,7 +97,8 @@ def verdict(doubt: Doubt, answer: Answer) -> str:
 
 
 def interval(doubt: Doubt, name: str, show: BoardRounding) -> str:
-    return " to ".join(map(show, doubt.intervals[name]))
+    """Empty if no draw has an answer."""
+    return " to ".join(show(end) for end in doubt.intervals[name] if not np.isnan(end))
 
 
 def shares(doubt: Doubt) -> list[dict[str, Any]]:
