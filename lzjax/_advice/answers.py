@@ -61,11 +61,14 @@ def _out_of_reach(points: Sequence[Mapping[str, Any]], dtype: Any) -> Iterator[d
     limits = never.pop("max_ruin")
     never |= {"b": math.inf, "dtype": dtype}
     chances = np.asarray(quantity("ruin_probability_at_b", **never))
-    needed = solve_for("x", ruin_probability_at_b=limits, **never)
+    needed = solve_for("x", ruin_probability_at_b=limits, within=(never["x"] / 2, np.inf), **never)
     surpluses = np.where(np.asarray(needed.side) != 0, math.inf, np.asarray(needed.value))
-    found = chances.tolist(), limits, surpluses.tolist(), np.asarray(needed.status)
-    for least, limit, surplus, status in zip(*found, strict=True):
-        if not least > 0.999 * limit or status:
+    # With no time, the chance jumps from 1 to 0 as the surplus leaves zero.
+    timed = never["horizon"] > 0
+    found = chances.tolist(), limits, np.where(timed, surpluses, 0).tolist()
+    failed = timed & (np.asarray(needed.status) != 0)
+    for least, limit, surplus, fails in zip(*found, failed, strict=True):
+        if not least > 0.999 * limit or fails:
             yield {"status": "not_converged"}
         else:
             yield {"least_ruin_probability": least, "surplus_needed": surplus}

@@ -18,6 +18,7 @@ COMMANDS: list[str] = [
     "boundary",
     "export",
     "plot",
+    "report",
     "check",
 ]  # fmt: skip
 

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from lzjax._advice.policy import TITLES as _TITLES
 from lzjax._base.amounts import count
-from lzjax._cli.advice import _TITLES, _columns, _paragraph
+from lzjax._cli.advice import _columns, _paragraph
 from lzjax._fit.checks import LEAST_CHECKED
 from lzjax._fit.firms import firm_in_words
 from lzjax._fit.result import Firm

@@ -14,7 +14,7 @@ from lzjax._base.numbers import parse_number
 Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A sweep's TOML file.")]
 ResultDir = Annotated[str, typer.Argument(metavar="DIR", help="A folder that `lzjax run` wrote.")]
 TableOut = Annotated[
-    str, typer.Option("--out", metavar="FILE", help="The .csv or .parquet file to write.")
+    str, typer.Option("--out", metavar="FILE", help="The .csv, .parquet or .xlsx file to write.")
 ]
 Overrides = Annotated[
     list[str] | None,

@@ -11,11 +11,10 @@ if TYPE_CHECKING:
 
     from lzjax._sweep.read.export import TableFile
 
-_EXCEL_ROWS = 1_048_575
-
 
 def save(file: TableFile, schema: pa.Schema, batches: Iterable[pa.RecordBatch], rows: int) -> None:
     from lzjax._base.amounts import count
+    from lzjax._sweep.read.workbook import MOST_ROWS
     from lzjax._sweep.run.progress import show_progress
 
     with show_progress(rows, 0, True) as advance:
@@ -26,6 +25,6 @@ def save(file: TableFile, schema: pa.Schema, batches: Iterable[pa.RecordBatch], 
                 advance(len(batch))
 
         file.write(schema, counted())
-    cut = rows > _EXCEL_ROWS and file.suffix == ".csv"
-    aside = f" Excel would show only the first {_EXCEL_ROWS:,}." if cut else ""
+    cut = rows > MOST_ROWS and file.suffix == ".csv"
+    aside = f" Excel would show only the first {MOST_ROWS:,}." if cut else ""
     print(f"Wrote {count(rows, 'row')} to {file.name}.{aside}", file=sys.stderr)

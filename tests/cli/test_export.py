@@ -78,7 +78,7 @@ def test_csv_keeps_text_as_text_and_numbers_exact(cli, result, tmp_path):
 @pytest.mark.parametrize(
     ("args", "message"),
     [
-        (["--out", "a.xlsx"], "must end in .csv or .parquet"),
+        (["--out", "a.xls"], "must end in .csv, .parquet or .xlsx"),
         (["--out", "a.csv", "--at", "beta=1.6"], "1.5 and 3"),
         (["--out", "a.csv", "--at", "code=7"], "007"),
         (["--out", "a.csv", "--at", "frim=A"], "Did you mean Firm?"),

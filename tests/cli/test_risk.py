@@ -35,6 +35,7 @@ def solve(cli):
         ({"x": 900}, "is under 0.0000001%."),
         ({"b": "inf"}, "Never paying instead, the chance of reaching zero is 0.228%."),
         ({"max_ruin": "2%"}, "That meets the limit of 2%, so the rule costs nothing."),
+        ({"max_ruin": "2%", "b": 0}, "%. The best policy meets the limit of 2%, so"),
         ({"max_ruin": "0.5%"}, "To meet the limit of 0.5%, pay no dividends below 98.2958,"),
         ({"max_ruin": "0.5%", "x": 100}, "would need a surplus above 119.136"),
         ({"max_ruin": 0.5, "x": 0, "horizon": 0}, "would need a surplus above 0,"),

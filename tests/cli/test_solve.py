@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import lzjax
+from lzjax._advice.answers import answer_at
 from lzjax._check.reference import ERROR_BOUNDS, errors, reference_points
-from lzjax._cli import point
 from tests.oracles.exact import Exact
 
 PAPER = {"mu": 0.5, "sigma": 1, "q": 0.4, "K": 1, "S": 2, "beta": 3, "P": 1}
@@ -47,7 +47,7 @@ def test_its_quickly_compiled_program_is_as_accurate(dtype):
     for domain, bound in ERROR_BOUNDS[dtype].items():
         truth = reference_points(domain)
         rows = zip(*(truth[name] for name in PAPER), strict=True)
-        answers = [point.answer_at(dict(zip(PAPER, row, strict=True)), dtype) for row in rows]
+        answers = [answer_at(dict(zip(PAPER, row, strict=True)), dtype) for row in rows]
         got = {name: np.array([answer[name] for answer in answers]) for name in ANSWER}
         assert errors(got, truth).max() <= bound
 
