@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lzjax._fit.periods import Floats
+from lzjax._fit.times import Floats
 from lzjax._model.codes import Regime
 from lzjax._model.solution import solve
 

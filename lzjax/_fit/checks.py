@@ -8,7 +8,8 @@ import numpy as np
 from scipy import stats
 
 from lzjax._fit.estimator import Estimates, residuals
-from lzjax._fit.periods import Floats, History
+from lzjax._fit.periods import History
+from lzjax._fit.times import Floats
 
 CHECKS = ("heavy_tails", "autocorrelation", "growth")
 LEAST_CHECKED = 8

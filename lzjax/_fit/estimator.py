@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from lzjax._fit.periods import Floats, History
+from lzjax._fit.periods import History
+from lzjax._fit.times import Floats
 
 _SOBOL_BITS = 30
 

@@ -1,5 +1,6 @@
 """Which rows of a history belong to which firm."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 from lzjax._base.errors import InputError
 from lzjax._base.names import fold, parameter_named
 from lzjax._base.problems import Problems, shown
+from lzjax._base.warn import warn
 from lzjax._fit.roles import text_of, usual_role
-from lzjax._fit.times import Times, is_part_of_year
+from lzjax._fit.times import Times, is_part_of_year, letter_of_parts
 from lzjax._tables.cells import Cells, Column, rows_in_words
 from lzjax._tables.draws import DRAW
 
@@ -21,11 +23,15 @@ Codes = NDArray[np.int64]
 # A few repeated times are a slip, which some column of notes might happen to explain away.
 _LEAST_EXPLAINED = 3
 _MOST_REPORTED = 10
+_FIRM_LIKE = r"(firm|company|entity|bank|insurer)[ _-]?(name|id|code|no\.?|number)|ticker"
 
 
 def label_columns(named: Sequence[Column], others: Sequence[Column], times: Times) -> list[Column]:
     """Those that are `named` as the firm's, and as many others as the repeated times call for."""
-    labels, moments = list(named), _codes(times.ends.round(9))
+    # Of a firm's number and its name, the one that never changed.
+    likely = [column for column in others if re.fullmatch(_FIRM_LIKE, fold(column.header))]
+    labels = list(named) or sorted(likely, key=lambda column: len({*_names(column)}))[:1]
+    moments = _codes(times.ends.round(9))
     candidates = [column for column in others if _may_name_firms(column)]
     while candidates and (repeats := _repeats(labels, moments)):
         # Of those that explain as much, the one that makes fewest firms.
@@ -50,8 +56,9 @@ def rows_by_firm(table: Cells, labels: Sequence[Column], times: Times) -> list[C
                 pair = rows[i : i + 2]
                 problems.add(
                     f"{table.source}, {rows_in_words(table.rows[pair])}: the time "
-                    f"{shown(times.text[pair[1]])} is repeated. Keep one row, or if they are of "
-                    "different firms, name the firms' column with --use firm=HEADER"
+                    f"{shown(times.text[pair[1]])} is repeated. Keep one row, or name the column "
+                    "that tells them apart: --use firm=HEADER for firms, or for parts of a year, "
+                    "--use time=HEADER for both it and the year"
                 )
     problems.raise_any()
     return groups
@@ -75,13 +82,18 @@ def _check_labels(table: Cells, labels: Sequence[Column]) -> None:
         taken.add(fold(column.header))
         if len(empty := table.rows[_names(column) == ""]):
             raise InputError(f"{where}, {rows_in_words(empty)}: it is empty. Name each row's firm")
+        spellings: dict[str, str] = {}
+        for name in dict.fromkeys(_names(column)):
+            if (other := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+                warn(f"{where}: {shown(other)} and {shown(name)} are taken as two firms")
+                break
 
 
 def _may_name_firms(column: Column) -> bool:
     names = _names(column)
     distinct = {*names}
     timed = usual_role(column.header) == "time" or all(map(is_part_of_year, distinct))
-    return not timed and 2 * len(distinct) <= len(names)
+    return not (timed or letter_of_parts(distinct)) and 2 * len(distinct) <= len(names)
 
 
 def _names(column: Column) -> NDArray[np.object_]:

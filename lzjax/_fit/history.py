@@ -20,9 +20,9 @@ from lzjax._base.problems import Problems, shown
 from lzjax._base.warn import warn
 from lzjax._fit.dates import ORDERS
 from lzjax._fit.firms import firm_in_words, label_at, label_columns, rows_by_firm
-from lzjax._fit.periods import Floats, History, history_of
-from lzjax._fit.roles import AMOUNTS, Roles, Use, time_cells
-from lzjax._fit.times import read_times
+from lzjax._fit.periods import OUT_OF_ORDER, History, history_of
+from lzjax._fit.roles import AMOUNTS, Roles, Use, time_cells, warn_of_qualifiers
+from lzjax._fit.times import Floats, read_times
 from lzjax._tables.cells import Cells, Column, rows_in_words
 from lzjax._tables.column import Chosen
 from lzjax._tables.columns import read_numbers
@@ -76,7 +76,7 @@ def read_histories(
     roles, problems = Roles(use or {}), Problems()
     with problems.collecting():
         if isinstance(history, str | os.PathLike):
-            sheet = None if sheet is None else str(sheet)
+            sheet, encoding = (None if name is None else str(name) for name in (sheet, encoding))
             table = read_file(history_path(history), roles.wanted, sheet=sheet, encoding=encoding)
         elif hasattr(history, "columns"):
             table = read_frame(history, roles.wanted)
@@ -104,6 +104,7 @@ def _read(
         listed = ", ".join(shown(column.header) for column in unused[:_MOST_REPORTED])
         flows = "" if direct else ", or holds dividends or injections"
         warn(f"{table.source}: not used: {listed}. If one names the firm{flows}, say so with --use")
+    warn_of_qualifiers(table.source, columns)
     amounts = _amounts(table, columns, np.array([rows[0] for rows in firms]), decimal)
 
     histories, problems = [], Problems()
@@ -113,6 +114,8 @@ def _read(
         try:
             own = {name: values[rows] for name, values in amounts.items()}
             history, about = history_of(names, times.take(rows), own)
+            if len(found["time"]) > 1 and len({*np.sign(np.diff(rows))}) > 1:
+                about[OUT_OF_ORDER] = rows == rows.min()
             for doubt, marked in about.items():
                 doubts.setdefault(doubt, []).extend(table.rows[rows[marked]].tolist())
             histories.append(_checked(history, direct))

@@ -9,16 +9,17 @@ from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.problems import shown
-from lzjax._fit.times import Times
+from lzjax._fit.times import Floats, Times
+from lzjax._fit.totals import restarts_elsewhere, unwound
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _SLACK = 0.12  # Of a step: months differ, and a year may close on its last working day.
+_WEEK = 7 / 365
 
-GAP_IN_FLOWS = (
-    "the time since the row before is longer than usual. The dividends and injections here are "
-    "taken to cover all of it"
+LONG_PERIOD = (
+    "the time since the row before is longer than usual. The amounts here are taken to cover all "
+    "of it"
 )
 GAP_IN_RESULTS = (
     "periods are missing before this. Its result is taken to cover one period, and not the gap"
@@ -28,14 +29,21 @@ NO_START = (
     "add a row for that time, with an empty result"
 )
 AFTER_RUIN = "left out, since the surplus had reached 0 and nothing moved after that"
+CARRIED_FORWARD = "taken as an opening balance and no period, since it repeats the day before"
 LOOKS_CUMULATIVE = (
-    "from here on the results grow through each year and then start again, as totals for the year "
-    "to date do. If they are, name the column with --use result_ytd=HEADER"
+    "from here on the results build up through each year and then start again, as totals for the "
+    "year to date do. If they are, name the column with --use result_ytd=HEADER"
 )
+OUT_OF_ORDER = (
+    "from here on the rows are not in the order of time. If the years are fiscal and the months "
+    "are the calendar's, some rows are a year out: write dates"
+)
+_OWN_YEAR = "Write the times as parts of the firm's own year, as in FY2024 or 2024Q1"
 OTHER_YEAR = (
     "from here on the totals seem to start again in another month than January, but are taken to "
-    "run from January. Write the times as quarters of the firm's own year, as in 2024Q1"
+    f"run from January. {_OWN_YEAR}"
 )
+UNCLOSED_YEAR = "no total closes the year before this in December, so the rest of it is left out"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,27 +95,31 @@ def _from_surplus(
     results = surplus - _before(surplus) + paid - raised  # Y = ΔX + dividends − injections
     idle = (surplus == 0) & (_before(surplus) == 0) & (paid == 0) & (raised == 0)
     ruined = np.logical_and.accumulate(idle[::-1])[::-1]
-    doubts = {AFTER_RUIN: ruined}
-    if len(amounts) > 1 and len(ends) > 1:
-        doubts[GAP_IN_FLOWS] = lengths > (2 - _SLACK) * _usual(lengths[1:])
-    return np.where(ruined, np.nan, results), lengths, doubts
+    # 1 January after 31 December would count as a period with no risk.
+    carried = (lengths < 1.5 / 365) & (results == 0) & (np.roll(lengths, -1) > 3 * _WEEK)
+    doubts = {AFTER_RUIN: ruined, CARRIED_FORWARD: carried, LONG_PERIOD: _is_long(lengths)}
+    return np.where(ruined | carried, np.nan, results), lengths, doubts
 
 
 def _from_results(times: Times, results: Floats) -> tuple[Floats, Floats, dict[str, Mask]]:
     """A named period has its own length. Otherwise a period starts where the one before ends."""
     steps, first = times.ends - _before(times.ends), np.arange(len(results)) == 0
     lengths = times.spans
-    if len(results) > 1 and (lengths == 1 / 12).all():  # March, June, ... close quarters.
-        lengths = lengths * np.gcd.reduce(np.rint(12 * steps[1:]).astype(int))
-    elif len(results) > 1 and np.isnan(lengths).any():
-        lengths = np.where(np.isnan(lengths), _lengths_between(steps), lengths)
+    if (lengths == 1 / 12).all() and (steps[1:] > 1.5 / 12).all():
+        lengths = lengths * np.nan  # March, June, ... only close their periods, as dates do.
+    if len(results) > 1 and (unnamed := np.isnan(lengths)).any():
+        between = _lengths_between(steps)
+        if np.isnan(results[0]):  # That row is there to say when the next period began.
+            between[1] = steps[1]
+        lengths = np.where(unnamed, between, lengths)
     if len(short := np.flatnonzero(steps < (1 - _SLACK) * lengths)):
         earlier, later = map(shown, times.text[short[0] - 1 : short[0] + 1])
         raise InputError(f"the periods {earlier} and {later} overlap. Keep one of them")
     doubts = {
         GAP_IN_RESULTS: steps > (1 + 2 * _SLACK) * lengths,
         NO_START: np.isnan(lengths) & ~np.isnan(results),
-        LOOKS_CUMULATIVE: first & bool(_restarts(times.ends, results)),
+        LONG_PERIOD: np.isnan(times.spans) & _is_long(lengths),
+        LOOKS_CUMULATIVE: first & restarts_elsewhere(times.ends, results, results, lengths),
     }
     return results, lengths, doubts
 
@@ -124,28 +136,18 @@ def _lengths_between(steps: Floats) -> Floats:
 
 
 def _from_totals(ends: Floats, totals: Floats) -> tuple[Floats, Floats, dict[str, Mask]]:
-    """A total covers the time since the row before, or since its year began."""
-    years = _years(ends, 0)
-    goes_on = (years == _before(years)) & ~np.isnan(_before(totals))
-    results = totals - np.where(goes_on, _before(totals), 0)
-    months = _restarts(ends, totals)
-    doubts = {OTHER_YEAR: (np.arange(len(ends)) == 0) & bool(months and 0 not in months)}
-    return results, ends - np.where(goes_on, _before(ends), years), doubts
+    results, lengths = unwound(ends, totals, first_month=0)
+    skipped = ends - lengths - _before(ends) > _WEEK
+    # A year of 52 or 53 weeks may close on 2 January, and its total would be taken for two days'.
+    if skipped.any() and (not (-ends % 1 < _WEEK).any() or (lengths[skipped] < _WEEK).any()):
+        raise InputError(f"result_ytd runs from January, but its years end elsewhere. {_OWN_YEAR}")
+    elsewhere = restarts_elsewhere(ends, totals, results, lengths)
+    doubts = {OTHER_YEAR: (np.arange(len(ends)) == 0) & elsewhere, UNCLOSED_YEAR: skipped}
+    return results, lengths, doubts
 
 
-def _restarts(ends: Floats, values: Floats) -> list[int]:
-    """The months, from 0, in which a year could start if these were totals for the year to date."""
-    rises, months = np.diff(np.abs(values)) > 0, []
-    for month in range(12):
-        within = np.diff(_years(ends, month)) == 0
-        enough = within.sum() >= 6 and (~within).any()
-        if enough and rises[within].mean() >= 0.9 and rises[~within].mean() <= 0.2:
-            months.append(month)
-    return months
-
-
-def _years(ends: Floats, first_month: int) -> Floats:
-    return np.ceil(ends - first_month / 12 - 1e-6) - 1
+def _is_long(lengths: Floats) -> Mask:
+    return lengths > (2 - _SLACK) * (_usual(lengths[1:]) if len(lengths) > 1 else np.inf)
 
 
 def _usual(steps: Floats) -> float:

@@ -19,8 +19,9 @@ from lzjax._fit.checks import Check, checks_of
 from lzjax._fit.estimator import Estimates, estimates_of, uniform_points
 from lzjax._fit.firms import firm_in_words
 from lzjax._fit.history import read_histories
-from lzjax._fit.periods import Floats, History
+from lzjax._fit.periods import History
 from lzjax._fit.roles import Use
+from lzjax._fit.times import Floats
 from lzjax._tables.cells import MAX_ROWS
 from lzjax._tables.draws import DRAW
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, fold
 from lzjax._base.problems import shown
-from lzjax._fit.times import is_part_of_year
+from lzjax._base.warn import warn
+from lzjax._fit.times import is_part_of_year, letter_of_parts
 from lzjax._tables.cells import Cells, Column, Wanted, as_text
 from lzjax._tables.units import split_unit
 
@@ -22,6 +23,20 @@ _HEADERS = {
     "firm": "firm|company|name|entity|bank|insurer",
 }
 AMOUNTS = ("surplus", "dividends", "injections", "result", "result_ytd")
+_TO_DATE = r"ytd|year.to.date"
+_FLOWS = ("dividends", "injections", "result")
+# Words that change what an amount means, the columns in which they do, and how it is read anyway.
+_QUALIFIERS = (
+    (r"per share|dps|eps", AMOUNTS, "the whole firm's, and not one share's"),
+    (r"opening|beginning|start|bo[yp]|b/f", ("surplus",), "the surplus as its row's period ends"),
+    (r"proposed|declared", ("dividends",), "what left the surplus since the row before"),
+    (
+        rf"{_TO_DATE}|cumul\w*|ttm|ltm|trailing|rolling",
+        _FLOWS,
+        "one period's, and no running total",
+    ),
+    (r"annuali[sz]ed|p\.a", (*_FLOWS, "result_ytd"), "an amount, and not a rate for a year"),
+)
 
 
 class Roles:
@@ -65,10 +80,13 @@ class Roles:
         _refuse_rivals(
             table.source, "result", found.get("result", []) + found.get("result_ytd", [])
         )
+        for column in table.columns[:1]:  # A data frame's dates, in an index with no name.
+            if column.header == "index" and not as_text(column.cells[0].as_py()).isdecimal():
+                found.setdefault("time", [column])
         if "time" not in found:
             raise InputError(
                 f"{table.source} has no column time, year, date or period. Name the one that has "
-                f"the times with --use time=HEADER. {listed}"
+                f"the times with --use time=HEADER, or transpose it if they run across. {listed}"
             )
         if not found.keys() & {"surplus", "result", "result_ytd"}:
             raise InputError(
@@ -80,9 +98,22 @@ class Roles:
 
 def usual_role(header: str) -> str | None:
     name, unit = split_unit(_plain(header))
-    if re.search(r"\b(ytd|year.to.date|cumul\w*)\b", unit):  # No unit: it changes the meaning.
+    if re.search(rf"\b({_TO_DATE}|cumul\w*)\b", unit):  # No unit: it changes the meaning.
         name += " ytd" if "cumul" not in unit else " cumulative"
     return next((role for role, words in _HEADERS.items() if re.fullmatch(words, name)), None)
+
+
+def warn_of_qualifiers(source: str, columns: Mapping[str, Column]) -> None:
+    """Of a header such as "dividends (per share)", whose brackets would pass for a unit."""
+    for role, column in columns.items():
+        for words, roles, meaning in _QUALIFIERS:
+            if role in roles and re.search(
+                rf"\b({words})\b", fold(column.header).replace("_", " ")
+            ):
+                warn(
+                    f"{source}, column {shown(column.header)}: it is taken as {meaning}. If it is "
+                    "not, the estimates are wrong: convert it"
+                )
 
 
 def text_of(column: Column) -> list[str]:
@@ -91,13 +122,15 @@ def text_of(column: Column) -> list[str]:
 
 def time_cells(source: str, columns: Sequence[Column]) -> tuple[str, list[str]]:
     """The header and the text of the times. A year and its quarter may have a column each."""
-    if len(columns) == 2:
-        year, part = sorted(columns, key=lambda column: _plain(column.header) != "year")
-        letter = {"quarter": "Q", "qtr": "Q", "month": "M"}.get(_plain(part.header), "")
-        parts = [letter * cell.strip().isdecimal() + cell.strip() for cell in text_of(part)]
-        if _plain(year.header) == "year" and is_part_of_year(parts[0]):
-            joined = [f"{one} {other}" for one, other in zip(text_of(year), parts, strict=True)]
-            return f"{year.header} and {part.header}", joined
+    for year, part in (columns, columns[::-1]) if len(columns) == 2 else ():
+        years, parts = ([cell.strip() for cell in text_of(column)] for column in (year, part))
+        letter = {"quarter": "Q", "qtr": "Q", "month": "M"}.get(_plain(part.header))
+        letter = letter or letter_of_parts(parts)
+        parts = [letter * (cell.isdecimal() and len(cell) <= 2) + cell for cell in parts]
+        yearly = _plain(year.header) == "year" or re.fullmatch(r"\D*\d{4}|\D+\d\d", years[0])
+        if yearly and is_part_of_year(parts[0]):
+            pairs = zip(years, parts, strict=True)
+            return f"{year.header} and {part.header}", [" ".join(p) * all(p) for p in pairs]
     _refuse_rivals(source, "time", columns)
     return columns[0].header, text_of(columns[0])
 

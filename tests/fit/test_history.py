@@ -1,7 +1,9 @@
 """From a table's columns to periods and firms. The expected values are worked out by hand."""
 
 import datetime
+import warnings
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import polars as pl
@@ -87,8 +89,37 @@ def test_uneven_results_need_their_start(fitted):
 
 def test_years_before_quarters_are_no_gaps(fitted):
     dates = ["2020-12-31", "2021-12-31", "2022-12-31", "2023-03-31", "2023-06-30", "2023-09-30"]
-    estimate = fitted({"date": dates, "result": ["", 4, 3, 1, 2, 1]})
-    assert estimate.mu == pytest.approx(11 / 2.75)
+    with pytest.warns(UserWarning, match="rows 3 and 4: the time since the row before is longer"):
+        assert fitted({"date": dates, "result": ["", 4, 3, 1, 2, 1]}).mu == pytest.approx(11 / 2.75)
+    with pytest.warns(UserWarning, match="row 3: the time since the row before is longer"):
+        assert fitted({"date": dates[1:], "result": ["", 3, 1, 2, 1]}).mu == pytest.approx(7 / 1.75)
+
+
+def test_a_year_end_that_moves(fitted):
+    months = ["Dec-19", "Dec-20", "Dec-21", "Mar-23", "Mar-24"]
+    assert fitted({"time": months, "result": ["", 1, 5, -2, 4]}).mu == pytest.approx(8 / 4.25)
+
+
+def test_a_slip_in_a_year_of_surplus_alone(fitted):
+    with pytest.warns(UserWarning, match="row 5: the time since|taken as 0") as caught:
+        fitted({"year": [2020, 2021, 2022, 2203], "surplus": [1, 5, 2, 4]})
+    assert len(caught) == 2
+
+
+@pytest.mark.parametrize(
+    ("role", "header"),
+    [
+        ("dividends", "Dividends (per share)"),
+        ("dividends", "proposed_dividend"),
+        ("dividends", "Paid YTD"),
+        ("injections", "Injections (annualised)"),
+        ("surplus", "Opening equity"),
+    ],
+)
+def test_a_header_that_changes_the_meaning_gets_a_warning(fitted, role, header):
+    table = {header if name == role else name: cells for name, cells in ACCOUNTS.items()}
+    with pytest.warns(UserWarning, match="the estimates are wrong"):
+        assert pair(fitted(table, use={role: header})) == EXPECTED
 
 
 def test_totals_for_the_year_to_date(fitted):
@@ -100,6 +131,47 @@ def test_totals_for_the_year_to_date(fitted):
         fitted({"period": QUARTERS, "result": totals})
     with pytest.warns(UserWarning, match="another month than January"):
         fitted({"date": pd.date_range("2022-09", periods=8, freq="QE"), "result_ytd": totals})
+
+
+def test_totals_that_do_not_close_in_december(fitted, refusal):
+    weeks = ["2019-12-28", "2021-01-02", "2022-01-01", "2022-12-31"]
+    for dates in ([f"{year}-06-30" for year in range(2020, 2024)], weeks):
+        assert "years end elsewhere" in refusal({"date": dates, "result_ytd": [1, 5, 2, 4]})
+    with pytest.warns(UserWarning, match="row 5: no total closes the year before"):
+        estimate = fitted(
+            {"time": QUARTERS[:3] + QUARTERS[4:], "result_ytd": [3, 4, 8, 1, 4, 6, 10]}
+        )
+    assert estimate.mu == pytest.approx(18 / 1.75)
+
+
+def test_noisy_totals_are_told_from_results():
+    """They rise in only some quarters, since the drift is small."""
+    dates = pd.date_range("2010-06", periods=40, freq="QE")
+    results = np.random.default_rng(0).normal(0.2, 1, (10, 4))
+    frame = pd.DataFrame({"date": dates, "result": results.ravel()})
+    assert lzjax.fit(frame).mu == pytest.approx(results.sum() / 10)
+    frame["result"] = results.cumsum(axis=1).ravel()
+    for use, doubt in (({}, "--use result_ytd="), ({"result_ytd": "result"}, "another month")):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            lzjax.fit(frame, use=use)
+        assert doubt in str(caught[0].message)
+
+
+def test_autocorrelated_results_are_no_totals():
+    results = np.convolve(np.random.default_rng(0).normal(size=125), np.ones(6), "valid")
+    frame = pd.DataFrame(
+        {"date": pd.period_range("2010", periods=120, freq="M"), "result": results}
+    )
+    with pytest.warns(UserWarning, match="Autocorrelation") as caught:
+        lzjax.fit(frame)
+    assert len(caught) == 1
+
+
+def test_an_opening_balance_is_no_period(fitted):
+    dates = [f"{year}-{day}" for year in (2021, 2022, 2023) for day in ("01-01", "12-31")]
+    with pytest.warns(UserWarning, match="rows 4 and 6: taken as an opening balance"):
+        estimate = fitted({"date": dates, "surplus": [1, 5, 5, 3, 3, 10], "dividends": [0] * 6})
+    assert estimate.sigma == pytest.approx((21 * 365 / 364) ** 0.5)  # Of 4, -2 and 7.
 
 
 def test_rows_after_ruin_are_left_out(fitted):
@@ -122,6 +194,24 @@ def test_a_label_makes_several_firms(fitted, header):
     assert estimate.mu.to_dict() == {"007": 2, "Acme Re": 20}
     assert estimate.sigma.index.name == header
     assert list(estimate.draws(2)) == [header, "draw", "mu", "sigma"]
+
+
+def test_firms_whose_years_end_in_different_months(fitted):
+    dates = [f"{year}-{end}" for end in ("12-31", "06-30") for year in range(2021, 2025)]
+    history = {"Company name": "AAAABBBB", "date": dates, "result": [1, 5, -2, 4, 10, 50, -20, 40]}
+    assert fitted(history).mu.to_dict() == pytest.approx({"A": 2, "B": 20})
+
+
+def test_a_firm_that_its_spelling_splits_gets_a_warning(fitted):
+    history = {"firm": ["Acme"] * 3 + ["ACME"] * 3, "year": range(2020, 2026), "result": "152436"}
+    with pytest.warns(UserWarning, match="taken as two firms"):
+        fitted(history)
+
+
+def test_numbered_quarters_are_no_firms(fitted, refusal):
+    history = {"Jahr": [2023] * 4 + [2024] * 4, "Quartal": "12341234", "result": "15243609"}
+    assert "is repeated" in refusal(history, use={"time": "Jahr"})
+    assert fitted(history, use={"time": ["Quartal", "Jahr"]}).mu == 15
 
 
 def test_two_labels():
@@ -157,6 +247,8 @@ def test_a_note_does_not_explain_a_repeated_time(refusal):
         ({}, {"use": {"surplus": "year", "time": "year"}}, "one header twice"),
         ({}, {"sheet": "A"}, "--sheet is set"),
         ({}, {"encoding": "nonsense"}, '--encoding "nonsense"'),
+        ({}, {"encoding": 5}, '--encoding "5"'),
+        ({"year": None}, {}, "transpose it"),
         ({}, {"dates": "day"}, '"dmy" or "mdy" or "ymd"'),
     ],
 )

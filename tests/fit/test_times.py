@@ -24,10 +24,14 @@ def assert_even(estimate, length):
         ("2.021|2.022|2.023|2.024", 12),
         ("FY98|FY99|FY00|FY 2001", 12),
         ("2009/10|2010/11|2011/12|2012/13", 12),
+        ("FY98/99|FY99/00|00/01|2001-2002", 12),
+        ("2010/11 Q3|2010/11 Q4|Q1 2011/12|FY11/12Q2", 3),
+        ("2024-01|2024-02|2024-03|2024-04", 1),
         ("01/01/2021|01/01/2022|01/01/2023|01/01/2024", 12),
         ("31/12/21|31/12/22|31/12/23|31/12/24", 12),
         ("21-12-31|22-12-31|23-12-31|24-12-31", 12),
         ("1|2|3|4", 12),
+        ("2020.5|2021.5|2022.5|2023.5", 12),
         ("2023H1|2023H2|H1 2024|2H24", 6),
         ("2023Q3|2023-q4|Q1 2024|2Q24", 3),
         ("Q3'23|Q4/2023|2024 T1|Q2 FY24", 3),
@@ -64,8 +68,10 @@ def test_forms_of_time(fitted, times, months):
 )
 def test_typed_times_in_a_column_or_the_index(times, tmp_path):
     frame = pd.DataFrame({"date": times, "result": RESULTS})
+    typed = not isinstance(times, list)
+    unnamed = pd.DataFrame({"result": RESULTS}, times) if typed else frame
     frame.to_parquet(tmp_path / "h.parquet")
-    for history in (frame, frame.set_index("date"), tmp_path / "h.parquet"):
+    for history in (frame, frame.set_index("date"), unnamed, tmp_path / "h.parquet"):
         assert_even(lzjax.fit(history), 0.25)
 
 
@@ -74,6 +80,13 @@ def test_a_year_and_its_quarter_are_one_time(fitted, parts):
     assert_even(
         fitted({"Quarter": parts, "Year": [2023, 2023, 2024, 2024], "result": RESULTS}), 0.25
     )
+
+
+def test_a_year_and_its_month_that_may_be_wrong(fitted, refusal):
+    history = {"year": [2023] * 4, "month": ["Jun", "Sep", "Dec", "Mar"], "result": RESULTS}
+    with pytest.warns(UserWarning, match="a year out"):
+        fitted(history)
+    assert "is empty" in refusal(history | {"year": [2023] * 3 + [2024], "month": [6, 9, 12, ""]})
 
 
 def test_dates_that_are_not_whole_months_apart_count_days(fitted):
@@ -101,6 +114,8 @@ def test_a_long_count_of_years():
 def test_numbered_periods_are_years_with_a_warning(fitted):
     with pytest.warns(UserWarning, match="taken as years"):
         assert_even(fitted({"period": [1, 2, 3, 4], "result": RESULTS}), 1)
+    with pytest.warns(UserWarning, match="taken as years"):
+        assert_even(fitted({"period": [1.5, 3, 4.5, 6], "result": RESULTS}), 1.5)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +130,14 @@ def test_numbered_periods_are_years_with_a_warning(fitted):
         ),
         ("date", "45291|45382|45473|45565", "count of days"),
         ("time", "2023.3|2023.4|2024.1|2024.2", "may be a quarter"),
+        ("time", "2023.3|2023.6|2023.9|2023.12", "may be a quarter, a month"),
+        ("time", "9.2019|12.2019|3.202|6.202", "may be a month"),
+        ("time", "03.23|06.23|09.23|12.23", "may be a month"),
+        ("date", "3.23|6.23|9.23|12.23", "counts years"),
+        ("period", "202303|202304|202401|202402", "a quarter or a half-year"),
+        ("period", "1/2023|2/2023|1/2024|2/2024", "a quarter or a half-year"),
+        ("quarter", "2023-1|2023-2|2023-3|2023-4", "a quarter or a half-year"),
+        ("year", "2020/21|2021/22|2022/23|Total", 'h.csv, row 5, column "year": "Total"'),
         ("month", "1|2|3|4", "counts years"),
         ("time (days)", "30|60|90|120", "counts years"),
         ("year", "98|99|00|01", "four digits"),
