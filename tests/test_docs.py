@@ -31,6 +31,14 @@ def test_the_python_snippets_run(page, tmp_path, monkeypatch):
     assert names["sol"].b_d.max() == pytest.approx(1.3549368493323999, rel=1e-14)
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_headings(page):
+    for name, anchor in re.findall(r"\]\(([\w/]*\.md|)#([^)]+)\)", page.read_text("utf8")):
+        text = (page.parent / name if name else page).read_text("utf8").lower()
+        headings = [re.sub(r"[^\w -]", "", line) for line in re.findall(r"(?m)^#+ (.*)", text)]
+        assert anchor in [heading.replace(" ", "-") for heading in headings]
+
+
 def test_the_page_of_quantities_follows_from_the_catalogue():
     page = quantity_table.PAGE.read_text("utf8")
     assert page.count("| `h` |") == page.count("| `d_NAME_d_PARAMETER` |") == 1

@@ -37,26 +37,26 @@ def in_words(answer: Answer, digits: int) -> str:
     ]
     parts = [
         f"Regime: {TITLES[answer['regime']]}",
-        _paragraph(*what_to_do(answer, show)),
-        "\n".join(map(_paragraph, distances(answer, show))),
-        *(_paragraph(*words(answer, show)) for key, words in RISKS.items() if key in answer),
-        _columns(figures, "<><"),
+        paragraph(*what_to_do(answer, show)),
+        "\n".join(map(paragraph, distances(answer, show))),
+        *(paragraph(*words(answer, show)) for key, words in RISKS.items() if key in answer),
+        columns(figures, "<><"),
     ]
     if slopes := answer.get("sensitivities"):
         rows = [
             [parameter, *(show(column[parameter]) for column in slopes.values())]
             for parameter in slopes["b_d"]
         ]
-        table = _columns([["", *slopes], *rows], "<" + ">" * len(slopes))
+        table = columns([["", *slopes], *rows], "<" + ">" * len(slopes))
         parts.append(f"Sensitivities: the change in each result per unit of a parameter\n{table}")
     return "\n\n".join(parts)
 
 
-def _paragraph(*sentences: str) -> str:
+def paragraph(*sentences: str) -> str:
     return textwrap.fill(" ".join(sentences), 79, break_on_hyphens=False)
 
 
-def _columns(rows: Sequence[Sequence[str]], alignments: str) -> str:
+def columns(rows: Sequence[Sequence[str]], alignments: str) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "".join(

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from lzjax._advice.policy import TITLES as _TITLES
+from lzjax._advice.policy import TITLES
 from lzjax._base.amounts import count
-from lzjax._cli.advice import _columns, _paragraph
+from lzjax._cli.advice import columns, paragraph
 from lzjax._fit.checks import LEAST_CHECKED
 from lzjax._fit.firms import firm_in_words
 from lzjax._fit.result import Firm
@@ -32,7 +32,7 @@ def in_words(firm: Firm, row: Row, level: float) -> str:
         figures.append([name, value, f"{low} to {high}", meaning])
     parts = [
         ": ".join(filter(None, [firm_in_words(history.labels), span])),
-        _columns(figures, "<>><"),
+        columns(figures, "<>><"),
         _checks(firm),
     ]
     return "\n\n".join(parts + (_chances(row, confidence) if "regime" in row else []))
@@ -54,22 +54,22 @@ def _checks(firm: Firm) -> str:
         return f"Whether the model fits was not checked: that takes {LEAST_CHECKED} periods."
     if findings := [check.finding for check in firm.checks.values() if check.failed]:
         heading = "The model does not fit this history, so treat these numbers with care."
-        return "\n".join([heading, *map(_paragraph, findings)])
-    return _paragraph(
+        return "\n".join([heading, *map(paragraph, findings)])
+    return paragraph(
         "The checks found no heavy tails, no autocorrelation and no growth in the results.",
         f"With {periods} periods they find only gross faults." * (periods < _TELLING),
     )
 
 
 def _chances(row: Row, confidence: str) -> list[str]:
-    names = {name: name.replace("_", " ") for name in (*_TITLES, "failed")}
+    names = {name: name.replace("_", " ") for name in (*TITLES, "failed")}
     shares = {name: row[f"share_{name}"] for name in names}
     usual = ("liquidation", "pure_dividend", "bailout")
     listed = [[names[n], _percent(share)] for n, share in shares.items() if share or n in usual]
-    table = f"The chance that each regime is the best one:\n{_columns(listed, '<>')}"
-    if row["regime"] not in _TITLES or math.isnan(row["threshold_low"]):
+    table = f"The chance that each regime is the best one:\n{columns(listed, '<>')}"
+    if row["regime"] not in TITLES or math.isnan(row["threshold_low"]):
         return [table, "The solver found no answer at the estimates. Check the parameters' units."]
-    likeliest = max(_TITLES, key=shares.__getitem__)
+    likeliest = max(TITLES, key=shares.__getitem__)
     threshold, low, high = _rounded(row, "threshold")
     verdict = (
         f"The likeliest regime is {names[likeliest]}"
@@ -79,7 +79,7 @@ def _chances(row: Row, confidence: str) -> list[str]:
         f"With a chance of {confidence}, the best threshold is "
         + (f"{low}." if low == high else f"between {low} and {high}."),
     )
-    return [table, _paragraph(*verdict)]
+    return [table, paragraph(*verdict)]
 
 
 def _percent(share: float) -> str:
