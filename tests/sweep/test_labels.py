@@ -65,6 +65,12 @@ def test_files_declare_labels_as_plain_text(layout, tmp_path):
     assert sweep.select(firm="b", table=0).empty
 
 
+def test_a_result_opens_however_long_its_footer(tmp_path):
+    table = pd.DataFrame({"mu": [0.5], "a long header " * 8000: ["Acme"]})
+    sweep = lzjax.open_sweep(run(config(mu=None, table=table), tmp_path))
+    assert set(sweep.select()[table.columns[1].strip()]) == {"Acme"}
+
+
 USE = """
 import sys, lzjax, pyarrow.compute as pc
 from lzjax._cli import main

@@ -107,8 +107,7 @@ def _footer_bytes(file: pa.NativeFile) -> bytes:
 
 def check_unchanged(file: pa.NativeFile, metadata: pq.FileMetaData) -> None:
     """That this is still the file whose metadata was read earlier."""
-    count = min(file.size(), 1 << 16)  # The seal is near the end.
-    if metadata.metadata[_SEAL] not in file.read_at(count, file.size() - count):
+    if metadata.metadata[_SEAL] not in _footer_bytes(file):
         raise Damaged("has been replaced since the sweep was opened")
 
 
