@@ -11,7 +11,7 @@ test: .venv/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 test-slow: .venv/has-slow  ## The long campaigns, and compiling for GPUs.
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m slow
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup -m slow
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

@@ -28,9 +28,10 @@ def columns(changes):
     return {name: np.array([(BASE | change)[name] for change in changes]) for name in BASE}
 
 
-@pytest.fixture(
-    scope="module", params=[(1000, 4000), pytest.param((4000, 20_000), marks=pytest.mark.slow)]
-)
+LONG = pytest.param((4000, 20_000), marks=[pytest.mark.slow, pytest.mark.xdist_group("witness")])
+
+
+@pytest.fixture(scope="module", params=[(1000, 4000), LONG])
 def witness(request):
     steps, paths = request.param
     given = columns(CASES.values())
