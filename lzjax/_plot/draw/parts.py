@@ -17,6 +17,8 @@ from lzjax._plot.view.style import journal_style
 from lzjax._plot.view.symbols import as_given, row_label, row_values
 from lzjax._plot.view.view import View, is_plain
 
+_MOST_SHARED = 3
+
 
 def fixed_point(view: View) -> dict[str, float]:
     rows = view.fixed_rows().items()
@@ -24,7 +26,15 @@ def fixed_point(view: View) -> dict[str, float]:
 
 
 def fixed_names(view: View) -> list[str]:
-    return [row_label(axis, row) for axis, row in view.fixed_rows().items() if axis.labels]
+    """Also what all the rows of a summarised table are called, as the draws of one firm are."""
+    shared = [
+        row_label(axis, 0, name)
+        for axis in view.sweep.summarised
+        for name, cells in axis.labels.items()
+        if len(cells.unique()) == 1 and cells[0].as_py() not in (None, "")
+    ]
+    rows = view.fixed_rows().items()
+    return [*shared[:_MOST_SHARED], *(row_label(axis, row) for axis, row in rows if axis.labels)]
 
 
 def is_joint(view: View) -> bool:
