@@ -11,7 +11,10 @@ import pytest
 
 import lzjax
 from lzjax import plot
+from lzjax._cli import main
 from lzjax._cli.advice import in_words
+from lzjax._plot.explorer.colours import describe_columns
+from lzjax._plot.view.column import Column
 from tests.plot.browsing import (
     QUIET,
     assert_panel_is_solve,
@@ -25,7 +28,7 @@ from tests.plot.browsing import (
     six_digits,
     title,
 )
-from tests.plot.helpers import AWKWARD, PLANE, firms, span, without
+from tests.plot.helpers import AWKWARD, PLANE, firms, span, texts, without
 
 NORTHERN = {"mu": 30, "sigma": 140, "q": 0.095, "P": 100, "beta": 1.25}
 
@@ -150,6 +153,34 @@ def test_the_firm_is_named_on_the_map_and_in_the_saved_picture(page):
     assert page.evaluate("saved.layout.title.text").startswith("<b>Pine, Oak &#38; Co</b>")
 
 
+def test_the_buttons_zoom_where_the_reader_has_dragged(page):
+    choose(page, K=10, S=10)
+    page.mouse.move(*pixel(page, 0.1, 0.1))
+    page.mouse.down()
+    page.mouse.move(*pixel(page, 0.3, 0.3))
+    page.mouse.up()
+    page.click("#closer")
+    assert page.evaluate("element('map').layout.xaxis.range") == pytest.approx([0.15, 0.25], 0.02)
+
+
+def test_amounts_have_every_whole_digit_that_lzjax_solve_prints(page):
+    amounts = [123456.7, 76664871.4, -1234567.8, 999999999999999.0]
+    shown = page.evaluate("amounts => amounts.map(number)", amounts)
+    assert shown == [f"{amount:,.0f}".replace("-", "−") for amount in amounts]
+
+
+def test_a_held_key_does_not_flood_the_history(page):
+    """Chromium drops all but 200 changes in 10 seconds, and Back then gave an earlier choice."""
+    choose(page, K=0, S=0)
+    assert page.evaluate("""() => {
+        const before = history.state;
+        for (let n = 0; n < 5; n++)
+            pad.dispatchEvent(new KeyboardEvent("keydown", {key: "ArrowUp"}));
+        return history.state === before;
+    }""")
+    page.wait_for_function("() => String(history.state?.point) === '0,5'")
+
+
 def test_a_cell_has_the_colour_of_its_number(page):
     choose(page, colour_by="Switching penalty, P*")
     cells = page.evaluate("element('map').data[0]")
@@ -263,6 +294,49 @@ def test_a_summary_gives_the_chances_of_its_draws(browser, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_summary_names_its_one_firm_and_marks_rows_that_failed(browser, tmp_path):
+    (tmp_path / "draws.csv").write_text("draw,firm,mu\n0,Acme,0.4\n1,Acme,0.6\n0,Bolt,0.2\n")
+    table = {"path": str(tmp_path / "draws.csv"), "only": {"firm": "Acme"}}
+    parameters = without("mu", table=table, sigma=[1e-200, 1], K=[0, 1])
+    config = {"parameters": parameters, "output": {"summarise": "table"}}
+    sweep = lzjax.run_sweep(config, out=tmp_path / "a", progress=False)
+    assert "Acme" in texts(plot.sweep(sweep, column="share_bailout"))
+    plot.explorer(sweep, tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        assert title(page).startswith("Acme: Chance of")
+        assert legend(page) == ["Failed"]
+
+
+@pytest.mark.slow
+def test_the_solvency_rule_is_worded_as_by_lzjax_solve(browser, tmp_path, capsys):
+    firm = {"mu": 8, "sigma": 45, "q": 0.09, "beta": 1.2, "P": 10, "horizon": 1, "max_ruin": 0.005}
+    columns = ["ruin_probability", "solvent_threshold", "solvent_regime", "solvency_cost"]
+    axes = {"K": [0, 1], "S": [10, 40], "x": [50, 150]}
+    config = {"parameters": firm | axes, "output": {"columns": columns}}
+    plot.explorer(lzjax.run_sweep(config, out=tmp_path / "a", progress=False), tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        for places, words in (
+            ((0, 0, 1), "That meets the limit"),
+            ((1, 1, 1), "To meet the limit"),
+            ((1, 1, 0), "No threshold meets the limit"),
+        ):
+            choose(page, **dict(zip(axes, places, strict=True)))
+            point = firm | {name: axes[name][at] for name, at in zip(axes, places, strict=True)}
+            with pytest.raises(SystemExit, match="0"):
+                main(["solve", *(f"--{name.replace('_', '-')}={v}" for name, v in point.items())])
+            printed = " ".join(capsys.readouterr().out.split())
+            shown = page.locator("#words p").last.inner_text()
+            assert words in shown
+            assert shown.removesuffix(".") in printed  # It goes on where the page has no column.
+            breaks = "breaks the solvency rule" in page.inner_text("#verdict")
+            assert breaks == (words != "That meets the limit")
+        choose(page, colour_by="Regime under the rule")
+        page.mouse.move(*pixel(page, 0.3, 0.3))
+        assert page.inner_text("#tip").startswith("Regime under the rule: Rule not met")
+        assert "code" not in page.inner_text("#numbers")
+
+
+@pytest.mark.slow
 def test_a_fixed_row_and_a_function_are_named_as_typed(swept, browser, tmp_path):
     def margin(solution):
         return solution.beta_star - solution.beta
@@ -320,3 +394,9 @@ def test_a_side_at_the_end_of_the_floats(browser, swept, tmp_path):
         assert page.locator(".xtick text").all_text_contents() == ["0", "5e−301", "1e−300"]
         page.mouse.click(*pixel(page, 0.9, 0.1))
         assert_panel_is_solve(page, K=1e-300, S=1)
+
+
+def test_a_twins_meaning_stands_alone():
+    (described,) = describe_columns([Column("ruin_probability_at_b")])
+    assert "within the horizon" in described["meaning"]
+    assert described["meaning"].endswith("the threshold is b instead.")

@@ -17,6 +17,7 @@ from lzjax._plot.view.summary import StatisticColumn
 from lzjax._plot.view.view import Fields, View
 
 _SYMBOLS = {"beta_star": "β*", "P_star": "P*"}
+_FOR_A_READER = {", as a code": "", "NaN": "not defined", "`max_ruin`": "α", "is inf": "is ∞"}
 
 
 def describe_columns(columns: Sequence[Column]) -> list[Json]:
@@ -44,11 +45,22 @@ def _words(column: Column) -> Json:
     if column.function:
         return {"title": column.plain, "meaning": ""}
     if not isinstance(column, StatisticColumn):
-        return {"title": _title(column.name), "meaning": named(column.name).meaning}
+        return {"title": _title(column.name), "meaning": _meaning(column.name)}
     of, label = column.statistic.of, column.statistic.label
     if of is None:
         return {"title": label, "meaning": "A share of the summarised cases.", "chance": True}
-    return {"title": f"{_title(of.name)}: {label.lower()}", "meaning": of.meaning}
+    return {"title": f"{_title(of.name)}: {label.lower()}", "meaning": _meaning(of.name)}
+
+
+def _meaning(name: str) -> str:
+    """The catalogue's is written for a table in which each entry follows its twin."""
+    twin = name.removesuffix("_at_b")
+    if twin != name:
+        return f"{_meaning(twin)} Here the threshold is b instead."
+    meaning = named(name).meaning
+    for term, plain in _FOR_A_READER.items():
+        meaning = meaning.replace(term, plain)
+    return meaning
 
 
 def _title(name: str) -> str:

@@ -13,7 +13,7 @@ from lzjax._plot.view.column import Column
 from lzjax._plot.view.view import Fields, View
 from lzjax._sweep.plan.grid import Axis
 
-_IN_SENTENCES = ("K", "S", "beta", "P")
+_IN_SENTENCES = ("K", "S", "beta", "P", "x", "horizon", "max_ruin")
 
 
 def read_fields(view: View, columns: Sequence[Column]) -> Fields:
@@ -40,6 +40,6 @@ def _brief(values: NDArray) -> NDArray:
 
 
 def packed_parameters(view: View) -> Json:
-    """A summary may lack any of them."""
+    """Those that the sweep has, and has not summarised."""
     given = parameters_over(view, dimensions(view))
     return {name: packed(given[name], "f8") for name in _IN_SENTENCES if name in given}

@@ -34,6 +34,8 @@ _SCRIPTS = (
     "results",
     "shapes",
     "sight",
+    "numbers",
+    "risks",
     "words",
     "scale",
     "traces",

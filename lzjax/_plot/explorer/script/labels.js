@@ -28,7 +28,9 @@ function contourLabels(width, height, fontSize) {
   const offTheLine = ([x, y]) => Math.abs(y - x - 0.15);
   const regimeUnder = regimeFinder();
   for (const { level, vertices } of contourLines().reverse()) {
-    const text = String(level).replace("e+", "e").replace("-", "−");
+    const text = (level >= 1e6 && level < 1e15 ? level.toLocaleString("en-US") : String(level))
+      .replace("e+", "e")
+      .replace("-", "−");
     const [wide, tall] = [((text.length * 0.55 + 1) * fontSize) / width, (1.8 * fontSize) / height];
     const [dx, dy] = [wide, tall].map(
       (size, d) => 0.4 * size * (state.window[d][1] - state.window[d][0]),

@@ -33,5 +33,6 @@ listenToPointers();
 listenToKeys();
 addEventListener("chosen", show);
 addEventListener("pageshow", show);
+addEventListener("beforeunload", remember);
 new ResizeObserver(drawMap).observe(element("map"));
 show();

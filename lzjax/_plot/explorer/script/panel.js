@@ -34,6 +34,8 @@ function showAnswer() {
   const [{ regime, text }, other] = [verdictAt(point), otherRegimeUnder(spot, point)];
   const where = [`${spot ? "At the nearest solved point," : "At"} ${pointName(point)}.`];
   if (other) where.push(`The spot that you chose is across a boundary, in ${other.toLowerCase()}.`);
+  if (!data.summary && !hasFailed(point) && breaksRule(answerAt(point)))
+    where.push("This threshold breaks the solvency rule.");
   if (!["regime", "threshold"].includes(state.column))
     where.push(`${columns[state.column].title}: ${textAt(state.column, point)}.`);
   element("verdict").style.setProperty("--regime", data.looks[regime].fill);

@@ -17,7 +17,7 @@ function layPadOverPlane() {
 
 function putOn(marker, point) {
   const [x, y] = inWindow(sharesOf(point));
-  marker.hidden = [x, y].some((share) => Math.abs(share - 0.5) > 0.501);
+  marker.hidden = !isInSight(sharesOf(point));
   Object.assign(marker.style, { left: `${100 * x}%`, top: `${100 * (1 - y)}%` });
 }
 
@@ -31,14 +31,16 @@ function showTip(event) {
   const [spot, tip] = [spotOf(event), element("tip")];
   const point = nearestPoint(spot);
   const other = otherRegimeUnder(spot, point);
+  const colour = `${columns[state.column].title}: ${textAt(state.column, point)}`;
+  // The first line never names another regime than the colour under the pointer.
   tip.textContent = [
-    other ? `${other} under the pointer` : verdictAt(point).text,
+    isOtherCode() ? colour : other ? `${other} under the pointer` : verdictAt(point).text,
     `Nearest solved point: ${pointName(point)}`,
     other && `There: ${verdictAt(point).text}`,
     !data.summary &&
       !hasFailed(point) &&
       `β* = ${textAt("beta_star", point)}, P* = ${textAt("P_star", point)}`,
-    state.column !== "regime" && `${columns[state.column].title}: ${textAt(state.column, point)}`,
+    !columns[state.column].looks && colour,
   ]
     .filter(Boolean)
     .join("\n");

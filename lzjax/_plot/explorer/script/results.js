@@ -29,3 +29,10 @@ function valueAt(name, point) {
   if (name === "V") return fields[regimeAt(point) === "BAILOUT" ? "V_c" : "V_d"](index);
   return fields[name](index);
 }
+
+function answerAt(point) {
+  return Object.fromEntries([
+    ...Object.entries(parameters).map(([name, at]) => [name, at(indexOf(point))]),
+    ...data.columns.map(({ name }) => [name, valueAt(name, point)]),
+  ]);
+}

@@ -1,7 +1,6 @@
 // What a zoomed map still shows, so that its legend names nothing else.
 
 const isWhole = () => String(state.window) === String(wholeMap());
-const isInSight = (spot) => inWindow(spot).every((share) => share >= 0 && share <= 1);
 
 // A null is a break in the line.
 function isLineInSight(vertices) {

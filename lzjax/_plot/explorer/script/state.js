@@ -17,24 +17,32 @@ const state =
         spot: null, // The shares at which the map was tapped, if that is how the point was chosen.
       };
 
+// Browsers ignore a flood of changes to the history, as from a slider or a key that is held down.
+let remembering = null;
+
 function remember() {
   try {
     history.replaceState(state, "");
   } catch {
-    // A mail program's preview has no history, and Safari limits how often it may change.
+    // A mail program's preview has no history.
   }
 }
 
 function update(changes) {
   Object.assign(state, changes);
-  remember();
+  clearTimeout(remembering);
+  remembering = setTimeout(remember, 300);
   dispatchEvent(new Event("chosen"));
 }
+
+// The regime's boundaries are left off the map of another code: they would be taken for its own.
+const isOtherCode = () => state.column !== "regime" && Boolean(columns[state.column].looks);
 
 const sharesOf = (point) => data.sides.map((side, d) => side.shares[point[d]]);
 
 // From shares of the sides to shares of what is in sight.
 const inWindow = (spot) => state.window.map(([low, high], d) => (spot[d] - low) / (high - low));
+const isInSight = (spot) => inWindow(spot).every((share) => Math.abs(share - 0.5) < 0.5 + 1e-9);
 
 function nearestPoint(spot) {
   return data.sides.map(({ shares, strip }, d) => {
@@ -65,10 +73,11 @@ function moveTo(wanted) {
   update({ point, window, spot: null });
 }
 
+// About the mark, unless the reader has zoomed in on another part.
 function zoomBy(factor) {
-  const window = sharesOf(state.point).map((share, d) => {
-    const [low, high] = state.window[d];
-    return spanAround(data.sides[d], share, (high - low) / factor);
-  });
+  const mark = sharesOf(state.point);
+  const window = state.window.map(([low, high], d) =>
+    spanAround(data.sides[d], isInSight(mark) ? mark[d] : (low + high) / 2, (high - low) / factor),
+  );
   update({ window });
 }

@@ -107,11 +107,11 @@ function codeTraces({ name, looks }) {
 
 function numberTraces(column, fontSize) {
   const values = overCells((point) => valueAt(column.name, point));
-  const others = markedCells((point) => {
-    return hasFailed(point) && !column.chance
+  const others = markedCells((point) =>
+    hasFailed(point) && column.name !== "share_failed"
       ? FAILED
-      : OFF_THE_SCALE.get(values[point[1]][point[0]]);
-  });
+      : OFF_THE_SCALE.get(values[point[1]][point[0]]),
+  );
   if (!values.flat().some(Number.isFinite)) return others;
   const { inner, fills, ...ticks } = scaleOf(column, values.flat());
   const band = (value) =>
@@ -145,8 +145,7 @@ function boundary(name, regime, style, halo) {
 function traces(fontSize) {
   const column = columns[state.column];
   const halo = column.name !== "regime";
-  // The boundaries are the regime's, and would be taken for those of another code.
-  if (halo && column.looks) return codeTraces(column);
+  if (isOtherCode()) return codeTraces(column);
   return [
     ...(halo ? numberTraces(column, fontSize) : regimeTraces()),
     ...boundary("Dichotomy", "BAILOUT", { width: 2.5 }, halo),

@@ -1,20 +1,5 @@
 // A point's answer in words. The advice is that of `lzjax solve`.
 
-function number(value) {
-  if (Number.isNaN(value)) return "not defined";
-  const [size, rounded] = [Math.abs(value), Number(value.toPrecision(6))];
-  let text = String(rounded);
-  if (size >= 1e15 || (size > 0 && size < 1e-4)) text = rounded.toExponential().replace("+", "");
-  else if (size >= 1e4) text = rounded.toLocaleString("en-US");
-  return text.replace("Infinity", "∞").replaceAll("-", "−");
-}
-
-// Only what is certain reads as 0% or 100%.
-function percent(share) {
-  if (share > 0 && share < 0.001) return "under 0.1%";
-  return share < 1 && share > 0.999 ? "over 99.9%" : `${Number((100 * share).toFixed(1))}%`;
-}
-
 function textAt(name, point) {
   const [{ looks, chance }, value] = [columns[name], valueAt(name, point)];
   return looks ? looks[value].name : (chance ? percent : number)(value);
@@ -44,7 +29,7 @@ function verdictAt(point) {
 
 // The map's colours are exact, but its numbers are known only at the sweep's points.
 function otherRegimeUnder(spot, point) {
-  if (!spot || data.summary || hasFailed(point)) return null;
+  if (!spot || data.summary || isOtherCode() || hasFailed(point)) return null;
   const regime = regimeFinder()(spot);
   return regime === regimeAt(point) ? null : data.looks[regime].name;
 }
@@ -120,8 +105,10 @@ function summaryInWords(point) {
 function paragraphsAt(point) {
   if (hasFailed(point)) return ["The solver found no answer here. Check the parameters' units."];
   if (data.summary) return summaryInWords(point);
-  const [regime, answer] = [regimeAt(point), {}];
-  for (const [name, at] of Object.entries(parameters)) answer[name] = at(indexOf(point));
-  for (const name of ["threshold", "beta_star", "P_star"]) answer[name] = valueAt(name, point);
-  return [`${dividends(answer)} ${atZero(regime)}`, distances(regime, answer).join(" ")];
+  const [regime, answer] = [regimeAt(point), answerAt(point)];
+  return [
+    `${dividends(answer)} ${atZero(regime)}`,
+    distances(regime, answer).join(" "),
+    `${ruinChance(regime, answer)} ${solvencyRule(answer)}`.trim(),
+  ].filter(Boolean);
 }
