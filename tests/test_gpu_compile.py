@@ -13,20 +13,25 @@ from pathlib import Path
 import jax
 import pytest
 
+from lzjax._model.quantities.formula import COSTLY
 from tools.compile_for_gpu import KERNELS, ROOTS, SOLVES, lower
 
 ROOT = Path(__file__).parents[1]
 COMPILER, NEWEST = ROOT / ".cache/gpu-compiler", ROOT / ".cache/newest"
 USUAL = [*ROOTS, "value_with_ruin", "value_with_bailout", "solve"]
-OTHERS = [name for name in KERNELS if name not in USUAL]
+RISK = [name for name, call in KERNELS.items() if call.kernel in COSTLY]
+OTHERS = [name for name in KERNELS if name not in (*USUAL, *RISK)]
 # Every sweep runs the usual ones, so they are compiled for each JAX, card and dtype.
 BUILDS = {
     ("oldest", "h100", "float64", 1): USUAL,
     ("oldest", "h100", "float64", 2): [*OTHERS, "plain_solve", "summary"],
     ("oldest", "a100", "float64", 1): USUAL,
-    ("oldest", "h100", "float32", 1): USUAL,
+    # Each slope takes long to compile, so each card gets one.
+    ("oldest", "h100", "float64", 4): [*COSTLY, "slopes_of_ruin_probability", "solve_for"],
+    ("oldest", "a100", "float64", 4): [*COSTLY, "slopes_of_safe_threshold", "solve_for"],
+    ("oldest", "h100", "float32", 1): [*USUAL, "ruin_probability"],
     ("oldest", "a100", "float32", 1): USUAL,
-    ("newest", "h100", "float64", 1): USUAL,
+    ("newest", "h100", "float64", 1): [*USUAL, "ruin_probability"],
     ("newest", "a100", "float64", 1): USUAL,
     ("newest", "h100", "float32", 1): ROOTS,
     ("newest", "h100", "float64", 8): ROOTS,
@@ -56,7 +61,8 @@ def test_it_compiles_for_a_real_card(build):
     for program in programs:
         name = program["name"]
         # As `block_size` assumes: a slope kernel has two numbers for each, and half the points.
-        assert program["temporary_bytes"] <= (2 * 256 if name.startswith("slope") else 256), name
+        most = 1024 if name in (*RISK, "solve_for") else 256
+        assert program["temporary_bytes"] <= most * (2 if name.startswith("slope") else 1), name
         assert program["registers"] > 0, name
         assert program["spilled_bytes"] == 0 or name not in (*ROOTS, *SOLVES), name
         assert not program["leaves_the_card"], name
@@ -64,7 +70,7 @@ def test_it_compiles_for_a_real_card(build):
 
 
 @pytest.mark.parametrize(
-    "name", [*USUAL, *(pytest.param(n, marks=pytest.mark.slow) for n in OTHERS)]
+    "name", [*USUAL, *(pytest.param(n, marks=pytest.mark.slow) for n in (*OTHERS, *COSTLY))]
 )
 def test_float32_kernels_hold_no_float64_and_no_callback(name):
     text = lower(name, jax.devices("cpu")[:1], "float32").as_text()

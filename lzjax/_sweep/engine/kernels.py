@@ -37,7 +37,7 @@ class Kernels:
         """Neighbours come in larger blocks, since each block needs a second call for its misses."""
         if self._on_cpu and call.kernel in COSTLY:
             return TILE
-        size = block_size(self.devices, grid.rows, call.differentiated)
+        size = block_size(self.devices, grid.rows, call.differentiated, call.kernel in COSTLY)
         return size * _NEIGHBOURS_BLOCKS if self._on_cpu and _has_neighbours(call, grid) else size
 
     def run(self, call: Call, grid: Grid, arguments: Columns) -> Columns:
