@@ -69,6 +69,13 @@ def test_no_format_hides_a_number(book):
     assert (formats[0], formats[-1]) == ("#,##0.000", "0.000E+00")
 
 
+def test_a_small_chance_keeps_its_digits(tmp_path):
+    folder = swept(tmp_path / "sweep", {"mu": [0.5]}, x=1, horizon=1, max_ruin=[0.00025, 1e-9])
+    lzjax.open_sweep(folder).export(tmp_path / "rows.xlsx")
+    cells = by_header(openpyxl.load_workbook(tmp_path / "rows.xlsx")["Rows"])["max_ruin"]
+    assert [cell.number_format for cell in cells] == ["0.0000%", "0.000E+00"]
+
+
 def test_the_second_sheet_explains_each_column(book):
     explained = {row[0]: row[1:] for row in book.worksheets[1].iter_rows(2, values_only=True)}
     assert [name for name in explained if name] == list(by_header(book["Rows"]))
@@ -86,6 +93,8 @@ def test_every_column_has_a_meaning_of_its_own(summary):
     )
     assert len({(of.title, of.text) for of in found.values()}) == len(found) > len(columns)
     assert not any("The same" in of.text for of in found.values())
+    assert not any("J_d" in of.text for name, of in found.items() if "policy_cost" in name)
+    assert all("first time at zero" in of.text for of in found.values() if "τ" in of.text)
     assert found["share_bailout" if summary else "ruin_probability_at_b"].is_share
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from lzjax._base.parameters import INPUTS
 from lzjax._base.units import NUMBER, Unit
-from lzjax._model.codes import CODES
 from lzjax._model.quantities.lookup import named
 from lzjax._sweep.plan.contents import FLAT, Contents
 
@@ -23,7 +22,12 @@ _PARAMETERS = {
     "horizon": "The time within which the chance of ruin is taken.",
     "max_ruin": "The most that the chance of reaching zero within the horizon may be.",
 }
-_CODES = {
+# Where the catalogue leans on a code or a symbol that the workbook may not have.
+_RESULTS = {
+    "policy_cost": "The value that paying above b gives up, with the better of bailout and ruin.",
+    "ruin_probability": "The chance of reaching zero within the horizon, at the optimal threshold. "
+    "That is ruin, or under bailout a call for capital.",
+    "ruin_discount": "The mean of exp(−qτ) at the optimal threshold. τ is the first time at zero.",
     "regime": "The best strategy. liquidation: pay from any surplus, and accept ruin. "
     "pure_dividend: pay above b_d, and accept ruin. bailout: pay above b_c, and inject capital at "
     "zero. indifferent: the last two are as good. undefined: there is no answer.",
@@ -71,9 +75,9 @@ def _described(contents: Contents) -> Iterator[tuple[str, Meaning]]:
 
 def _result(name: str) -> Meaning:
     entry, twin = named(name), name.removesuffix("_at_b")
-    text = _CODES[name] if name in CODES else entry.meaning.replace("`", "")
+    text = _RESULTS.get(twin) or named(twin).meaning.replace("`", "")
     if twin != name:  # The catalogue says "The same at b", and the twin may be no column.
-        text = f"As {twin}, but at the given threshold b. {twin}: {named(twin).meaning}"
+        text = f"As {twin}, but at the given threshold b. {twin}: {text}"
     elif name in ("V_d", "V_c"):
         text = text.replace("Its", "The firm's")
     return Meaning("result", entry.label, text, entry.unit, twin in _SHARES)

@@ -74,7 +74,8 @@ class Workbook:
         sheet.header(schema.names, frozen=int(columns[0].kind == "label"))
         sheet.cells.autofilter(0, 0, self._rows, len(columns) - 1)
         sheet.cells.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
-        row, formats = 0, []
+        formats: list[Callable[[float], str]] = []
+        row = 0
         for batch in batches:
             for start in range(0, len(batch), 16_384):
                 part = [_as_cells(column) for column in batch.slice(start, 16_384).columns]
@@ -152,7 +153,8 @@ def _format_for(meaning: Meaning, top: list[Any]) -> Callable[[float], str]:
     if meaning.kind == "label":
         return lambda value: "0" if isinstance(value, int) else "General"
     if meaning.is_share:
-        return lambda value: "0.00E+00%" if 0 < abs(value) < 1e-4 else "0.00%"
+        # Limits such as 0.025% need the decimals. LibreOffice has no scientific percents.
+        return lambda value: _SCIENTIFIC if 0 < abs(value) < 1e-5 else "0.0000%"
     if meaning.kind == "input":
         return lambda value: "#,##0" if 1e4 <= abs(value) < 1e12 and value % 1 == 0 else "General"
     sizes = [abs(value) for value in top if isinstance(value, float) and 0 < abs(value) < math.inf]
