@@ -40,7 +40,8 @@ def answers_at(points: Mapping[str, Any], dtype: str, among: int = 0) -> list[di
         order += [key, *(n for n in _ADDED_BY[key] if CATALOGUE[n].parameters <= points.keys())]
     formulas = {name: in_a_row(CATALOGUE[name].formula) for name in order if name not in points}
     found = {**points, **_results(formulas, points, dtype, among)}
-    columns = [column.ravel().tolist() for column in np.broadcast_arrays(*map(found.get, order))]
+    arrays = np.broadcast_arrays(*(found[name] for name in order))
+    columns = [column.ravel().tolist() for column in arrays]
     answers = [dict(zip(order, row, strict=True)) for row in zip(*columns, strict=True)]
     for answer in answers:
         answer |= {name: CODES[name](answer[name]).name.lower() for name in CODES.keys() & answer}

@@ -72,7 +72,7 @@ def distances(answer: Answer, show: Rounding) -> Sequence[str]:
         f"{cost} cannot change that: bailout is no better even at beta = 1."
         if answer["regime"] == "liquidation"
         else f"{cost} must fall below {show(beta_star)}{move(beta, beta_star)} {win}",
-        f"{penalty} cannot change that while beta = inf rules out injections."
+        f"{penalty} cannot change that while beta = {show(math.inf)} rules out injections."
         if math.isinf(P_star)
         else f"{penalty} must rise above {show(P_star)}{move(P, P_star)} {win}",
     ]

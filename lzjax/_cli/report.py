@@ -56,6 +56,7 @@ def _with_table_found(overrides: Sequence[str], home: Path) -> list[str]:
     found = []
     for override in overrides:
         key, _, text = map(str.strip, override.partition("="))
+        text = text.strip("'\"")  # As TOML has it.
         named = key.casefold().removeprefix("parameters.") in ("table", "table.path")
         if named and os.path.isfile(text):
             if not os.path.exists(home / text):

@@ -31,7 +31,13 @@ def report(cli, tmp_path):
             pd.DataFrame(table).to_parquet(tmp_path / "firms.parquet")
             given["table"] = '"firms.parquet"'
         config, out = tmp_path / "c.toml", tmp_path / "board.html"
-        config.write_text("[parameters]\n" + "".join(f"{n} = {v}\n" for n, v in given.items()))
+        lines = "".join(f"{n} = {v}\n" for n, v in given.items())
+        output = (
+            '[output]\ncolumns = ["solvency_cost"]'
+            if table is not None and "max_ruin" in table
+            else ""
+        )
+        config.write_text(f"[parameters]\n{lines}{output}")
         outcome = cli("report", config, "--out", out)
         return outcome._replace(out=out.read_text("utf8") if out.exists() else None)
 
@@ -65,6 +71,17 @@ def test_each_firm_has_the_sentences_of_solve(report, cli):
             found = re.search(pattern, text_of(article))
             assert found, sentence
             assert numbers(found[0]) == pytest.approx(numbers(sentence), rel=0.05)
+
+
+def test_a_breach_is_marked_at_any_horizon_and_the_first_table_tells_the_remedy(report):
+    """The chances by 1, 2 and 5 are 0.4%, 8% and 52%, and at b they are 0.2%, 3% and 26%."""
+    page = text_of(report(x=150, b=100, horizon=[1, 2, 5], max_ruin=0.05).out)
+    assert "This breaks the solvency rule within a horizon of 2 or 5: see below." in page
+    assert "The present policy breaks the solvency rule within a horizon of 5." in page
+    table = {"mu": [4, 8, 8], "sigma": [22, 45, 45], "K": [0.3, 0.3, 0], "S": [10, 10, 0]}
+    glance = text_of(report(table, x=150, b=100, horizon=5, max_ruin=0.005).out.split("</table")[0])
+    assert re.search(r"Firm 1 Bailout .* pay above \d+ and accept ruin Firm 2", glance)
+    assert re.search(r"cannot be met below a surplus of \d+ Firm 3 Liquidation cannot pay", glance)
 
 
 def test_the_example(cli, tmp_path):
@@ -127,12 +144,21 @@ def test_draws_give_chances_and_an_unsure_regime_says_so(report):
     solved = lzjax.solve(**INSURER | {"mu": mus["Wide"]})
     shares = [f"{np.mean(np.asarray(solved.regime) == code):.0%}" for code in range(3)]
     assert "liquidation {} pure dividend {} bailout {}".format(*shares) in wide
-    assert f"from 0 to {np.quantile(solved.threshold, 0.95):.1f} in 90%" in wide
+    assert f"is 0 to {np.quantile(solved.threshold, 0.95):.1f} in at least 90%" in wide
     assert f"while the surplus is below {solved.threshold[50]:.3g}." in wide
     assert "Wide Regime: uncertain" in wide
     assert "Wide Uncertain" in text_of(page)
     assert "Narrow Regime: bailout" in narrow
     assert "uncertain" not in narrow
+
+
+def test_drawn_firms_that_share_a_surplus_get_a_warning(report):
+    table = {"firm": ["A", "A", "", ""], "region": "North", "draw": [0, 1] * 2, "mu": 8}
+    _, page, err = report(table, x=150)
+    assert "all 2 firms get the config's x, S, P." in err
+    assert "Firm 2 Regime: uncertain region : North" in text_of(page)
+    assert "threshold is 38.2 in at least 90%" in page
+    assert "Warning" not in report(table | {"x": [150, 150, 60, 60]}).err
 
 
 def test_a_few_draws_settle_nothing(report):
@@ -165,6 +191,7 @@ def test_a_firm_without_an_answer_leaves_the_others(report):
         (None, {"x": 1, "horizon": list(range(9))}, "room for 8"),
         ({"mu": range(201)}, {}, "201 firms, and a report takes up to 200"),
         ({"mu": [1, 2, 3, 4], "draw": [0, 1, 0, 1]}, {}, "the same draw twice"),
+        ({"draw": [0, 1], "max_ruin": [0.1, 0.5]}, {"x": 1, "horizon": 1}, "max_ruin differs"),
     ],
 )
 def test_refusals(report, table, changes, message):
@@ -186,7 +213,7 @@ def test_a_table_is_found_here_unless_it_is_beside_the_config(cli, tmp_path, mon
     Path("in/c.toml").write_text(f"[parameters]\n{given}")
     for file, name in (("t.csv", "Here"), ("in/t.csv", "Beside")):
         Path(file).write_text(f"firm,mu\n{name},8\n")
-        outcome = cli("report", "in/c.toml", "--set", "table=t.csv", "--out", "a.html")
+        outcome = cli("report", "in/c.toml", "--set", 'table="t.csv"', "--out", "a.html")
         assert name in Path("a.html").read_text("utf8")
         assert ("Warning" in outcome.err) == (name == "Beside")
     Path("link.html").symlink_to("in/c.toml")
@@ -218,6 +245,7 @@ def test_rounding_makes_no_chance_certain_or_safe():
     show = BoardRounding({"max_ruin": 0.00504})
     shown = [show.chance(chance, 0.00504) for chance in (0.005041, 3e-7, 0.9996, 0.996, 0.1234)]
     assert shown == ["0.5041%", "under 0.01%", "over 99.9%", "99.6%", "12%"]
+    assert show.chance(0.0) == "under 0.01%"
     assert [share(part) for part in (0, 0.004, 0.996, 1)] == ["0%", "under 1%", "over 99%", "100%"]
 
 
@@ -228,7 +256,7 @@ def test_a_rule_that_holds_only_at_the_central_values(report):
     chance = np.mean([first_passage.ruin_probability(b=38.2, sigma=s, **firm) for s in sigmas])
     assert f"that policy's chance is {100 * chance:.2g}%: above the limit" in text_of(page)
     assert "met at central values only" in page
-    assert "The present policy breaks the rule." in page
+    assert "The present policy breaks the solvency rule." in page
     assert "This breaks the solvency rule" not in page
 
 

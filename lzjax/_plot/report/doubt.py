@@ -97,8 +97,8 @@ def verdict(doubt: Doubt, answer: Answer) -> str:
 
 
 def interval(doubt: Doubt, name: str, show: BoardRounding) -> str:
-    """Empty if no draw has an answer."""
-    return " to ".join(show(end) for end in doubt.intervals[name] if not np.isnan(end))
+    """One number if the ends look alike, and empty if no draw has an answer."""
+    return " to ".join({show(end): None for end in doubt.intervals[name] if not np.isnan(end)})
 
 
 def shares(doubt: Doubt) -> list[dict[str, Any]]:

@@ -19,6 +19,7 @@ from lzjax._sweep.plan.spec import SweepSpec
 MOST_FIRMS = 200
 MOST_HORIZONS = 8
 OVER_TIME = ("horizon", "max_ruin")
+_MONEY = ("x", "b", "S", "P")
 _NEEDS = {"b": "x", "horizon": "x", "max_ruin": "horizon"}
 
 Columns = Mapping[str, NDArray[np.float64]]
@@ -28,6 +29,7 @@ class Firms(NamedTuple):
     """Each array has a row for each firm, or each draw, and one column, or one for each horizon."""
 
     labels: list[dict[str, str]]
+    """Each firm has them all, and some may be empty."""
     central: Columns
     """The parameters. Of a firm with draws, the median of each."""
     draws: Columns
@@ -66,10 +68,11 @@ def read_firms(spec: SweepSpec) -> Firms:
         for name, values in axis.values.items()
     }
     draws = {n: np.broadcast_to(v, (size, v.shape[1])) for n, v in _usable(given, labels).items()}
+    _check_draws(draws, rows, table)
     central = {name: np.array([_median(v[own]) for own in rows]) for name, v in draws.items()}
     first = pa.array([own[0] for own in rows])
     texts = {name: spelt(cells.take(first)).to_pylist() for name, cells in labels.items()}
-    named = [{name: text[i] for name, text in texts.items() if text[i]} for i in range(len(rows))]
+    named = [{name: text[i] or "" for name, text in texts.items()} for i in range(len(rows))]
     return Firms(named, central, draws, rows)
 
 
@@ -103,6 +106,24 @@ def _groups(labels: list[pa.Array], size: int) -> NDArray[np.int64]:
         groups = pa.array(groups * size + codes).dictionary_encode().indices.to_numpy()
         groups = groups.astype(np.int64)
     return groups
+
+
+def _check_draws(draws: Columns, rows: list[NDArray[np.intp]], table: Axis | None) -> None:
+    if table is None or len(rows) == len(table):
+        return
+    for name in (name for name in OVER_TIME if name in draws):
+        if any((draws[name][own] != draws[name][own[0]]).any() for own in rows):
+            raise InputError(
+                f"{name} differs among the draws of one firm, and a median of it would be a rule "
+                "that nobody set. Give each firm one value, or give a list in the config"
+            )
+    # `lzjax fit` writes only mu and sigma, so firms of any size would get one surplus.
+    if len(rows) > 1 and "x" in draws and "x" not in table.values:
+        shared = [name for name in _MONEY if name in draws and name not in table.values]
+        warn(
+            f"all {len(rows)} firms get the config's {', '.join(shared)}. If theirs differ, move "
+            "those to the table, or take one firm, as with --set table.only.firm=NAME --set x=..."
+        )
 
 
 def _median(draws: NDArray[np.float64]) -> NDArray[np.float64]:

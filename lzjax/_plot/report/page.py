@@ -49,8 +49,8 @@ def _sections(firms: Firms) -> list[dict[str, Any]]:
     sections = []
     for i, (answer, labels) in enumerate(zip(answers, firms.labels, strict=True)):
         unnamed = f"Firm {i + 1}" if len(answers) > 1 else "The firm"
-        name, *_ = *labels.values(), unnamed
-        named = {"name": name, "labels": list(labels.items())[1:]}
+        name = next(iter(labels.values()), "").strip() or unnamed
+        named = {"name": name, "labels": [pair for pair in list(labels.items())[1:] if pair[1]]}
         sections.append(named | section(answer, risks[i], doubts[i]))
         if any(found["status"] != "ok" for found in (answer, *risks[i])):
             warn(f"{one_line(name)}: some results have no answer, as the report says")

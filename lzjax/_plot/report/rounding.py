@@ -77,6 +77,9 @@ class BoardRounding(Rounding):
         return f"{ratio:.0%}" if ratio >= 0.1 and not 0.99 < ratio < 1.01 else super().part(ratio)
 
     def chance(self, chance: float, beside: float = math.nan) -> str:
+        chance = max(
+            chance, math.ulp(0)
+        )  # A 0 is an underflow, and a board would take it as never.
         nearly_sure = 0.999 < chance < 1 and not beside >= 0.999
         return "over 99.9%" if nearly_sure else super().chance(chance, beside)
 

@@ -31,16 +31,18 @@ def section(answer: Answer, by_horizon: Sequence[Answer], doubt: Doubt | None) -
     words: dict[str, Any] = {"inputs": list(_inputs(answer, doubt, show)), "risks": []}
     if answer["status"] != "ok":
         return words | {"failure": f"There is {failure(answer['status'], None)}"}
-    regime = answer["regime"]
+    regime, pays = answer["regime"], answer["K"] > 0 or answer["S"] > 0
     words |= {
         "regime": regime,
         "title": TITLES[regime],
-        "threshold": show(answer["threshold"]),
+        "threshold": show(answer["threshold"]) if pays else "cannot pay",
         "switch": "never" if regime == "liquidation" else show(answer["beta_star"]),
         "beta": show(answer["beta"]),
         "advice": " ".join(what_to_do(answer, show)).replace(" * ", " × "),
         "distances": distances(answer, show),
         "risks": [_risk(at, i, doubt, drawn) for i, at in enumerate(by_horizon)],
+        "best_breaks": _breach(by_horizon, "ruin_probability"),
+        "present_breaks": _breach(by_horizon, "ruin_probability_at_b"),
     }
     if "x" in answer:
         words |= {"value": show(answer["V"]), "worth": " ".join(_worth(answer, show))}
@@ -71,8 +73,7 @@ def _percent(given: float) -> str:
 
 def _cost(answer: Answer, cost: float, show: BoardRounding) -> str:
     """One that is lost in the rounding of the firm's value gets no digits."""
-    size = abs(answer["V"])
-    return show(cost) if cost > 1e-5 * size else "almost nothing" if cost else "nothing"
+    return show(cost) if cost > 1e-5 * abs(answer["V"]) else "almost nothing" if cost else "nothing"
 
 
 def _worth(answer: Answer, show: BoardRounding) -> Iterator[str]:
@@ -93,6 +94,14 @@ def _worth(answer: Answer, show: BoardRounding) -> Iterator[str]:
         yield f"If {ways[worse]}, it gives up {_cost(answer, value - answer[worse], show)}."
 
 
+def _breach(by_horizon: Sequence[Answer], chance: str) -> str:
+    """Empty if the policy keeps to the limit at every horizon, and not only at the first."""
+    broken = [at for at in by_horizon if at.get(chance, 0) > at.get("max_ruin", math.inf)]
+    horizons = " or ".join(BoardRounding(at)(at["horizon"]) for at in broken)
+    where = f" within a horizon of {horizons}" * (len(broken) < len(by_horizon))
+    return f"breaks the solvency rule{where}" if broken else ""
+
+
 def _risk(at: Answer, place: int, doubt: Doubt | None, drawn: frozenset[str]) -> dict[str, Any]:
     """A row of the table of horizons."""
     show, limit = BoardRounding(at, drawn), at.get("max_ruin", math.nan)
@@ -111,8 +120,6 @@ def _risk(at: Answer, place: int, doubt: Doubt | None, drawn: frozenset[str]) ->
             over = row["drawn"]["solvent_threshold"]
             row |= {"verdict": "met at central values only"} if row["verdict"] == "met" else {}
             row["caveat"] = f"Over all the draws, that policy's chance is {over}: above the limit."
-        row["best_breaks"] = at["ruin_probability"] > limit
-        row["present_breaks"] = at.get("ruin_probability_at_b", 0) > limit
     if at["status"] == "ok":
         said = (
             sentence for key, words in RISKS.items() if key in at for sentence in words(at, show)
@@ -134,4 +141,7 @@ def _rule(at: Answer, show: BoardRounding) -> Mapping[str, str]:
     cost = _cost(at, at["solvency_cost"], show)
     policy = "never pay" if threshold == math.inf else f"pay above {show(threshold)}"
     at_zero = "inject capital" if at["solvent_regime"] == "bailout" else "accept ruin"
-    return {"verdict": f"costs {cost}", "policy": policy, "at_zero": at_zero}
+    full = f"{policy} and {at_zero}"
+    # The first table names the best strategy, so it has to say if the rule takes the other.
+    turns = (at["solvent_regime"] == "bailout") != (at["regime"] == "bailout")
+    return {"verdict": f"costs {cost}", "policy": full, "brief": full if turns else policy}
