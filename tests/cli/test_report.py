@@ -161,6 +161,10 @@ def test_drawn_firms_that_share_a_surplus_get_a_warning(report):
     assert "Warning" not in report(table | {"x": [150, 150, 60, 60]}).err
 
 
+def test_infinity_is_spelt_one_way(report):
+    assert "while beta = ∞ rules out injections" in report(beta="inf").out
+
+
 def test_a_few_draws_settle_nothing(report):
     assert "Regime: uncertain" in report({"draw": [0, 1, 2], "mu": [7.9, 8, 8.1]}).out
 
