@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import make_single_device_sharding
 
 from lzjax._jax.fusion import apart
 from lzjax._jax.layouts import Kernel, in_tiles, over_devices
@@ -59,7 +59,7 @@ class Build(NamedTuple):
                 return in_tiles(kernel, TILE, count, arrays)
             return apart(kernel, **arrays) if self.on_one_cpu else kernel(**arrays)
 
-        sharding: Any = SingleDeviceSharding(self.devices[0])
+        sharding: Any = make_single_device_sharding(self.devices[0])
         if len(self.devices) > 1:
             function, sharding = over_devices(function, self.devices)
         rows = jax.ShapeDtypeStruct((len(names), self.size), dtype, sharding=sharding)
