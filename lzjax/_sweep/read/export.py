@@ -52,6 +52,8 @@ def _write_csv(file: BinaryIO, schema: pa.Schema, batches: _Batches) -> None:
 def _column_fields(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
+    if column.type == pa.float16():  # Which pyarrow 21 cannot encode.
+        column = column.cast(pa.float64())
     encoded = column.dictionary_encode()  # A grid repeats its values: spell each of them once.
     return _as_fields(encoded.dictionary).take(encoded.indices)
 

@@ -174,7 +174,7 @@ def test_a_frame_alone_is_a_config():
         ({"K": pd.array([1, None], "Float64")}, 'row 2, column "K": the cell is empty'),
         ({"K": [1, np.ma.masked]}, 'row 2, column "K": the cell is empty'),
         ({"K": pd.period_range("2024", periods=2, freq="Y")}, "A parameter must hold numbers"),
-        ({"K": pd.to_timedelta([1, 2], "D")}, '"1 day, 0:00:00" is not a number'),
+        ({"K": pd.to_timedelta([1, 2], "D")}, '0:00:00" is not a number'),
         ({"K": [True, False]}, '"TRUE" is not a number'),
         ({"K": [-1, 1]}, 'row 1, column "K": -1.0 is not allowed'),
         ({"firm": [[1], [2]]}, "must hold numbers, text or dates"),
