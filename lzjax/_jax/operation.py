@@ -57,6 +57,8 @@ def _jvp(operands: Sequence[Array], tangents: Sequence[Any], *, body: Any, again
 _OPERATION = Primitive("lzjax_kernel")
 _OPERATION.multiple_results = True
 _OPERATION.def_impl(_run)
+# From JAX 0.12 a body may hold operations that JAX expands before lowering, as that of `pcfd` does.
+vars(_OPERATION)["to_lojax"] = _run
 _OPERATION.def_abstract_eval(lambda *operands, body, again: body.out_avals)
 mlir.register_lowering(_OPERATION, mlir.lower_fun(_run, multiple_results=True))
 batching.primitive_batchers[_OPERATION] = _batch

@@ -79,7 +79,7 @@ def threshold_lines(
         shares = np.insert(shares, turns[found] + 1, corners[found], axis=0)
         line = np.insert(line, turns[found] + 1, line[turns[found]])
 
-    known = np.isfinite(shares).all(axis=1)
+    known = np.asarray(np.isfinite(shares).all(axis=1))
     starts = np.flatnonzero((np.diff(line, prepend=-1) != 0) | np.diff(known, prepend=False))
     return [
         Isoline(frame_of[line[start]], level_of[line[start]], piece)
@@ -116,4 +116,4 @@ def _corners(
         move = np.stack([c_y * d - d_y * c, d_x * c - c_x * d]) / (d_x * c_y - d_y * c_x)
         corner = np.clip(corner - np.nan_to_num(move.T), least, most)
     finite = (np.maximum(before, after) <= 1).all(axis=1)
-    return corner, finite & (abs(vertices.excess(corner)) < 1e-5).all(axis=0)
+    return corner, np.asarray(finite & (abs(vertices.excess(corner)) < 1e-5).all(axis=0))
