@@ -44,7 +44,7 @@ def lower(name: str, devices: Sequence[Any], dtype: Any) -> jax.stages.Lowered:
     def solve(**given: jax.Array) -> lzjax.Solution:
         return lzjax.solve(**given, dtype=dtype)
 
-    def solve_for(**given: jax.Array) -> lzjax.Crossing:
+    def solve_for(**given: Any) -> lzjax.Crossing:
         return lzjax.solve_for("beta", **given, dtype=dtype)
 
     kernel: Callable[..., Any]
