@@ -8,20 +8,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import lzjax
 from benchmarks.report import Rows, main, scratch, timed
 
 CONFIG = Path(__file__).parents[1] / "configs/board.toml"
-FIRMS, YEARS = 50, 25
+FIRMS, DRAWS = 50, 4096
 
 
 def paper() -> Rows:
     """Whole `lzjax report` commands with three horizons and a solvency rule, once each."""
     yield "Table", "With an empty cache", "After that"
-    results = np.random.default_rng(0).normal(8, 45, FIRMS * YEARS)
-    firm, year = np.divmod(np.arange(len(results)), YEARS)
-    estimates = lzjax.fit(pd.DataFrame({"firm": firm, "year": 2000 + year, "result": results}))
-    draws = estimates.draws(4096)
+    noise = np.random.default_rng(0).normal
+    firm, draw = np.divmod(np.arange(FIRMS * DRAWS), DRAWS)
+    # As uncertain as 25 years of accounts would leave them.
+    mu = noise(8, 9, FIRMS)[firm] + noise(0, 9, len(firm))
+    sigma = 45 * np.exp(noise(0, 0.15, FIRMS)[firm] + noise(0, 0.15, len(firm)))
+    draws = pd.DataFrame({"firm": firm, "draw": draw, "mu": mu, "sigma": sigma})
     tables = {"50 firms": draws[draws["draw"] == 0], "50 firms × 4,096 draws": draws}
     for name, table in tables.items():
         with scratch() as folder:
