@@ -151,6 +151,7 @@ def edges():
 
 
 @pytest.mark.parametrize("name", NUMBERS)
+@pytest.mark.slow
 def test_at_the_edges_no_slope_is_rounding_noise_or_a_stand_in_for_inf(name, edges):
     for parameter in edges:
         slope = np.asarray(lzjax.quantity(f"d_{name}_d_{parameter}", **edges))

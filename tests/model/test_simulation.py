@@ -92,6 +92,7 @@ def test_without_dividends_one_step_is_exact():
     assert abs(survival.value - jax.scipy.special.erf(0.5 / 2**0.5)) < 4 * survival.stderr
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_between_keys():
     def run(key):
         return lzjax.simulate(key, **BASE, horizon=4, steps=40, paths=200)
@@ -153,6 +154,7 @@ def test_jit_and_vmap_give_the_same_numbers_and_a_bad_point_spoils_no_other(corn
         assert np.isnan(got[1]).all()
 
 
+@pytest.mark.slow
 def test_float32_and_a_raw_key():
     given = BASE | {"K": [[1.0], [2.0]], "x": [0.5, 1, 2], "horizon": 15, "dtype": "float32"}
     J_d = lzjax.simulate(jax.random.PRNGKey(1), **given, steps=300, paths=1000).J_d

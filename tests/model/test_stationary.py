@@ -55,6 +55,7 @@ def test_limits():
     assert worst_error(dict(zip(ARGUMENTS, columns, strict=True))) < 1e-13
 
 
+@pytest.mark.slow
 def test_gradients():
     changes = [{}, {"K": 0}, {"K": 1e-9}, {"mu": 0}, {"mu": -2}, {"b": 0}, {"S": 0}, {"b": 9}]
     changes += [{"S": 0.5, "b": 0}, {"S": 0, "K": 0.1}, {"S": 1e6}, {"mu": 0.9}]

@@ -64,6 +64,7 @@ def test_the_regime_under_the_rule(swept):
     assert dots.get_ylabel().startswith("Solvent threshold")
 
 
+@pytest.mark.slow
 def test_a_long_legend_stays_within_the_figure(swept):
     folder = swept(**PLANE | {"x": 1, "horizon": 1})
     figure = plot.sweep(folder, where={"ruin_probability": [0.25, 0.35]}).figure

@@ -138,7 +138,15 @@ def test_each_file_is_sent_once_and_guarded_from_export(bucket, monkeypatch):
     assert server.open_input_file(f"{path}/rows.csv").read().count(b"\n") == 2
 
 
-def test_a_file_appears_whole_or_not_at_all(bucket, monkeypatch):
+@pytest.fixture
+def interruptible():
+    """A job that a shell started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_file_appears_whole_or_not_at_all(bucket, monkeypatch, interruptible):
     folder, content = Folder(f"s3://{bucket[1]}"), os.urandom(3000)
     with pytest.raises(OSError, match="midway"), folder.creating("a") as stream:  # noqa: PT012
         stream.write(content)
