@@ -25,7 +25,7 @@ def ladder_for(
     with np.errstate(all="ignore"):
         money, time = _natural_units(xp, given, xp.ones_like(low))
         unit, least = money**power.money * time**power.time, nearest(low.dtype)
-        reach = _reach(xp, money, time, given, level * in_money)
+        reach = _reach(xp, money, time, given, level if in_money else 0)
         foot = {"mu": -unit * reach, "sigma": unit * least, "q": unit / reach}.get(name, origin)
         top = np.inf if allows(np.inf) else unit * farthest(low.dtype) if allows(2) else 1
         if name in ("mu", "sigma") or (name == "x" and in_money):
