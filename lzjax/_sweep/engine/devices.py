@@ -11,9 +11,9 @@ from lzjax._jax import backends, builds
 Devices = tuple[Any, ...]
 
 CPU_BLOCK = builds.BLOCK
-# 256 temporary bytes and 64 of arguments and results. Under eight calls are in flight, and a sweep
+# 288 temporary bytes and 64 of arguments and results. Under eight calls are in flight, and a sweep
 # takes a quarter of the memory at most.
-_BYTES_A_POINT = 320 * 8 * 4
+_BYTES_A_POINT = 352 * 8 * 4
 
 _NO_GPU = """device = "gpu", but JAX finds no GPU on this machine.
 With an NVIDIA card, install the build for the CUDA version that nvidia-smi shows:
