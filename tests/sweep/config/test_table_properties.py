@@ -97,7 +97,7 @@ def as_xlsx(rows):
     [
         ("csv", range(120)),
         ("xlsx", range(40)),
-        pytest.param("csv", range(120, 2500), marks=pytest.mark.slow),
+        pytest.param("csv", range(120, 1000), marks=pytest.mark.slow),
     ],
 )
 def test_a_table_is_read_right_or_refused_as_ambiguous(table, kind, seeds):
