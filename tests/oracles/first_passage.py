@@ -16,7 +16,7 @@ REACH = 9
 
 
 def ruin_probability(*, x, horizon, b, mu, sigma, K, S, fineness=1):
-    """For x > 0 and a finite b, horizon and S. With K = inf the surplus is reflected at b."""
+    """For a finite b, horizon and S. With K = inf the surplus is reflected at b."""
     if x == 0:
         return 1.0
     if np.inf == K:
