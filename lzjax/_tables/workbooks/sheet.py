@@ -25,7 +25,7 @@ class Sheet:
         self.name, self._where, self._book = name, where, book
         self._survey = book.survey(name, False)
         self._survey.refuse_sprawl(where)
-        self._values = book.calamine.get_sheet_by_name(name)
+        self._values = book.calamine.get_sheet_by_name(name, load_merged_cells=False)
         self.top = list(itertools.islice(spread(self._rows(), self._survey.merged), HEADER_WITHIN))
 
     def read(self, header: Header, wanted: Wanted) -> Cells:
