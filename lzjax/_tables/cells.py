@@ -1,6 +1,7 @@
 """A table after its container is read, and before its cells are understood."""
 
 import datetime
+import json
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -67,6 +68,12 @@ def refuse_oversize(source: str, *, size: int = 0, rows: int = 0, cells: int = 0
                 f"{source} is too large: it has at least {count:,} {unit}, and the limit is "
                 f"{limit:,}. Split it, or delete the rows and columns that are not needed"
             )
+
+
+def setting(name: str, value: str) -> str:
+    """Spell a setting of the table reader for a message, both for a config and for `lzjax fit`."""
+    typed = json.dumps(value, ensure_ascii=False)
+    return f"{name} = {typed} (in a config, under table; for lzjax fit, --{name} {typed})"
 
 
 def as_text(cell: object) -> str:
