@@ -14,9 +14,8 @@ EXTRAS = {"cap": math.inf, "power": 1.0, "fixed_cost": 0.0}
 """Those beyond the paper, each with the value at which it changes nothing."""
 SHAPE = ("cap", "power")
 """The extras that bend the bound."""
-ONLY_WITH_COLUMNS = ("b", "horizon", "max_ruin")
-"""Only `columns` use these. Without that key a table's header of such a name is a label."""
-OPTIONAL = ("x", *ONLY_WITH_COLUMNS)
+OPTIONAL = ("x", "b", "horizon", "max_ruin")
+"""Those that only some quantities need."""
 
 
 class Input(NamedTuple):

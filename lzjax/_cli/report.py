@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -31,7 +30,7 @@ def report(
     from lzjax._sweep.store.destination import Destination
 
     file, path = Destination(out, [".html"]), os.path.expanduser(config)
-    spec = load_spec(config, _with_table_found(overrides or (), Path(path).parent))
+    spec = load_spec(config, overrides or ())
     file.spare(path, "the config itself")
     if spec.table and spec.table.file:
         file.spare(spec.table.file, "the config's own table")
@@ -47,21 +46,3 @@ def report(
     sources = [config, *([spec.table.file] if spec.table and spec.table.file else [])]
     write_page(report_page(firms, [Path(source).name for source in sources]), file)
     print(f"Wrote {file.name}, for {count(len(firms.labels), 'firm')}.", file=sys.stderr)
-
-
-def _with_table_found(overrides: Sequence[str], home: Path) -> list[str]:
-    """A table is beside its config, as for a sweep, or else here, where `lzjax fit` wrote it."""
-    from lzjax._base.warn import warn
-
-    found = []
-    for override in overrides:
-        key, _, text = map(str.strip, override.partition("="))
-        text = text.strip("'\"")  # As TOML has it.
-        named = key.casefold().removeprefix("parameters.") in ("table", "table.path")
-        if named and os.path.isfile(text):
-            if not os.path.exists(home / text):
-                override = f"{key}={os.path.abspath(text)}"
-            elif not os.path.samefile(home / text, text):
-                warn(f"the table is {home / text}, beside the config, and not the {text} here")
-        found.append(override)
-    return found

@@ -24,11 +24,9 @@ from lzjax._fit.periods import OUT_OF_ORDER, History, history_of
 from lzjax._fit.roles import AMOUNTS, Roles, Use, time_cells, warn_of_qualifiers
 from lzjax._fit.times import Floats, read_times
 from lzjax._tables.cells import Cells, Column, rows_in_words
-from lzjax._tables.column import Chosen
-from lzjax._tables.columns import read_numbers
+from lzjax._tables.columns import Chosen, read_numbers
 from lzjax._tables.frames import read_frame
 from lzjax._tables.source import read_file
-from lzjax._tables.units import disagreements
 
 LEAST_PERIODS = 3
 _FLOWS = ("dividends", "injections")
@@ -144,11 +142,6 @@ def _amounts(
     table: Cells, columns: Mapping[str, Column], firsts: NDArray[np.int64], decimal: str | None
 ) -> dict[str, Floats]:
     """A firm's first row may only open its history, and leave all but the surplus empty."""
-    for one, other in dict.fromkeys(disagreements([c.header for c in columns.values()], [])):
-        warn(
-            f"{table.source}: columns {shown(one)} and {shown(other)} are in different units, "
-            "which are not converted. Give all amounts in one unit"
-        )
     chosen, opening = [], {}
     for name, column in columns.items():
         text = pc.utf8_trim_whitespace(column.cells.fill_null(""))

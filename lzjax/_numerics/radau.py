@@ -35,9 +35,9 @@ class _Rule(NamedTuple):
 @cache
 def _rule(dtype: str) -> _Rule:
     stages = STAGES[dtype]
-    nodes = np.append(
-        np.sort((Legendre.basis(stages) - Legendre.basis(stages - 1)).roots())[:-1], 1
-    )
+    # All the roots are real, but NumPy may give them a complex type.
+    roots = (Legendre.basis(stages) - Legendre.basis(stages - 1)).roots().real
+    nodes = np.append(np.sort(roots)[:-1], 1)
     basis = np.linalg.inv(legendre.legvander(nodes, stages - 1))
     integrate = legendre.legvander(nodes, stages) @ legendre.legint(basis, lbnd=-1) / 2
     places = np.append(-1, nodes)

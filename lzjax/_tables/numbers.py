@@ -7,7 +7,37 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from lzjax._tables.number_forms import ADORNED, BARE, INFINITY, MONEY, NIL, PLAIN_UNDER_COMMA
+# The forms of a number, as regular expressions for Arrow.
+_SPACE = "[ \u00a0\u2007\u2009\u202f]"
+_MONEY = r"(?:(?:US|R)?\$|[€£¥₹]|EUR|USD|GBP|CHF|kr\.?|zł|Kč)"
+_MINUS = r"[\-−–]"
+# How the accounting format shows zero. A dash alone may as well stand for a missing value.
+_NIL = rf"(?:{_MONEY}{_SPACE}*[\-−–—]|[\-−–—]{_SPACE}*{_MONEY})"
+_INFINITY = r"(?i)^[+\-−]?(inf|infinity|∞)$"
+
+
+def _patterns(mark: str, group: str) -> tuple[str, str]:
+    """Bare numbers, and those of accountants, with this decimal mark and thousands separator."""
+    grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{sep}\d{{3}})+" for sep in (group, _SPACE, "['’]", "_"))
+    lakhs = rf"|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}" if group == "," else ""
+    plain = rf"(?:\d+(?:{mark}\d*)?|{mark}\d+)(?:[eE][+\-−]?\d{{1,6}})?"
+    whole = rf"(?:\d+|{grouped}{lakhs})"
+    digits = rf"(?:{plain}|{whole}(?:{mark}\d*|{mark}{_MINUS})?)"  # 1.250,- has no cents.
+    before, after = f"{_MONEY}{_SPACE}*", f"{_SPACE}*{_MONEY}"
+    amount = rf"(?:{digits}(?:{_SPACE}?%|{after})?|{before}{digits})"
+    negative = rf"(?:\({_SPACE}*{digits}{_SPACE}*\)|{whole}(?:{mark}\d+)?{_MINUS})"
+    forms = (
+        rf"(?:\+|{_MINUS})?{amount}|{_MINUS}{_SPACE}+(?:{before}{digits}|{digits}{after})",
+        rf"\({amount}\)|\({digits}\){_SPACE}?%|{whole}{mark}\d+{_MINUS}",
+        rf"{before}(?:{_MINUS}{_SPACE}*{digits}|{negative})|{negative}{after}|{_NIL}",
+    )
+    return rf"^(?:\+|{_MINUS})?{digits}(?:{_SPACE}?%)?$", f"^(?:{'|'.join(forms)})$"
+
+
+_PATTERNS = {".": _patterns(r"\.", ","), ",": _patterns(",", r"\.")}
+_BARE = {mark: pair[0] for mark, pair in _PATTERNS.items()}
+_ADORNED = {mark: pair[1] for mark, pair in _PATTERNS.items()}
+_PLAIN_UNDER_COMMA = r"^[+\-]?(?:\d+(?:[eE][+\-]?\d{1,6})?|[1-9]\d{0,2}\.\d{3})$"
 
 
 @dataclass(frozen=True)
@@ -27,6 +57,14 @@ class Readings:
     def in_percent(self) -> NDArray[np.bool_]:
         return _holds(self.text, "%")
 
+    def currencies(self) -> dict[str, int]:
+        """Each sign or code of money in the cells, with the first cell that has it."""
+        if self.plain is not None:
+            return {}
+        signs = pc.struct_field(pc.extract_regex(self.text, f"(?P<sign>{_MONEY})"), "sign")
+        signs = pc.if_else(self.fits["."] | self.fits[","], signs, None)
+        return {sign: signs.index(sign).as_py() for sign in signs.drop_null().unique().to_pylist()}
+
     def has_comma(self) -> bool:
         return bool(_holds(self.text, ",").any())
 
@@ -44,12 +82,12 @@ def read_column(cells: pa.Array) -> Readings:
     except pa.ArrowInvalid:
         plain = None
     if plain is not None and np.isfinite(plain).all():
-        fits = {".": np.ones(len(text), bool), ",": matches(text, PLAIN_UNDER_COMMA)}
+        fits = {".": np.ones(len(text), bool), ",": matches(text, _PLAIN_UNDER_COMMA)}
         return Readings(text, fits, np.zeros(len(text), bool), plain)
-    fits = {mark: matches(text, pattern) for mark, pattern in BARE.items()}
-    infinite = matches(text, INFINITY)
+    fits = {mark: matches(text, pattern) for mark, pattern in _BARE.items()}
+    infinite = matches(text, _INFINITY)
     rest = ~(fits["."] | fits[","] | infinite | np.asarray(text.is_null()))
-    for mark, pattern in ADORNED.items():
+    for mark, pattern in _ADORNED.items():
         fits[mark][rest] = matches(text.filter(rest), pattern)
     return Readings(text, fits, infinite, None)
 
@@ -85,9 +123,9 @@ def _converted(text: pa.Array, mark: str) -> NDArray[np.float64]:
 
 def _without_ornament(text: pa.Array, mark: str) -> pa.Array:
     """Leaves the digits, the mark and the exponent, with any minus in front."""
-    text = pc.if_else(matches(text, f"^{NIL}$"), "0", text)
+    text = pc.if_else(matches(text, f"^{_NIL}$"), "0", text)
     if matches(text, "[A-DF-Za-df-z]").any():
-        text = pc.replace_substring_regex(text, MONEY, "")
+        text = pc.replace_substring_regex(text, _MONEY, "")
     text = pc.replace_substring_regex(text, "[(−–]", "-")
     text = pc.replace_substring_regex(text, rf"[^0-9eE+\-{mark}]", "")
     text = pc.if_else(matches(text, "[0-9]-$"), pc.binary_join_element_wise("-", text, ""), text)

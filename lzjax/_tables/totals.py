@@ -1,4 +1,4 @@
-"""Rows that look like totals. Only their author knows, so they are read, with a warning."""
+"""Refuses the rows of a table that are totals of its other rows."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from lzjax._base.errors import InputError
+from lzjax._tables.cells import Cells, rows_in_words
 from lzjax._tables.numbers import matches
 
 _WORDS = (
@@ -23,25 +25,35 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 
-def like_totals(labels: Sequence[pa.Array], numbers: Sequence[Floats]) -> Mask:
-    """A label "Total" is enough. "Total SA" may be a firm, so its numbers must add up as well."""
+def refuse_totals(table: Cells, labels: Sequence[pa.Array], numbers: Sequence[Floats]) -> None:
+    """Raise `InputError` if a row is labelled as a total, or stands at an end and sums the rest."""
     texts = [label for label in labels if label.type == pa.string()]
-    count = len(numbers[0])
-    certain, possible = np.zeros(count, bool), np.zeros(count, bool)
+    totals, hinted = _labelled_as_totals(texts, len(table.rows))
+    if hinted.any():
+        agreeing = sum(_adds_up(column, hinted) for column in numbers)
+        totals[hinted] |= agreeing >= min(2, len(numbers))
+    remedy = "If it is a firm, give it another name"
+    if not totals.any():
+        remedy = "If it is a firm, move it between two other rows"
+        for end in (0, len(totals) - 1):
+            totals[end] = _sums_the_rest(numbers, end, unnamed=_only_empty_label(texts, end))
+    if totals.any():
+        raise InputError(
+            f"{table.source}, {rows_in_words(table.rows[totals])}: this looks like a total of "
+            f"other rows. Delete it. {remedy}"
+        )
+
+
+def _labelled_as_totals(texts: Sequence[pa.Array], count: int) -> tuple[Mask, Mask]:
+    """The rows labelled "Total", and those whose label has the word, as "Total SA" has."""
+    certain, hinted = np.zeros(count, bool), np.zeros(count, bool)
     for text in texts:
         found = np.flatnonzero(matches(text, f"(?i){_WORDS}|{_UNSPACED}"))
         found = found[matches(text.take(found), _HAS_WORD)]
         if len(found) < count:  # Or else the word tells no row from another.
-            possible[found] = True
+            hinted[found] = True
             certain[found[matches(text.take(found), _IS_WORD)]] = True
-    unnamed = bool(texts) and _only_last_is_empty(texts[0])
-    needed = min(2, len(numbers))
-    if possible.any():
-        certain[possible] |= sum(_adds_up(column, possible) for column in numbers) >= needed
-    # Without a word for it, more must agree: 3 may well follow 1 and 2.
-    terms, needed = (2, needed) if unnamed else (3, max(2, (len(numbers) + 1) // 2))
-    certain[-1] |= sum(_ends_in_sum(column, possible, terms) for column in numbers) >= needed
-    return certain
+    return certain, hinted
 
 
 def _adds_up(column: Floats, marked: Mask) -> Mask:
@@ -54,10 +66,18 @@ def _adds_up(column: Floats, marked: Mask) -> Mask:
     return np.logical_or.reduce([_equal(column[marked], total) for total in sums])
 
 
-def _ends_in_sum(column: Floats, marked: Mask, least_terms: int) -> bool:
-    terms = column[:-1][~marked[:-1]]
-    enough = np.count_nonzero(terms) >= least_terms
-    return bool(enough and _equal(column[-1:], _running_sum(terms)[-1:]))
+def _sums_the_rest(numbers: Sequence[Floats], row: int, unnamed: bool) -> bool:
+    """Whether a row sums all others in more columns than chance would explain."""
+    evidence = 0.0
+    for column in numbers:
+        terms = np.delete(column, row)
+        terms = terms[terms != 0]
+        if len(terms) > 1 and _equal(column[row : row + 1], _running_sum(terms)[-1:]):
+            if unnamed or len(terms) > 2:
+                evidence += 1
+            elif terms.max() not in (terms.min(), 2 * terms.min()):  # 3 may well follow 1 and 2.
+                evidence += 2 / 3
+    return evidence >= (min(2, len(numbers)) if unnamed else max(2, len(numbers) // 3))
 
 
 def _running_sum(column: Floats) -> Floats:
@@ -70,5 +90,8 @@ def _equal(values: Floats, sums: Floats) -> Mask:
         return np.abs(values - sums) < _ROUNDING * np.abs(sums)
 
 
-def _only_last_is_empty(text: pa.Array) -> bool:
-    return not text[-1].as_py() and bool(matches(text[:-1], r"\S").all())
+def _only_empty_label(texts: Sequence[pa.Array], row: int) -> bool:
+    """Whether this row alone has no name."""
+    if not texts or texts[0][row].as_py():
+        return False
+    return np.count_nonzero(~matches(texts[0], r"\S")) == 1

@@ -1,96 +1,158 @@
-"""Units in headers, as in "P (EUR m)" and "q (%)"."""
+"""The units that headers and cells state, as in "P (EUR m)", "q (%)" and "$45".
 
+lzjax converts no money and no time. It reads a unit to scale percentages, and to refuse columns
+whose units disagree.
+"""
+
+import functools
+import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
 from lzjax._base.names import fold
 
-_HEADER = re.compile(r"(?i)(.+?) ?(?:\((.*)\)|\[(.*)\]|(?: in |[,/_] ?)?([%‰].*)| in (.+))")
+_SET_OFF = re.compile(r"(?i)(.+?) ?(?:\((.*)\)|\[(.*)\]|(?: in |[,/_] ?)?([%‰].*)| in (.+))")
 
+
+def _word(pattern: str) -> str:
+    return rf"(?<![^\W_])(?:{pattern})(?![^\W_])"
+
+
+def _currency_word(pattern: str) -> str:
+    """A scale may be joined to it, as in TEUR and USDm."""
+    return rf"(?:(?<![a-z])|(?<=\b[kmt]))(?:{pattern})(?=(?:[kmb]|mn|mm|bn|mio)?(?![a-z]))"
+
+
+_AFTER_NO_NUMBER = r"(?<![0-9])(?<![0-9] )"  # In "P (99.5% VaR)" the sign is no unit.
+_PER_CENT = r"pct|pp|per ?cent(age)?( points?)?|prozent|pour ?cent"
 _POWERS = {
-    -4: r"%\^?2|\b(bps?|basis points?)\b",
-    -2: r"%|\b(pct|per ?cent(age)?|prozent|pour ?cent)\b",
-    -3: r"‰|\b(per ?mille?|promille)\b",
+    rf"{_AFTER_NO_NUMBER}(?:%\^?2|{_word('bps?|basis points?')})": -4,
+    rf"{_AFTER_NO_NUMBER}(?:%|{_word(_PER_CENT)})": -2,
+    rf"{_AFTER_NO_NUMBER}(?:‰|{_word('per ?mille?|promille')})": -3,
 }
+_CODES = (
+    "AED AUD BRL CAD CHF CNY CZK DKK EUR GBP HKD HUF IDR ILS INR ISK JPY KRW MXN MYR NOK NZD PLN "
+    "RON SAR SEK SGD THB TWD USD ZAR"
+)
+# Each gives the currencies that it may stand for. The more exact come first, as in "CAD $".
 _CURRENCIES = {
-    "EUR": "€|euros?",
-    "USD": r"\$|dollars?",
-    "GBP": "£|pounds?",
-    "JPY": "¥|yen",
-    **dict.fromkeys(re.findall(r"\w+", "AUD BRL CAD CHF CNY CZK DKK HKD HUF INR MXN NOK PLN SEK")),
-}
-_SIZES = {
-    "billions": "b|bn|bln|billions?|mrd|mds?|milliards?",
-    "millions": "m|mm|mn|mln|mio|mill?|millions?|millionen|000[,.' ]?000s?",
-    "thousands": "k|t|tsd|thousands?|tausend|1?[,.' ]?000s?",
+    **{_currency_word(code.lower()): code for code in _CODES.split()},
+    r"\bus\$": "USD",
+    r"\br\$": "BRL",
+    rf"\$|{_word('dollars?')}": "AUD BRL CAD HKD MXN NZD SGD TWD USD",
+    rf"€|{_currency_word('euros?')}": "EUR",
+    rf"£|{_word('pounds?')}": "GBP",
+    rf"¥|{_word('yen')}": "CNY JPY",
+    "₹": "INR",
+    "zł": "PLN",
+    "kč": "CZK",
+    _currency_word("kr"): "DKK ISK NOK SEK",
 }
 _PERIODS = {
-    "a year": r"p\.? ?a|y|yr|years?|yearly|annum|annual|jahr",
-    "a quarter": "qtr|quarters?|quarterly|quartal",
-    "a month": "mo|months?|monthly|monat",
-    "a week": "weeks?|weekly",
-    "a day": "days?|daily",
+    _word(r"p\.? ?a|y|yrs?|years?|yearly|annum|annual|jahre?"): "year",
+    _word("qtr|quarters?|quarterly|quartal"): "quarter",
+    _word("mo|months?|monthly|monate?"): "month",
+    _word("weeks?|weekly"): "week",
+    _word("days?|daily"): "day",
 }
+_SCALES = {
+    _word("(b|bn|bln|billions?|mrd|mds?|milliards?)2?"): 1e9,
+    _word("(m|mm|mn|mln|mio|mill?|millions?|millionen|1?[,.' ]?000[,.' ]?000s?)2?"): 1e6,
+    _word("(k|t|tsd|thousands?|tausend|1?[,.' ]?000s?)2?"): 1e3,
+    _word("p|pence|ct|cents?"): 1e-2,
+}
+_FILLERS = _word("per|pro|in|of|an?|1|x|ratio|rate|share|fraction|decimal|probability|nominal|real")
+
+_Meaning = TypeVar("_Meaning")
 
 
+class StatedUnit(NamedTuple):
+    """What a unit says of its numbers. A part that it leaves open is None."""
+
+    power: int = 0
+    """Of ten, for a share: −2 for per cent."""
+    currencies: frozenset[str] | None = None
+    """Those that it may mean: "$" is one of several."""
+    scale: float | None = None
+    """1e6 for "EUR m", and 1 for "EUR"."""
+    period: str | None = None
+    unknown: str = ""
+    """Its words that are none of these."""
+
+
+class Statement(NamedTuple):
+    """A unit, and where a table states it."""
+
+    place: str
+    unit: StatedUnit
+    is_money: bool
+
+
+@functools.lru_cache(maxsize=1024)
 def split_unit(header: str) -> tuple[str, str]:
-    """The name, and the unit if there is one."""
+    """A header's name and its unit, which is empty if it has none.
+
+    Brackets, "in" or "%" set off any unit. Otherwise all its words must be known, as in "P_eur_m".
+    """
     plain = " ".join(header[:200].replace("（", "(").replace("）", ")").replace("％", "%").split())
-    match = _HEADER.fullmatch(plain)
-    return (match[1], match[match.lastindex or 1]) if match else (header, "")
+    if match := _SET_OFF.fullmatch(plain):
+        return match[1], match[match.lastindex or 1]
+    for gap in list(re.finditer(r"(?<=\w)[ _,/:-]+", plain))[-4:]:
+        name, text = plain[: gap.start()], plain[gap.end() :]
+        unit = read_unit(text)
+        # "Fiscal year" and "x_t" are names.
+        is_name = fold(text) in ("b", "p", "t") or (unit.period and text.isalpha())
+        if unit != StatedUnit() and not unit.unknown and not (is_name and "/" not in gap[0]):
+            return name, text
+    return header, ""
+
+
+def header_unit(header: str) -> StatedUnit:
+    return read_unit(split_unit(header)[1])
 
 
 def power_of(header: str) -> int:
-    """-2 for a header in per cent, -4 in basis points, and 0 for most."""
-    return _power(fold(split_unit(header)[1]))
+    """The power of ten by which a header scales its numbers: −2 for "q (%)", and 0 for most."""
+    return header_unit(header).power
 
 
-def may_hide_a_scale(header: str, is_money: bool) -> bool:
-    """As "q (pp)" and "mu (2025 %)" do. A pure number or a rate can have no unit but a period."""
-    unit = fold(split_unit(header)[1])
-    if _power(unit):
-        return False
-    known = "|".join([*_PERIODS.values(), "per|pro|an?|1"])
-    return bool(
-        re.search(r"[%‰]\W*$" if is_money else r"\w|[%‰]", re.sub(rf"\b({known})\b", "", unit))
-    )
+def read_unit(text: str) -> StatedUnit:
+    """The meaning of a unit such as "EUR m p.a."."""
+    if not (rest := fold(text).replace("_", " ")):
+        return StatedUnit()
+    power, rest = _take(_POWERS, rest)
+    codes, rest = _take(_CURRENCIES, rest)
+    period, rest = _take(_PERIODS, rest)  # Before the scales, since the p of "p.a." is no pence.
+    scale, rest = _take(_SCALES, rest)
+    unknown = " ".join(re.findall(r"\w+|[%‰]", re.sub(_FILLERS, " ", rest)))
+    currencies = frozenset(codes.split()) if codes else None
+    return StatedUnit(power or 0, currencies, scale or (1 if codes else None), period, unknown)
 
 
-def disagreements(money: Sequence[str], others: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """Pairs of headers that state different units of money, or of time."""
-    for facet, headers in ((_currency, money), (_size, money), (_period, [*money, *others])):
-        stated = {facet(fold(split_unit(header)[1])): header for header in reversed(headers)}
-        stated.pop(None, None)
-        if len(stated) > 1:
-            first, second, *_ = sorted(stated.values(), key=headers.index)
-            yield first, second
+def _take(meanings: Mapping[str, _Meaning], text: str) -> tuple[_Meaning | None, str]:
+    """The meaning of the first pattern that matches, and the text with all matches removed."""
+    first = None
+    for pattern, meaning in meanings.items():
+        text, found = re.subn(pattern, " ", text)
+        first = meaning if found and first is None else first
+    return first, text
 
 
-def _power(unit: str) -> int:
-    no_amount = r"(?<![0-9])(?<![0-9] )"  # In "P (99.5% VaR)" it is no unit.
-    found = (power for power, words in _POWERS.items() if re.search(f"{no_amount}({words})", unit))
-    return next(found, 0)
+def disagreements(statements: Sequence[Statement]) -> Iterator[tuple[str, str]]:
+    """The places of each two units that cannot be one unit of money and one of time."""
+    for one, other in itertools.combinations(statements, 2):
+        periods = {one.unit.period, other.unit.period} - {None}
+        if len(periods) > 1 or (one.is_money and other.is_money and _differ(one.unit, other.unit)):
+            yield one.place, other.place
 
 
-def _currency(unit: str) -> str | None:
-    codes = [code for code in _CURRENCIES if code.lower() in unit]  # Before signs: "CAD $".
-    signs = [code for code, sign in _CURRENCIES.items() if sign and re.search(sign, unit)]
-    return next(iter(codes + signs), None)
-
-
-def _size(unit: str) -> str | None:
-    if _power(unit):
-        return "a share"
-    money = "|".join([*filter(None, _CURRENCIES.values()), *map(str.lower, _CURRENCIES)])
-    rest, currencies = re.subn(money, " ", unit)
-    return _named(_SIZES, rest) or ("ones" if currencies else None)
-
-
-def _period(unit: str) -> str | None:
-    return _named(_PERIODS, unit)
-
-
-def _named(choices: dict[str, str], unit: str) -> str | None:
-    return next(
-        (name for name, words in choices.items() if re.search(rf"\b({words})2?\b", unit)), None
-    )
+def _differ(one: StatedUnit, other: StatedUnit) -> bool:
+    """Whether two units of money differ. A share of something is no amount in a currency."""
+    if one.power or other.power:
+        return bool(one.currencies or one.scale or other.currencies or other.scale) and not (
+            one.power and other.power
+        )
+    if one.currencies and other.currencies and one.currencies.isdisjoint(other.currencies):
+        return True
+    return bool(one.scale and other.scale and one.scale != other.scale)

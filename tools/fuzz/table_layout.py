@@ -27,7 +27,7 @@ def read(path: Path) -> dict[str, Any] | None:
     with contextlib.suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", UserWarning)
-        axis, _ = ScenarioTable(str(path), Path(), False, ["K", "S"]).axis(["table"])
+        axis, _ = ScenarioTable(str(path), [Path()]).axis()
         return {name: cells.tolist() for name, cells in {**axis.values, **axis.labels}.items()}
     return None
 

@@ -16,6 +16,7 @@ from lzjax._plot.view.ruler import Rows, Ruler
 from lzjax._plot.view.style import journal_style
 from lzjax._plot.view.symbols import as_given, row_label, row_values
 from lzjax._plot.view.view import View, is_plain
+from lzjax._tables.draws import FIT_LABELS
 
 _MOST_SHARED = 3
 
@@ -26,15 +27,17 @@ def fixed_point(view: View) -> dict[str, float]:
 
 
 def fixed_names(view: View) -> list[str]:
-    """Also what all the rows of a summarised table are called, as the draws of one firm are."""
+    """Also what all the rows of a summarised table are called."""
     shared = [
         row_label(axis, 0, name)
         for axis in view.sweep.summarised
         for name, cells in axis.labels.items()
-        if len(cells.unique()) == 1 and cells[0].as_py() not in (None, "")
+        if name not in FIT_LABELS
+        and len(cells.unique()) == 1
+        and cells[0].as_py() not in (None, "")
     ]
-    rows = view.fixed_rows().items()
-    return [*shared[:_MOST_SHARED], *(row_label(axis, row) for axis, row in rows if axis.labels)]
+    own = [row_label(axis, row) for axis, row in view.fixed_rows().items()]
+    return [name for name in dict.fromkeys([*shared[:_MOST_SHARED], *own]) if name]
 
 
 def is_joint(view: View) -> bool:

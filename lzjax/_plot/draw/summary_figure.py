@@ -23,9 +23,10 @@ from lzjax._plot.draw.summaries import CHANCES, draw_summary_lines, draw_summary
 from lzjax._plot.view.choice import MOST_IN_A_GRID
 from lzjax._plot.view.column import REGIME, Column
 from lzjax._plot.view.ruler import Rows, Ruler
-from lzjax._plot.view.summary import extent_of, statistic_named
+from lzjax._plot.view.summary import extent_of, points_a_row, statistic_named
+from lzjax._plot.view.symbols import plain_number
 from lzjax._plot.view.view import View
-from lzjax._sweep.plan.grid import Axis, Grid
+from lzjax._sweep.read.sweep import statistics_of
 
 
 def draw_summary(view: View, ax: Any, new_figure: NewFigure) -> list[Axes]:
@@ -58,7 +59,8 @@ def draw_summary(view: View, ax: Any, new_figure: NewFigure) -> list[Axes]:
             draw_summary_lines(
                 sheet, panels, sides[0], columns, joint or isinstance(sides[0], Rows)
             )
-        sheet.finish(headings, [*caption_of(view), *_extent(view.sweep.summarised)], view.notes)
+        extent = wrapped(extent_of(view.sweep, view.kept), 80)
+        sheet.finish(headings, [*caption_of(view), *extent], view.notes)
     return sheet.axes
 
 
@@ -76,14 +78,17 @@ def _rows_of_maps(shape: Sequence[int]) -> int:
 def _read(view: View, columns: Sequence[Column]) -> list[Panel]:
     """A row counts as failed if all its points did."""
     names = [*(column.name for column in columns), "share_failed", "share_indifferent"]
+    names += _undefined_column(view)
     panels = read_panels(view, names)
     for panel in panels:
         panel.stored["status"] = (panel.stored["share_failed"] == 1).astype(np.int8)
     return panels
 
 
-def _extent(axes: Sequence[Axis]) -> list[Line]:
-    return wrapped(extent_of(axes), 80)
+def _undefined_column(view: View) -> list[str]:
+    """The column that says how many points the drawn statistic leaves out, if there is one."""
+    name = f"{view.column.name.rpartition('_')[0]}_undefined"
+    return [name] if name != view.column.name and name in statistics_of(view.sweep) else []
 
 
 def _remarks(
@@ -98,13 +103,19 @@ def _remarks(
     def whole(name: str) -> np.ndarray:
         return np.concatenate([panel.stored[name].ravel() for panel in panels])
 
-    remarks, each = [], Grid(view.sweep.summarised).rows
+    remarks, each = [], points_a_row(view.sweep, view.kept)[-1]
     fates = {"share_failed": "failed"}
     if columns[0].name in CHANCES:
         fates["share_indifferent"] = "were indifferent"
     for name, fate in fates.items():
         if most := round(whole(name).max() * each):
             remarks.append(f"Up to {most:,} of a row's {count(each, 'point')} {fate}.")
+    for name in _undefined_column(view):
+        if most := np.fmax.reduce(whole(name), initial=0):
+            remarks.append(
+                f"Up to {plain_number(100 * most, 2)}% of a row's solved points have no "
+                f"{name.removesuffix('_undefined')}, and are left out."
+            )
     values, solved = whole(columns[0].name), whole("status") == 0
     for kind, mask in {"infinite": np.isinf(values), "not defined": np.isnan(values)}.items():
         if rows := np.count_nonzero(mask & solved):

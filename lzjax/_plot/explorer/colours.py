@@ -49,7 +49,11 @@ def _words(column: Column) -> Json:
     of, label = column.statistic.of, column.statistic.label
     if of is None:
         return {"title": label, "meaning": "A share of the summarised cases.", "chance": True}
-    return {"title": f"{_title(of.name)}: {label.lower()}", "meaning": _meaning(of.name)}
+    title = f"{_title(of.name)}: {label.lower()}"
+    if column.statistic.is_share:
+        meaning = "The share of the solved cases in which it does not exist."
+        return {"title": title, "meaning": meaning, "chance": True}
+    return {"title": title, "meaning": _meaning(of.name)}
 
 
 def _meaning(name: str) -> str:

@@ -9,7 +9,7 @@ from lzjax._model.quantities.catalogue import USUAL
 from lzjax._plot.view.column import REGIME, Column
 from lzjax._plot.view.summary import StatisticColumn, statistic_named
 from lzjax._plot.view.view import Along, View, thinned
-from lzjax._sweep.plan.grid import Axis
+from lzjax._sweep.plan.grid import Axis, varies_along
 from lzjax._sweep.read.sweep import statistics_of
 
 # With a third more for base64, the curves and Plotly's 4.8 MB, this stays under 15 MB.
@@ -41,7 +41,7 @@ def held(columns: Iterable[Column]) -> list[Column]:
 
 
 def moves(column: Column, axis: Axis) -> bool:
-    return not column.parameters.isdisjoint(axis.values)
+    return varies_along(axis, column.parameters)
 
 
 def fit_to_page(view: View) -> list[Column]:

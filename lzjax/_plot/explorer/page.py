@@ -76,7 +76,7 @@ def _data(view: View) -> Json:
     return {
         "names": fixed_names(view),
         "fixed": plain_equations(as_given(fixed)),
-        "summary": extent_of(sweep.summarised) if sweep.summarised else None,
+        "summary": extent_of(sweep, view.kept) if sweep.summarised else None,
         "notes": view.notes,
         "symbols": [name for name in view.parameters if name not in idle],
         "sides": [describe_side(ruler) for ruler in rulers],

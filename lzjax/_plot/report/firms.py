@@ -8,18 +8,17 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import AXIS_NAMES, fold
-from lzjax._base.parameters import EXTRAS, ONLY_WITH_COLUMNS
-from lzjax._base.warn import warn
-from lzjax._sweep.config.lookalikes import warn_of_lookalikes
+from lzjax._base.names import AXIS_NAMES
+from lzjax._base.problems import shown
+from lzjax._sweep.plan.draws import firm_labels, group_draws
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.labels import spelt
 from lzjax._sweep.plan.spec import SweepSpec
+from lzjax._tables.cells import as_text
 
 MOST_FIRMS = 200
 MOST_HORIZONS = 8
 OVER_TIME = ("horizon", "max_ruin")
-_MONEY = ("x", "b", "S", "cap", "fixed_cost", "P")
 _NEEDS = {"b": "x", "horizon": "x", "max_ruin": "horizon"}
 
 Columns = Mapping[str, NDArray[np.float64]]
@@ -46,30 +45,25 @@ def read_firms(spec: SweepSpec) -> Firms:
             f"this config has {len(times):,} horizons, and a report has room for {MOST_HORIZONS}. "
             "Take fewer, as with --set 'horizon=[1,5,10]'"
         )
-    labels = {name: cells for axis in spec.axes for name, cells in axis.labels.items()}
-    size = len(table) if table else 1
-    draw = next((labels.pop(name) for name in list(labels) if fold(name) == "draw"), None)
-    owners = np.arange(size) if draw is None else _groups(list(labels.values()), size)
-    if owners.max() >= MOST_FIRMS:
+    labels, size = (table.labels, len(table)) if table else ({}, 1)
+    order, starts = np.arange(size), np.arange(size + 1)
+    if table and (names := firm_labels(table)) is not None:
+        _, order, starts = group_draws(table, names)
+        labels = {name: labels[name] for name in names}
+    if len(starts) - 1 > MOST_FIRMS:
         raise InputError(
-            f"this config has {owners.max() + 1:,} firms, and a report takes up to {MOST_FIRMS}. "
+            f"this config has {len(starts) - 1:,} firms, and a report takes up to {MOST_FIRMS}. "
             "Split the table, or use `lzjax run` and `lzjax export`. Rows are draws of one firm if "
             "the table has a column named draw, and they share all their other labels"
         )
-    rows = [np.flatnonzero(owners == firm) for firm in range(owners.max() + 1)]
-    if draw is not None and _groups([pa.array(owners), draw], size).max() + 1 < size:
-        raise InputError(
-            "a firm has the same draw twice, so the table seems to mix several firms. "
-            "Add a column that names them, or number the draws afresh"
-        )
+    rows = np.split(order, starts[1:-1])
     given = {
         name: values[None, :] if axis is times else values[:, None]
         for axis in spec.axes
         for name, values in axis.values.items()
     }
-    warn_of_lookalikes(spec, (*EXTRAS, *ONLY_WITH_COLUMNS))
-    draws = {n: np.broadcast_to(v, (size, v.shape[1])) for n, v in _usable(given).items()}
-    _check_draws(draws, rows, table)
+    draws = {n: np.broadcast_to(v, (size, v.shape[1])) for n, v in _checked(given).items()}
+    _check_draws(draws, rows, table, labels)
     central = {name: np.array([_median(v[own]) for own in rows]) for name, v in draws.items()}
     first = pa.array([own[0] for own in rows])
     texts = {name: spelt(cells.take(first)).to_pylist() for name, cells in labels.items()}
@@ -99,17 +93,9 @@ def _table_of(axes: list[Axis]) -> Axis | None:
     return tables[0] if tables else None
 
 
-def _groups(labels: list[pa.Array], size: int) -> NDArray[np.int64]:
-    """A number for each combination of labels, counted in the order in which they first come."""
-    groups = np.zeros(size, np.int64)
-    for cells in labels:
-        codes = cells.dictionary_encode(null_encoding="encode").indices.to_numpy()
-        groups = pa.array(groups * size + codes).dictionary_encode().indices.to_numpy()
-        groups = groups.astype(np.int64)
-    return groups
-
-
-def _check_draws(draws: Columns, rows: list[NDArray[np.intp]], table: Axis | None) -> None:
+def _check_draws(
+    draws: Columns, rows: list[NDArray[np.intp]], table: Axis | None, labels: Mapping[str, pa.Array]
+) -> None:
     if table is None or len(rows) == len(table):
         return
     for name in (name for name in OVER_TIME if name in draws):
@@ -120,10 +106,12 @@ def _check_draws(draws: Columns, rows: list[NDArray[np.intp]], table: Axis | Non
             )
     # `lzjax fit` writes only mu and sigma, so firms of any size would get one surplus.
     if len(rows) > 1 and "x" in draws and "x" not in table.values:
-        shared = [name for name in _MONEY if name in draws and name not in table.values]
-        warn(
-            f"all {len(rows)} firms get the config's {', '.join(shared)}. If theirs differ, move "
-            "those to the table, or take one firm, as with --set table.only.firm=NAME --set x=..."
+        name, cells = next(iter(labels.items()))
+        choice = shown(f"table.only.{name}={as_text(cells[0].as_py())}")
+        raise InputError(
+            f"all {len(rows)} firms of the draws would get the config's x, as if they had one "
+            "surplus. Give the table a column x, or take one firm at a time, as with "
+            f"--set {choice} --set x=..."
         )
 
 
@@ -132,11 +120,12 @@ def _median(draws: NDArray[np.float64]) -> NDArray[np.float64]:
     return draws[0] if (draws == draws[0]).all() else np.median(draws, axis=0)
 
 
-def _usable(given: Columns) -> Columns:
-    """In the usual order, and with a warning for what the report has to leave out."""
-    usable = {name: given[name] for name in AXIS_NAMES if name in given and name != "sigma2"}
+def _checked(given: Columns) -> Columns:
+    """The parameters in their usual order. One that the report cannot use is refused."""
     for name, needed in _NEEDS.items():
-        if name in usable and needed not in usable:
-            warn(f"the report leaves out {name}, which needs {needed}")
-            del usable[name]
-    return usable
+        if name in given and needed not in given:
+            raise InputError(
+                f"a report can use {name} only with {needed}. Add {needed} = ... under "
+                f"[parameters], or remove {name}. A table keeps such a column with labels = [...]"
+            )
+    return {name: given[name] for name in AXIS_NAMES if name in given and name != "sigma2"}

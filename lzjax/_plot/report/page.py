@@ -13,9 +13,10 @@ from lzjax._jax.backends import on_the_cpu
 from lzjax._plot.report.charts import regime_maps, value_curves
 from lzjax._plot.report.doubt import doubts_of
 from lzjax._plot.report.firms import OVER_TIME, Firms
-from lzjax._plot.report.section import section
+from lzjax._plot.report.section import fit_in_words, section
 from lzjax._plot.view.style import BAILOUT_LINE, DIVIDEND_LINE, REGIMES
 from lzjax._plot.view.symbols import one_line
+from lzjax._tables.draws import FIT_LABELS
 from lzjax._version import __version__
 
 
@@ -47,11 +48,12 @@ def _sections(firms: Firms) -> list[dict[str, Any]]:
     risks: list[list[Answer]] = [[*timed[i * each : (i + 1) * each]] for i in range(len(answers))]
     doubts = doubts_of(firms, risks)
     sections = []
-    for i, (answer, labels) in enumerate(zip(answers, firms.labels, strict=True)):
+    for i, (answer, all_labels) in enumerate(zip(answers, firms.labels, strict=True)):
+        labels = {name: text for name, text in all_labels.items() if name not in FIT_LABELS}
         unnamed = f"Firm {i + 1}" if len(answers) > 1 else "The firm"
         name = next(iter(labels.values()), "").strip() or unnamed
         named = {"name": name, "labels": [pair for pair in list(labels.items())[1:] if pair[1]]}
-        sections.append(named | section(answer, risks[i], doubts[i]))
+        sections.append(named | section(answer, risks[i], doubts[i]) | fit_in_words(all_labels))
         if any(found["status"] != "ok" for found in (answer, *risks[i])):
             warn(f"{one_line(name)}: some results have no answer, as the report says")
     if solved := [i for i, answer in enumerate(answers) if answer["status"] == "ok"]:

@@ -9,7 +9,8 @@ from lzjax._advice.risk import RISKS, solvent_at_zero
 from lzjax._base.parameters import EXTRAS, INPUTS
 from lzjax._model.quantities.lookup import extras_in
 from lzjax._plot.report.doubt import Doubt, interval, shares, verdict
-from lzjax._plot.report.rounding import BoardRounding, as_given, share
+from lzjax._plot.report.rounding import BoardRounding, as_given, rounded, share, spelt
+from lzjax._tables.draws import FIT_MU, FIT_SIGMA, FIT_VERDICT, FIT_YEARS, MISFIT
 
 _INPUTS = {
     "mu": "Expected result, μ",
@@ -64,6 +65,29 @@ def section(answer: Answer, by_horizon: Sequence[Answer], doubt: Doubt | None) -
             "interval": interval(doubt, "threshold", show),
         }
     return words
+
+
+def fit_in_words(labels: Mapping[str, str]) -> dict[str, str]:
+    """What `lzjax fit` found, if the firm's draws come from it. `misfit` leads the firm's page."""
+    try:
+        mu, sigma, years = (_three_digits(labels[name]) for name in (FIT_MU, FIT_SIGMA, FIT_YEARS))
+    except (KeyError, ValueError):
+        words = {}
+    else:
+        words = {
+            "accounts": f"The draws come from {years} years of accounts, which "
+            f"estimate μ at {mu} and σ at {sigma}."
+        }
+    verdict = labels.get(FIT_VERDICT, "")
+    if verdict.startswith(MISFIT):
+        faults = verdict.removeprefix(MISFIT)
+        return words | {"misfit": f"The model does not fit the accounts{faults}."}
+    return words | ({"checks": f"Checks of the model: {verdict}."} if verdict else {})
+
+
+def _three_digits(label: str) -> str:
+    """A label's number, which a spreadsheet may have saved with a decimal comma."""
+    return spelt(rounded(float(label.replace(",", "."))))
 
 
 def _inputs(answer: Answer, doubt: Doubt | None, show: BoardRounding) -> Iterator[Sequence[str]]:

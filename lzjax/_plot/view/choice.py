@@ -14,7 +14,7 @@ from lzjax._model.codes import CODES
 from lzjax._model.level import Levels, read_levels
 from lzjax._plot.view.column import REGIME, Column, Function
 from lzjax._plot.view.defaults import telling_rows, usual_sides
-from lzjax._plot.view.summary import check_options, statistic_named
+from lzjax._plot.view.summary import check_options, misfit_remarks, statistic_named
 from lzjax._plot.view.symbols import as_given, plain_equations, row_name, row_values
 from lzjax._plot.view.view import Along, Kept, View, in_order, is_plain
 from lzjax._sweep.config.axes import read_values
@@ -80,6 +80,7 @@ def choose(
             free.remove(along.axis)
     view = View(sweep, kept, tuple(sides), tuple(series), shown, levels)
     _settle(view, free)
+    view.notes += misfit_remarks(view.kept)
     return view
 
 

@@ -1,7 +1,10 @@
 """What may be drawn of a summarised sweep: its stored columns, and nothing between or beyond."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from lzjax._base.amounts import count
 from lzjax._base.errors import InputError
@@ -11,10 +14,11 @@ from lzjax._model.codes import CODES
 from lzjax._model.quantities.lookup import quantity_named
 from lzjax._plot.view.column import REGIME, Column, Function
 from lzjax._plot.view.symbols import as_given, plain_number
-from lzjax._sweep.plan.grid import Axis, Grid
+from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.summary import Statistic
-from lzjax._sweep.read.selection import refuse_summarised
+from lzjax._sweep.read.selection import Positions, refuse_summarised
 from lzjax._sweep.read.sweep import Sweep, statistics_of
+from lzjax._tables.draws import FIT_VERDICT, MISFIT
 
 
 @dataclass(frozen=True)
@@ -68,14 +72,36 @@ def statistic_named(sweep: Sweep, given: str | Function) -> Column:
     raise InputError(f"cannot draw {quantity}, since this sweep is summarised. {advice}")
 
 
-def extent_of(axes: Sequence[Axis]) -> str:
-    """What each row is a summary of."""
-    parts, values = [], {name: a for axis in axes for name, a in axis.values.items()}
+def extent_of(sweep: Sweep, kept: Mapping[Axis, Positions]) -> str:
+    """The caption that says what each of the kept rows is a summary of."""
+    values = {name: column for axis in sweep.summarised for name, column in axis.values.items()}
+    if draws := sweep._contents.draws:
+        rows = np.concatenate([draws.order[draws.span(firm)] for firm in kept[draws.firms]])
+        values |= {name: values[name][rows] for name in draws.firms.drawn}
+    parts = []
     for name in as_given(dict.fromkeys(values, 0)):
         low, high = (plain_number(end, 3) for end in (values[name].min(), values[name].max()))
         span = f"from {low} to {high}" if low != high else f"≈ {low}"
         parts.append(f"{INPUTS[name].plain} {span}")
-    return f"Over {count(Grid(tuple(axes)).rows, 'point')}: {', '.join(parts)}"
+    *fewer, most = points_a_row(sweep, kept)
+    return f"Over {'up to ' * bool(fewer)}{count(most, 'point')}: {', '.join(parts)}"
+
+
+def points_a_row(sweep: Sweep, kept: Mapping[Axis, Positions]) -> list[int]:
+    """The numbers of points behind the kept rows, rising. Firms may differ in their draws."""
+    contents = sweep._contents
+    firms = kept[contents.draws.firms] if contents.draws else [0]
+    return sorted({math.prod(map(len, contents.behind(firm))) for firm in firms})
+
+
+def misfit_remarks(kept: Mapping[Axis, Positions]) -> list[str]:
+    """What a caption must say if the model does not fit the accounts behind the kept draws."""
+    for axis in (axis for axis in kept if FIT_VERDICT in axis.labels):
+        verdicts = axis.labels[FIT_VERDICT].take(kept[axis]).unique().to_pylist()
+        if failed := [text for text in verdicts if str(text).startswith(MISFIT)]:
+            whose = "the accounts" if len(verdicts) == len(failed) else "some firms' accounts"
+            return [f"The model does not fit {whose}."]
+    return []
 
 
 def check_options(sweep: Sweep, names: Iterable[str]) -> None:

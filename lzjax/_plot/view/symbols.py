@@ -8,6 +8,7 @@ from lzjax._base.parameters import INPUTS, Input
 from lzjax._model.quantities.catalogue import Quantity
 from lzjax._model.quantities.lookup import named
 from lzjax._sweep.plan.grid import Axis
+from lzjax._tables.draws import FIT_LABELS
 
 _LONGEST_LABEL = 60
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
@@ -79,8 +80,9 @@ def one_line(label: object) -> str:
 
 
 def row_label(axis: Axis, row: int, label: str = "") -> str:
-    """The label of that name, or else the table's first. Empty if the axis has none."""
-    labels = axis.labels.get(label, next(iter(axis.labels.values()), None))
+    """The label of that name, or else the first that may name the row. Empty if there is none."""
+    names = (cells for name, cells in axis.labels.items() if name not in FIT_LABELS)
+    labels = axis.labels.get(label, next(names, None))
     return "" if labels is None else one_line(labels[int(row)].as_py())
 
 
@@ -89,5 +91,5 @@ def row_name(axis: Axis, row: int, name: str = "") -> str:
     if name in axis.values:
         return plain_number(axis.values[name][row])
     values = as_given(row_values(axis, row))
-    brief = plain_equations(values) if len(values) <= 3 else f"row {row}"
+    brief = plain_equations(values) if 0 < len(values) <= 3 else f"row {row}"
     return row_label(axis, row, name) or brief

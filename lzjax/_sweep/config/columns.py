@@ -34,5 +34,5 @@ def extra_columns(names: Sequence[str], given: Collection[str] | None) -> tuple[
 def missing_parameter(name: str, why: str) -> str:
     return (
         f"parameters.{name} ({INPUTS[name].label.lower()}) is missing, and {why}. Add {name} = ... "
-        f'under [parameters], or take it from a table with use = {{ {name} = "its header" }}'
+        "under [parameters], or give the table a column of that name"
     )

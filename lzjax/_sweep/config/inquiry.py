@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import EXTRAS, INPUTS, OPTIONAL
+from lzjax._base.parameters import INPUTS, OPTIONAL
 from lzjax._model.level import read_levels
 from lzjax._model.quantities.lookup import named
 from lzjax._model.question import Question
 from lzjax._sweep.config.columns import missing_parameter
 from lzjax._sweep.config.load import load_spec
-from lzjax._sweep.config.lookalikes import warn_of_lookalikes
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.spec import SweepSpec
 
@@ -30,9 +29,7 @@ def read_for_boundaries(
     config: str | os.PathLike[str] | Mapping[str, Any], overrides: Sequence[str], *, drawn: bool
 ) -> SweepSpec:
     """It needs no S, and a figure can choose its own range of K too."""
-    spec = load_spec(config, overrides, optional=["S", *OPTIONAL, *["K"] * drawn])
-    warn_of_lookalikes(spec, EXTRAS)
-    return spec
+    return load_spec(config, overrides, optional=["S", *OPTIONAL, *["K"] * drawn])
 
 
 def read_inquiry(
@@ -51,7 +48,6 @@ def read_inquiry(
     question = Question.of(unknown, quantity.name)
     needed = quantity.parameters - {question.unknown}
     spec = load_spec(config, overrides, optional=INPUTS.keys() - needed)
-    warn_of_lookalikes(spec, EXTRAS.keys() - {question.unknown})
     extras = spec.contents.extras | question.quantity.optimum.variant.extras
     question = replace(question, quantity=named(quantity.name, extras))
     needed = question.quantity.parameters - {question.unknown}

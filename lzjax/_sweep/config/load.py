@@ -8,15 +8,18 @@ from typing import Any
 from lzjax._base.errors import InputError
 from lzjax._base.paths import tidy_path
 from lzjax._base.problems import Problems, shown
+from lzjax._model.quantities.catalogue import USUAL, VALUES
 from lzjax._sweep.config.columns import extra_columns
-from lzjax._sweep.config.headers import collision
 from lzjax._sweep.config.overrides import apply_override, canonical
 from lzjax._sweep.config.parameters import Parameters
 from lzjax._sweep.config.schema import SECTION_KEYS, Compute, Output, check_keys, validated
 from lzjax._sweep.config.summary import read_summary
 from lzjax._sweep.config.toml_file import read_config
-from lzjax._sweep.plan.contents import FLAT, TABLES
+from lzjax._sweep.plan.contents import CELL, TABLES
 from lzjax._sweep.plan.spec import SweepSpec
+
+# Plots and boundaries compute these for any sweep, so no label may have their names.
+RESERVED = (*USUAL, *VALUES, "critical_S", "liquidation_S", CELL)
 
 
 def load_spec(
@@ -33,14 +36,16 @@ def load_spec(
     raw, title, folder = _read_source(source)
     problems = Problems()
     config = canonical(raw, problems)
+    folders = [folder]
     for override in overrides:
         with problems.collecting():
-            apply_override(config, override, problems)
+            key = apply_override(config, override, problems)
+            if key in (["parameters", "table"], ["parameters", "table", "path"]):
+                folders = [folder, Path()]  # A shell completes paths from the working directory.
     check_keys(config, "", list(SECTION_KEYS), problems)
-    section, given, axes = config.get("output"), None, None
-    has_columns = isinstance(section, Mapping) and section.get("columns") is not None
+    given, axes = None, None
     with problems.collecting():
-        parameters = Parameters(config.get("parameters"), folder, optional, has_columns)
+        parameters = Parameters(config.get("parameters"), folders, optional)
         axes = parameters.axes
         given = {name for axis in axes for name in axis.values} | {*optional}
     with problems.collecting():
@@ -65,24 +70,27 @@ def load_spec(
         dtype=compute.dtype,
         table=parameters.table,
     )
-    _check_new_names(spec, problems)
+    _check_labels(spec, problems)
     problems.finish(title)
     return spec
 
 
-def _check_new_names(spec: SweepSpec, problems: Problems) -> None:
-    """A name that came after the first release is reserved only in a sweep that has that column."""
+def _check_labels(spec: SweepSpec, problems: Problems) -> None:
+    """No two columns or axes may share a name. Case does not count, since SQL ignores it."""
+    if spec.table is None:
+        return
     contents = spec.contents
-    names = {*contents.given, *contents.results, *contents.statistics}
-    names.update(*(contents.columns(table) for table in TABLES[spec.layout]))
-    taken = {name.casefold(): name for name in names}
-    for label in (label for axis in contents.grid_of(FLAT).axes for label in axis.labels):
-        if name := taken.get(label.casefold()):
-            assert spec.table is not None
-            fault = collision(spec.table.source, label, f"the column {name} of this sweep")
-            if name in contents.given:
-                fault += f", or take {name} from it alone, with use = {{ {name} = {shown(label)} }}"
-            problems.add(fault)
+    columns = {*RESERVED, *contents.given, *contents.results, *contents.statistics}
+    columns.update(*(contents.columns(table) for table in TABLES[spec.layout]))
+    taken = {axis.name.casefold(): f"the axis {axis.name}" for axis in spec.axes}
+    taken |= {name.casefold(): f"the result column {name}" for name in columns}
+    for label in spec.table.labels:
+        if other := taken.get(label.casefold()):
+            problems.add(
+                f"{spec.table.source}, column {shown(label)}: this label collides with {other}. "
+                "Rename or delete the column"
+            )
+        taken.setdefault(label.casefold(), f"an earlier column {shown(label)}")
 
 
 def _read_source(source: object) -> tuple[Mapping[str, Any], str, Path]:

@@ -15,7 +15,7 @@ from lzjax._sweep.config.toml_file import parse_toml
 # Setting one of these takes the place of the other.
 _RIVALS = {"sigma": "sigma2", "sigma2": "sigma", "num": "step", "step": "num"}
 _TEXT_KEYS = ("path", "table", "sheet", "decimal", "encoding")
-_LIST_KEYS = ("columns", "summarise", "quantiles")
+_LIST_KEYS = ("columns", "summarise", "quantiles", "labels")
 _DEEPEST = 5
 
 
@@ -43,14 +43,15 @@ def _canonical_key(key: str) -> str:
     return "summarise" if name == "summarize" else name
 
 
-def apply_override(config: dict[str, Any], override: str, problems: Problems) -> None:
+def apply_override(config: dict[str, Any], override: str, problems: Problems) -> list[str]:
+    """Change one key of the config, and return that key's full path."""
     try:
-        _apply(config, override, problems)
+        return _apply(config, override, problems)
     except InputError as error:
         raise InputError(f"--set {shortened(override, 200)}: {error}") from None
 
 
-def _apply(config: dict[str, Any], override: str, problems: Problems) -> None:
+def _apply(config: dict[str, Any], override: str, problems: Problems) -> list[str]:
     key, equals, text = override.partition("=")
     if not equals or not key.strip() or not text.strip():
         raise InputError("it must be KEY=VALUE, as in beta=1.5 or K.num=11")
@@ -75,6 +76,7 @@ def _apply(config: dict[str, Any], override: str, problems: Problems) -> None:
         section = inner
     section.pop(_RIVALS.get(path[-1]), None)
     section[path[-1]] = value
+    return path
 
 
 def _full_path(key: str) -> list[str]:

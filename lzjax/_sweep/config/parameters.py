@@ -1,7 +1,7 @@
 """The `[parameters]` section: its axes, with each parameter on exactly one."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,7 @@ _MOST_POINTS = 2**63 - 1  # Rows are numbered in int64.
 class Parameters:
     """No range or sample is built until every axis has been checked and counted."""
 
-    def __init__(
-        self, raw: object, folder: Path, optional: Collection[str], has_columns: bool
-    ) -> None:
+    def __init__(self, raw: object, folders: Sequence[Path], optional: Collection[str]) -> None:
         if raw is None:
             raise InputError(
                 f"the section [parameters] is missing: it gives {', '.join(PARAMETERS)}"
@@ -44,8 +42,7 @@ class Parameters:
                 self._add_joint(key, group)
         if "table" in section:
             with problems.collecting():
-                lacking = self._lacking(optional)
-                self._add_table(section["table"], folder, has_columns, lacking, ["table", *joint])
+                self._add_table(section["table"], folders)
         self._check_each_given_once(optional, problems)
         problems.raise_any()
         self._check_size(optional)
@@ -65,20 +62,18 @@ class Parameters:
         if not repeats:  # Or else a config could have any number of long lists read.
             self._planned[key] = sample_axis(group) if key == "sample" else paired_axis(key, group)
 
-    def _add_table(
-        self, raw: object, folder: Path, has_columns: bool, lacking: list[str], axes: list[str]
-    ) -> None:
+    def _add_table(self, raw: object, folders: Sequence[Path]) -> None:
         # Arrow's compute functions take a while to import.
         from lzjax._sweep.config.table import ScenarioTable
 
         self._labels = None
-        table = ScenarioTable(raw, folder, has_columns, lacking)
+        table = ScenarioTable(raw, folders)
         self.table, self._labels = table.origin, list(table.origin.labels)
         self._places += [
             (name, f"column {shown(header)} of {table.origin.source}")
             for name, header in table.origin.parameters
         ]
-        axis, described = table.axis(axes, [name for name, _ in self._places])
+        axis, described = table.axis([name for name, _ in self._places])
         self._planned["table"] = Planned(len(axis), lambda: axis, described)
 
     def _lacking(self, optional: Collection[str]) -> list[str]:
@@ -106,10 +101,18 @@ class Parameters:
             if len(places) > 1:
                 times = "twice" if len(places) == 2 else f"{len(places):,} times"
                 listed = " and as ".join(places[:3]) + " and so on" * (len(places) > 3)
-                problems.add(f"{parameter} is given {times}, as {listed}. Keep one")
+                advice = self._label_advice(parameter)
+                problems.add(f"{parameter} is given {times}, as {listed}. Keep one{advice}")
             elif parameter in lacking:
                 allowed = DOMAINS[parameter].allowed + " (or give sigma2)" * (parameter == "sigma")
                 problems.add(f"parameters.{parameter} is missing: it must be {allowed}{aside}")
+
+    def _label_advice(self, parameter: str) -> str:
+        """A column may stay as a label, unless the result would have two columns of its name."""
+        for name, header in self.table.parameters if self.table else ():
+            if name == parameter and header.casefold() != name.casefold():
+                return f". To keep a column as a label, give the table labels = [{shown(header)}]"
+        return ""
 
 
 def _joint_sections(section: Mapping[str, Any]) -> dict[str, object]:

@@ -54,6 +54,22 @@ def _text(value: object) -> str:
     return text
 
 
+def is_frame(value: object) -> bool:
+    """Whether it is a table of pandas, Polars or Arrow."""
+    return hasattr(value, "__arrow_c_stream__") and hasattr(value, "columns")
+
+
+def _text_or_frame(value: object) -> object:
+    return value if is_frame(value) else _text(value)
+
+
+def _header_list(value: Any) -> list[str]:
+    try:
+        return list(_names([value] if isinstance(value, str) else value) or ())
+    except ValueError:
+        raise ValueError('it must be a list of headers, as in ["cap"]') from None
+
+
 def _headers(value: object) -> dict[str, str]:
     if not isinstance(value, Mapping):
         raise ValueError('it must give a header for each parameter, as in { x = "Surplus" }')
@@ -134,11 +150,12 @@ class Sample(Section):
 
 
 class Table(Section):
-    path: Text
+    path: Annotated[Any, BeforeValidator(_text_or_frame)]
     sheet: Annotated[str, BeforeValidator(_sheet)] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     use: Annotated[dict[str, str], BeforeValidator(_headers)] = {}
+    labels: Annotated[list[str], BeforeValidator(_header_list)] = []
     only: Annotated[dict[str, str], BeforeValidator(_labels)] = {}
 
 

@@ -8,6 +8,7 @@ from lzjax._base.names import did_you_mean, fold, parameter_named
 from lzjax._base.problems import Problems, shown
 from lzjax._model.quantities.lookup import quantity_named
 from lzjax._sweep.config.schema import Output
+from lzjax._sweep.plan.draws import firm_labels, group_draws
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.summary import MOST_SORTED, QUANTILE_DIGITS, Summary
 
@@ -37,18 +38,27 @@ def read_summary(output: Output, axes: Sequence[Axis] | None) -> Summary | None:
             "Remove it, or take solvent_threshold"
         )
     names = tuple(axis.name for axis in axes or () if axis in chosen)
-    if levels and (points := math.prod(map(len, chosen))) > MOST_SORTED:
+    points = math.prod(map(len, chosen))
+    table = next((axis for axis in chosen if axis.labels), None)
+    by_firm = (firm_labels(table) if table else None) or ()
+    if table and by_firm:
+        draws = group_draws(table, by_firm)
+        most = len(draws.span(draws.largest))
+        points = points // len(table) * most
+        if most == 1 < len(table):
+            problems.add(
+                f"the table has a column draw, so rows that differ in {shown(by_firm)} are "
+                "summarised apart, and no two rows agree in those. Delete the labels that describe "
+                "a single draw, or rename draw if the rows are not draws"
+            )
+    if levels and points > MOST_SORTED:
         problems.add(
             f"output.quantiles are exact, for up to {MOST_SORTED:,} points a row, and a summary "
             f"over {', '.join(names)} has {points:,}. Use fewer points there, or remove quantiles: "
             "the other statistics have no limit"
         )
     problems.raise_any()
-    for axis in (axis for axis in chosen if axis.labels):
-        from lzjax._sweep.config.firms import warn_of_pooling  # Only a table needs Arrow's compute.
-
-        warn_of_pooling(axis)
-    return Summary(names, tuple(sorted(levels))) if names else None
+    return Summary(names, tuple(sorted(levels)), by_firm) if names else None
 
 
 def _checked_level(level: float) -> float:

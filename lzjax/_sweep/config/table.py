@@ -1,139 +1,210 @@
-"""A scenario table as one axis: which of its columns are parameters, and which are labels."""
+"""A scenario table as one axis of a sweep.
 
+A header that names a parameter gives that parameter. Every other column is a label.
+"""
+
+import functools
 import os
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from lzjax._base.errors import InputError
-from lzjax._base.names import did_you_mean
-from lzjax._base.parameters import DOMAINS, EXTRAS
+from lzjax._base.names import AXIS_NAMES, did_you_mean, fold, in_latin, parameter_named
+from lzjax._base.parameters import DOMAINS, INPUTS, unit_of
 from lzjax._base.paths import is_uri, tidy_path
 from lzjax._base.problems import Problems, shown
-from lzjax._base.warn import warn
-from lzjax._model.quantities.catalogue import USUAL, VALUES
 from lzjax._sweep.config.axes import with_sigma
-from lzjax._sweep.config.firms import only_rows
-from lzjax._sweep.config.headers import Headers, collision, same_header
-from lzjax._sweep.config.schema import Table, validated
+from lzjax._sweep.config.schema import Table, is_frame, validated
 from lzjax._sweep.plan.grid import Axis
 from lzjax._sweep.plan.spec import TableOrigin
-from lzjax._tables.cells import Wanted
-from lzjax._tables.column import Chosen
-from lzjax._tables.columns import read_numbers
+from lzjax._tables.cells import Cells, Column, Wanted, as_text
+from lzjax._tables.columns import Chosen, read_numbers
 from lzjax._tables.frames import read_frame
 from lzjax._tables.source import read_file
+from lzjax._tables.totals import refuse_totals
+from lzjax._tables.units import header_unit, split_unit
 
-# Whatever the sweep. Other names are reserved only where they are columns.
-RESERVED = (*USUAL, *VALUES, "critical_S", "liquidation_S", "_cell")
+_PLAIN_NAMES = {entry.label.casefold(): name for name, entry in INPUTS.items()} | {
+    "penalty": "P",
+    "ruin penalty": "P",
+    "surplus": "x",
+    "fixed cost": "fixed_cost",
+    "max ruin": "max_ruin",
+    "time horizon": "horizon",
+}
+# Solvency limits of 0.5% and 0.1% are usual, where a discount rate of 0.09% is a slip.
+_LEAST_PERCENT = {"max_ruin": 0.1}
+_MOST_COMPARED = 1000
 
 
 class ScenarioTable:
-    """What `table` names, read up to its headers.
+    """The file or data frame that `table` names, read up to its headers.
 
-    A relative path starts at `folder`. The parameters in `lacking` are required, and the rest of
-    the config does not give them.
+    A relative path may start at any of the `folders`.
     """
 
-    def __init__(
-        self, raw: object, folder: Path, has_columns: bool, lacking: Collection[str] = ()
-    ) -> None:
-        frame = raw.get("path") if isinstance(raw, Mapping) else raw
-        self._form = form = None if _is_frame(frame) else _settings(raw)
-        use, file = (form.use, _locate(form.path, folder)) if form else (_frame_use(raw), None)
-        # Plain headers come first, so that one with a unit never displaces them.
-        try:
-            self._read(file or frame, Headers(use, has_columns))
-            lacking = {*lacking} - {name.removesuffix("2") for name, _ in self._given}
-        except InputError:
-            if not lacking:
-                raise
-        if lacking:
-            self._read(file or frame, Headers(use, has_columns, lacking))
+    def __init__(self, raw: object, folders: Sequence[Path]) -> None:
+        self._settings = settings = _read_settings(raw)
+        self._declared: dict[str, list[str]] = {_plain(label): [] for label in settings.labels}
+        for name, header in settings.use.items():
+            self._declared.setdefault(_plain(header), []).append(name)
+        names = [*AXIS_NAMES, *map(shown, settings.use.values())]
+        wanted = Wanted(lambda header: bool(self._parameters_of(header)), names)
+        if is_frame(settings.path):
+            file, cells = None, read_frame(settings.path, wanted)
+        else:
+            file = _locate(settings.path, folders)
+            cells = read_file(file, wanted, sheet=settings.sheet, encoding=settings.encoding)
+        _check_declared_headers(cells, settings)
+        self._cells = cells
+        self._given = [(name, c) for c in cells.columns for name in self._parameters_of(c.header)]
+        self._labels = [column for column in cells.columns if not wanted.matches(column.header)]
         self.origin = TableOrigin(
-            self._cells.source,
+            cells.source,
             str(file) if file else None,
             tuple((name, column.header) for name, column in self._given),
             tuple(column.header for column in self._labels),
         )
-        self._check_used_headers()
 
-    def axis(
-        self, axis_names: Collection[str], others: Collection[str] = ()
-    ) -> tuple[Axis, object]:
-        """The axis, and its description. The rest of the config gives the `others`."""
-        problems, form = Problems(), self._form
-        self._check_labels(axis_names, problems)
-        headers = [column.header for column in self._cells.columns]
-        for doubt in self._headers.doubts(headers, others):
-            warn(f"{self._cells.source}: {doubt}")
-        chosen = [
-            Chosen(name, column, DOMAINS[name], bool(self._headers.given_with_unit(column.header)))
-            for name, column in self._given
-        ]
-        with problems.collecting():
-            values = with_sigma(read_numbers(self._cells, chosen, form.decimal if form else None))
+    def axis(self, given: Collection[str] = ()) -> tuple[Axis, object]:
+        """The axis, and its description. `given` are all the parameters of the config."""
+        cells, settings, problems = self._cells, self._settings, Problems()
+        chosen = []
+        for name, column in self._given:
+            unit = unit_of(name, given)
+            is_money, least_percent = bool(unit.money or unit.bent), _LEAST_PERCENT.get(name, 1)
+            chosen.append(Chosen(name, column, DOMAINS[name], is_money, least_percent))
+            with problems.collecting():
+                self._check_column(name, column, is_money)
         problems.raise_any()
-        axis = Axis("table", values, {column.header: column.cells for column in self._labels})
-        if form and form.only:
-            axis = only_rows(axis, form.only, self._cells.source)
-        settings = form.model_dump(exclude_defaults=True) if form else {}
-        return axis, settings | {"rows": len(axis), "columns": headers}
+        values = read_numbers(cells, chosen, settings.decimal)
+        by_header = {column.header: values[name] for name, column in self._given}
+        refuse_totals(cells, [label.cells for label in self._labels], list(by_header.values()))
+        axis = Axis("table", with_sigma(values), {c.header: c.cells for c in self._labels})
+        for label, text in settings.only.items():
+            axis = _rows_with_label(axis, label, text, cells.source)
+        unstored = {"path"} if is_frame(settings.path) else None
+        described = settings.model_dump(exclude=unstored, exclude_defaults=True)
+        return axis, described | {"rows": len(axis), "columns": [c.header for c in cells.columns]}
 
-    def _read(self, source: object, headers: Headers) -> None:
-        wanted = Wanted(lambda header: bool(headers.parameters(header)), headers.names)
-        if self._form and isinstance(source, Path):
-            cells = read_file(source, wanted, sheet=self._form.sheet, encoding=self._form.encoding)
-        else:
-            cells = read_frame(source, wanted)
-        self._headers, self._cells = headers, cells
-        self._given = [(name, c) for c in cells.columns for name in headers.parameters(c.header)]
-        self._labels = [column for column in cells.columns if not wanted.matches(column.header)]
+    def _parameters_of(self, header: str) -> list[str]:
+        """The parameters that a column gives: none if it is a label."""
+        if (declared := self._declared.get(_plain(header))) is not None:
+            return declared
+        name = parameter_of_header(header)
+        return [name] if name else []
 
-    def _check_used_headers(self) -> None:
-        problems, present = Problems(), [column.header for column in self._cells.columns]
-        for name, header in self._headers.use.items():
-            if not any(same_header(header, other) for other in present):
-                problems.add(
-                    f"parameters.table.use.{name} = {shown(header)}: {self._cells.source} has no "
-                    f"such column.{did_you_mean(header, map(shown, present))} "
-                    f"Its columns are {shown(present)}"
-                )
-        problems.raise_any()
-
-    def _check_labels(self, axis_names: Collection[str], problems: Problems) -> None:
-        """Case does not count, since SQL engines ignore it."""
-        taken = {name.casefold(): f"the result column {name}" for name in RESERVED}
-        taken |= {name: f"the axis {name}" for name in axis_names}
-        for label in self.origin.labels:
-            if other := taken.get(label.casefold()):
-                problems.add(collision(self._cells.source, label, other))
-            taken.setdefault(label.casefold(), f"an earlier column {shown(label)}")
-
-
-def _is_frame(raw: object) -> bool:
-    return hasattr(raw, "__arrow_c_stream__") and hasattr(raw, "columns")
-
-
-def _frame_use(raw: object) -> dict[str, str]:
-    """A data frame's one setting, for the parameters that no header gives by its name alone."""
-    if not isinstance(raw, Mapping):
-        return {}
-    use = validated(Table, {**raw, "path": "a data frame"}, "parameters.table").use
-    if raw.keys() - {"path", "use"} or use.keys() - EXTRAS.keys():
-        raise InputError(
-            "parameters.table.path is a data frame, whose only setting is `use` for "
-            f"{', '.join(EXTRAS)}. For any other parameter, rename its columns"
-        )
-    return use
+    def _check_column(self, name: str, column: Column, is_money: bool) -> None:
+        """Refuse a column of words, and a unit that may hide a scale, as "q (x100)" does."""
+        where = f"{self._cells.source}, column {shown(column.header)}"
+        declared = _plain(column.header) in self._declared
+        if not declared and _holds_only_words(column):
+            raise InputError(
+                f"{where}: its header names the parameter {name}, but it holds no numbers. "
+                f"To keep it as a label, give the table labels = [{shown(column.header)}]"
+            )
+        unknown = header_unit(column.header).unknown
+        # Money may have any unit. A rate or a pure number has none but a period.
+        is_known = declared or is_money or not unknown or _parameter_spelt(unknown) == name
+        if unknown.endswith(("%", "‰")):
+            raise InputError(
+                f"{where}: it is unclear whether its numbers are in per cent. "
+                f'Name it "{name} (%)" if they are, and "{name}" if not'
+            )
+        if not is_known:
+            raise InputError(
+                f"{where}: this unit is not known, and may be a scale. If the numbers are in per "
+                f'cent, name the column "{name} (%)". To take them as they stand, give the table '
+                f"use = {{ {name} = {shown(column.header)} }}"
+            )
 
 
-def _settings(raw: object) -> Table:
-    if not isinstance(raw, Mapping | str | os.PathLike):
+@functools.lru_cache(maxsize=1024)
+def parameter_of_header(header: str) -> str | None:
+    """The parameter that a header names, by symbol or plain name, with or without a unit."""
+    return _parameter_spelt(header[:200]) or _parameter_spelt(split_unit(header)[0][:200])
+
+
+def _parameter_spelt(text: str) -> str | None:
+    """The parameter of "q", "Discount rate" or "Discount rate, q"."""
+    words = re.split(r"[\s_,:-]+", in_latin(text))
+    if name := parameter_named(text) or _PLAIN_NAMES.get(" ".join(words)):
+        return name
+    name = _PLAIN_NAMES.get(" ".join(words[:-1]))
+    return name if name == parameter_named(words[-1]) else None
+
+
+def _plain(header: str) -> str:
+    return " ".join(fold(header).split())
+
+
+def _holds_only_words(column: Column) -> bool:
+    if column.numbers is not None and not np.isnan(column.numbers).all():
+        return False
+    # Errors such as #N/A, and empty cells, have messages of their own.
+    top = column.cells[:_MOST_COMPARED].drop_null().to_pylist()
+    words = [cell for cell in top if re.match(r"\s*[^\W\d]", cell)]
+    return len(words) > 1 and not any(re.search(r"(?i)\d|∞|\binf", cell) for cell in top)
+
+
+def _read_settings(raw: object) -> Table:
+    if not (is_frame(raw) or isinstance(raw, Mapping | str | os.PathLike)):
         raise InputError(f'parameters.table = {shown(raw)}: it must be a path, as in "firms.csv"')
-    return validated(Table, raw if isinstance(raw, Mapping) else {"path": raw}, "parameters.table")
+    section = raw if isinstance(raw, Mapping) else {"path": raw}
+    settings = validated(Table, section, "parameters.table")
+    if is_frame(settings.path) and (settings.sheet or settings.encoding):
+        raise InputError("parameters.table.path is a data frame, which has no sheet or encoding")
+    return settings
 
 
-def _locate(text: str, folder: Path) -> Path:
+def _check_declared_headers(cells: Cells, settings: Table) -> None:
+    """Each header under `use` or `labels` must be in the table, and not under both."""
+    problems, present = Problems(), [column.header for column in cells.columns]
+    declared = [(f"use.{name} = {shown(header)}", header) for name, header in settings.use.items()]
+    declared += [(f"labels has {shown(header)}", header) for header in settings.labels]
+    for setting, header in declared:
+        if _plain(header) not in map(_plain, present):
+            problems.add(
+                f"parameters.table.{setting}: {cells.source} has no such column."
+                f"{did_you_mean(header, map(shown, present))} Its columns are {shown(present)}"
+            )
+    for header in settings.labels:
+        if _plain(header) in map(_plain, settings.use.values()):
+            problems.add(f"parameters.table has {shown(header)} under use and labels. Keep one")
+    problems.raise_any()
+
+
+def _rows_with_label(axis: Axis, name: str, text: str, source: str) -> Axis:
+    """The rows that one entry of `only` keeps."""
+    where = f"parameters.table.only.{name} = {shown(text)}"
+    # A config's keys arrive folded, and with Greek letters spelt out.
+    header = next((h for h in axis.labels if _plain(parameter_named(h) or h) == _plain(name)), None)
+    if header is None:
+        raise InputError(
+            f"{where}: {source} has no such label.{did_you_mean(name, axis.labels)} "
+            f"Its labels are {shown(list(axis.labels))}"
+        )
+    distinct = axis.labels[header].unique()
+    texts = [as_text(label) for label in distinct.to_pylist()]
+    if text not in texts:
+        hint = did_you_mean(shown(text), map(shown, texts[:_MOST_COMPARED]))
+        raise InputError(f"{where}: no row of {source} has it.{hint} They have {shown(texts)}")
+    wanted = distinct.filter(pa.array([other == text for other in texts]))
+    kept = np.asarray(pc.is_in(axis.labels[header], wanted))
+    return Axis(
+        axis.name,
+        {parameter: values[kept] for parameter, values in axis.values.items()},
+        {label: cells.filter(kept) for label, cells in axis.labels.items()},
+    )
+
+
+def _locate(text: str, folders: Sequence[Path]) -> Path:
+    """The one file that a path can mean."""
     where = f"parameters.table = {shown(text)}"
     if is_uri(text):
         raise InputError(f"{where}: it must be a local file")
@@ -141,9 +212,15 @@ def _locate(text: str, folder: Path) -> Path:
         given = Path(tidy_path(text))
     except ValueError as error:
         raise InputError(f"{where}: {error}") from None
-    path = folder / given
-    if os.path.isfile(path):
-        return path
+    paths = [folder / given for folder in folders]
+    if files := [path for path in paths if os.path.isfile(path)]:
+        if not os.path.samefile(files[0], files[-1]):
+            raise InputError(
+                f"{where}: it may mean {files[0].absolute()}, beside the config, or "
+                f"{files[-1].absolute()}, in the working directory. Give one of these full paths"
+            )
+        return files[0]
+    path = paths[0]
     if os.path.exists(path):
         raise InputError(f"{where}: {path} is not a file")
     if os.path.exists(given):

@@ -13,6 +13,7 @@ from lzjax._model.quantities.catalogue import USUAL, VALUES, Quantity
 from lzjax._model.quantities.formula import Formula, Output, nodes_in
 from lzjax._model.quantities.lookup import extras_in, named
 from lzjax._model.quantities.optimum import Optimum
+from lzjax._sweep.plan.draws import FirmDraws, group_draws
 from lzjax._sweep.plan.grid import Grid
 from lzjax._sweep.plan.summary import Summary
 
@@ -47,6 +48,10 @@ class Contents:
         """Those of cap, power and fixed_cost that are in use. Every formula goes by them."""
         self.results = (*implied_results(self.given), *asked)
         self.summarised = Grid(tuple(a for a in grid.axes if summary and a.name in summary.axes))
+        self.draws: FirmDraws | None = None
+        """The firms of a summarised table of draws. They are the first axis of the rows."""
+        if summary and summary.by_firm:
+            self.draws = group_draws(grid.axis_of(summary.by_firm[0]), summary.by_firm)
         self.statistics = summary.statistics(map(self.quantity, self.results)) if summary else {}
         """What a summary stores in place of the results."""
 
@@ -60,7 +65,19 @@ class Contents:
 
     def grid_of(self, table: str) -> Grid:
         axes = self.grid.holding((*FIRM, *EXTRAS, *_COSTS[table], *OPTIONAL)).axes
-        return Grid(tuple(axis for axis in axes if axis not in self.summarised.axes))
+        firms = [self.draws.firms] if self.draws else []
+        return Grid((*firms, *(axis for axis in axes if axis not in self.summarised.axes)))
+
+    def behind(self, firm: int) -> tuple[range, ...]:
+        """The positions on each summarised axis that go into one firm's rows of a summary.
+
+        Those of a table of draws count along `draws.order`. Without one, `firm` does not matter.
+        """
+        draws = self.draws
+        return tuple(
+            draws.span(firm) if draws and axis.labels else range(len(axis))
+            for axis in self.summarised.axes
+        )
 
     @cached_property
     def cells(self) -> Grid:
@@ -89,7 +106,7 @@ class Contents:
         names = [name for name in dict.fromkeys(order) if name in given or name in results]
         names += [CELL] * (table != FLAT)
         types = dict.fromkeys(given, pa.float64()) | dict.fromkeys(CODES, _NAMED)
-        types |= {name: pa.float64() for name, share in self.statistics.items() if not share.of}
+        types |= {name: pa.float64() for name, found in self.statistics.items() if found.is_share}
         types[CELL] = pa.int64()
         number = pa.from_numpy_dtype(np.dtype(self.dtype))
         labels = [(name, label.type) for axis in axes for name, label in axis.labels.items()]

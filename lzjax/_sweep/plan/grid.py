@@ -30,7 +30,21 @@ class Axis:
     scale: Literal["linear", "log"] = "linear"
 
     def __len__(self) -> int:
-        return len(next(iter(self.values.values())))
+        return len(next(iter((self.values or self.labels).values())))
+
+
+@dataclass(frozen=True, eq=False)
+class FirmAxis(Axis):
+    """The firms whose draws a summary is taken over. It has their labels, and no values."""
+
+    drawn: frozenset[str] = frozenset()
+    """The parameters that each firm has draws of."""
+
+
+def varies_along(axis: Axis, parameters: Collection[str]) -> bool:
+    """Whether a function of these parameters can change along an axis."""
+    own = axis.drawn if isinstance(axis, FirmAxis) else axis.values
+    return any(name in own for name in parameters)
 
 
 def ranges(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
@@ -74,7 +88,7 @@ class Grid:
 
     def holding(self, parameters: Collection[str]) -> "Grid":
         """The grid of just those axes along which a function of `parameters` can change."""
-        return Grid(tuple(a for a in self.axes if any(name in a.values for name in parameters)))
+        return Grid(tuple(a for a in self.axes if varies_along(a, parameters)))
 
     def axis_of(self, column: str) -> Axis:
         return next(axis for axis in self.axes if column in axis.values or column in axis.labels)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from lzjax._sweep.plan.contents import Contents
@@ -43,6 +44,6 @@ class SweepSpec:
     def points(self) -> int:
         return math.prod(len(axis) for axis in self.axes)
 
-    @property
+    @cached_property
     def contents(self) -> Contents:
         return Contents(Grid(self.axes), self.dtype, self.columns, self.summary)

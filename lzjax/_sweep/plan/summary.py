@@ -21,7 +21,8 @@ class Statistic:
     name: str
     label: str
     of: Quantity | None = None
-    """None for a share."""
+    """The result that it describes. None for the share of a regime."""
+    is_share: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,18 @@ class Summary:
     """Those that it is taken over, in row order."""
     quantiles: tuple[float, ...] = ()
     """Rising, between 0 and 1."""
+    by_firm: tuple[str, ...] = ()
+    """The labels of a summarised table of draws that tell its firms apart. Each has its rows."""
+    has_undefined: bool = True
+    """Whether it has the columns NAME_undefined, which format versions 3 and 4 lack."""
 
     def statistics(self, results: Iterable[Quantity]) -> dict[str, Statistic]:
         """By name, in the order of the columns."""
         kinds = MOMENTS | {_suffix(p): f"{100 * p:g}% quantile" for p in self.quantiles}
-        found = [Statistic(f"share_{name}", _chance_of(name)) for name in SHARES]
+        kinds |= {"undefined": "Undefined share"} if self.has_undefined else {}
+        found = [Statistic(f"share_{name}", _chance_of(name), is_share=True) for name in SHARES]
         found += [
-            Statistic(f"{of.name}_{kind}", label, of)
+            Statistic(f"{of.name}_{kind}", label, of, is_share=kind == "undefined")
             for of in results
             if of.name not in CODES
             for kind, label in kinds.items()
@@ -45,7 +51,8 @@ class Summary:
 
     def __str__(self) -> str:
         quantiles = ", ".join(f"0.{_digits(p)}" for p in self.quantiles)
-        return ", ".join(self.axes) + (f", with the quantiles {quantiles}" if quantiles else "")
+        over = ", ".join(self.axes) + ", firm by firm" * bool(self.by_firm)
+        return over + (f", with the quantiles {quantiles}" if quantiles else "")
 
 
 def _digits(level: float) -> str:

@@ -64,7 +64,8 @@ def _attributes(quantity: Quantity) -> dict[str, Any]:
 
 def _summary_attributes(statistic: Statistic) -> dict[str, Any]:
     if of := statistic.of:
-        return {"long_name": f"{of.label}: {statistic.label.lower()}", "units": str(of.unit)}
+        units = "1" if statistic.is_share else str(of.unit)
+        return {"long_name": f"{of.label}: {statistic.label.lower()}", "units": units}
     return {"long_name": statistic.label, "units": "1"}
 
 

@@ -71,6 +71,13 @@ def _described(contents: Contents) -> Iterator[tuple[str, Meaning]]:
         if statistic.of is None:
             text = f"Its share of the row's points, {over}."
             yield name, Meaning("result", statistic.label, text, is_share=True)
+        elif statistic.is_share:
+            text = (
+                f"The share of the row's solved points at which {statistic.of.name} does not "
+                "exist. Its other columns leave those out."
+            )
+            title = f"{statistic.of.label}: {statistic.label.lower()}"
+            yield name, Meaning("result", title, text, is_share=True)
         else:
             of = _result(statistic.of)
             text = f"{statistic.label} of {statistic.of.name}, {over}. {of.text}"

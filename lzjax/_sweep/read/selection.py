@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def narrowed(axis: Axis, positions: Positions) -> Axis:
         return axis
     values = {name: column[positions] for name, column in axis.values.items()}
     labels = {name: column.take(positions) for name, column in axis.labels.items()}
-    return Axis(axis.name, values, labels, axis.scale)
+    return replace(axis, values=values, labels=labels)
 
 
 def _is_one(wanted: Any) -> bool:

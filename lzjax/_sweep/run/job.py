@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
+from lzjax._base.problems import Problems, shown
 from lzjax._sweep.plan.contents import FLAT
 from lzjax._sweep.plan.parts import Plan, count_roots, make_plan
 from lzjax._sweep.plan.spec import SweepSpec
@@ -19,6 +20,7 @@ from lzjax._sweep.store.survey import Survey, take_survey
 _MANY_ROWS, _MANY_BYTES = 5e8, 1e9
 _MOST_FILES = 10_000_000
 
+# The parameters that only some columns use, with one such column for each.
 _USES = {"b": "policy_cost", "horizon": "ruin_probability", "max_ruin": "solvent_threshold"}
 
 
@@ -52,6 +54,8 @@ class Job:
                 columns=claim.resumed.manifest.columns,
             )
             plan, before = claim.resumed.plan, take_survey(claim.resumed, "footers", shard)
+        else:
+            _refuse_unused(spec)
         rates = _bytes_a_summary_row(spec) if spec.summary else bytes_a_row(spec, plan)
         return cls(spec, plan, shard, folder, claim, before, rates)
 
@@ -66,7 +70,7 @@ class Job:
         return sum(span.stop - span.start for _, span in self.plan.spans(self.shard) if span)
 
     def describe(self) -> list[str]:
-        spec, contents = self.spec, self.spec.contents
+        spec = self.spec
         grid = describe_grid(((axis.name, len(axis)) for axis in spec.axes), spec.points)
         lines = [
             f"{grid} from {amounts.count(count_roots(spec), 'root')}, in {spec.dtype}",
@@ -76,12 +80,6 @@ class Job:
         lines += describe_table(spec.table) if spec.table else []
         if spec.columns:
             lines.append(f"Extra columns: {', '.join(spec.columns)}")
-        for name, example in _USES.items():
-            used = any(name in contents.quantity(column).parameters for column in spec.columns)
-            if name in contents.given and not used:
-                lines.append(
-                    f'No column uses {name}: add one under [output], as in columns = ["{example}"]'
-                )
         if self.shard[1] > 1:
             lines.append(f"Shard {self.shard[0]}/{self.shard[1]} has {self.files:,} of the files")
         if self.before.done:
@@ -133,9 +131,26 @@ class Job:
         ]
 
 
+def _refuse_unused(spec: SweepSpec) -> None:
+    """A parameter in the rows would seem to have shaped the results beside it."""
+    contents, problems = spec.contents, Problems()
+    used = {name for column in spec.columns for name in contents.quantity(column).parameters}
+    headers = dict(spec.table.parameters if spec.table else ())
+    for name, example in _USES.items():
+        if name in contents.given - used:
+            remedy = f"remove {name}"
+            if name in headers:
+                remedy = f"keep it as a label: give the table labels = [{shown(headers[name])}]"
+            problems.add(
+                f"{name} is given, but no column uses it. Add one under [output], as in "
+                f'columns = ["{example}"], or {remedy}'
+            )
+    problems.finish("the config")
+
+
 def _bytes_a_summary_row(spec: SweepSpec) -> dict[str, float]:
     """Statistics hardly compress, while shares and parameters take next to nothing."""
-    numbers = sum(bool(statistic.of) for statistic in spec.contents.statistics.values())
+    numbers = sum(not statistic.is_share for statistic in spec.contents.statistics.values())
     return {FLAT: numbers * (8 if spec.dtype == "float64" else 4)}
 
 

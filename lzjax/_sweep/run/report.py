@@ -5,10 +5,8 @@ from collections.abc import Iterable
 
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import EXTRAS, ONLY_WITH_COLUMNS
 from lzjax._base.problems import shown
 from lzjax._base.terminal import escaped
-from lzjax._sweep.config.lookalikes import lookalikes
 from lzjax._sweep.plan.spec import SweepSpec, TableOrigin
 from lzjax._sweep.plan.tally import FAILURES, REGIMES, Tally
 from lzjax._sweep.store.counts import count_done
@@ -34,6 +32,7 @@ def summary_lines(sweep: SweepSpec | Manifest, rows: int) -> list[str]:
     if not sweep.summary:
         return []
     each = amounts.count(sweep.points // rows, "point")
+    each += " on average" * bool(sweep.points % rows)  # Firms may differ in their number of draws.
     return [f"Summarised over {sweep.summary}: {amounts.count(rows, 'row')} of {each}"]
 
 
@@ -43,15 +42,10 @@ def describe_table(table: TableOrigin) -> list[str]:
     labels = [shown(label) for label in table.labels[:_MOST_HEADERS]]
     if rest := len(table.labels) - len(labels):
         labels.append(f"and {rest:,} more")
-    lines = [
+    return [
         f"Parameters in {table.source}: {', '.join(given)}",
         f"Labels: {', '.join(labels) or 'none'}",
     ]
-    used = {name for name, _ in table.parameters}
-    for label, name in lookalikes(table.labels, {*EXTRAS, *ONLY_WITH_COLUMNS} - used):
-        header, what = shown(label), "the threshold b" if name == "b" else "a parameter"
-        lines.append(f"  To make {header} {what}, give the table use = {{ {name} = {header} }}")
-    return lines
 
 
 def count_regimes(result: Result, survey: Survey) -> Tally:

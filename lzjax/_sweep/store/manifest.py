@@ -15,7 +15,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lzjax._base.parameters import EXTRAS, ONLY_WITH_COLUMNS
 from lzjax._sweep.plan.grid import Axis, ranges
 from lzjax._sweep.plan.parts import Plan
 from lzjax._sweep.plan.spec import SweepSpec
@@ -24,7 +23,7 @@ from lzjax._version import __version__
 
 MANIFEST = "_manifest.json"
 FORMAT = "lzjax-sweep"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 AXES = "_axes"
 
 
@@ -74,6 +73,7 @@ class Manifest:
     """The name of the scenario table's file, past any links, so that no export replaces it."""
     replaces: tuple[str, ...] = ()
     """The ids of the sweeps that --overwrite deleted here. A late file of theirs goes too."""
+    format_version: int = FORMAT_VERSION
 
     @classmethod
     def of(cls, spec: SweepSpec, plan: Plan, device: str) -> "Manifest":
@@ -102,21 +102,12 @@ class Manifest:
     def given(self) -> set[str]:
         return {name for axis in self.axes for name in axis.parameters}
 
-    @property
-    def format_version(self) -> int:
-        """The lowest that can hold it, so that older releases read whatever they can."""
-        if self.given & EXTRAS.keys():
-            return 4
-        if self.summary:
-            return 3
-        return 2 if self.columns or self.given & {*ONLY_WITH_COLUMNS} else 1
-
     @cached_property
     def id(self) -> str:
         """The same for every process that plans the same sweep. Each file repeats it."""
         axes = [[axis.name, axis.length, axis.sha256] for axis in self.axes]
         tables = [[t.name, t.rows, t.rows_per_file, t.rows_per_group] for t in self.plan.tables]
-        summary = [[self.summary.axes, self.summary.quantiles]] if self.summary else []
+        summary = [list(self._summary_fields().values())] if self.summary else []
         text = json.dumps([self.layout, self.dtype, axes, tables, *self.columns, *summary])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -130,7 +121,7 @@ class Manifest:
     def to_fields(self) -> dict[str, Any]:
         fields = asdict(self)
         head = {"format": FORMAT, "format_version": self.format_version, "id": self.id}
-        tables = fields.pop("plan")["tables"]
+        tables, fields["summary"] = fields.pop("plan")["tables"], self._summary_fields()
         if self.format_version == 1:
             del fields["columns"]
         for key in ("summary", "table_file", "replaces"):
@@ -139,6 +130,12 @@ class Manifest:
         whole = head | {"points": self.points} | fields | {"tables": tables}
         text = json.dumps(whole, sort_keys=True, allow_nan=False)
         return whole | {"checksum": hashlib.sha256(text.encode()).hexdigest()[:32]}
+
+    def _summary_fields(self) -> dict[str, Any]:
+        if self.summary is None:
+            return {}
+        fields = {"axes": self.summary.axes, "quantiles": self.summary.quantiles}
+        return fields | ({"by_firm": self.summary.by_firm} if self.format_version >= 5 else {})
 
     def to_json(self) -> bytes:
         return json.dumps(self.to_fields(), indent=2).encode() + b"\n"

@@ -61,17 +61,25 @@ def _from_fields(fields: dict[str, Any]) -> Manifest:
 
     fields = {"columns": [], "summary": None, "table_file": "", "replaces": []} | fields
     check_fields(fields)
-    stored = fields["summary"]
     parsed = {
         "axes": tuple(known(AxisRecord, entry) for entry in fields["axes"]),
         "plan": Plan(tuple(known(Table, entry) for entry in fields["tables"])),
         "columns": tuple(fields["columns"]),
-        "summary": Summary(tuple(stored["axes"]), tuple(stored["quantiles"])) if stored else None,
+        "summary": _summary_of(fields),
         "replaces": tuple(fields["replaces"]),
     }
     manifest: Manifest = known(Manifest, fields | parsed)
     derived = manifest.to_fields()
-    given = {"checksum": derived["checksum"]} | fields  # Older releases wrote none.
-    if any(given[key] != derived[key] for key in ("format_version", "id", "points", "checksum")):
+    given = {"checksum": derived["checksum"]} | fields  # The checksum is optional.
+    if any(given[key] != derived[key] for key in ("id", "points", "checksum")):
         raise ValueError
     return manifest
+
+
+def _summary_of(fields: dict[str, Any]) -> Summary | None:
+    if not (stored := fields["summary"]):
+        return None
+    axes, quantiles = tuple(stored["axes"]), tuple(stored["quantiles"])
+    if fields["format_version"] < 5:
+        return Summary(axes, quantiles, has_undefined=False)
+    return Summary(axes, quantiles, tuple(stored["by_firm"]))

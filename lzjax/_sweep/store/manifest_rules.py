@@ -10,6 +10,7 @@ from lzjax._sweep.plan.contents import BAILOUT, DIVIDEND, TABLES
 _AXIS = {"name": str, "length": int, "scale": str, "sha256": str}
 _SHAPE = {
     **dict.fromkeys(("id", "layout", "dtype", "device", "created", "table_file"), str),
+    "format_version": int,
     "points": int,
     "versions": {"lzjax": str},
     "config": {"parameters": {}},
@@ -29,16 +30,21 @@ def check_fields(fields: Mapping[str, Any]) -> None:
     axes, summary = fields["axes"], fields["summary"]
     _check_axes(axes)
     _require(sorted(fields["config"]["parameters"]) == sorted(axis["name"] for axis in axes))
+    by_firm: list[str] = []
     if summary is not None:
         _require(_fits(summary, {"axes": [str], "quantiles": [float]}))
         _require(fields["layout"] == "flat" and all(0 < p < 1 for p in summary["quantiles"]))
         _require(bool(summary["axes"]) and {*summary["axes"]} <= {axis["name"] for axis in axes})
+        by_firm = summary["by_firm"] if fields["format_version"] >= 5 else []
+        labels = [name for a in axes if a["name"] in summary["axes"] for name in a["labels"]]
+        _require(_fits(by_firm, [str]) and {*by_firm} <= {*labels})
         axes = [axis for axis in axes if axis["name"] not in summary["axes"]]
     tables = fields["tables"]
     _require(tuple(table["name"] for table in tables) == TABLES[fields["layout"]])
     for table in tables:
         own = (a for a in axes if a["parameters"] != [_LEFT_OUT.get(table["name"])])
-        _require(table["rows"] == math.prod(axis["length"] for axis in own))
+        firms, rest = divmod(table["rows"], math.prod(axis["length"] for axis in own))
+        _require(not rest and (firms == 1 or bool(by_firm)))
         _require(table["rows_per_file"] % table["rows_per_group"] == 0)
 
 
@@ -51,7 +57,7 @@ def _check_axes(axes: list[dict[str, Any]]) -> None:
         _require(bool(parameters) and (name in parameters or name not in DOMAINS))
         _require(axis["scale"] in ("linear", "log"))
         _require(name == "table" or not labels)
-        _require(len(labels) == len({*labels}) and "x" not in labels)
+        _require(len(labels) == len({*labels}) and {*labels}.isdisjoint(given))
 
 
 def _fits(value: Any, shape: Any) -> bool:

@@ -24,7 +24,12 @@ def matching_axes(result: Result, spec: SweepSpec) -> tuple[Axis, ...]:
     if set(manifest.columns) != set(spec.columns):  # In another order, the stored one holds.
         old, new = (", ".join(names) or "none" for names in (manifest.columns, spec.columns))
         differences.append(f"output.columns: {old} there, {new} here")
-    if manifest.summary != spec.summary:
+    if manifest.summary and spec.summary and not manifest.summary.has_undefined:
+        differences.append(
+            f"the summary's columns: format version {manifest.format_version} there has no "
+            "NAME_undefined, so it cannot be continued"
+        )
+    elif manifest.summary != spec.summary:
         old, new = (summary or "none" for summary in (manifest.summary, spec.summary))
         differences.append(f"output.summarise: {old} there, {new} here")
     records = {record.name: record for record in manifest.axes}
@@ -78,6 +83,11 @@ def _drawn_alike(stored: Axis, axis: Axis) -> bool:
 def _first_change(stored: Axis, axis: Axis) -> str:
     if len(stored) != len(axis):
         return f"{len(stored):,} rows there, {len(axis):,} here"
+    if stored.values.keys() != axis.values.keys():
+        return (
+            f"it gives {', '.join(stored.values)} there, and {', '.join(axis.values)} here. "
+            "To keep a column as a label, name it under the table's labels"
+        )
     old, new = ({**side.values, **side.labels} for side in (stored, axis))
     if old.keys() != new.keys():
         return f"columns {', '.join(old)} there, {', '.join(new)} here"

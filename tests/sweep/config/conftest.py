@@ -45,14 +45,14 @@ def refusal():
 
 @pytest.fixture
 def table_alone(tmp_path):
-    """The columns of a table whose config lacks the parameters `lacking`."""
+    """The columns of a table, without the rest of a config."""
 
-    def run(content, lacking="K S", **settings):
+    def run(content, **settings):
         if isinstance(content, str | bytes):
             path = tmp_path / "firms.csv"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
             content = {"path": path, **settings}
-        axis, _ = ScenarioTable(content, tmp_path, False, lacking.split()).axis(["table"])
+        axis, _ = ScenarioTable(content, [tmp_path]).axis()
         return {name: column.tolist() for name, column in {**axis.labels, **axis.values}.items()}
 
     return run

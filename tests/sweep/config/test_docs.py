@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from lzjax._sweep.config import load_spec, schema
-from lzjax._sweep.config.table import RESERVED
+from lzjax._sweep.config.load import RESERVED
 
 DOCS = Path(__file__).parents[3] / "docs"
 CONFIG, TABLES = ((DOCS / name).read_text("utf-8") for name in ("config.md", "tables.md"))

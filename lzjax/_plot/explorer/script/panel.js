@@ -20,7 +20,8 @@ function numberRow({ name, title, meaning }) {
 function listedColumns() {
   const stem = (name) => name.replace(/_[^_]+$/, "");
   const related = ({ name }) =>
-    [stem(state.column), "threshold"].includes(stem(name)) && !columns[name].chance;
+    [stem(state.column), "threshold"].includes(stem(name)) &&
+    (!columns[name].chance || (name.endsWith("_undefined") && valueAt(name, state.point) > 0));
   const telling = ({ name }) => name !== "regime" && (name !== "status" || hasFailed(state.point));
   const shown = ({ name }) => name === state.column && name !== "regime";
   return [

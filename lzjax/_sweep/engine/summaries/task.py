@@ -80,6 +80,9 @@ class Task:
         lengths = [len(axis) for axis in contents.grid_of(FLAT).axes]
         first = next(rectangles(lengths, 0, min(rows, contents.grid_of(FLAT).rows)))
         summarised = tuple(map(len, contents.summarised.axes))
+        if draws := contents.draws:  # A box holds one firm, since each has draws of its own.
+            first = (range(1), *first[1:])
+            summarised = tuple(map(len, contents.behind(draws.largest)))
         least = (1,) * self.kept + (summarised if self.millionths else (1,) * len(summarised))
         formulas = self.formulas.values()
         faces = [self.face(call.parameters) for call in calls_in(formulas)]
@@ -91,9 +94,11 @@ class Task:
 
 
 def axis_values(contents: Contents) -> Columns:
-    """By parameter, in the sweep's dtype."""
-    values = (item for axis in contents.grid.axes for item in axis.values.items())
-    return {name: narrow(column, contents.dtype) for name, column in values}
+    """Each parameter's values in the sweep's dtype, with the draws of a firm side by side."""
+    values = {name: column for axis in contents.grid.axes for name, column in axis.values.items()}
+    if draws := contents.draws:
+        values |= {name: values[name][draws.order] for name in draws.firms.drawn}
+    return {name: narrow(column, contents.dtype) for name, column in values.items()}
 
 
 def count_codes(xp: ModuleType, regime: Any, status: Any) -> Any:

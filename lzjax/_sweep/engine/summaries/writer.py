@@ -70,16 +70,21 @@ class Summariser:
 
     def _merged(self, start: int, stop: int, advance: Advance) -> Iterator[tuple]:
         """The numbers of some rows, and all their boxes as one. Merged in order, for equal bits."""
-        kept, summarised = self._task.kept, self._contents.summarised
+        kept, shape = self._task.kept, self._reducer.shape
         boxes = (
             box
-            for rows in rectangles([len(axis) for axis in self._grid.axes], start, stop)
-            for box in cut((*rows, *(range(len(a)) for a in summarised.axes)), self._reducer.shape)
+            for rectangle in rectangles([len(axis) for axis in self._grid.axes], start, stop)
+            for rows in cut(rectangle, shape[:kept])
+            for box in cut((*rows, *self._behind(rows)), shape)
         )
         for sides, group in itertools.groupby(self._reduced(boxes, advance), lambda b: b[0][:kept]):
             strides = map(self._grid.stride, self._grid.axes)
             rows = sum(map(np.multiply, np.ix_(*sides), strides))
             yield np.ravel(rows), functools.reduce(_merge, (reduced for _, reduced in group))
+
+    def _behind(self, box: Box) -> Box:
+        """All the summarised points of a box's rows. Their firm, if any, is the first side."""
+        return self._contents.behind(box[0].start if self._contents.draws else 0)
 
     def _reduced(self, boxes: Iterator[Box], advance: Advance) -> Iterator[tuple[Box, Reduced]]:
         """In order, with only a few calls ahead."""
@@ -91,7 +96,7 @@ class Summariser:
         while ahead:
             batch, call = ahead.popleft()
             for box, (counts, numbers) in zip(batch, call.result(), strict=True):
-                advance(math.prod(map(len, box)) / self._contents.summarised.rows)
+                advance(math.prod(map(len, box)) / math.prod(map(len, self._behind(box))))
                 yield box, Reduced(counts.astype(np.int64), widened(numbers))
             ahead.extend(itertools.islice(calls, 1))
 
@@ -104,8 +109,10 @@ class Summariser:
 
     def _fill(self, columns: Columns, rows: np.ndarray, whole: Reduced) -> None:
         counts = [*whole.counts[: len(REGIMES)], whole.counts[len(REGIMES) :].sum(0)]
-        shares = np.array(counts) / float(self._contents.summarised.rows)
-        numbers = np.stack(finished(whole.numbers), 1).reshape(-1, len(rows))
+        shares, solved = np.array(counts) / sum(counts), sum(counts[:-1])
+        with np.errstate(invalid="ignore"):  # A row with no solved point gets NaN.
+            undefined = (solved - whole.numbers.size) / solved
+        numbers = np.stack([*finished(whole.numbers), undefined], 1).reshape(-1, len(rows))
         for column, values in zip(columns.values(), [*shares, *numbers], strict=True):
             column[rows] = values
 
