@@ -32,12 +32,7 @@ def report(cli, tmp_path):
             given["table"] = '"firms.parquet"'
         config, out = tmp_path / "c.toml", tmp_path / "board.html"
         lines = "".join(f"{n} = {v}\n" for n, v in given.items())
-        output = (
-            '[output]\ncolumns = ["solvency_cost"]'
-            if table is not None and "max_ruin" in table
-            else ""
-        )
-        config.write_text(f"[parameters]\n{lines}{output}")
+        config.write_text(f"[parameters]\n{lines}")
         outcome = cli("report", config, "--out", out)
         return outcome._replace(out=out.read_text("utf8") if out.exists() else None)
 
@@ -164,13 +159,27 @@ def test_draws_give_chances_and_an_unsure_regime_says_so(report):
     assert "uncertain" not in narrow
 
 
-def test_drawn_firms_that_share_a_surplus_get_a_warning(report):
+def test_drawn_firms_cannot_share_a_surplus(report):
     table = {"firm": ["A", "A", "", ""], "region": "North", "draw": [0, 1] * 2, "mu": 8}
-    _, page, err = report(table, x=150)
-    assert "all 2 firms get the config's x, S, P." in err
+    for draws in (table, {"firm": ["A", "B"], "draw": 0, "mu": 8}):
+        code, page, err = report(draws, x=150)
+        assert (code, page) == (2, None)
+        assert '--set "table.only.firm=A" --set x=' in err
+    _, page, err = report(table | {"x": [150, 150, 60, 60]})
     assert "Firm 2 Regime: uncertain region : North" in text_of(page)
     assert "threshold is 38.2 in at least 90%" in page
-    assert "Warning" not in report(table | {"x": [150, 150, 60, 60]}).err
+    assert "Warning" not in err
+
+
+def test_the_page_has_what_fit_found(report):
+    fit = {"fit_mu": 7.954, "fit_sigma": 43.73, "fit_periods": 25, "fit_years": 25.0}
+    table = {"draw": [0, 1], "mu": [7, 9], **fit}
+    page = text_of(report(table | {"fit_verdict": "does not fit: heavy tails"}).out)
+    assert "The firm The model does not fit the accounts." in page
+    assert "The model does not fit the accounts: heavy tails." in page
+    assert "25 years of accounts, which estimate μ at 7.95 and σ at 43.7." in page
+    assert "fit_" not in page
+    assert "does not fit" not in report(table | {"fit_verdict": "passed"}).out
 
 
 def test_infinity_is_spelt_one_way(report):
@@ -215,23 +224,26 @@ def test_refusals(report, table, changes, message):
     assert (code, page, message in err) == (2, None, True), err
 
 
-def test_what_is_left_out_is_said(report):
-    code, page, err = report({"mu": [8], "b": [100]}, horizon=1, max_ruin=0.1)
-    assert (code, "solvency" in page.lower()) == (0, False)
-    for words in ('use = { b = "b" }', "horizon, which needs x", "max_ruin, which needs horizon"):
+def test_what_it_could_not_use_is_refused(report):
+    for table, given, words in [
+        ({"mu": [8], "b": [100]}, {}, "b only with x"),
+        (None, {"horizon": 1}, "horizon only with x"),
+        (None, {"x": 1, "max_ruin": 0.1}, "max_ruin only with horizon"),
+        ({"x (EUR m)": [60]}, {"x": 150}, "x is given twice"),
+    ]:
+        code, page, err = report(table, **given)
+        assert (code, page) == (2, None)
         assert words in err
 
 
-def test_a_table_is_found_here_unless_it_is_beside_the_config(cli, tmp_path, monkeypatch):
+def test_a_table_may_be_in_the_working_directory(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("in").mkdir()
     given = "".join(f"{n} = {v}\n" for n, v in INSURER.items() if n != "mu")
     Path("in/c.toml").write_text(f"[parameters]\n{given}")
-    for file, name in (("t.csv", "Here"), ("in/t.csv", "Beside")):
-        Path(file).write_text(f"firm,mu\n{name},8\n")
-        outcome = cli("report", "in/c.toml", "--set", 'table="t.csv"', "--out", "a.html")
-        assert name in Path("a.html").read_text("utf8")
-        assert ("Warning" in outcome.err) == (name == "Beside")
+    Path("t.csv").write_text("firm,mu\nHere,8\n")
+    assert cli("report", "in/c.toml", "--set", 'table="t.csv"', "--out", "a.html").code == 0
+    assert "Here" in Path("a.html").read_text("utf8")
     Path("link.html").symlink_to("in/c.toml")
     assert cli("report", "in/c.toml", "--set", "table=t.csv", "--out", "link.html").code == 2
 
@@ -318,7 +330,7 @@ def test_a_fixed_cost_reaches_the_advice_the_draws_and_the_first_table(report, q
     assert re.search(r"Tight .* never now 1.2", text_of(page))
 
 
-def test_a_column_named_cap_is_a_label(report):
-    _, page, err = report({"firm": ["A"], "mu": [8], "Cap (EUR m)": [1]})
-    assert "is a label, and does not give cap" in err
-    assert "below 38.2" in page
+def test_a_cap_and_a_fixed_cost_in_the_table_are_used(report):
+    page = text_of(report({"firm": ["A"], "Cap (EUR m)": [12], "Fixed cost": [5]}).out)
+    assert "Regime: pure dividend" in page
+    assert "below 12.1" in page

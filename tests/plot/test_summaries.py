@@ -108,7 +108,10 @@ def test_the_caption_owns_up_to_failed_and_infinite_points(summary):
 def test_what_needs_every_point_is_refused(summary, tmp_path):
     folder = summary("mu", mu=MU, K=[0, 1], S=[1, 2], beta=span(1, 2, 7))
     for options, advice in [
-        ({"column": "threshold"}, "summaries: threshold_mean, .*, threshold_q90$"),
+        (
+            {"column": "threshold"},
+            "summaries: threshold_mean, .*, threshold_q90, threshold_undefined$",
+        ),
         ({"column": "status"}, "summaries: share_failed"),
         ({"column": "value_share"}, 'Add "value_share" to output.columns'),
         ({"column": "share_bailuot"}, "Did you mean.*share_bailout"),
@@ -125,3 +128,21 @@ def test_what_needs_every_point_is_refused(summary, tmp_path):
     with pytest.raises(ValueError, match="a function needs every point"):
         lzjax.plot.explorer(folder, tmp_path / "map.html", column=abs)
     assert len(lzjax.plot.sweep(folder, at={"beta": [1, 2]})) == 6
+
+
+def test_a_figure_of_draws_is_of_one_firm_and_says_what_it_leaves_out(summary):
+    draws = {
+        "firm": ["A"] * 3 + ["B"] * 2,
+        "draw": [0, 1, 2, 0, 1],
+        "mu": [0.1, 0.2, 0.3, 0.7, 0.8],
+    }
+    draws["fit_verdict"] = ["passed"] * 3 + ["does not fit: growth"] * 2
+    folder = summary("table", table=pd.DataFrame(draws), K=[0, 1, 2], S=[0.1, 2])
+    for firm, extent in [
+        ("A", "3 points: μ from 0.1 to 0.3"),
+        ("B", "2 points: μ from 0.7 to 0.8"),
+    ]:
+        said = " ".join(texts(lzjax.plot.sweep(folder, at={"firm": firm})[0]))
+        assert f"Over {extent}" in said
+        assert ("The model does not fit the accounts." in said) == (firm == "B")
+    assert len(lzjax.plot.sweep(folder, panels="firm")) == 6

@@ -29,6 +29,16 @@ AWKWARD = {
     "x": [0, 0.5, 2],
     "b": [0.5, 1],
 }
+# Three firms with 7, 1 and 22 draws, in no order.
+FIRMS = {"mu": None, "sigma": None, "K": span(0, 2, 5), "beta": [1.2, 3], "x": [0, 1]}
+FIRMS["table"] = pd.DataFrame(
+    {
+        "firm": ["Bolt"] * 7 + ["Crux"] + ["Acme"] * 22,
+        "draw": [*range(7), 0, *range(22)],
+        "mu": np.linspace(-0.5, 1.5, 30),
+        "sigma": np.linspace(2, 0.5, 30),
+    }
+).sample(frac=1, random_state=0)
 EXTRA = ["value_share", "policy_cost", "issue_size", "d_b_d_d_beta"]
 
 
@@ -59,9 +69,12 @@ def by_pandas(flat, over, levels):
     """The summary of a flat `Sweep`, and the size of each number's values in each row."""
     rows, kept = flat.select(), [axis for axis in flat.axes if axis.name not in over]
     places = np.indices([len(axis) for axis in flat.axes]).reshape(len(flat.axes), -1)
-    keys = [places[flat.axes.index(axis)] for axis in kept] or np.zeros(len(rows))
+    keys = [places[flat.axes.index(axis)] for axis in kept]
     given = {name for axis in flat.axes for name in (*axis.values, *axis.labels)}
     own = [name for name in rows if any(name in (*a.values, *a.labels) for a in kept)]
+    if "table" in over and "draw" in rows:
+        keys, own = [pd.factorize(rows.firm)[0], *keys], ["firm", *own]
+    keys = keys or np.zeros(len(rows))
     columns = {name: rows[name].groupby(keys).first() for name in own}
     for name in SHARES:
         hits = rows.status != "ok" if name == "failed" else rows.regime == name
@@ -76,13 +89,16 @@ def by_pandas(flat, over, levels):
         size = values.abs().replace(np.inf, 0).groupby(keys).max().fillna(0).to_numpy()
         columns |= {f"{name}_{kind}": column for kind, column in found.items()}
         sizes |= {f"{name}_{kind}": size for kind in found}
+        solved = (rows.status == "ok").groupby(keys).sum()
+        columns[f"{name}_undefined"] = (solved - groups.count()) / solved
     return pd.DataFrame(columns).reset_index(drop=True), sizes
 
 
 @np.errstate(invalid="ignore")
-def assert_like_pandas(summary, flat, over, levels=(), tolerance=None):
+def assert_like_pandas(summary, flat, over, levels=(), tolerance=None, lacking="$^"):
     """Numbers agree within some roundings of the largest value behind them."""
     got, (expected, sizes) = summary.select(), by_pandas(flat, over, levels)
+    expected = expected.drop(columns=expected.filter(regex=lacking))
     assert list(got) == list(expected)
     exact = [name for name in got if name not in sizes]
     pd.testing.assert_frame_equal(got[exact], expected[exact], check_exact=True)

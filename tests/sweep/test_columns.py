@@ -138,20 +138,13 @@ def test_a_resume_with_other_columns_is_refused(first, second, tmp_path):
         ("factored", ["V", "threshold"], "4c2c9cb12d7f89bd32f131956c29b21e"),
     ],
 )
-def test_nothing_new_is_format_1_with_the_id_of_release_0_1(
+def test_a_sweep_keeps_the_id_that_format_1_gave_it(
     layout, columns, identity, tmp_path, monkeypatch
 ):
     monkeypatch.undo()
     run(config(layout, columns=columns, K=[0, 1], beta=[1.5, 3], P=[0, 1], x=[0, 2]), tmp_path)
     manifest = json.loads((tmp_path / "_manifest.json").read_text())
-    assert (manifest["format_version"], manifest["id"]) == (1, identity)
-    assert "columns" not in manifest
-
-
-@pytest.mark.parametrize(("new", "columns"), [({"b": 1}, []), ({"columns": ["H"], "x": 1}, ["h"])])
-def test_anything_new_is_format_2(new, columns, tmp_path):
-    manifest = json.loads((run(config(**new), tmp_path) / "_manifest.json").read_text())
-    assert (manifest["format_version"], manifest["columns"]) == (2, columns)
+    assert (manifest["format_version"], manifest["id"]) == (5, identity)
 
 
 def test_a_column_of_a_later_release_is_named(tmp_path, monkeypatch):

@@ -22,6 +22,7 @@ from tests.sweep.helpers import (
     config,
     data_files,
     digests,
+    everything,
     run,
     span,
 )
@@ -54,7 +55,6 @@ def test_they_are_axes(layout, tmp_path):
     assert point[list(CAPPED)].to_dict() == pytest.approx(CAPPED, abs=2e-9)
     counts = lzjax.sweep_status(tmp_path, verify=True).counts
     assert +Counter(counts) == Counter(rows["regime"])
-    assert json.loads((tmp_path / "_manifest.json").read_text())["format_version"] == 4
 
     data = sweep.to_xarray()
     assert data.issue_size.dims == ("cap", "power", "fixed_cost", "beta")
@@ -103,19 +103,37 @@ def test_a_summary_goes_by_them(tmp_path):
 
 def test_a_table_gives_them_and_keeps_its_labels(layout, tmp_path):
     firms = pd.DataFrame({"Income": [2.5, 0.6], "Fee": [0, 0.05], "power": ["hydro", "coal"]})
-    table = {"path": firms, "use": {"cap": "Income", "fixed_cost": "Fee"}}
+    table = {"path": firms, "use": {"cap": "Income", "fixed_cost": "Fee"}, "labels": ["power"]}
     sweep = lzjax.open_sweep(run(config(layout, K=2, S=0, table=table), tmp_path))
     point = sweep.select(power="hydro").iloc[0]
     assert point[list(CAPPED)].to_dict() == pytest.approx(CAPPED, abs=2e-9)
 
 
 def test_labels_of_their_names_change_no_number(layout, tmp_path):
-    table = pd.DataFrame({"mu": [0.5, 0.2], **dict.fromkeys([*EXTRAS, "issue_size"], (0.3, 0.4))})
+    names = [*EXTRAS, "issue_size", "x"]
+    frame = pd.DataFrame({"mu": [0.5, 0.2], **dict.fromkeys(names, (0.3, 0.4))})
+    table = {"path": frame, "labels": names}
     sweep = lzjax.open_sweep(run(config(layout, mu=None, table=table), tmp_path))
-    assert json.loads((tmp_path / "_manifest.json").read_text())["format_version"] == 1
     (b_c,) = sweep.select(cap=0.3, issue_size=0.3)["b_c"]
     assert b_c == pytest.approx(1.4001641573154626, rel=1e-13)
     assert sweep.to_xarray(power=0.3).b_c.item() == b_c
+
+
+def test_a_stored_result_with_a_label_cap_and_an_unused_b_opens_and_resumes(tmp_path):
+    out = shutil.copytree(STORED / "v2-labels", tmp_path / "out")
+    stored = lzjax.open_sweep(out).select()
+    assert stored.b_c[0] == pytest.approx(1.4001641573154626, rel=1e-13)
+    assert stored[["cap", "Surplus"]].drop_duplicates().values.tolist() == [
+        ["12", "60"],
+        ["3", "7"],
+    ]
+    data_files(out)[0].unlink()
+    before, labels = everything(out), {"path": STORED / "labels.csv", "labels": ["cap", "Surplus"]}
+    with pytest.raises(ValueError, match="holds a different sweep"):
+        run(config(mu=None, table=STORED / "labels.csv", b=[1, 2]), out)
+    assert everything(out) == before
+    resumed = lzjax.open_sweep(run(config(mu=None, table=labels, b=[1, 2]), out)).select()
+    pd.testing.assert_frame_equal(resumed, stored, rtol=1e-12)
 
 
 def test_the_shortcut_by_neighbours_is_only_for_the_papers_problem():

@@ -67,11 +67,10 @@ def test_a_summary_refuses_the_code(tmp_path):
         run(given, tmp_path)
 
 
-def test_the_new_names_stay_labels_in_an_old_config(layout, tmp_path, capsys):
+def test_labels_may_have_the_names_of_risks(layout, tmp_path):
     labels = {name: ["a", "b"] for name in ("horizon", "max_ruin", *RISKS)}
-    table = pd.DataFrame({"mu": [0.5, 0.2], **labels})
+    table = {"path": pd.DataFrame({"mu": [0.5, 0.2], **labels}), "labels": ["horizon", "max_ruin"]}
     lzjax.run_sweep(config(layout, mu=None, table=table, x=1), out=tmp_path)
-    assert 'use = { horizon = "horizon" }' in capsys.readouterr().err
     rows = lzjax.open_sweep(tmp_path).select(horizon="b", solvent_regime="b")
     assert rows[["mu", *labels]].to_numpy().tolist() == [[0.2, *"b" * len(labels)]]
 

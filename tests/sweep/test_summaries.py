@@ -18,11 +18,21 @@ from lzjax._sweep.engine.summaries.writer import Summariser
 from lzjax._sweep.plan import parts
 from lzjax._sweep.plan.boxes import Room
 from lzjax._sweep.run.launch import _claim, prepare
-from tests.sweep.helpers import assert_same, config, data_files, digests, run, span, stamps
+from tests.sweep.helpers import (
+    assert_same,
+    config,
+    data_files,
+    digests,
+    everything,
+    run,
+    span,
+    stamps,
+)
 from tests.sweep.summaries import (
     AWKWARD,
     DRAWS,
     EXTRA,
+    FIRMS,
     LEVELS,
     SHARES,
     assert_like_pandas,
@@ -182,6 +192,29 @@ def test_it_is_an_xarray_dataset(draws):
     assert list(sweep.to_xarray(["V_max"], K=1).V_max.sizes.values()) == [3, 2, 2]
 
 
+@pytest.mark.parametrize(
+    ("over", "levels"),
+    [(["table"], ["q05", "q50"]), (["table", "beta"], []), (["table", "K", "beta", "x"], [])],
+)
+def test_each_firm_of_a_table_of_draws_has_its_own_rows(over, levels, small_boxes, tmp_path):
+    check_against_pandas(tmp_path, over, levels, columns=["value_share"], **FIRMS)
+    sweep = lzjax.open_sweep(tmp_path / "summary")
+    rows, data = sweep.select(firm="Crux"), sweep.to_xarray()
+    assert set(rows.b_d_std) == {0}
+    assert (data.share_bailout.dims[0], list(data.firm)) == ("table", ["Bolt", "Acme", "Crux"])
+    np.testing.assert_array_equal(data.V_mean[2].values.ravel(), rows.V_mean)
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [({}, "a firm has the same draw twice"), ({"weight": range(30)}, "describe a single draw")],
+)
+def test_draws_whose_firms_are_in_doubt_are_refused(labels, message, tmp_path):
+    table = FIRMS["table"].drop(columns="firm").assign(**labels)
+    with pytest.raises(ValueError, match=message):
+        run(summarised("table", **FIRMS | {"table": table}), tmp_path)
+
+
 def test_a_summary_of_every_axis_is_one_row(tmp_path):
     over = ["mu", "sigma", "q", "K", "S", "beta", "P"]
     sweep = lzjax.open_sweep(run(summarised(over, beta=[2, 3]), tmp_path))
@@ -189,19 +222,37 @@ def test_a_summary_of_every_axis_is_one_row(tmp_path):
     assert sweep.select().share_bailout.tolist() == [sweep.to_xarray().share_bailout] == [0.5]
 
 
-def test_results_stored_in_format_3_still_open_and_resume(tmp_path):
+def test_results_stored_in_format_3_open_whole_and_are_not_continued(tmp_path):
     stored = STORED / "v3-summary"
     manifest = json.loads((stored / "_manifest.json").read_text())
     assert manifest["format_version"] == 3
     assert manifest["summary"] == {"axes": ["sample", "beta"], "quantiles": [0.05, 0.5]}
     out = shutil.copytree(stored, tmp_path / "out")
     (out / "data/part-000001.parquet").unlink()
-    run(STORED / "sweep3.toml", out)
+    before = everything(out)
+    with pytest.raises(ValueError, match="no NAME_undefined, so it cannot be continued"):
+        run(STORED / "sweep3.toml", out)
+    (out / "_manifest.json").rename(tmp_path / "manifest")
+    with pytest.raises(ValueError, match="files of a different sweep"):
+        run(STORED / "sweep3.toml", out)
+    (tmp_path / "manifest").rename(out / "_manifest.json")
+    assert everything(out) == before
     # From the stored draws, since another SciPy may draw others.
     sample = {name: list(a) for name, a in lzjax.open_sweep(stored).summarised[0].values.items()}
     axes = {"table": STORED / "firms.csv", "paired": sample, "sigma": None, "q": None, "mu": None}
     given = config(columns=["value_share"], **axes, K=[0, 1], beta=[1.5, 3, np.inf], x=1)
     flat = lzjax.open_sweep(run(given, tmp_path / "flat"))
+    summary, over = lzjax.open_sweep(stored), ["paired", "beta"]
+    assert_like_pandas(summary, flat, over, ["q05", "q50"], tolerance=1e-11, lacking="_undefined")
+
+
+def test_results_stored_in_format_5_still_open_and_resume(tmp_path):
+    stored = STORED / "v5-summary"
+    assert json.loads((stored / "_manifest.json").read_text())["format_version"] == 5
+    out = shutil.copytree(stored, tmp_path / "out")
+    (out / "data/part-000001.parquet").unlink()
+    run(STORED / "sweep5.toml", out)
+    axes = {"table": STORED / "draws.csv", "mu": None, "sigma": None, "K": [0, 1], "x": [0, 1]}
+    flat = lzjax.open_sweep(run(config(columns=["value_share"], **axes), tmp_path / "flat"))
     for folder in (stored, out):
-        summary = lzjax.open_sweep(folder)
-        assert_like_pandas(summary, flat, ["paired", "beta"], ["q05", "q50"], tolerance=1e-11)
+        assert_like_pandas(lzjax.open_sweep(folder), flat, ["table"], ["q50"], tolerance=1e-11)

@@ -25,6 +25,7 @@ from tests.sweep.summaries import (
     AWKWARD,
     DRAWS,
     EXTRA,
+    FIRMS,
     LEVELS,
     SAMPLE,
     check_against_pandas,
@@ -50,6 +51,10 @@ def one_card(monkeypatch):
     shrink_summaries(monkeypatch)
     monkeypatch.setattr(Stages, "run", run_quickly)
     monkeypatch.setattr(writer, "reducer_for", lambda *given: on_cards.OnCards(*given, SMALL))
+
+
+def test_each_firm_equals_pandas(one_card, tmp_path):
+    check_against_pandas(tmp_path, ["table"], ["q50"], **FIRMS)
 
 
 def test_a_sample_equals_pandas(one_card, tmp_path):

@@ -47,7 +47,8 @@ def read_firms(spec: SweepSpec) -> Firms:
         )
     labels, size = (table.labels, len(table)) if table else ({}, 1)
     order, starts = np.arange(size), np.arange(size + 1)
-    if table and (names := firm_labels(table)) is not None:
+    names = firm_labels(table) if table else None
+    if table and names is not None:
         _, order, starts = group_draws(table, names)
         labels = {name: labels[name] for name in names}
     if len(starts) - 1 > MOST_FIRMS:
@@ -63,7 +64,8 @@ def read_firms(spec: SweepSpec) -> Firms:
         for name, values in axis.values.items()
     }
     draws = {n: np.broadcast_to(v, (size, v.shape[1])) for n, v in _checked(given).items()}
-    _check_draws(draws, rows, table, labels)
+    if table and names is not None:
+        _check_draws(draws, rows, table, labels)
     central = {name: np.array([_median(v[own]) for own in rows]) for name, v in draws.items()}
     first = pa.array([own[0] for own in rows])
     texts = {name: spelt(cells.take(first)).to_pylist() for name, cells in labels.items()}
@@ -94,10 +96,8 @@ def _table_of(axes: list[Axis]) -> Axis | None:
 
 
 def _check_draws(
-    draws: Columns, rows: list[NDArray[np.intp]], table: Axis | None, labels: Mapping[str, pa.Array]
+    draws: Columns, rows: list[NDArray[np.intp]], table: Axis, labels: Mapping[str, pa.Array]
 ) -> None:
-    if table is None or len(rows) == len(table):
-        return
     for name in (name for name in OVER_TIME if name in draws):
         if any((draws[name][own] != draws[name][own[0]]).any() for own in rows):
             raise InputError(

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from lzjax._base.errors import InputError
 from lzjax._base.names import AXIS_NAMES, did_you_mean, fold, in_latin, parameter_named
-from lzjax._base.parameters import DOMAINS, INPUTS, unit_of
+from lzjax._base.parameters import DOMAINS, INPUTS, PARAMETERS, unit_of
 from lzjax._base.paths import is_uri, tidy_path
 from lzjax._base.problems import Problems, shown
 from lzjax._sweep.config.axes import with_sigma
@@ -103,7 +103,7 @@ class ScenarioTable:
         """Refuse a column of words, and a unit that may hide a scale, as "q (x100)" does."""
         where = f"{self._cells.source}, column {shown(column.header)}"
         declared = _plain(column.header) in self._declared
-        if not declared and _holds_only_words(column):
+        if not declared and name not in PARAMETERS and _holds_only_words(column):
             raise InputError(
                 f"{where}: its header names the parameter {name}, but it holds no numbers. "
                 f"To keep it as a label, give the table labels = [{shown(column.header)}]"
@@ -148,8 +148,8 @@ def _holds_only_words(column: Column) -> bool:
         return False
     # Errors such as #N/A, and empty cells, have messages of their own.
     top = column.cells[:_MOST_COMPARED].drop_null().to_pylist()
-    words = [cell for cell in top if re.match(r"\s*[^\W\d]", cell)]
-    return len(words) > 1 and not any(re.search(r"(?i)\d|∞|\binf", cell) for cell in top)
+    has_words = any(re.match(r"\s*[^\W\d]", cell) for cell in top)
+    return has_words and not any(re.search(r"(?i)\d|∞|\binf", cell) for cell in top)
 
 
 def _read_settings(raw: object) -> Table:

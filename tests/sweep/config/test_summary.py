@@ -34,7 +34,18 @@ def test_an_empty_list_turns_it_off():
 def test_quantiles_are_named_by_their_digits():
     names = load("summarise=K", "quantiles=0.5,0.05,0.025,0.999999,1e-6").contents.statistics
     kinds = [name.removeprefix("b_d_") for name in names if name.startswith("b_d_")]
-    assert kinds == ["mean", "std", "min", "max", "q000001", "q025", "q05", "q50", "q999999"]
+    assert kinds == [
+        "mean",
+        "std",
+        "min",
+        "max",
+        "q000001",
+        "q025",
+        "q05",
+        "q50",
+        "q999999",
+        "undefined",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +82,7 @@ def test_a_label_is_reserved_only_where_it_would_meet_that_column():
     firms = {"table": pd.DataFrame({"Share_Bailout": ["a"], "q": [0.4]}), "q": None}
     assert load(**firms).summary is None
     assert load("summarise=table", **firms).summary
-    with pytest.raises(ValueError, match="collides with the column share_bailout"):
+    with pytest.raises(ValueError, match="collides with the result column share_bailout"):
         load("summarise=sample", **firms)
 
 

@@ -1,4 +1,4 @@
-import re
+"""Units in headers and cells, and rows of totals."""
 
 import pandas as pd
 import pytest
@@ -15,35 +15,52 @@ import pytest
         ("K (bps)", "125", 0.0125),
         ("K (%²)", "400", 0.04),
         ("K (‰)", "7", 0.007),
+        ("K (pp a year)", "8", 0.08),
+        ("K_pct", "8", 0.08),
+        ("K (%)", "0.5%", 0.005),
     ],
 )
-def test_a_header_with_a_unit_gives_a_lacking_parameter(table_alone, header, cell, K):
+def test_a_header_scales_its_numbers(table_alone, header, cell, K):
     assert table_alone(f"{header},S (EUR m)\n{cell},2\n") == {"K": [K], "S": [2]}
 
 
 def test_frames_take_units_too(table_alone):
     frame = pd.DataFrame({"K (%)": [1.1, 0], "σ² (m²)": [4, 9]})
-    assert table_alone(frame, "K sigma") == {"K": [0.011, 0], "sigma2": [4, 9], "sigma": [2, 3]}
+    assert table_alone(frame) == {"K": [0.011, 0], "sigma2": [4, 9], "sigma": [2, 3]}
 
 
-@pytest.mark.parametrize("header", ["P (EUR m)", "x [EUR]", "S (last year)"])
-def test_otherwise_it_stays_a_label_with_a_warning(table_alone, header):
-    with pytest.warns(UserWarning, match=re.escape(f'column "{header}" is a label')):
-        assert table_alone(f"K,S,{header}\n1,2,3\n") == {"K": [1], "S": [2], header: ["3"]}
+def test_a_header_scales_through_use_too(table_alone):
+    use = {"q": "Cost of equity (%)"}
+    assert table_alone("Cost of equity (%),S\n9,2\n", use=use) == {"q": [0.09], "S": [2]}
 
 
-def test_a_plain_header_wins_over_one_with_a_unit_above_it(table_alone):
-    assert table_alone("S (EUR m)\n9\n\nK,S\n1,2\n") == {"K": [1], "S": [2]}
+def test_numbers_above_the_table_are_no_header(table_alone):
+    assert table_alone("Surplus (EUR m)\n9\n\nK,S\n1,2\n") == {"K": [1], "S": [2]}
 
 
-def test_fractions_under_a_percent_header_are_pointed_out(table_alone):
-    with pytest.warns(UserWarning, match="0.08 is read as 0.0008"):
-        assert table_alone("K (%),S\n0.08,2\n")["K"] == [0.0008]
+def test_fractions_under_a_percent_header_are_refused(table_alone, refusal):
+    message = refusal(table_alone, "q (%),S\n0.08,2\n0.09,2\n")
+    assert 'row 2, column "q (%)": the header makes 0.08 mean 0.0008' in message
+    assert table_alone("q (%)\n0.5\n2\n") == {"q": [0.005, 0.02]}
+    assert table_alone("max_ruin (%)\n0.5\n") == {"max_ruin": [0.005]}
+    assert "fractions already" in refusal(table_alone, "max_ruin (%)\n0.005\n")
 
 
-def test_use_takes_numbers_as_they_are(table_alone):
-    with pytest.warns(UserWarning, match="8 is not 0.08"):
-        assert table_alone("K (%),S (m)\n8,2\n", use={"K": "K (%)"})["K"] == [8]
+@pytest.mark.parametrize(
+    ("name", "cells"), [("q", "9% 9"), ("max_ruin", "0.5% 0.5"), ("K", "2% 3")]
+)
+def test_a_number_that_lacks_the_percent_of_its_neighbours_is_refused(
+    table_alone, refusal, name, cells
+):
+    bare = cells.split()[1]
+    message = refusal(table_alone, "\n".join([name, *cells.split()]))
+    assert f'row 3, column "{name}": {bare} has no %' in message
+    assert f"Write {bare}%" in message
+
+
+def test_percentages_and_fractions_of_one_size_may_share_a_column(table_alone):
+    got = table_alone("q,K,beta\n9%,0,120%\n0.08,30%,1.5\n")
+    assert got == {"q": [0.09, 0.08], "K": [0, 0.3], "beta": [1.2, 1.5]}
 
 
 @pytest.mark.parametrize(
@@ -53,33 +70,78 @@ def test_use_takes_numbers_as_they_are(table_alone):
         ("€m", "€"),
         ("Mio. EUR", "TEUR"),
         ("$bn", "$'000"),
+        ("£m", "p"),
         ("EUR m", "USD m"),
+        ("ZAR", "kr"),
         ("m per year", "m/month"),
         ("% of assets", "EUR m"),
     ],
 )
-def test_mixed_units_get_a_warning(table_alone, mu, S):
-    with pytest.warns(UserWarning, match="are in different units") as caught:
-        table_alone(f"mu ({mu}),S ({S})\n1,2\n", "mu S")
-    assert f'"mu ({mu})" and "S ({S})"' in str(caught[0].message)
-
-
-def test_one_unit_may_be_spelled_in_several_ways(table_alone, recwarn):
-    table_alone("mu (EUR m p.a.),S (€ million/year),P (MEUR),q (%)\n1,2,3,4\n", "mu S P q")
-    assert not recwarn
-
-
-def test_the_config_decides_which_parameters_are_lacking(table):
-    text = "K (%),S (m),σ (m)\n8,2,3\n"
-    assert table(text, "K S sigma") == {"K": [0.08], "S": [2], "sigma": [3]}
-    with pytest.warns(UserWarning, match="is a label, and does not give sigma"):
-        assert table(text, "K S") == {"K": [0.08], "S": [2], "σ (m)": ["3"]}
+def test_headers_in_different_units_are_refused(table_alone, refusal, mu, S):
+    message = refusal(table_alone, f"mu ({mu}),S ({S})\n1,2\n")
+    assert f'"mu ({mu})" and column "S ({S})" are in different units' in message
 
 
 @pytest.mark.parametrize(
-    "header",
-    ["K (2025 %)", "K (99.5% VaR)", "K (+50 bp)", "K (pp a year)", "K (x100)", "S (FY25 %)"],
+    ("text", "places"),
+    [
+        ("mu,sigma\n€8,$45", '"€8" in row 2 of column "mu" and "$45" in row 2 of column "sigma"'),
+        ("mu\n8\n8 EUR\n£9", '"8 EUR" in row 3 of column "mu" and "£9" in row 4 of column "mu"'),
+        ("mu (EUR m),P\n8,$10", 'column "mu (EUR m)" and "$10" in row 2 of column "P"'),
+        ("mu,sigma\n5%,$45", '"5%" in row 2 of column "mu" and "$45"'),
+        ("q (p.a.),horizon (months)\n0.1,6", 'column "q (p.a.)" and column "horizon (months)"'),
+    ],
 )
-def test_a_unit_that_may_hide_a_scale_gets_a_warning(table_alone, header):
-    with pytest.warns(UserWarning, match="this unit is not known"):
-        assert table_alone(f"{header}\n8\n") == {header[0]: [8]}
+def test_cells_and_periods_must_agree_too(table_alone, refusal, text, places):
+    assert places in refusal(table_alone, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mu (EUR m p.a.),S (€ million/year),P (MEUR),q (%)\n1,2,€3,4",
+        "mu (CAD m),P\n$1,$3",
+        "mu (SEK),P\n1,3 kr",
+        "mu,P\n100%,3",
+    ],
+)
+def test_one_unit_may_be_spelled_in_several_ways(table_alone, text):
+    got = table_alone(text)
+    assert (got["mu"], got["P"]) == ([1], [3])
+
+
+@pytest.mark.parametrize("header", ["K (99.5% VaR)", "K (+50 bp)", "K (x100)", "K (v.H.)"])
+def test_a_unit_that_may_hide_a_scale_needs_use(table_alone, refusal, header):
+    assert f'use = {{ K = "{header}" }}' in refusal(table_alone, f"{header}\n8\n")
+    assert table_alone(f"{header}\n8\n", use={"K": header}) == {"K": [8]}
+
+
+@pytest.mark.parametrize("header", ["K (2025 %)", "S (FY25 %)"])
+def test_a_percent_sign_after_a_number_is_refused(table_alone, refusal, header):
+    for settings in ({}, {"use": {header[0]: header}}):
+        assert "unclear whether" in refusal(table_alone, f"{header}\n8\n", **settings)
+
+
+@pytest.mark.parametrize(
+    ("rows", "named"),
+    [
+        ("A,1,2,1\nB,3,5,1\nTotal,9,9,1", "row 4"),
+        ("A,1,2,1\nGesamtergebnis:,9,9,1\nИТОГО,9,9,1\n合计,9,9,1", "rows 3, 4 and 5"),
+        ("A,1,2,1\nB,3,5,1\nNorth Total,4,7,1\nC,1,1,1\nD,1,2,1\nSumme Süd,2,3,1", "rows 4 and 7"),
+        ("Total market,4,7,1\nA,1,2,1\nB,3,5,1", "row 2"),
+        ("A,1,2,1\nB,3,5,1\n,4,7,1", "row 4"),
+        ("A,1,2,1\nB,3,5,1\nC,100.04,1,1\nGroup,104,8,1", "row 5"),
+        ("Group,42,180,125\nA,12,40,25\nB,30,140,100", "row 2"),
+    ],
+)
+def test_a_row_of_totals_is_refused(table_alone, refusal, rows, named):
+    message = refusal(table_alone, f"firm,mu,sigma,P\n{rows}")
+    assert f"firms.csv, {named}: this looks like a total" in message
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["low,1,10,5\nmid,2,20,10\nhigh,3,30,15", "A,12,40,25\nGroup,42,180,125\nB,30,140,100"],
+)
+def test_scenarios_that_happen_to_add_up_are_read(table_alone, rows):
+    assert len(table_alone(f"firm,mu,sigma,P\n{rows}")["mu"]) == 3
