@@ -53,8 +53,15 @@ class Cells:
     """The number that the user sees beside each row."""
     usual_decimal: str | None = None
     """The mark that 1.250 is taken to use when no cell says otherwise."""
-    notes: Sequence[str] = ()
-    """What the user should be told if the table is used."""
+
+
+def how_to_name_columns(wanted: Wanted) -> str:
+    """Advice for a table in which no header is one of the wanted names."""
+    name = wanted.names[0]
+    return (
+        f'Rename its columns, or say which is which, as in use = {{ {name} = "HEADER" }} '
+        f"(in a config, under table; for lzjax fit, --use {name}=HEADER)"
+    )
 
 
 def refuse_oversize(source: str, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:
@@ -101,19 +108,19 @@ def split_numbers(cells: Sequence[object]) -> tuple[pa.Array, NDArray[np.float64
     return pa.array(text, pa.string()), values
 
 
-def fully_matches(data: bytes | pa.Buffer, pattern: str) -> bool:
-    """With Arrow's regular expressions, which are many times faster than `re` on long input."""
+def contains(data: bytes | pa.Buffer, pattern: str) -> bool:
+    """Search bytes with Arrow's regular expressions, which are many times faster than `re`."""
     ends = pa.py_buffer(np.array([0, len(data)], np.int64))
     whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])
-    return bool(pc.match_substring_regex(whole, rf"\A(?:{pattern})\z")[0].as_py())
+    return bool(pc.match_substring_regex(whole, pattern)[0].as_py())
 
 
 def rows_in_words(rows: Sequence[int] | NDArray[np.int64]) -> str:
-    """As in "row 4", or "rows 4, 9, 12, 15, 20 and 3 more"."""
+    """Name rows for a message, as in "row 4", or "rows 4, 9, 12, 15, 20 and 3 more"."""
     listed = [str(row) for row in rows[:5]] + [f"{len(rows) - 5:,} more"] * (len(rows) > 5)
     return f"rows {', '.join(listed[:-1])} and {listed[-1]}" if listed[1:] else f"row {listed[0]}"
 
 
 def column_letter(index: int) -> str:
-    """A for 0, and AA for 26."""
+    """A column's name in a spreadsheet: A for 0, and AA for 26."""
     return (column_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)

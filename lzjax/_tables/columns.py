@@ -27,7 +27,7 @@ def read_numbers(
         proofs = {mark: np.count_nonzero(found.only(mark)) for mark in MARKS}
         own = max(proofs, key=proofs.__getitem__) if any(proofs.values()) else None
         parsed.append(Numbers(one, found, decimal or own or shared))
-    for note in (*table.notes, *_doubts(table, parsed)):
+    for note in _doubts(table, parsed):
         warn(note)
     problems = Problems()
     _report_faults(table, parsed, problems)

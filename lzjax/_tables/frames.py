@@ -11,8 +11,17 @@ import pyarrow.parquet as pq
 
 from lzjax._base.errors import InputError
 from lzjax._base.problems import shown
-from lzjax._tables.arrow_types import plain, with_pandas_type
-from lzjax._tables.cells import Cells, Column, Wanted, as_text, refuse_oversize, split_numbers
+from lzjax._tables.cells import (
+    Cells,
+    Column,
+    Wanted,
+    as_text,
+    how_to_name_columns,
+    refuse_oversize,
+    split_numbers,
+)
+
+_EXTENSION = b"ARROW:extension:name"
 
 
 def read_parquet(source: str, path: Path, wanted: Wanted) -> Cells:
@@ -83,7 +92,7 @@ def _from_arrow(source: str, table: pa.Table, wanted: Wanted) -> Cells:
     refuse_oversize(source, rows=table.num_rows, cells=table.num_rows * table.num_columns)
     columns = []
     for field, chunks in zip(table.schema, table.columns, strict=True):
-        name, cells = field.name, with_pandas_type(field, chunks.combine_chunks())
+        name, cells = field.name, _with_pandas_type(field, chunks.combine_chunks())
         if name != "__index_level_0__":  # An unnamed index of pandas.
             columns.append(_typed_column(source, name.strip(), cells, wanted))
         elif not pa.types.is_integer(cells.type):
@@ -96,8 +105,9 @@ def _checked(source: str, columns: list[Column], rows: int, wanted: Wanted) -> C
         raise InputError(f"{source} has no rows")
     if not any(wanted.matches(column.header) for column in columns):
         raise InputError(
-            f"{source} has no column that names a parameter ({', '.join(wanted.names)}). "
-            f"Its columns are {shown([column.header for column in columns])}"
+            f"{source} has no column with one of the names {', '.join(wanted.names)}. "
+            f"Its columns are {shown([column.header for column in columns])}. "
+            f"{how_to_name_columns(wanted)}"
         )
     return Cells(source, columns, np.arange(1, rows + 1))
 
@@ -108,7 +118,7 @@ def _typed_column(
     if isinstance(cells, pa.ChunkedArray):
         cells = cells.combine_chunks()
     if not (wanted.matches(header) and isinstance(cells.type, pa.BaseExtensionType)):
-        cells = plain(cells)  # The period 2024 is a label, and no number.
+        cells = _plain(cells)  # The period 2024 is a label, and no number.
     kind = cells.type
     if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType) or "binary" in str(kind):
         raise InputError(
@@ -127,3 +137,34 @@ def _typed_column(
     if cells.type != pa.string():
         return Column(header, *split_numbers(cells.to_pylist()))
     return Column(header, pc.fill_null(cells, ""))
+
+
+def _plain(cells: pa.Array) -> pa.Array:
+    """Convert to a type that every reader of Parquet knows. Periods and the like become text.
+
+    A table is then the same whichever library made it.
+    """
+    kind = cells.type
+    if pa.types.is_dictionary(kind):
+        return _plain(cells.dictionary).take(cells.indices)
+    if pa.types.is_run_end_encoded(kind):
+        return _plain(pc.run_end_decode(cells))
+    if isinstance(kind, pa.BaseExtensionType) and kind.extension_name.startswith("pandas."):
+        series = pa.table({"cells": cells}).to_pandas()["cells"]
+        return pa.array(series.astype(str).tolist(), pa.string(), mask=series.isna().to_numpy())
+    if kind in (pa.uuid(), pa.month_day_nano_interval()):
+        return pa.array([cell and str(cell) for cell in cells.to_pylist()], pa.string())
+    if kind in (pa.large_string(), pa.string_view(), pa.null()):
+        return cells.cast(pa.string())
+    return cells
+
+
+def _with_pandas_type(field: pa.Field, cells: pa.Array) -> pa.Array:
+    """Restore a type of pandas, without which the period 2024Q1 is read as the number 216."""
+    if not (field.metadata or {}).get(_EXTENSION, b"").startswith(b"pandas."):
+        return cells
+    import pandas as pd
+
+    pa.array(pd.Series([pd.Period("2000")]))  # Registers them.
+    kind = pa.ipc.read_schema(pa.schema([field]).serialize())[0].type
+    return kind.wrap_array(cells) if isinstance(kind, pa.BaseExtensionType) else cells

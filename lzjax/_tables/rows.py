@@ -18,7 +18,9 @@ from lzjax._tables.cells import (
     Wanted,
     as_text,
     column_letter,
+    how_to_name_columns,
     refuse_oversize,
+    rows_in_words,
     split_numbers,
 )
 
@@ -27,7 +29,8 @@ Row = Sequence[Any]
 HEADER_WITHIN = 100
 _BATCH_ROWS = 512
 _MOST_REPORTED = 10
-_LOOKS_NUMERIC = r"^[\s+\-−(]*([0-9.,][0-9.,eE+\-\s'%)]*|∞|[iI][nN][fF])$"
+_LOOKS_NUMERIC = r"^[\s+\-−($€£¥]*([0-9.,][0-9.,eE+\-\s'%)$€£¥]*|∞|[iI][nN][fF])$"
+_IF_ROW_NAMES = "If rows start with R's row names, start the header with a separator"
 
 
 class Header(NamedTuple):
@@ -57,9 +60,9 @@ def no_header(source: str, top: Sequence[Row], wanted: Wanted) -> InputError:
     if first is None:
         return InputError(f"{source} is empty")
     return InputError(
-        f"{source} has no header: none of its first {HEADER_WITHIN} rows has a cell that names a "
-        f"parameter ({', '.join(wanted.names)}). "
-        f"It begins with {shown([as_text(c) for c in first])}"
+        f"{source} has no header: none of its first {HEADER_WITHIN} rows has one of the names "
+        f"{', '.join(wanted.names)}. It begins with {shown([as_text(c) for c in first])}. "
+        f"{how_to_name_columns(wanted)}"
     )
 
 
@@ -106,12 +109,13 @@ def read_rows(
         for name, stored in zip(names, numbers, strict=True)
     ]
     table = Cells(source, without_spacers(columns), np.array(row_numbers))
-    _refuse_shifted_rows(table, np.array(lengths), range(width, len(header_row) + 1), wanted)
+    if not typed:
+        _refuse_shifted_rows(table, np.array(lengths), range(width, len(header_row) + 1), wanted)
     return table
 
 
 def column_names(header_row: Row) -> list[str]:
-    """Up to the last one that is not empty."""
+    """The names in a header row, up to the last one that is not empty."""
     names = [" ".join(as_text(cell).split()) for cell in header_row]
     while not names[-1]:
         names.pop()
@@ -145,8 +149,7 @@ def _fitted(row: Row, width: int, where: str, typed: bool, problems: Problems) -
         advice = (
             ", or clear the cell"
             if typed
-            else " (the first one, if it holds R's row names), or quote the cell whose comma "
-            "(a decimal comma?) splits it in two"
+            else f", or quote the cell whose comma (a decimal comma?) splits it. {_IF_ROW_NAMES}"
         )
         problems.add(
             f"{where}, column {column_letter(j)}: {shown(as_text(row[j]))} has no header. "
@@ -158,23 +161,23 @@ def _fitted(row: Row, width: int, where: str, typed: bool, problems: Problems) -
 def _refuse_shifted_rows(
     table: Cells, lengths: NDArray[np.int64], expected: range, wanted: Wanted
 ) -> None:
-    """Writers may drop or add empty cells at the end of a row, which is harmless.
+    """Refuse rows of another length than the header if their numbers may be in the wrong columns.
 
-    A cell lost or split further left looks the same. Then a label moves under a parameter, or a
-    parameter under a label, and only where that label is a number would it pass unnoticed.
+    Writers may drop or add empty cells at the end of a row, which is harmless. But it looks the
+    same if a cell further left was lost or split, or if R put a row name first. The cells after it
+    have then moved, which passes unnoticed only if a number follows the last wanted column.
     """
     odd = np.flatnonzero((lengths < expected.start) | (lengths >= expected.stop))
     last = max(j for j, column in enumerate(table.columns) if wanted.matches(column.header))
     if len(odd) == 0 or last == len(table.columns) - 1:
         return
-    label = table.columns[last + 1]
-    if lengths.min() == lengths.max() and pc.all(pc.not_equal(label.cells, "")).as_py():
-        return  # Every row ends in a separator.
-    problems = Problems()
+    label, length = table.columns[last + 1], lengths[odd[0]]
     if pc.any(pc.match_substring_regex(label.cells, _LOOKS_NUMERIC)).as_py():
-        for i in odd[:_MOST_REPORTED]:
-            problems.add(
-                f"{table.source}, row {table.rows[i]}: it has {lengths[i]} cells and the header "
-                f"has {expected.start}, so it is unclear which is in column {shown(label.header)}"
-            )
-    problems.raise_any()
+        advice = "Give each row as many cells as the header"
+        if length > expected.start:
+            advice = f"{_IF_ROW_NAMES}. If they only end in a separator, end the header with one"
+        raise InputError(
+            f"{table.source}, {rows_in_words(table.rows[odd[lengths[odd] == length]])}: there are "
+            f"{length} cells and the header has {expected.start}, so it is unclear which is in "
+            f"column {shown(label.header)}. {advice}"
+        )

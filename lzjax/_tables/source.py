@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from lzjax._base.errors import InputError
-from lzjax._tables.cells import Cells, Wanted, refuse_oversize
-from lzjax._tables.delimited import read_delimited
+from lzjax._tables.cells import Cells, Wanted, refuse_oversize, setting
 from lzjax._tables.frames import read_parquet
-from lzjax._tables.workbooks.read import read_workbook
+from lzjax._tables.text import read_text
+from lzjax._tables.workbook import read_workbook
 
 
 def read_file(
@@ -29,7 +29,7 @@ def _read_by_content(
     if start.startswith(b"\x1f\x8b"):
         raise InputError(f"{source} is compressed with gzip: unpack it first")
     if sheet is not None:
-        raise InputError(f"parameters.table.sheet is set, but {source} is not an xlsx workbook")
+        raise InputError(f"{source} is not a workbook: leave out {setting('sheet', sheet)}")
     if start.startswith(b"PAR1") and not start.decode("latin-1").isprintable():
         return read_parquet(source, path, wanted)
-    return read_delimited(source, path, wanted, encoding)
+    return read_text(source, path, wanted, encoding)

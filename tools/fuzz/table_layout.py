@@ -16,7 +16,7 @@ STARTS = ("", "K\n", "K,S\n1,2\n", "firm;K;note\nA;1;", '"K","firm"\n"1",', "K\t
 PIECES = (
     *',,,,;;\t|\n\n\n\r"" KS12305.-%é\x1a\ufeff\x0b\x85',
     *("\r\n", '""', "K,S\n", "K;S;firm\n", '"K","S","firm"\n', "1,2\n", '"1",2,3,""\n', "S (%)"),
-    *("firm", "Total", "sep=", "1,250", "inf", "1e308", "$-", "\0"),
+    *("firm", "Total", "sep=", "1,250", "inf", "1e308", "$-", "\0", "'"),
 )
 
 
@@ -38,7 +38,7 @@ def check(data: bytes, path: Path) -> None:
     raw = data[:1] == b"\xff"
     path.write_bytes(data[1:] if raw else text.encode())
     table = read(path)
-    with mock.patch("lzjax._tables.delimited._read_regular", return_value=None):
+    with mock.patch("lzjax._tables.text._read_regular", return_value=None):
         assert read(path) == table, text
     if table and not raw:
         (rows,) = {len(cells) for cells in table.values()}

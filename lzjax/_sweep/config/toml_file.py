@@ -1,12 +1,12 @@
 """Reads a config file, and explains what TOML refuses."""
 
-import codecs
 import os
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from lzjax._base.decoding import decode
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean
 from lzjax._base.numbers import parse_number
@@ -79,14 +79,12 @@ def _read_text(path: Path) -> str:
             f"{path} is over 1 MB, the limit for a config. "
             'Put long lists in a scenario table: table = "scenarios.csv"'
         )
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if b"\0" in data:
-        raise InputError(f"{path} is not a text file: a config must be TOML, saved as UTF-8")
     try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return decode(data)
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not a text file ({error}): a config must be TOML, saved as UTF-8"
+        ) from None
 
 
 def _refuse_other_formats(path: Path, text: str) -> None:

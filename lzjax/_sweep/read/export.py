@@ -11,6 +11,7 @@ from lzjax._sweep.plan.labels import spelt
 from lzjax._sweep.read.workbook import Workbook
 from lzjax._sweep.store.destination import Destination
 from lzjax._sweep.store.result import Result
+from lzjax._tables.text import escape_formulas
 
 _Batches = Iterable[pa.RecordBatch]
 
@@ -70,8 +71,7 @@ def _as_fields(values: pa.Array) -> pa.Array:
     text = values.cast(pa.string())
     if values.type not in (pa.string(), pa.large_string()):
         return text
-    # A spreadsheet would run such a text as a formula. The apostrophe is its own mark for text.
-    text = pc.replace_substring_regex(text, r"^(\s*[=+\-@]|[\t\r])", r"'\1", max_replacements=1)
+    text = escape_formulas(text)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     # The class of all letters takes milliseconds to compile, for each column of each batch.
     letters = "A-Za-z" if pc.all(pc.string_is_ascii(text)).as_py() else r"\pL"

@@ -1,10 +1,8 @@
-"""Workbooks other than xlsx. Each has the header firm, K and S (%), and A merged over two rows."""
+"""Workbooks other than xlsx, of which only the values can be known."""
 
 import io
 import random
 import struct
-import sys
-import warnings
 import zipfile
 
 import pytest
@@ -13,8 +11,9 @@ import xlwt
 from lzjax._base.errors import InputError
 
 ERROR, PERCENT, ZERO = "#N/A", "8%", "=0"
-ROWS = [["firm", "K", "S (%)"], ["A", 1.5, PERCENT], [None, 2, 9.5]]
-EXPECTED = {"firm": ["A", "A"], "K": [1.5, 2], "S": [0.08, 0.095]}
+ROWS = [["firm", "K", "S"], ["B", 1.5, PERCENT], ["C", 0, 9.5]]
+EXPECTED = {"firm": ["B", "C"], "K": [1.5, 0], "S": [0.08, 9.5]}
+MERGED = [["firm", "K", "S"], ["A", 1, 2], [None, 3, 4]]  # A is merged over two rows.
 
 
 def zipped(parts):
@@ -25,12 +24,12 @@ def zipped(parts):
     return file.getvalue()
 
 
-def ods(rows, calculated=False):
+def ods(rows, calculated=True):
     def cell(value):
         inside = {
             None: "",
             "A": 'office:value-type="string" table:number-rows-spanned="2"',
-            ERROR: 'table:formula="of:=NA()" office:value-type="float" office:value="0"',
+            ERROR: 'table:formula="of:=NA()" office:value-type="string" calcext:value-type="error"',
             PERCENT: 'office:value-type="percentage" office:value="0.08"',
             ZERO: 'table:formula="of:=0" office:value-type="float" office:value="0"',
         }.get(value, 'office:value-type="string"')
@@ -47,13 +46,13 @@ def ods(rows, calculated=False):
         {
             "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
             "META-INF/manifest.xml": "<manifest:manifest/>",
-            "meta.xml": f"<meta:generator>{program}</meta:generator>",
+            "meta.xml": f"<office:meta><meta:generator>{program}</meta:generator></office:meta>",
             "content.xml": f"<office:spreadsheet>{table}</office:spreadsheet>",
         }
     )
 
 
-def xls(rows, calculated=False):
+def xls(rows):
     book, file = xlwt.Workbook(), io.BytesIO()
     sheet = book.add_sheet("data")
     for i, row in enumerate(rows):
@@ -67,16 +66,10 @@ def xls(rows, calculated=False):
             elif value is not None:
                 sheet.write(i, j, xlwt.Formula("0") if value == ZERO else value)
     book.save(file)
-    if not calculated:
-        return file.getvalue()
-    # The result 0, and Excel's RecalcId in place of two records that are as long.
-    signed = file.getvalue().replace(
-        struct.pack("<6H", 0x0E, 2, 1, 0x1B7, 2, 0), struct.pack("<4HI", 0x1C1, 8, 0x1C1, 0, 1)
-    )
-    return signed.replace(struct.pack("<Q", 0xFFFF000000000003), bytes(8))
+    return file.getvalue()
 
 
-def xlsb(rows, calculated=False, more=b"", totals=0):
+def xlsb(rows, calculated=True):
     def record(kind, layout="", *values, text=()):
         body = struct.pack(f"<{layout}", *values)
         body += b"".join(struct.pack("<I", len(t)) + t.encode("utf-16-le") for t in text)
@@ -91,6 +84,8 @@ def xlsb(rows, calculated=False, more=b"", totals=0):
             return record(9, "IId10x", j, 0, 0) if value == ZERO else record(5, "IId", j, 1, 0.08)
         if isinstance(value, str):
             return record(6, "II", j, 0, text=[value])
+        if value == 0:
+            return record(2, "III", j, 0, 2)  # An integer, in the short form for numbers.
         return b"" if value is None else record(5, "IId", j, 0, value)
 
     def links(**targets):
@@ -103,17 +98,19 @@ def xlsb(rows, calculated=False, more=b"", totals=0):
     )
     extent = (0, len(rows) - 1, 0, 2)
     book = record(156, "8x", text=["sheet", "data"]) + record(144)
-    sheet = record(148, "4I", *extent) + record(145) + cells + more + record(146)
+    sheet = record(148, "4I", *extent) + record(145) + cells + record(146)
+    if rows == MERGED:
+        sheet += record(177, "I", 1) + record(176, "4I", 1, 2, 0, 0) + record(178)
+    program = "Microsoft Excel" if calculated else "SheetJS"
     styles = record(617, "I", 2) + record(47, "HH12x", 0, 0) + record(47, "HH12x", 0, 9)
     return zipped(
         {
             "_rels/.rels": links(officeDocument="xl/workbook.bin"),
             "xl/_rels/workbook.bin.rels": links(sheet="worksheets/s.bin", styles="styles.bin"),
-            "xl/workbook.bin": book + record(157, "24xH", not calculated) + record(132),
+            "xl/workbook.bin": book + record(157, "26x") + record(132),
             "xl/styles.bin": styles,
-            "xl/worksheets/s.bin": sheet + record(176, "4I", 1, 2, 0, 0),
-            "xl/worksheets/_rels/s.bin.rels": links(table="../tables/t.bin"),
-            "xl/tables/t.bin": record(343, "4I8xII", *extent, 1, totals),
+            "xl/worksheets/s.bin": sheet + record(130),
+            "docProps/app.xml": f"<Properties><Application>{program}</Application></Properties>",
         }
     )
 
@@ -122,8 +119,33 @@ every_format = pytest.mark.parametrize("save", [ods, xls, xlsb])
 
 
 @every_format
-def test_values_merged_ranges_and_percentages(table_alone, save):
+def test_values_and_typed_zeros(table_alone, save):
     assert table_alone(save(ROWS)) == EXPECTED
+
+
+@pytest.mark.parametrize("save", [ods, xlsb])
+def test_a_library_may_write_a_table_without_formulas(table_alone, save):
+    assert table_alone(save(ROWS, calculated=False)) == EXPECTED
+
+
+@pytest.mark.parametrize("save", [xls, xlsb])
+def test_a_merged_value_holds_for_all_its_cells(table_alone, save):
+    assert table_alone(save(MERGED))["firm"] == ["A", "A"]
+
+
+def test_merged_labels_of_ods_are_refused(table_alone, refusal):
+    assert 'column "firm": an empty cell here may be merged' in refusal(table_alone, ods(MERGED))
+    assert table_alone(ods([*ROWS, [None, 1, 2]]))["firm"] == ["B", "C", ""]
+    assert table_alone(ods([["A"], [None], *ROWS])) == EXPECTED
+
+
+@every_format
+def test_what_may_be_shown_as_a_percentage_is_refused(table_alone, refusal, save):
+    rows = [["K", "S (%)"], [1, 9.5], [1, 0]]
+    assert table_alone(save(rows))["S"] == [0.095, 0]
+    message = refusal(table_alone, save([*rows, [1, PERCENT]]))
+    assert 'row 4, column "S (%)": the cell may show 0.08 or 8%' in message
+    assert "save it as xlsx" in message
 
 
 @every_format
@@ -131,20 +153,16 @@ def test_a_row_of_errors_is_refused(table_alone, refusal, save):
     assert 'row 4, column "K": "#N/A"' in refusal(table_alone, save([*ROWS, [ERROR] * 3]))
 
 
-@every_format
+@pytest.mark.parametrize("save", [ods, xlsb])
 def test_a_formula_counts_once_it_is_calculated(table_alone, refusal, save):
     rows = [*ROWS, [None, ZERO, ZERO]]
-    assert 'row 4, column "K": "(formula never' in refusal(table_alone, save(rows))
-    assert table_alone(save(rows, calculated=True))["K"] == [1.5, 2, 0]
+    assert "save it as xlsx" in refusal(table_alone, save(rows, calculated=False))
+    assert table_alone(save(rows))["K"] == [1.5, 0, 0]
 
 
-def test_marked_totals_of_xlsb(table_alone):
-    with pytest.warns(UserWarning, match="row 4: left out"):
-        assert table_alone(xlsb([*ROWS, ["All", 3.5, 9]], totals=1)) == EXPECTED
-
-
-def test_cells_that_calamine_would_drop_are_refused(table_alone, refusal):
-    assert "row 3 has cells in a rare form" in refusal(table_alone, xlsb(ROWS, more=b"\x0d\x00"))
+def test_a_row_of_formulas_from_xlwt_does_not_vanish(table_alone, refusal):
+    message = refusal(table_alone, xls([*ROWS, [None, ZERO, ZERO]]))
+    assert 'row 4, column "K": this may be a formula that was never calculated' in message
 
 
 def test_a_cell_repeated_too_far_is_refused(table_alone, refusal):
@@ -152,17 +170,12 @@ def test_a_cell_repeated_too_far_is_refused(table_alone, refusal):
         parts = {name: archive.read(name) for name in archive.namelist()}
     filled = b'"16384" office:value="1"'
     parts["content.xml"] = parts["content.xml"].replace(b'"16384"', filled)
-    assert "Clear the stray cells" in refusal(table_alone, zipped(parts))
+    assert "cannot be read as a workbook" in refusal(table_alone, zipped(parts))
 
 
 def test_other_zip_files_are_named_as_such(table, refusal):
     message = refusal(table, zipped({"firms.csv": "K,S\n1,2\n"}))
     assert 'is a zip archive, but no xlsx, xlsb or ods workbook: it holds ["firms.csv"]' in message
-
-
-def test_the_package_for_xls_is_named(table, refusal, monkeypatch):
-    monkeypatch.setitem(sys.modules, "olefile", None)
-    assert "pip install olefile" in refusal(table, xls(ROWS))
 
 
 @pytest.mark.slow
@@ -176,9 +189,8 @@ def test_damaged_parts_give_no_other_error(table_alone, save):
         name = rng.choice(sorted(parts))
         part = bytearray(parts[name])
         part[rng.randrange(len(part))] = rng.choice(b"\0\1\x7f9<")
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            try:
-                table_alone(zipped(parts | {name: bytes(part)}))
-            except InputError:
-                refused += 1
+        try:
+            table_alone(zipped(parts | {name: bytes(part)}))
+        except InputError:
+            refused += 1
     assert 10 < refused < 60

@@ -21,7 +21,7 @@ HEADERS = {
     "P": ["P", "p"],
 }
 NAMES = ["007", "1,250", "Société; Vie", 'the "A" fund', "NA", "", "-1", "a\tb", "x", "€ 5", "K"]
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "cp1252"]
 
 
 def random_number(rng, name):

@@ -1,8 +1,11 @@
-import contextlib
+import itertools
 import math
+from types import SimpleNamespace
 
+import pyarrow as pa
 import pytest
 
+from lzjax._sweep.read.export import TableFile
 from lzjax._tables import cells
 
 
@@ -61,32 +64,42 @@ def test_near_misses_of_accounting_formats(table, refusal, cell):
 @pytest.mark.parametrize(
     ("text", "labels"),
     [
-        ('"K","S","note"\n"1",5,6,""\n', {"column_A": ["1"], "note": [""]}),
-        ('"K","S","note"\n"7",5,6,\n', {"column_A": ["7"], "note": [""]}),
-        ('Title\r\n"K"\t"S"\r\n"Alder"\t5\t6\r\n', {"column_A": ["Alder"]}),
-        ('"id";"K";"S";"x y"\n"1";9;5;6;""\n', {"column_A": ["1"], "id": ["9"], "x y": [""]}),
-        # These rows only end in a separator.
         ("K,S,note\n5,6,a,\n", {"note": ["a"]}),
         ('"K","S","note"\n"5","6","a",""\n', {"note": ["a"]}),
         ('"K","S"\n"5,0",6,\n', {}),
         ('"firm","K","S"\n"A",5,6,""\n', {"firm": ["A"]}),
     ],
 )
-def test_row_names_of_r(table, text, labels):
-    names = pytest.warns(UserWarning, match="the first is read as a row name from R")
-    with names if "column_A" in labels else contextlib.nullcontext():
-        assert table(text) == {"K": [5], "S": [6]} | labels
+def test_rows_may_end_in_a_separator(table, text, labels):
+    assert table(text) == {"K": [5], "S": [6]} | labels
 
 
-def test_a_quoted_label_is_not_taken_for_a_row_name(table, refusal):
-    assert "row 2" in refusal(table, '"firm","K","S"\n"Alder",5,6,2024\n"Birch",7,8,2025\n')
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"K","S","note"\n"1",5,6,""\n',
+        '"K","S"\n"Alder",5,6\n',
+        '"id","K","S","note"\n"3",9,5,6,\n',
+        "K,S\n1,5,6\n",
+        "K,S,note\n1,$5,$6,\n",
+    ],
+)
+def test_row_names_of_r_are_refused_until_they_have_a_header(table, refusal, text):
+    assert "R's row names, start the header with a separator" in refusal(table, text)
+    read = table(f",{text}")
+    assert (read["K"], read["S"]) == ([5], [6])
 
 
-def test_row_names_without_quotes_do_not_pass_in_silence(table, refusal):
-    assert "R's row names" in refusal(table, "K,S\n1,5,6\n2,7,8\n")
-    for text in ("K,S,note\n1,5,6,\n2,7,8,\n", '"id","K","S","note"\n"3",9,5,6,\n'):
-        with pytest.warns(UserWarning, match="If the first is a row name from R"):
-            table(text)
+def test_a_last_separator_after_numbers_is_refused_until_the_header_has_one(table, refusal):
+    assert "end the header with one" in refusal(table, "K,S,year\n5,6,2024,\n")
+    assert table("K,S,year,\n5,6,2024,\n") == {"K": [5], "S": [6], "year": ["2024"]}
+
+
+def test_labels_come_back_from_an_exported_file(table, tmp_path):
+    labels = ["".join(chars) for chars in itertools.product("'+=\t a", repeat=4)] + ["'", "-", "@b"]
+    rows = pa.table({"+id": labels, "'=id": labels, "K": [1.0] * len(labels)})
+    TableFile(str(tmp_path / "rows.csv")).write(rows.schema, rows.to_batches())
+    assert table(tmp_path / "rows.csv", "K") == rows.to_pydict()
 
 
 @pytest.mark.parametrize(
@@ -146,8 +159,16 @@ def test_unnamed_first_column_is_a_label(table):
     assert table(",K,,S\n0,1,,2\n") == {"column_A": ["0"], "K": [1], "S": [2]}
 
 
-def test_other_encodings_can_be_named(table):
-    assert table("firm;K;S\nŁódź;1;2\n".encode("cp1250"), encoding="cp1250")["firm"] == ["Łódź"]
+@pytest.mark.parametrize("encoding", ["cp1250", "ISO-8859-2", "mac_latin2", "utf-16-be", "utf-16"])
+def test_other_encodings_can_be_named(table, encoding):
+    assert table("firm;K;S\nŁódź;1;2\n".encode(encoding), encoding=encoding)["firm"] == ["Łódź"]
+
+
+def test_an_installed_detector_of_encodings_changes_nothing(table, refusal, monkeypatch):
+    detector = SimpleNamespace(detect=lambda _: {"encoding": "cp1251"})
+    monkeypatch.setattr("bs4.dammit.chardet_module", detector)
+    assert table(b"K,S,firm\n1,2,\xe9\n")["firm"] == ["é"]
+    assert "give its encoding" in refusal(table, b"K,S,firm\n1,2,\x81\n")
 
 
 def test_many_faults_are_reported_by_row_and_column(table, refusal):
@@ -177,8 +198,8 @@ def test_many_faults_are_reported_by_row_and_column(table, refusal):
         ("K;S\n1e999;1\n", "outside the range"),
         ("K;S\n1e-999;1\n", "outside the range"),
         ("K,S\n1,2\n1,5,2\n", 'row 3, column C: "2" has no header'),
-        ("K,S,note\n1,2,a\n1,5,2,\n", "row 3: it has 4 cells and the header has 3"),
-        ("K,S,year\n1,2,2024\n1,2025\n", "row 3: it has 2 cells and the header has 3"),
+        ("K,S,note\n1,2,a\n1,5,2,\n", "row 3: there are 4 cells and the header has 3"),
+        ("K,S,year\n1,2,2024\n1,2025\n", "row 3: there are 2 cells and the header has 3"),
         ("K,S\n1\n", 'row 2, column "S": the cell is empty'),
         ('K,S,note\n1,2,"open\n3,4,lost\n', "row 2: a quote is left open"),
         ("K,S,x\n1,2,3\nSource: accounts\n", "row 3: columns K, S, x are all empty"),
@@ -197,6 +218,9 @@ def test_many_faults_are_reported_by_row_and_column(table, refusal):
         ("\n\n", "is empty"),
         ("K,S,firm\n1,2,A\0B\n", "line 2 has a null character"),
         (b"K,S,firm\n1,2,\x81\x8d\n", "give its encoding"),
+        (b"\xef\xbb\xbfK,S,firm\n1,2,\xe9\n", "it is not valid utf-8."),
+        ("K,S\n1,2\n".encode("utf-16-le"), 'encoding = "utf-16-le"'),
+        (b"", "is empty"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "cannot be read as a workbook"),
         (b"PK\x03\x04 cut short", "cannot be read as a workbook"),
         (b"PAR1\x15\x04 cut short", "cannot be read as Parquet"),
@@ -208,7 +232,10 @@ def test_refusals(table, refusal, content, message):
 
 def test_bad_settings(table, refusal, tmp_path):
     assert "must name an encoding" in refusal(table, "K,S\n1,2", encoding="ansii")
-    assert "not an xlsx workbook" in refusal(table, "K,S\n1,2", sheet="2024")
+    assert "not valid utf-8" in refusal(table, b"K,S,id\n1,2,\xe9", encoding="utf-8")
+    message = refusal(table, "K,S\n1,2", sheet="2024")
+    assert 'is not a workbook: leave out sheet = "2024"' in message
+    assert '--sheet "2024"' in message
     assert "no number with a decimal comma" in refusal(table, "K,S\n0.5,2", decimal=",")
     assert "Did you mean firms.csv?" in refusal(table, tmp_path / "firm.csv")
     assert "is not a file" in refusal(table, tmp_path)

@@ -64,7 +64,7 @@ def test_stored_numbers_ignore_the_decimal_mark_of_text_cells(table, workbook):
         ({"D5": True}, '"TRUE" is not a number'),
         ({"E6": None}, 'sheet "data", row 6, column "S": the cell is empty'),
         ({"D8": "#N/A", "E8": "#N/A"}, 'row 8, column "K": "#N/A" is not a number'),
-        ({"D7": "=D6", "E7": "=E6"}, 'row 7, column "S": "(formula never calculated)"'),
+        ({"D7": "=D6", "E7": "=E6"}, 'row 7, column "K": the formula may never have been'),
         ({"XFD1048576": 1}, "Clear the stray cells"),
     ],
 )

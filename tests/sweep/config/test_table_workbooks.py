@@ -2,15 +2,14 @@
 
 import io
 import re
+import sys
 import zipfile
 
 import pytest
 import xlsxwriter
 
-from lzjax._tables.workbooks import xlsx_sheet
-
 HEADER = ["firm", "K", "S"]
-NEVER = '"(formula never calculated)"'
+NEVER = "the formula may never have been calculated"
 
 
 def xlsx(rows, merged=(), totals=None):
@@ -45,9 +44,9 @@ def edited(content, *changes, part="sheet1.xml", rename=str):
     return file.getvalue()
 
 
-@pytest.fixture(params=[1 << 18, 400], ids=["whole", "in blocks"])
-def blocks(request, monkeypatch):
-    monkeypatch.setattr(xlsx_sheet, "_BLOCK_BYTES", request.param)
+def as_saved(content):
+    """As a spreadsheet program leaves a workbook that it has calculated."""
+    return edited(content, (' fullCalcOnLoad="1"', ""), part="workbook.xml")
 
 
 def test_zeros_that_hold_a_place_are_refused_until_the_workbook_is_calculated(table, refusal):
@@ -55,22 +54,26 @@ def test_zeros_that_hold_a_place_are_refused_until_the_workbook_is_calculated(ta
     assert f'row 2, column "S": {NEVER}. Recalculate' in refusal(table, content)
     as_text = edited(content, ('<c r="C2"', '<c r="C2" t="str"'))
     assert NEVER in refusal(table, as_text)
-    saved = edited(content, (' fullCalcOnLoad="1"', ""), part="workbook.xml")
-    assert table(saved) == {"firm": ["A"], "K": [2], "S": [0]}
-    with pytest.warns(UserWarning, match='row 2, column "S": the formula\'s 0 is used'):
-        table(edited(content, ("<calcPr[^>]*>", ""), part="workbook.xml"))
+    assert table(as_saved(content)) == {"firm": ["A"], "K": [2], "S": [0]}
+    assert NEVER in refusal(table, edited(content, ("<calcPr[^>]*>", ""), part="workbook.xml"))
 
 
-def test_a_zero_among_true_results_is_read_with_a_warning(table, blocks):
-    rows = [["A", 1, 1]] * 12 + [["A", 1, ("=1/2", 0.5)]] + [["A", 1, 1]] * 12 + [["A", 0, "=0"]]
-    results = [1] * 12 + [0.5] + [1] * 12 + [0]
-    with pytest.warns(UserWarning, match='row 27, column "S": the formula\'s 0 is used'):
-        assert table(xlsx([HEADER, *rows]))["S"] == results
+def test_a_zero_among_true_results_is_refused_too(table, refusal):
+    rows = [HEADER, ["A", 0, ("=1/2", 0.5)]]
+    assert table(xlsx(rows)) == {"firm": ["A"], "K": [0], "S": [0.5]}
+    assert f'row 3, column "S": {NEVER}' in refusal(table, xlsx([*rows, ["A", 0, "=0"]]))
 
 
-def test_an_uncalculated_label_is_not_taken_for_0(table):
-    with pytest.warns(UserWarning, match="row 2, column A: this label is a formula"):
-        assert table(xlsx([HEADER, ['="A"', 1, 2]]))["firm"] == [NEVER.strip('"')]
+def test_an_uncalculated_label_is_not_taken_for_0(table, refusal):
+    assert f'row 2, column "firm": {NEVER}' in refusal(table, xlsx([HEADER, ['="A"', 1, 2]]))
+    assert table(xlsx([["=TODAY()"], HEADER, ["A", 1, 2]]))["firm"] == ["A"]
+
+
+def test_an_ordinary_workbook_is_spared_the_slow_library(table, refusal, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    assert table(xlsx([HEADER, [None, ("=1/2", 0.5), 0]]))["S"] == [0]
+    assert table(as_saved(xlsx([HEADER, ["A", 0, "=B2"]])))["S"] == [0]
+    assert "pip install openpyxl" in refusal(table, xlsx([HEADER, ["A", 0, "=B2"]]))
 
 
 def test_formulas_that_give_empty_text_make_an_empty_row(table):
@@ -90,19 +93,24 @@ SPELLINGS = {
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
-def test_a_row_without_values_is_refused_in_any_spelling(table, refusal, blocks, spelling):
-    rows = [HEADER, *[["A", 1, 2]] * 20, [("=NA()", "#N/A")] * 3, [3, 3, 3], [1, ("=1", ""), 2]]
-    message = refusal(table, edited(xlsx(rows), *SPELLINGS[spelling]))
-    assert 'row 22, column "S": "#N/A" is not a number' in message
-    assert f'row 24, column "K": {NEVER}' in message
+def test_a_row_without_values_is_refused_in_any_spelling(table, refusal, spelling):
+    rows = [HEADER, *[["A", 1, 2]] * 20]
+    errors = edited(xlsx([*rows, [("=NA()", "#N/A")] * 3]), *SPELLINGS[spelling])
+    assert 'row 22, column "S": "#N/A" is not a number' in refusal(table, errors)
+    for result in ("", "<v></v>", "<v/>"):
+        content = edited(
+            xlsx([*rows, ["=1"] * 3]), ("(?<=</f>)<v>0</v>", result), *SPELLINGS[spelling]
+        )
+        for saved in (content, as_saved(content)):
+            assert f'row 22, column "firm": {NEVER}' in refusal(table, saved)
 
 
 @pytest.mark.parametrize("spelling", list(SPELLINGS)[:5])
-def test_a_stray_cell_is_found_in_any_spelling(table, refusal, blocks, spelling):
+def test_a_stray_cell_is_found_in_any_spelling(table, refusal, spelling):
     content = xlsx([HEADER, *[["A", 1, 2]] * 30])
     far = [(r'r="([A-C]?)([23]\d)"', r'r="\g<1>9000\2"'), ('r="C900020"', 'r="ZZ900020"')]
     message = refusal(table, edited(content, *far, *SPELLINGS[spelling]))
-    assert "900,031 rows and 702 columns" in message
+    assert "Clear the stray cells" in message
 
 
 @pytest.mark.parametrize("rename", [lambda name: name.replace("/", "\\"), str.title])
@@ -139,15 +147,13 @@ def test_two_columns_cannot_share_a_parameters_header(table, refusal, rows, area
     assert message in refusal(table, xlsx(rows, [area]))
 
 
-def test_marked_totals_are_left_out_with_a_note(table):
+def test_marked_totals_are_left_out(table):
     rows = [HEADER, ["A", 1, 2], ["B", 3, 4], ["All", "=SUM(B2:B3)", None]]
-    with pytest.warns(UserWarning, match="row 4: left out") as caught:
-        assert table(xlsx(rows, totals="A2:C4"))["firm"] == ["A", "B"]
-    assert len(caught) == 1
+    assert table(xlsx(rows, totals="A2:C4"))["firm"] == ["A", "B"]
     assert table(xlsx(rows[:3], totals="E2:F3"))["firm"] == ["A", "B"]  # Those of another table.
 
 
-def test_a_cell_shown_as_a_percentage_is_not_scaled_again(table_alone, blocks):
+def test_a_cell_shown_as_a_percentage_is_not_scaled_again(table_alone):
     rows = [["K (%)", "S"], *[[[0.08], 1]] * 20, [None, 1], [9.5, 1], ["7%", 1]]
     assert table_alone(xlsx(rows, ["A21:A22"]))["K"] == [0.08] * 21 + [0.095, 0.07]
 
@@ -162,24 +168,22 @@ def written(write):
     return stream.getvalue()
 
 
-def test_every_cell_of_an_array_formula_is_a_formula(table, refusal, blocks):
+def test_every_cell_of_an_array_formula_is_a_formula(table, refusal):
     def array(first):
         return written(
             lambda _, sheet: sheet.write_array_formula("C2:C12", "{=B2:B12}", None, first)
         )
 
-    assert 'row 12, column "S"' in refusal(table, array(0))
-    with pytest.warns(UserWarning, match="may never have been calculated"):
-        table(array(24))
+    assert "rows 2, 3, 4, 5, 6 and 6 more" in refusal(table, array(0))
+    assert "rows 3, 4, 5, 6, 7 and 5 more" in refusal(table, array(24))
 
 
-def test_a_workbook_that_is_calculated_by_hand_is_not_trusted(table):
+def test_a_workbook_that_is_calculated_by_hand_is_not_trusted(table, refusal):
     def write(book, sheet):
         book.set_calc_mode("manual")
         sheet.write_formula("C2", "=B2")
 
-    with pytest.warns(UserWarning, match="may never have been calculated"):
-        table(written(write))
+    assert NEVER in refusal(table, written(write))
 
 
 @pytest.mark.parametrize("band", ["A13:C13", "A13:B13"])

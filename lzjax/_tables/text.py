@@ -1,4 +1,4 @@
-"""CSV and TSV files: the separator, and where the header is.
+"""Reads a table from a CSV or TSV file, and escapes labels for one.
 
 Arrow parses a regular file. It refuses rows of unequal length, which spreadsheets write, and lets
 an unclosed quote swallow the rest, so any other file goes to the standard library's slower parser.
@@ -17,10 +17,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from lzjax._base.decoding import decode
 from lzjax._base.errors import InputError
-from lzjax._tables.cells import Cells, Column, Wanted, fully_matches, refuse_oversize
-from lzjax._tables.encodings import as_utf8
-from lzjax._tables.row_names import PERHAPS_NAMES, READ_AS_NAMES, has_row_names, may_have_row_names
+from lzjax._tables.cells import Cells, Column, Wanted, contains, refuse_oversize, setting
 from lzjax._tables.rows import (
     HEADER_WITHIN,
     Header,
@@ -34,10 +33,24 @@ from lzjax._tables.rows import (
 
 # A single column fits them all. The semicolon comes first, so that its 1,5 stays one cell.
 _SEPARATORS = ";\t,|"
+# A spreadsheet would run text that starts so as a formula, unless an apostrophe marks it as text.
+# Text that looks marked already is marked once more, so that the mark can always be taken off.
+_NEEDS_MARK = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
-def read_delimited(source: str, path: Path, wanted: Wanted, encoding: str | None) -> Cells:
-    data = as_utf8(source, path.read_bytes(), encoding).rstrip(b"\x1a")
+def escape_formulas(text: pa.Array) -> pa.Array:
+    """Put an apostrophe before each text that a spreadsheet would run, such as +cmd."""
+    return pc.replace_substring_regex(text, f"^({_NEEDS_MARK})", r"'\1", max_replacements=1)
+
+
+def unescape_formulas(text: pa.Array) -> pa.Array:
+    """Undo `escape_formulas`."""
+    return pc.replace_substring_regex(text, f"^'({_NEEDS_MARK})", r"\1", max_replacements=1)
+
+
+def read_text(source: str, path: Path, wanted: Wanted, encoding: str | None) -> Cells:
+    """Read a text file with the separator that gives the best header."""
+    data = _as_utf8(source, path, encoding).rstrip(b"\x1a")
     refuse_oversize(source, rows=max(data.count(b"\n"), data.count(b"\r")) - HEADER_WITHIN)
     declared = re.match(rb'(?i)"?sep=([ !#-~\t])"?[;,\t]*[\r\n]', data)
     separators = declared[1].decode() if declared else _SEPARATORS
@@ -47,18 +60,30 @@ def read_delimited(source: str, path: Path, wanted: Wanted, encoding: str | None
         raise no_header(source, tops[separators[0]], wanted)
     separator = max(headers, key=lambda sep: headers[sep].score)
     header = headers[separator]
+    table = _read_body(source, data, separator, header, wanted, tops[separator][header.position :])
+    columns = [_unescaped(column) for column in table.columns] if b"'" in data else table.columns
+    return Cells(source, columns, table.rows, usual_decimal="." if separator == "," else None)
 
-    from_header, notes = tops[separator][header.position :], []
-    if has_row_names(_text_from(data, separator, header), separator, from_header, wanted):
-        rows = _rows(source, data, separator, header.position, padded=False)
-        named = ([""] * (i == header.position) + row for i, row in enumerate(rows))
-        table = read_rows(source, named, header, wanted, typed=False)
-        notes.append(f"{source}: {READ_AS_NAMES}")
-    else:
-        table = _read_body(source, data, separator, header, wanted, from_header)
-        if may_have_row_names(from_header, wanted):
-            notes.append(f"{source}: {PERHAPS_NAMES}")
-    return dataclasses.replace(table, usual_decimal="." if separator == "," else None, notes=notes)
+
+def _as_utf8(source: str, path: Path, encoding: str | None) -> bytes:
+    try:
+        return decode(path.read_bytes(), encoding).encode()
+    except UnicodeError as error:
+        example = "utf-16-le" if "null" in str(error) else "cp1250"
+        raise InputError(
+            f"{source} cannot be read as text: {error}. Save it as UTF-8, or give its encoding, "
+            f"as in {setting('encoding', example)}"
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{setting('encoding', encoding or '')}: it must name an encoding, "
+            'such as "utf-8", "cp1250" or "mac-roman"'
+        ) from None
+
+
+def _unescaped(column: Column) -> Column:
+    header = unescape_formulas(pa.array([column.header]))[0].as_py()
+    return Column(header, unescape_formulas(column.cells))
 
 
 def _read_body(
@@ -92,15 +117,8 @@ def _top(data: bytes, separator: str) -> list[list[str]]:
     return top
 
 
-def _text_from(data: bytes, separator: str, header: Header) -> str:
-    """The start of the text below the titles."""
-    lines = _lines(data)
-    list(itertools.islice(csv.reader(lines, delimiter=separator), header.position))
-    return lines.read(1 << 16)
-
-
 def _read_regular(source: str, data: bytes, separator: str, header: Header) -> Cells | None:
-    """None unless every row has the header's length and every quote is in its place."""
+    """Parse with Arrow, if every row has the header's length and every quote is in its place."""
     data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = io.BytesIO(data)
     top = csv.reader(map(bytes.decode, lines), delimiter=separator)
@@ -134,7 +152,7 @@ def _read_regular(source: str, data: bytes, separator: str, header: Header) -> C
 def _well_quoted(body: pa.Buffer, separator: str) -> bool:
     stop = rf"\x{ord(separator):02x}\n"
     cell = rf'(?:"(?:[^"]|"")*"|[^"{stop}][^{stop}]*|)'
-    return fully_matches(body, f"{cell}(?:[{stop}]{cell})*")
+    return contains(body, rf"\A{cell}(?:[{stop}]{cell})*\z")
 
 
 def _rows(
