@@ -17,13 +17,14 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     names = ["utf-8", "windows-1252"] if encoding is None else [encoding]
     allowed = [codecs.lookup(name).name for name in names]
     result = UnicodeDammit(data, user_encodings=allowed)
+    if not result.markup:
+        return ""
     if marked := result.detector.sniffed_encoding:
         allowed = names = [marked]
     # When these fail the library goes on to guess, with whichever detector is installed.
-    guessed = result.original_encoding not in allowed or result.contains_replacement_characters
-    text = result.unicode_markup or ""
-    if guessed and result.markup:
+    if result.original_encoding not in allowed or result.contains_replacement_characters:
         raise UnicodeError(f"it is not valid {' or '.join(names)}")
+    text = result.unicode_markup or ""
     if (null := text.find("\0")) >= 0:
         line = text.count("\n", 0, null) + 1
         raise UnicodeError(f"line {line} has a null character")

@@ -86,7 +86,7 @@ SPELLINGS = {
     "prefixed": [(r"<(/?)(?=\w)", r"<\1x:"), ("xmlns=", "xmlns:x=")],
     "single quotes": [('"', "'")],
     "reordered": [(r'<c (r="\w+") (t="\w+")', r"<c \2 \1")],
-    "indented": [("><", ">\n  <"), (r'(\w)="', r'\1 = "')],
+    "indented": [("(?<!<v)><", ">\n  <"), (r'(\w)="', r'\1 = "')],
     "no places": [(r' r="\w+"', "")],
     "no places in one row": [(r' r="[A-C]?22"', "")],
 }
