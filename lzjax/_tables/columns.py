@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from lzjax._base.domain import Domain
 from lzjax._base.problems import Problems, shown
-from lzjax._tables.cells import RECALCULATE, UNCALCULATED, Cells, Column, setting
+from lzjax._tables.cells import Cells, Column, setting
 from lzjax._tables.numbers import Readings, matches, read_column, scaled, values_of
 from lzjax._tables.units import StatedUnit, Statement, disagreements, header_unit, read_unit
 
 _MARKS = {".": "point", ",": "comma"}
-_NO_VALUE = f"^#[A-Z]|{UNCALCULATED[1:-1]}"
+_ERROR = "^#[A-Z]"
 _MOST_PER_COLUMN = 20
 _MOST_DISAGREEMENTS = 3
 
@@ -109,7 +109,7 @@ class _ParsedColumn:
     def unreadable(self) -> NDArray[np.bool_]:
         """The cells that are empty, or hold words."""
         text, fits = self._readings.text, self._readings.fits
-        return np.isnan(self.values) & ~fits["."] & ~fits[","] & ~matches(text, _NO_VALUE)
+        return np.isnan(self.values) & ~fits["."] & ~fits[","] & ~matches(text, _ERROR)
 
     def cause(self, i: int) -> str:
         """Why a faulty cell is refused."""
@@ -124,8 +124,6 @@ class _ParsedColumn:
             return f"{self._text(i)}{scaling} is not allowed: {rule}"
         if not text:
             return f"the cell is empty: {rule}"
-        if text == UNCALCULATED:
-            return f"{shown(text)}. {RECALCULATE}"
         if text in ("-", "–", "—"):
             return f"{shown(text)} may mean zero, or that the value is missing: write the number"
         if fits[mark or "."][i]:

@@ -1,6 +1,5 @@
 """Sweeps with a cap, a power and a fixed cost."""
 
-import json
 import shutil
 from collections import Counter
 from pathlib import Path

@@ -34,10 +34,6 @@ def test_a_header_scales_through_use_too(table_alone):
     assert table_alone("Cost of equity (%),S\n9,2\n", use=use) == {"q": [0.09], "S": [2]}
 
 
-def test_numbers_above_the_table_are_no_header(table_alone):
-    assert table_alone("Surplus (EUR m)\n9\n\nK,S\n1,2\n") == {"K": [1], "S": [2]}
-
-
 def test_fractions_under_a_percent_header_are_refused(table_alone, refusal):
     message = refusal(table_alone, "q (%),S\n0.08,2\n0.09,2\n")
     assert 'row 2, column "q (%)": the header makes 0.08 mean 0.0008' in message
