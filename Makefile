@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: run test test-slow lint bench figures clean
 
@@ -46,11 +47,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # XLA's GPU compiler, which needs no GPU. It has its own folder, so that other work never loads it.
-.cache/gpu-compiler/has-it: pyproject.toml | .venv/has-plain
-	$(BIN)/python -m pip install --quiet --upgrade --target $(@D) nvidia-cuda-nvcc \
+.cache/gpu-compiler/has-it: constraints.txt | .venv/has-plain
+	$(INSTALL) --upgrade --target $(@D) nvidia-cuda-nvcc \
 	    "jax-cuda13-pjrt==$$($(BIN)/python -c 'import jax; print(jax.__version__)')"
 	@touch $@
 
-.venv/has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+# An isolated build would take the newest setuptools, whatever the constraints say.
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) setuptools
+	$(INSTALL) --no-build-isolation --editable ".$(EXTRAS_$*)"
 	@touch $@

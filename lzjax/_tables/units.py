@@ -101,9 +101,10 @@ def split_unit(header: str) -> tuple[str, str]:
     for gap in list(re.finditer(r"(?<=\w)[ _,/:-]+", plain))[-4:]:
         name, text = plain[: gap.start()], plain[gap.end() :]
         unit = read_unit(text)
-        # "Fiscal year" and "x_t" are names.
-        is_name = fold(text) in ("b", "p", "t") or (unit.period and text.isalpha())
-        if unit != StatedUnit() and not unit.unknown and not (is_name and "/" not in gap[0]):
+        # "x_t", "P/B" and "Fiscal year" are names.
+        is_bare_period = unit.period and text.isalpha() and "/" not in gap[0]
+        is_name = fold(text) in ("b", "p", "t") or is_bare_period
+        if unit != StatedUnit() and not unit.unknown and not is_name:
             return name, text
     return header, ""
 

@@ -200,7 +200,7 @@ def test_each_firm_of_a_table_of_draws_has_its_own_rows(over, levels, small_boxe
     check_against_pandas(tmp_path, over, levels, columns=["value_share"], **FIRMS)
     sweep = lzjax.open_sweep(tmp_path / "summary")
     rows, data = sweep.select(firm="Crux"), sweep.to_xarray()
-    assert set(rows.b_d_std) == {0}
+    assert set(rows.firm) == {"Crux"}
     assert (data.share_bailout.dims[0], list(data.firm)) == ("table", ["Bolt", "Acme", "Crux"])
     np.testing.assert_array_equal(data.V_mean[2].values.ravel(), rows.V_mean)
 

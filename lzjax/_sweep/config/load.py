@@ -15,7 +15,7 @@ from lzjax._sweep.config.parameters import Parameters
 from lzjax._sweep.config.schema import SECTION_KEYS, Compute, Output, check_keys, validated
 from lzjax._sweep.config.summary import read_summary
 from lzjax._sweep.config.toml_file import read_config
-from lzjax._sweep.plan.contents import CELL, TABLES
+from lzjax._sweep.plan.contents import CELL, FLAT, TABLES
 from lzjax._sweep.plan.spec import SweepSpec
 
 # Plots and boundaries compute these for any sweep, so no label may have their names.
@@ -80,7 +80,9 @@ def _check_labels(spec: SweepSpec, problems: Problems) -> None:
     if spec.table is None:
         return
     contents = spec.contents
-    columns = {*RESERVED, *contents.given, *contents.results, *contents.statistics}
+    columns = {*RESERVED, *contents.given, *contents.results}
+    if any(axis.labels for axis in contents.grid_of(FLAT).axes):  # A summary may drop the labels.
+        columns.update(contents.statistics)
     columns.update(*(contents.columns(table) for table in TABLES[spec.layout]))
     taken = {axis.name.casefold(): f"the axis {axis.name}" for axis in spec.axes}
     taken |= {name.casefold(): f"the result column {name}" for name in columns}

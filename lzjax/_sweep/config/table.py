@@ -110,7 +110,8 @@ class ScenarioTable:
             )
         unknown = header_unit(column.header).unknown
         # Money may have any unit. A rate or a pure number has none but a period.
-        is_known = declared or is_money or not unknown or _parameter_spelt(unknown) == name
+        repeats_name = _parameter_spelt(split_unit(column.header)[1]) == name
+        is_known = declared or is_money or not unknown or repeats_name
         if unknown.endswith(("%", "‰")):
             raise InputError(
                 f"{where}: it is unclear whether its numbers are in per cent. "

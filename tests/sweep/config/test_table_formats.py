@@ -141,10 +141,10 @@ def test_merged_labels_of_ods_are_refused(table_alone, refusal):
 
 @every_format
 def test_what_may_be_shown_as_a_percentage_is_refused(table_alone, refusal, save):
-    rows = [["K", "S (%)"], [1, 9.5], [1, 0]]
+    rows = [["K", "S (%)"], [1, "9.5"], [1, 0]]
     assert table_alone(save(rows))["S"] == [0.095, 0]
     message = refusal(table_alone, save([*rows, [1, PERCENT]]))
-    assert 'row 4, column "S (%)": the cell may show 0.08 or 8%' in message
+    assert "column B: under a header in %" in message
     assert "save it as xlsx" in message
 
 

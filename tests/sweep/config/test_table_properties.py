@@ -31,14 +31,13 @@ def random_number(rng, name):
     return size + 1 if name == "beta" else -size if name == "mu" and rng.random() < 0.3 else size
 
 
-def spelled(rng, number, mark, group, unicode):
+def spelled(rng, number, mark, group, unicode, percent):
     if number.is_infinite():
         return rng.choice(["inf", "Inf", "INF", "∞"][: 4 if unicode else 3])
-    style = rng.random()
-    if style < 0.15:
+    if percent:
         text = f"{number.scaleb(2):,f}" + rng.choice(["%", " %"])
     else:
-        text = f"{number:E}" if style < 0.25 else f"{number:,f}"
+        text = f"{number:E}" if rng.random() < 0.1 else f"{number:,f}"
     return text.translate({ord(","): group, ord("."): mark})
 
 
@@ -54,7 +53,8 @@ def random_table(rng, separator, unicode):
         numbers = [random_number(rng, name) for _ in range(count)]
         header = rng.choice([h for h in HEADERS[name] if unicode or max(h) < "\u0100"])
         padded = " " * rng.randint(0, 1) + header + " " * rng.randint(0, 2)
-        columns.append([padded, *(spelled(rng, n, mark, group, unicode) for n in numbers)])
+        style = mark, group, unicode, rng.random() < 0.15
+        columns.append([padded, *(spelled(rng, number, *style) for number in numbers)])
         expected[name] = [float(number) for number in numbers]
     gives = " ".join(name.removesuffix("2") for name in expected)
     if "sigma2" in expected:

@@ -1,5 +1,6 @@
 import itertools
 import math
+import re
 from types import SimpleNamespace
 
 import pyarrow as pa
@@ -51,9 +52,9 @@ def test_negative_numbers(table):
     ],
 )
 def test_accounting_formats(table, cells):
-    assert table("\n".join(["mu;firm", *(f"{cell};A" for cell in cells)]), "mu")["mu"] == [
-        *cells.values()
-    ]
+    mark = "," if any(re.search(r",(\d\d?\b|-)", cell) for cell in cells) else "."
+    for cell, value in cells.items():
+        assert table(f"mu;firm\n{cell};A", "mu", decimal=mark)["mu"] == [value]
 
 
 @pytest.mark.parametrize("cell", ["-", "$", "5-", "$(-5)", "-$5-", "(5", "$5€", "$5%", "1-2"])
@@ -192,10 +193,10 @@ def test_many_faults_are_reported_by_row_and_column(table, refusal):
         ("K,S,k\n1,2,3\n", "K is given twice"),
         ("K,S,β\n1,2,3\n", 'beta is given twice, as parameters.beta and as column "β"'),
         (
-            "K,surplus\n1,2\n",
+            "K,equity\n1,2\n",
             """S is missing: it must be a number >= 0, or inf. The table's columns""",
         ),
-        ("a,b\n1,2\n", "has no header"),
+        ("a,c\n1,2\n", "has no header"),
         ("K,S\n", "but no rows"),
         ("\n\n", "is empty"),
         ("K,S,firm\n1,2,A\0B\n", "line 2 has a null character"),

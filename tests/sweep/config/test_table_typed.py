@@ -94,7 +94,7 @@ def test_missing_extra_is_named(table, workbook, refusal, monkeypatch):
         pd.DataFrame(EXPECTED).set_index("firm"),
         pd.DataFrame(EXPECTED).set_index(["firm", "K"]),
         pd.DataFrame(EXPECTED).astype({"firm": "category", "K": "float32", "S": "Int64"}),
-        pd.DataFrame({"firm": ["007", "B"], " k ": ["1,25", "10%"], "s": ["2", "1.250"]}),
+        pd.DataFrame({"firm": ["007", "B"], " k ": ["1,25", "0,1"], "s": ["2", "1.250"]}),
         pd.DataFrame(EXPECTED | {"K": [Decimal("1.25"), Decimal("0.1")]}),
     ],
 )

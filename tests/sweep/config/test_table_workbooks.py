@@ -153,6 +153,12 @@ def test_marked_totals_are_left_out(table):
     assert table(xlsx(rows[:3], totals="E2:F3"))["firm"] == ["A", "B"]  # Those of another table.
 
 
+def test_a_bare_number_among_cells_shown_as_percentages_is_refused(table_alone, refusal):
+    rows = [["q", "S"], [[0.08], 1], [0.07, 100]]
+    assert table_alone(xlsx(rows)) == {"q": [0.08, 0.07], "S": [1, 100]}
+    assert 'row 4, column "q": 9.0 has no %' in refusal(table_alone, xlsx([*rows, [9, 1]]))
+
+
 def test_a_cell_shown_as_a_percentage_is_not_scaled_again(table_alone):
     rows = [["K (%)", "S"], *[[[0.08], 1]] * 20, [None, 1], [9.5, 1], ["7%", 1]]
     assert table_alone(xlsx(rows, ["A21:A22"]))["K"] == [0.08] * 21 + [0.095, 0.07]
