@@ -7,9 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lzjax._base.alignment import align
-from lzjax._base.dimensions import Dims, dims_of
 from lzjax._base.domain import Domain, masked_complaint, narrow
+from lzjax._base.labels import Dims, align, split_labels
 
 
 def is_traced(*values: Any) -> bool:
@@ -27,10 +26,11 @@ def checked(
     dims, complaints = {}, []
     for name, value in arguments.items():
         try:
-            arrays[name] = _array(name, value, domains.get(name), dtype)
+            arrays[name], own = _array(name, value, domains.get(name), dtype)
         except _Refused as complaint:
             complaints.append(str(complaint))
-        if type(value) is not float and (own := known.get(name) or dims_of(value)):
+            continue
+        if own := known.get(name) or own:
             dims[name] = own
     if complaints:
         raise ValueError("\n".join(complaints))
@@ -47,21 +47,24 @@ class _Refused(Exception):
     pass
 
 
-def _array(name: str, value: Any, domain: Domain | None, dtype: str) -> Any:
+def _array(name: str, value: Any, domain: Domain | None, dtype: str) -> tuple[Any, Dims]:
+    dims: Dims = ()
     if type(value) is float:  # A call for one point should spend its time on the answer.
         numbers = np.array(value)
     elif is_traced(value):
-        return jnp.asarray(value, dtype)
+        value, dims = split_labels(name, value)
+        return jnp.asarray(value, dtype), dims
     elif complaint := masked_complaint(name, value):
         raise _Refused(complaint)
     elif (real := _real_array(value)) is not None:
-        numbers = real
+        aligned, dims = split_labels(name, value)
+        numbers = real if aligned is value else np.array(aligned, np.float64)
     else:
         allowed = domain.allowed if domain else "a real number"
         raise _Refused(f"{name} = {value!r:.80}: it must be {allowed}, or an array of them")
     if domain and (complaint := domain.complaint(name, numbers)):
         raise _Refused(complaint)
-    return narrow(numbers, dtype)
+    return narrow(numbers, dtype), dims
 
 
 def _real_array(value: Any) -> np.ndarray | None:

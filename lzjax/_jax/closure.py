@@ -94,7 +94,6 @@ def _digest(name: str, body: Body, count: int, dtype: str) -> str:
     return digest.hexdigest()
 
 
-# Pickles name this function: it may not move.
 def _unpickled(source: Any, digest: str, name: str, parameters: tuple, dtype: str) -> Closure:
     lost = Closure(digest, name, parameters, dtype, None)
     found = closure_of(name, source, dtype)[0] if source else lost

@@ -6,9 +6,9 @@ from typing import Any, Literal, TypeVar, cast
 import jax
 import numpy as np
 
-from lzjax._base.dimensions import Dims
 from lzjax._base.domain import Domain
 from lzjax._base.forks import refuse_if_forked
+from lzjax._base.labels import Dims
 from lzjax._jax.arguments import checked
 from lzjax._jax.arguments import is_traced as is_traced
 from lzjax._jax.failures import spoil_failures

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import jax
 import numpy as np
 
-from lzjax._base.dimensions import Dims
+from lzjax._base.labels import Dims
 from lzjax._base.parameters import INPUTS
 from lzjax._jax.elementwise import array_module
 from lzjax._jax.pickling import Picklable
@@ -63,7 +63,7 @@ class Displayed(Picklable):
         return frame_of(self._fields(), self._labels(), rows)
 
     def __repr__(self) -> str:
-        kind = type(self).__name__.lstrip("_")
+        kind = type(self).__name__
         if not self._is_concrete():
             return f"{kind}(status={self.status!r}, ...)"
         fields = self._fields()

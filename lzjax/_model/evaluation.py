@@ -45,11 +45,13 @@ class Evaluation(Displayed):
     """E[τ] without injections. It is inf if the rate never exceeds μ."""
     status: Array
     """`Status` codes. Where it is not OK, the six numbers are NaN."""
+    _issue_size: Array | None = None
+    """None unless injections come in lumps."""
 
     @property
     def issue_size(self) -> Array:
         """The amount of each injection behind `J_c` and `injections`."""
-        return self._throughout(0.0, self.J_c)
+        return self._throughout(0.0, self.J_c) if self._issue_size is None else self._issue_size
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a point in row-major order: the arguments, and then the results.
@@ -58,20 +60,9 @@ class Evaluation(Displayed):
         """
         return self._frame()
 
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Evaluation(Evaluation):
-    """With injections in lumps."""
-
-    _issue_size: Array
-
-    @property
-    def issue_size(self) -> Array:
-        return self._issue_size
-
     def _own_fields(self) -> dict[str, Any]:
-        return super()._own_fields() | {"issue_size": self._issue_size}
+        lumps = {} if self._issue_size is None else {"issue_size": self._issue_size}
+        return super()._own_fields() | lumps
 
 
 def evaluate(
@@ -118,7 +109,7 @@ def _with_arguments(variant: Variant, **given: Any) -> tuple[Evaluation, dict[st
     unsolved = xp.isnan(size) & in_range(xp, given)
     status = xp.where(unsolved, np.int8(Status.NOT_CONVERGED), status)
     size = xp.where(status == np.int8(Status.OK), size, np.nan)
-    return _Evaluation(**found, status=status, _issue_size=size), given
+    return Evaluation(**found, status=status, _issue_size=size), given
 
 
 def issue_size_for(variant: Variant, given: Mapping[str, Any]) -> Any:

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lzjax._base.dimensions import Dims
-from lzjax._base.labels import only_counts
+from lzjax._base.labels import Dims, only_counts
 from lzjax._model.codes import CODES
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lzjax._base.dimensions import Dims
 from lzjax._base.domain import Domain
 from lzjax._base.errors import InputError
 from lzjax._base.forks import refuse_if_forked
+from lzjax._base.labels import Dims
 from lzjax._base.parameters import ARGUMENT_DOMAINS, EXTRAS, SHAPE
 from lzjax._jax.blocks import shape_of
 from lzjax._jax.closure import Closure, closure_of

@@ -10,6 +10,8 @@ import jax
 from jax import Array
 from numpy.typing import ArrayLike
 
+from lzjax._base.errors import InputError
+from lzjax._base.labels import Dim, Dims, split_labels
 from lzjax._base.names import AXIS_NAMES
 from lzjax._base.parameters import DOMAINS, EXTRAS, PARAMETERS
 from lzjax._jax.elementwise import array_module
@@ -57,6 +59,12 @@ class Solution(Displayed):
     """`Status` codes. Where it is not OK, the five numbers are NaN."""
     # Static, so that `value` notices when a `jit` without x64 has rounded the fields.
     _dtype: DType = field(metadata={"static": True})
+    _variant: Variant = field(metadata={"static": True})
+    _extras: dict[str, Array]
+    """The extras in use, the issue size, and the numbers that a user's bound closes over.
+
+    Those at their defaults are left out, so that they take no memory and no time.
+    """
 
     @property
     def cap(self) -> Array:
@@ -76,7 +84,7 @@ class Solution(Displayed):
         return self._extra("issue_size", 0.0, self.b_c)
 
     def _extra(self, name: str, default: float, like: Array) -> Array:
-        return self._throughout(default, like)
+        return self._extras[name] if name in self._extras else self._throughout(default, like)
 
     def value(self, x: ArrayLike) -> Array:
         """V(x), the firm's value at surplus x under the optimal strategy."""
@@ -96,7 +104,11 @@ class Solution(Displayed):
                 "JAX has rounded this solution to float32, so its values would be wrong in the "
                 f"8th digit. {TURN_X64_ON}."
             )
-        variant, fields = self._for_values()
+        variant = self._variant
+        if getattr(variant.bound, "body", True) is None:
+            raise ValueError("This solution's bound did not survive its pickle. Solve again.")
+        fields = {n: getattr(self, n) for n in (*PARAMETERS, "b_d", "b_c", "beta_star")}
+        fields = {n: array for n, array in fields.items() if array is not None} | self._extras
 
         def value(**given: Any) -> Array:
             if variant == _PLAIN:
@@ -105,34 +117,21 @@ class Solution(Displayed):
 
         # Only x is checked: a point that failed under tracing keeps its bad parameters.
         problem = Problem(variant, fields | {"x": x}, self._dtype)
-        known = dict.fromkeys(fields, self._labels())
+        known = dict.fromkeys(fields, self._labels_beside(x))
         return problem.compute(value, {"x": DOMAINS["x"]}, known=known)[0]
 
-    def _for_values(self) -> tuple[Variant, dict[str, Array]]:
-        fields = {n: getattr(self, n) for n in (*PARAMETERS, "b_d", "b_c", "beta_star")}
-        return _PLAIN, {name: array for name, array in fields.items() if array is not None}
+    def _labels_beside(self, x: ArrayLike) -> Dims:
+        """The labels to align `x` with. A solution has one order, whatever its arguments had."""
+        if not hasattr(self, "_dims") and self.b_d.size > 1 and split_labels("x", x)[1]:
+            raise InputError(
+                "x has labels, and this solution has none to match them with, since it has been "
+                "through jit, vmap or tree.map. Put x in its order, and pass x.to_numpy()."
+            )
+        return tuple(Dim(dim.name, dim.labels) for dim in self._labels())
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a point in row-major order, with the columns of a sweep."""
         return self._frame()
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Solution(Solution):
-    """Of a problem beyond the paper's. Pickles name this class."""
-
-    _extras: dict[str, Array]
-    """Those in use, the issue size, and the numbers that a user's bound closes over."""
-    _variant: Variant = field(metadata={"static": True})
-
-    def _extra(self, name: str, default: float, like: Array) -> Array:
-        return self._extras[name] if name in self._extras else super()._extra(name, default, like)
-
-    def _for_values(self) -> tuple[Variant, dict[str, Array]]:
-        if getattr(self._variant.bound, "body", True) is None:
-            raise ValueError("This solution's bound did not survive its pickle. Solve again.")
-        return self._variant, super()._for_values()[1] | self._extras
 
     def _own_fields(self) -> dict[str, Any]:
         fields = super()._own_fields() | self._extras
@@ -187,7 +186,5 @@ def _solve(variant: Variant, dtype: DType, **given: Any) -> Solution:
         found = results({name: catalogue[name].in_a_row for name in names}, given, dtype)
     xp, shape = array_module(found), found["status"].shape
     found |= {n: a if a.shape == shape else xp.broadcast_to(a, shape) for n, a in given.items()}
-    if variant == _PLAIN:
-        return Solution(**found, _dtype=dtype)
     usual: dict[str, Any] = {name: found.pop(name, None) for name in (*PARAMETERS, *USUAL)}
-    return _Solution(**usual, _extras=found, _variant=variant, _dtype=dtype)
+    return Solution(**usual, _extras=found, _variant=variant, _dtype=dtype)

@@ -1,5 +1,6 @@
 """Series, DataFrames and DataArrays are aligned by label, and not by position."""
 
+import collections
 import copy
 import pickle
 
@@ -74,23 +75,6 @@ def test_repeated_labels_in_one_order_are_pairs():
 
 
 @pytest.mark.parametrize(
-    "other", [series(*"xyz"), series(0, 1, 2), series(("a", 1), ("b", 1), ("c", 1))]
-)
-def test_unrelated_labels_pair_by_position_with_a_warning(other):
-    with pytest.warns(UserWarning, match="paired by position.*to_numpy") as caught:
-        assert digits(other, series(*"abc"), series(*"bca")) == [113, 221, 332]
-    assert [warning.filename for warning in caught] == [__file__]
-
-
-def test_row_numbers_are_no_labels_to_overlap_with_or_to_keep():
-    with pytest.warns(UserWarning, match="by position"):
-        frame = solve(mu=series(0, 1, 2), sigma=series(0, 2, 5)).to_frame()
-    assert frame.sigma.to_dict() == frame.mu.to_dict() == {0: 1, 2: 2, 5: 3}
-    with pytest.warns(UserWarning, match="by position"):
-        assert digits(series(0), series(0, 2, 5)) == [11, 12, 13]
-
-
-@pytest.mark.parametrize(
     ("one", "other", "message"),
     [
         (series(*"abc"), series(*"bcd"), 'only u has "a", and only v has "d"'),
@@ -98,9 +82,18 @@ def test_row_numbers_are_no_labels_to_overlap_with_or_to_keep():
         (series(0, 1, 2), series(0, 2), "only u has 1"),
         (series(*"aab"), series(*"aba"), 'u repeats "a"'),
         (series(*"ab"), series(*"abb"), 'v repeats "b"'),
-        (series(*"abc"), series(*"xy"), "differ in length: u has 3, v has 2"),
+        (series(*"abc"), series(*"xyz"), 'only v has "x", "y", "z".*to_numpy'),
+        (series(*"abc"), series(0, 1, 2), "only v has 0, 1, 2"),
+        (series(*"ab"), series(("a", 1), ("b", 1)), "different labels"),
+        (series(0, 1, 2), series(0, 2, 5), "only u has 1, and only v has 5"),
+        (series(0), series(0, 2, 5), "only v has 2, 5"),
+        (series(*"ab"), [series(*"xy")], "u and v have different labels"),
+        (1, [series(*"ab"), series(*"ac")], r"v\[0\] and v\[1\] have different labels"),
+        ([5, 6], [series(*"ab"), series(*"ba")], "u has none"),
+        (1, [series(*"ab"), series(*"ba"), [5, 6]], r"v\[2\] has none"),
+        (1, [series(*"ab"), 3], "or an array of them"),
         (series(*"abc"), [1, 2], "differ in length: u has 3, v has 2"),
-        (along("i", 1, 2), along("i", 2, 3), "share only some of their labels"),
+        (along("i", 1, 2), along("i", 2, 3), "only u has 1, and only v has 3"),
     ],
 )
 def test_labels_that_leave_a_doubt_are_refused(one, other, message):
@@ -110,8 +103,28 @@ def test_labels_that_leave_a_doubt_are_refused(one, other, message):
 
 def test_bare_arrays_meet_the_last_dimensions():
     assert digits(series(*"ab"), [[3], [4]], [5, 6]) == [[135, 236], [145, 246]]
-    with pytest.warns(UserWarning, match="w came without any, and so went with the order of u"):
-        assert digits(series(*"ab"), series(*"ba"), [5, 6]) == [125, 216]
+    with pytest.raises(ValueError, match="u and v come in different orders, and w has none"):
+        digits(series(*"ab"), series(*"ba"), [5, 6])
+    assert digits(series(*"ab"), series(*"ba"), [[5], [6]]) == [[125, 215], [126, 216]]
+
+
+@pytest.mark.parametrize("pack", [list, tuple, collections.deque])
+def test_arrays_in_a_list_keep_their_labels(pack):
+    ab, ba = series(*"ab"), series(*"ba")
+    assert digits(ab, pack([ba, 2 * ba])) == [[12, 21], [14, 22]]
+    assert digits(ab, pack([pack([ba, ab])])) == [[[12, 21], [11, 22]]]
+    assert digits(pack([ba, ab])) == [[1, 2], [2, 1]]
+    assert digits(along("i", *"ab"), pack([along("i", *"ba"), [5, 6]])) == [[12, 21], [16, 25]]
+    frame = solve(mu=MU, sigma=pack([SIGMA[::-1], 2 * SIGMA])).to_frame()
+    assert frame.loc[(1, "a"), ["mu", "sigma"]].tolist() == [0.5, 2]
+
+
+def test_a_list_may_hold_traced_arrays_too():
+    def joined(w):
+        arguments = {"u": series(*"ab"), "v": [series(*"ba"), w]}
+        return compute(lambda u, v: 10 * u + v, arguments, {}, "float64")
+
+    assert jax.jit(joined)(np.array([5.0, 6.0])).tolist() == [[12, 21], [16, 25]]
 
 
 def test_data_arrays_broadcast_as_xarray_does():
@@ -153,6 +166,7 @@ def test_frames_are_aligned_on_both_sides():
         lambda **firms: lzjax.evaluate(1, b=1, **FIRM | firms).J_d,
         lambda **firms: lzjax.stationary(b=1, K=1, S=2, **firms).mean_surplus,
         lambda **firms: lzjax.quantity("b_d", **FIRM | firms),
+        lambda **firms: lzjax.solve_for("beta", b_c=0.5, **FIRM | firms).value,
         lambda **firms: lzjax.liquidation_S(q=0.4, K=0, P=0, **firms),
         lambda **firms: lzjax.special.scale_function(1, q=0.4, **firms),
         pytest.param(
@@ -209,6 +223,23 @@ def test_values_follow_the_labels_of_the_solution():
     assert labelled.value(SIGMA[::-1]).tolist() == bare.value([1, 2, 3]).tolist()
     assert labelled.value_c(along("x", 1, 2)).T.tolist() == bare.value_c([[1], [2]]).tolist()
     assert bare.value_d(SIGMA[::-1]).tolist() == bare.value_d([3, 2, 1]).tolist()
+
+
+def test_a_solution_has_one_order_for_a_bare_surplus():
+    turned, bare = solve(mu=MU, sigma=SIGMA[::-1]), solve(mu=[0.5, 0.4, 0.3], sigma=[1, 2, 3])
+    assert turned.value([1, 2, 3]).tolist() == bare.value([1, 2, 3]).tolist()
+
+
+def test_a_solution_that_has_lost_its_labels_refuses_a_labelled_surplus():
+    with pytest.raises(ValueError, match=r"x\.to_numpy"):
+        jax.device_get(solve(mu=MU)).value(SIGMA[::-1])
+
+
+def test_levels_and_ranges_are_aligned():
+    levels, tops = pd.Series([0.5, 0.6, 0.7], NAMES), pd.Series([9, 9, 1.0], NAMES)
+    found = lzjax.solve_for("beta", b_c=levels[::-1], within=(1, tops[::-1]), **FIRM | {"mu": MU})
+    frame = found.to_frame()
+    assert (frame.b_c.to_dict(), frame.side.tolist()) == (levels.to_dict(), [0, 0, -1])
 
 
 def test_labels_are_no_part_of_the_tree():

@@ -1,9 +1,7 @@
 """Results keep their digits in pickles and copies, whatever x64 is by then."""
 
 import copy
-import copyreg
 import dataclasses
-import io
 import pickle
 
 import jax
@@ -29,10 +27,19 @@ def simulation(dtype="float64"):
     params=[
         lambda: lzjax.solve(**FIRM),
         lambda: lzjax.evaluate(0.1, b=0.7, **FIRM),
+        lambda: lzjax.solve(**FIRM, fixed_cost=0.01),
+        lambda: lzjax.evaluate(0.1, b=0.7, **FIRM, fixed_cost=0.01),
         lambda: lzjax.stationary(b=0.7, mu=0.5, sigma=1, K=0.3, S=2),
         simulation,
     ],
-    ids=["Solution", "Evaluation", "Stationary", "Simulation"],
+    ids=[
+        "Solution",
+        "Evaluation",
+        "lumpy Solution",
+        "lumpy Evaluation",
+        "Stationary",
+        "Simulation",
+    ],
 )
 def result(request):
     return request.param()
@@ -45,19 +52,6 @@ def assert_same(found, result, kind):
         assert (new.dtype, new.tolist()) == (old.dtype, old.tolist())
     if hasattr(result, "to_frame"):
         assert found.to_frame().equals(result.to_frame())
-
-
-def earlier_pickle(result):
-    """As Python pickles any object, which leaves the arrays to JAX."""
-
-    class Earlier(pickle.Pickler):
-        def reducer_override(self, thing):
-            if dataclasses.is_dataclass(thing) and not isinstance(thing, type):
-                return copyreg.__newobj__, (type(thing),), thing.__getstate__()
-            return NotImplemented
-
-    Earlier(file := io.BytesIO()).dump(result)
-    return file.getvalue()
 
 
 def test_a_pickle_loads_as_a_call_would_give_it(result):
@@ -75,6 +69,10 @@ def test_copies_are_not_rounded(result):
         assert_same(copy.deepcopy(result), result, jax.Array)
 
 
+def test_the_extras_take_no_class_of_their_own(result):
+    assert type(result) is getattr(lzjax, type(result).__name__)
+
+
 def test_a_loaded_solution_gives_its_values():
     solution = lzjax.solve(**FIRM)
     expected = solution.value(0.1).tolist()
@@ -86,10 +84,3 @@ def test_float32_stays_in_jax():
     narrow = simulation("float32")
     with jax.enable_x64(False):
         assert_same(pickle.loads(pickle.dumps(narrow)), narrow, jax.Array)
-
-
-def test_an_earlier_pickle_loads_and_is_not_rounded_in_silence(result):
-    data = earlier_pickle(result)
-    assert_same(pickle.loads(data), result, jax.Array)
-    with jax.enable_x64(False), pytest.warns(UserWarning, match="rounded it to float32"):
-        pickle.loads(data)

@@ -7,9 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._base.alignment import align
-from lzjax._base.dimensions import Dims, dims_of
 from lzjax._base.errors import InputError
+from lzjax._base.labels import Dims, align, dims_of
 from lzjax._base.names import AXIS_NAMES
 from lzjax._base.problems import Problems
 from lzjax._sweep.config.axes import Planned, read_values, with_sigma

@@ -32,12 +32,12 @@ def pairs(load):
     return run
 
 
-def test_paired_arrays_are_aligned_by_label(pairs):
+def test_paired_arrays_are_aligned_by_label(pairs, refusal):
     mu = pd.Series({"a": 1, "b": 2, "c": 3})
     assert pairs(mu, 10 * mu[["c", "a", "b"]]) == [(1, 10), (2, 20), (3, 30)]
     assert pairs(mu, [30, 10, 20]) == [(1, 30), (2, 10), (3, 20)]
-    with pytest.warns(UserWarning, match="paired by position"):
-        assert pairs(mu, pd.Series([30, 10, 20])) == [(1, 30), (2, 10), (3, 20)]
+    assert "mu and K have different labels" in refusal(pairs, mu, pd.Series([30, 10, 20]))
+    assert "paired.K[0]" in refusal(pairs, mu, [mu, mu, mu])
 
 
 def test_paired_arrays_on_different_dimensions_give_every_combination(pairs, refusal):
