@@ -16,10 +16,10 @@ from lzjax._jax.elementwise import array_module
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES
 from lzjax._model.problem import Problem, pose
-from lzjax._model.quantities.catalogue import CATALOGUE, Quantity
+from lzjax._model.quantities.catalogue import Quantity
 from lzjax._model.quantities.computing import results
 from lzjax._model.quantities.formula import calls_in
-from lzjax._model.quantities.lookup import extras_in, named
+from lzjax._model.quantities.lookup import extras_in, named, twins_at_b
 from lzjax._model.quantities.variant import Variant
 
 
@@ -45,12 +45,13 @@ def quantity(
 ) -> Array:
     """One result, such as "value_share", "expected_ruin_time" or "d_threshold_d_sigma".
 
-    The parameters that it depends on broadcast, and the others are ignored. It is NaN where it
-    does not exist, and where a root that it needs has failed.
+    The parameters that it depends on broadcast. The others are ignored, so a whole firm may be
+    passed. It is NaN where it does not exist, and where a root that it needs has failed.
 
     Raises:
         ValueError: The name is unknown, or a parameter that it needs is missing or, if concrete,
-            outside its range. A traced one gives NaN.
+            outside its range. A traced one gives NaN. Or `b` is given for a quantity that is taken
+            at the best threshold, such as "ruin_probability" in place of "ruin_probability_at_b".
     """
     given: dict[str, Any] = {"mu": mu, "sigma": sigma, "q": q, "K": K, "S": S, "beta": beta, "P": P}
     given |= {"x": x, "b": b, "horizon": horizon, "max_ruin": max_ruin}
@@ -100,15 +101,19 @@ def _computed(entry: Quantity, problem: Problem) -> Array:
 def posed_for(
     name: str, given: Mapping[str, Any], dtype: DType, but: Collection[str] = ()
 ) -> tuple[Quantity, Problem]:
-    """With just the parameters that it depends on. Raises `InputError` if any is missing."""
+    """A quantity, and its problem with just the parameters that it depends on."""
     also = extras_in({}, [name]) | (EXTRAS.keys() & but)
     problem = pose({n: value for n, value in given.items() if value is not None}, dtype, also)
     entry, arguments = _entry(name, problem), problem.arguments
+    if "b" in arguments and (twins := twins_at_b(entry.name)):
+        raise InputError(
+            f"{entry.name} is taken at the best threshold, and would not use b. Ask for "
+            f"{' or '.join(twins)}, or leave b out."
+        )
     needed = entry.parameters.difference(but)
     if missing := [n for n in INPUTS if n in needed - arguments.keys()]:
-        hint = twin_of(entry) if "b" in arguments else ""
         labels = (f"{n} ({INPUTS[n].label.lower()})" for n in missing)
-        raise InputError(f"{entry.name} needs {' and '.join(labels)}{hint}")
+        raise InputError(f"{entry.name} needs {' and '.join(labels)}")
     if idle := (arguments.keys() & EXTRAS) - problem.variant.extras:
         needed |= idle & named(name, EXTRAS).parameters
     order = (n for n in dict.fromkeys([*INPUTS, *arguments]) if n in needed)
@@ -119,11 +124,6 @@ def posed_for(
 
 def _entry(name: str, problem: Problem) -> Quantity:
     return named(name, problem.variant.extras, problem.variant.bound)
-
-
-def twin_of(entry: Quantity) -> str:
-    twin = f"{entry.name}_at_b"
-    return f". It is taken at the optimal threshold, and {twin} at b" * (twin in CATALOGUE)
 
 
 def in_range(xp: ModuleType, given: Mapping[str, Any]) -> Any:

@@ -65,7 +65,7 @@ def solve_for(
     """Find the parameter at which a quantity has a level: `solve_for("K", value_share=0.99, …)`.
 
     One keyword names the quantity. The others are parameters, of which those that it needs
-    broadcast with the level, and the rest are ignored. `bound` is as in `solve`.
+    broadcast with the level, and the rest are ignored, as in `quantity`. `bound` is as in `solve`.
 
     Args:
         parameter: mu, sigma, q, K, S, cap, power, fixed_cost, beta, P, x, b, horizon or max_ruin.

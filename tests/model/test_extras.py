@@ -17,6 +17,7 @@ from lzjax._model.bounds.checkpoints import NAMES
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.formula import calls_in
 from lzjax._model.quantities.lookup import extras_in, named
+from tests.model.helpers import point_for
 from tests.oracles import first_passage
 from tests.oracles.general import General
 from tests.oracles.occupation import occupation
@@ -193,7 +194,9 @@ def test_quantities(point):
     others = [name for name, entry in CATALOGUE.items() if "horizon" in entry.parameters]
     assert sorted([*expected, *others, "regime", "status"]) == sorted(CATALOGUE)
     for name, true in expected.items():
-        assert lzjax.quantity(name, x=1.0, b=0.6, **point) == near(true), name
+        assert lzjax.quantity(name, x=1.0, **point_for(name, point | {"b": 0.6})) == near(true), (
+            name
+        )
     assert lzjax.quantity("regime", **point) == lzjax.Regime[General(**point).regime.upper()].value
     assert lzjax.quantity("status", **point) == lzjax.Status.OK.value
 

@@ -18,6 +18,7 @@ from lzjax._model.codes import CODES
 from lzjax._model.quantities import computing, lookup
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.formula import calls_in
+from tests.model.helpers import point_for
 from tests.oracles import exact
 from tests.oracles.domains import PARAMETERS, reference, sample
 from tests.oracles.errors import error
@@ -36,6 +37,10 @@ CHANGES = {
     "no injections": {"beta": inf, "b": 2.5},
     "falling": {"mu": -0.4, "P": 3.0, "x": 0.2},
 }
+
+
+def ask(name, **point):
+    return lzjax.quantity(name, **point_for(name, point))
 
 
 @functools.cache
@@ -72,7 +77,7 @@ def check_numbers(point, bound):
     assert sorted(true) == sorted(NUMBERS)
     length = exact.Exact(**{name: point[name] for name in PARAMETERS}).L
     for name in NUMBERS:
-        got = lzjax.quantity(name, **point)
+        got = ask(name, **point)
         if true[name] is None:
             assert np.isnan(got), name
         elif true[name] > 1e300:  # Beyond a double.
@@ -98,8 +103,8 @@ def test_each_number_at_random_points():
 
 def check_slopes(point, parameters):
     for parameter, name in itertools.product(parameters, NUMBERS):
-        got = lzjax.quantity(f"d_{name}_d_{parameter}", **point)
-        elasticity = lzjax.quantity(f"elasticity_{name}_{parameter}", **point)
+        got = ask(f"d_{name}_d_{parameter}", **point)
+        elasticity = ask(f"elasticity_{name}_{parameter}", **point)
         value = truth(point)[name]
         if value is None:
             assert np.isnan([got, elasticity]).all(), name
@@ -138,7 +143,7 @@ def test_they_are_the_numbers_of_solve_to_the_bit(one_build):
     point = FIRM | {"beta": np.array([[1.0], [1.5], [inf]]), "K": np.array([0, 1, inf])}
     solution = lzjax.solve(**point)
     for name in ("b_d", "b_c", "threshold", "beta_star", "P_star", "regime", "status"):
-        got = lzjax.quantity(name, **point)
+        got = ask(name, **point)
         assert got.dtype == getattr(solution, name).dtype
         np.testing.assert_array_equal(np.broadcast_to(got, (3, 3)), getattr(solution, name))
     np.testing.assert_array_equal(lzjax.quantity("V", x=2, **point), solution.value(2))
@@ -155,7 +160,7 @@ def edges():
 @pytest.mark.slow
 def test_at_the_edges_no_slope_is_rounding_noise_or_a_stand_in_for_inf(name, edges):
     for parameter in edges:
-        slope = np.asarray(lzjax.quantity(f"d_{name}_d_{parameter}", **edges))
+        slope = np.asarray(ask(f"d_{name}_d_{parameter}", **edges))
         size = abs(slope[np.isfinite(slope) & (slope != 0)])
         if (name, parameter) != ("ruin_discount", "S"):  # At K = P = 0, two true effects cancel.
             assert size.min(initial=1) > 1e-11, parameter
@@ -183,14 +188,14 @@ def test_at_the_edges_no_slope_is_rounding_noise_or_a_stand_in_for_inf(name, edg
     ],
 )
 def test_slopes_that_are_known_exactly(name, changes, slope):
-    np.testing.assert_array_equal(lzjax.quantity(name, **POINT | changes), slope)
+    np.testing.assert_array_equal(ask(name, **POINT | changes), slope)
 
 
 def test_the_slope_in_the_variance():
     point = POINT | {"sigma": 2.0}
     for form, share in (("d_V_d_{}", 4), ("elasticity_V_{}", 2)):
-        by_sigma = lzjax.quantity(form.format("sigma"), **point)
-        assert lzjax.quantity(form.format("sigma2"), **point) == by_sigma / share
+        by_sigma = ask(form.format("sigma"), **point)
+        assert ask(form.format("sigma2"), **point) == by_sigma / share
 
 
 @pytest.mark.parametrize("name", [*NUMBERS, "d_V_d_sigma", "d_mean_dividend_d_K"])
@@ -200,8 +205,8 @@ def test_each_scales_as_its_unit_says(name):
 
     point = POINT | {"beta": 1.4}
     other = {n: value * scale(INPUTS[n].unit) for n, value in point.items()}
-    expected = lzjax.quantity(name, **point) * scale(lookup.named(name).unit)
-    assert lzjax.quantity(name, **other) == pytest.approx(float(expected), rel=1e-11)
+    expected = ask(name, **point) * scale(lookup.named(name).unit)
+    assert ask(name, **other) == pytest.approx(float(expected), rel=1e-11)
 
 
 def test_a_share_needs_a_positive_h_and_is_one_without_a_bound():
@@ -226,6 +231,11 @@ def test_parameters_that_it_does_not_need_are_ignored(one_build):
 @pytest.mark.parametrize(
     ("name", "given", "message"),
     [
+        ("ruin_probability", POINT | {"horizon": 1}, "Ask for ruin_probability_at_b, or leave b"),
+        ("Mean_Surplus", POINT, "Ask for mean_surplus_at_b,"),
+        ("V", POINT, "Ask for J_d or J_c,"),
+        ("d_V_d_d_b", POINT, "Ask for d_J_d_d_b,"),
+        ("elasticity_injections_K", POINT, "Ask for elasticity_injections_at_b_K,"),
         ("value_shar", POINT, "Did you mean value_share"),
         ("d_treshold_d_sigma", POINT, "Did you mean d_threshold_d_sigma"),
         ("d_regime_d_mu", POINT, "no quantity"),
@@ -233,7 +243,7 @@ def test_parameters_that_it_does_not_need_are_ignored(one_build):
         ("value_share", FIRM, r"value_share needs x \(initial surplus\)$"),
         ("policy_cost", FIRM, "needs x .* and b "),
         ("d_J_d_d_mu", FIRM | {"x": 1}, "needs b "),
-        ("V", POINT | {"x": -1}, "x = -1.0: it must be"),
+        ("V", FIRM | {"x": -1}, "x = -1.0: it must be"),
     ],
 )
 def test_bad_input_is_named(name, given, message):
@@ -279,9 +289,9 @@ def test_a_derivative_has_a_derivative(quick_jit):
 @pytest.mark.slow
 def test_float32():
     for name in [*NUMBERS, "d_threshold_d_sigma", "elasticity_value_share_K"]:
-        got = lzjax.quantity(name, **POINT, dtype="float32")
+        got = ask(name, **POINT, dtype="float32")
         assert got.dtype == np.float32
-        assert got == pytest.approx(float(lzjax.quantity(name, **POINT)), rel=2e-4), name
+        assert got == pytest.approx(float(ask(name, **POINT)), rel=2e-4), name
 
 
 def test_evaluations_and_laws_are_tables_and_read_well():

@@ -192,7 +192,9 @@ def test_the_quantity_takes_the_optimal_threshold_of_either_regime():
     firm = POINT | {"q": 0.4, "beta": np.array([1.4, 3, inf]), "P": 1}
     expected = chance(b=lzjax.quantity("threshold", **firm))
     assert len(set(expected)) == 2
-    np.testing.assert_allclose(lzjax.quantity("ruin_probability", **firm), expected, rtol=1e-9)
+    np.testing.assert_allclose(
+        lzjax.quantity("ruin_probability", **firm | {"b": None}), expected, rtol=1e-9
+    )
 
 
 def test_a_firm_that_never_pays():

@@ -7,6 +7,7 @@ import pytest
 import lzjax
 from lzjax import Status
 from lzjax._base.parameters import INPUTS
+from tests.model.helpers import point_for
 from tests.oracles import exact, first_passage
 from tests.oracles.domains import sample
 
@@ -20,15 +21,19 @@ PAIRS |= {"P": "b_d", "x": "V", "b": "ruin_discount_at_b", "horizon": "ruin_prob
 PAIRS |= {"max_ruin": "solvency_cost"}
 
 
+def ask(parameter, **given):
+    return lzjax.solve_for(parameter, **point_for(" ".join(given), POINT | given))
+
+
 def found(parameter, within=None, **given):
-    crossing = lzjax.solve_for(parameter, within=within, **POINT | given)
+    crossing = ask(parameter, within=within, **given)
     assert (crossing.side == 0).all()
     assert (crossing.status == Status.OK.value).all()
     return np.asarray(crossing.value)
 
 
 def missed(parameter, within=None, **given):
-    crossing = lzjax.solve_for(parameter, within=within, **POINT | given)
+    crossing = ask(parameter, within=within, **given)
     assert np.isnan(crossing.value)
     return int(crossing.side), Status(int(crossing.status))
 
@@ -52,7 +57,9 @@ def test_each_parameter_comes_back_in_any_units(parameter):
     point = {
         n: v * money ** INPUTS[n].unit.money * time ** INPUTS[n].unit.time for n, v in POINT.items()
     }
-    level = {PAIRS[parameter]: lzjax.quantity(PAIRS[parameter], **point)}
+    level = {
+        PAIRS[parameter]: lzjax.quantity(PAIRS[parameter], **point_for(PAIRS[parameter], point))
+    }
     np.testing.assert_allclose(found(parameter, **point, **level), point[parameter], rtol=1e-8)
 
 
@@ -67,7 +74,7 @@ def test_each_parameter_comes_back_in_any_units(parameter):
     ],
 )
 def test_the_whole_range_is_searched(parameter, name, values):
-    level = {name: lzjax.quantity(name, **POINT | {parameter: values})}
+    level = {name: lzjax.quantity(name, **point_for(name, POINT) | {parameter: values})}
     np.testing.assert_allclose(found(parameter, **level), values, rtol=1e-9, atol=1e-13)
 
 
@@ -149,7 +156,7 @@ def test_a_jump_or_a_quantity_that_never_exists_is_no_crossing():
 def test_everything_broadcasts(monkeypatch):
     monkeypatch.setattr("lzjax._model.solve_for._HOST_POINTS", 4)
     level, S, top = np.array([[0.99], [0.995]]), np.array([0.0, 1, 2]), np.array([inf, inf, 2])
-    crossing = lzjax.solve_for("K", value_share=level, **POINT | {"S": S}, within=(0, top))
+    crossing = ask("K", value_share=level, S=S, within=(0, top))
     assert crossing.side.tolist() == [[0, 0, 0], [0, 0, -1]]
     assert crossing.value[1, 1] == found("K", value_share=0.995, S=1)
     frame = crossing.to_frame()
@@ -167,7 +174,8 @@ def test_everything_broadcasts(monkeypatch):
         ("V", {"b_d": 1}, "cannot solve for 'V'"),
         ("beta", {"b_d": 1}, "b_d does not depend on beta$"),
         ("b", {"ruin_probability": 0.1}, "but ruin_probability_at_b does"),
-        ("x", {"ruin_probability": 0.1, "q": None}, r"needs q \(discount.*ruin_probability_at_b"),
+        ("x", {"ruin_probability": 0.1, "q": None}, r"needs q \(discount"),
+        ("x", {"ruin_probability": 0.1, "b": 0.8}, "Ask for ruin_probability_at_b, or leave b"),
         ("K", {"V": np.nan}, "V = nan: it must be a finite number"),
         ("K", {"V": 1, "sigma": -1}, "sigma = -1"),
         ("K", {"V": 1, "within": 3}, "it must be a pair"),
@@ -177,7 +185,7 @@ def test_everything_broadcasts(monkeypatch):
 )
 def test_bad_questions(parameter, given, message):
     with pytest.raises(ValueError, match=message):
-        lzjax.solve_for(parameter, **POINT | given)
+        lzjax.solve_for(parameter, **POINT | {"b": None} | given)
 
 
 @pytest.mark.slow
@@ -205,7 +213,9 @@ def test_under_jit_vmap_and_grad(quick_jit):
 @pytest.mark.slow
 @pytest.mark.parametrize("parameter", PAIRS)
 def test_float32(parameter):
-    level = {PAIRS[parameter]: lzjax.quantity(PAIRS[parameter], **POINT)}
+    level = {
+        PAIRS[parameter]: lzjax.quantity(PAIRS[parameter], **point_for(PAIRS[parameter], POINT))
+    }
     value = found(parameter, **level, dtype="float32")
     assert value.dtype == np.float32
     assert value == pytest.approx(POINT[parameter], rel=2e-3)
