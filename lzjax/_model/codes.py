@@ -25,7 +25,7 @@ class Status(IntEnum):
     INVALID_INPUT = 1
     """A parameter is NaN or outside its range."""
     NOT_CONVERGED = 2
-    """An iteration did not meet its tolerance."""
+    """An iteration did not meet its tolerance, or a simulation's steps are too long."""
     OUT_OF_RANGE = 3
     """The answer, or a ratio of the parameters, leaves the range of the dtype."""
     NO_STATIONARY_LAW = 4

@@ -1,3 +1,5 @@
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -144,14 +146,12 @@ def test_limits(corners):
 
 
 def test_jit_and_vmap_give_the_same_numbers_and_a_bad_point_spoils_no_other(corners):
-    traced = jax.jit(
-        jax.vmap(lambda sigma: lzjax.simulate(KEY, **BASE | {"sigma": sigma}, **SMALL))
-    )
-    result = traced(np.array([1.0, -1.0]))
-    assert result.status.tolist() == [Status.OK, Status.INVALID_INPUT]
+    traced = jax.jit(jax.vmap(lambda point: lzjax.simulate(KEY, **point, **SMALL)))
+    result = traced(columns([{}, {"sigma": -1.0}, {"K": np.inf, "b": 0.1}]))
+    assert result.status.tolist() == [Status.OK, Status.INVALID_INPUT, Status.NOT_CONVERGED]
     for got, alone in zip(jax.tree.leaves(result)[:-1], jax.tree.leaves(corners), strict=False):
         np.testing.assert_allclose(got[0], alone[0], rtol=1e-10, atol=1e-13)
-        assert np.isnan(got[1]).all()
+        assert np.isnan(got[1:]).all()
 
 
 @pytest.mark.slow
@@ -176,6 +176,8 @@ def test_no_array_grows_with_the_steps():
         ({"x": -1}, r"x = -1\.0: it must be"),
         ({"horizon": np.inf}, "horizon = inf: it must be"),
         ({"steps": 1e3}, r"steps = 1000\.0: it must be an int from 1"),
+        ({"steps": 10**6, "dtype": "float32"}, 'Pass dtype="float64"'),
+        ({"K": np.inf, "b": 1e-9}, "too few.*Use evaluate"),
         ({"paths": 1}, "paths = 1: it must be an int from 2"),
         ({"record": 9}, "record = 9: it must be at most paths = 8"),
         ({"key": 0}, "key = 0: it must be one random key"),
@@ -195,10 +197,25 @@ def test_bad_input(change, message):
         {"K": 5.0, "S": 0.0, "b": 0.0},
     ],
 )
-def test_a_step_that_spans_the_threshold_and_zero_gets_a_warning(change):
-    with pytest.warns(RuntimeWarning, match="steps = 50 is too few") as caught:
-        lzjax.simulate(KEY, **columns([change] * 5), **SMALL)
-    assert caught[0].filename == __file__
+def test_a_step_that_spans_the_threshold_and_zero_is_refused(change):
+    with pytest.raises(ValueError, match=r"steps = 50 is too few.*Pass steps=\d+"):
+        lzjax.simulate(KEY, **columns([{}, change]), **SMALL)
+
+
+def test_the_steps_that_a_refusal_names_give_the_right_result():
+    given, sizes = BASE | {"K": np.inf, "b": 0.4}, {"horizon": 15, "paths": 500}
+    with pytest.raises(ValueError, match="too few") as refusal:
+        lzjax.simulate(KEY, **given, **sizes, steps=50)
+    steps = int(re.search(r"Pass steps=(\d+)", str(refusal.value))[1])
+    found = lzjax.simulate(KEY, **given, **sizes, steps=steps).injections
+    assert abs(found.value - lzjax.evaluate(**given).injections) < 4 * found.stderr < 0.1
+
+
+def test_the_spread_of_a_nearly_constant_rate():
+    """It rises steeply within one step's noise of zero, and then hardly at all."""
+    policy = {"b": 0.0, "mu": 0.5, "sigma": 1.0, "K": 1.0, "S": 1.0, "power": 0.1}
+    found = lzjax.simulate(KEY, **BASE | policy, horizon=20, steps=500, paths=500).std_dividend
+    assert found.value == pytest.approx(float(lzjax.stationary(**policy).std_dividend), rel=0.03)
 
 
 def test_a_gradient_is_refused():

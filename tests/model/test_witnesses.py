@@ -146,6 +146,5 @@ def test_bad_input_and_a_coarse_step():
     for name, value in {"cap": -1, "power": 2, "fixed_cost": inf, "issue_size": -1}.items():
         with pytest.raises(ValueError, match=f"{name} = .*: it must be"):
             lzjax.simulate(KEY, **given | {name: value})
-    # The suite turns warnings into errors.
-    with pytest.raises(RuntimeWarning, match=r"steps = 400 is too few.*the rate at b \+"):
+    with pytest.raises(ValueError, match=r"steps = 400 is too few.*Pass steps="):
         lzjax.simulate(KEY, **given | {"K": 50.0, "cap": 20.0})

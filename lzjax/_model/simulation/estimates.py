@@ -11,7 +11,7 @@ from lzjax._model.simulation.step import Move
 
 
 class Totals(NamedTuple):
-    """One number a path. The last four are summed over the second half of the steps."""
+    """One number a path. The last five are summed over the second half of the steps."""
 
     dividends: Array
     ruin_discount: Array
@@ -20,6 +20,8 @@ class Totals(NamedTuple):
     injections: Array
     surplus: Array
     rate: Array
+    sampled_rate: Array
+    """The rate at the end of each step, times the share of the step that paid."""
     squared_rate: Array
     paying: Array
 
@@ -56,14 +58,14 @@ def values(
 
 def long_run(totals: Totals, policy: Policy, steps: int) -> dict[str, Estimate]:
     count = steps - steps // 2
-    rate, squared_rate = totals.rate / count, totals.squared_rate / count
+    rate, squared_rate = totals.sampled_rate / count, totals.squared_rate / count
     deviation = jnp.sqrt(jnp.maximum(squared_rate.mean() - rate.mean() ** 2, 0))
     # The delta method, on √(E[ℓ²] − E[ℓ]²).
     spread = _estimate(squared_rate - 2 * rate.mean() * rate).stderr
     std = Estimate(value=deviation, stderr=jnp.where(deviation > 0, spread / (2 * deviation), 0))
     return {
         "mean_surplus": _estimate(totals.surplus / count),
-        "mean_dividend": _unless(policy.pinned, jnp.inf, _estimate(rate)),
+        "mean_dividend": _unless(policy.pinned, jnp.inf, _estimate(totals.rate / count)),
         "std_dividend": _unless(policy.singular, jnp.inf, std),
         "paying_share": _estimate(totals.paying / count),
     }

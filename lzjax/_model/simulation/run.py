@@ -16,8 +16,8 @@ from lzjax._base.parameters import ARGUMENT_DOMAINS
 from lzjax._model.bounds.concave import users_own
 from lzjax._model.codes import Status
 from lzjax._model.firm import natural_money
+from lzjax._model.simulation.coarseness import is_too_coarse
 from lzjax._model.simulation.estimates import Totals, long_run, sample_paths, values
-from lzjax._model.simulation.payment import rate_paid
 from lzjax._model.simulation.policy import Policy
 from lzjax._model.simulation.results import Simulation
 from lzjax._model.simulation.step import Move, advance
@@ -46,6 +46,10 @@ def simulate_point(key: Array, given: dict[str, Any], sizes: Sizes) -> Simulatio
     if "best_issue" in given:
         solved = jnp.isfinite(given["best_issue"])
         status = jnp.where(solved, status, jnp.int8(Status.NOT_CONVERGED))
+    coarse = is_too_coarse(
+        jnp, given, lambda x: jnp.where(policy.singular, jnp.inf, policy.rate(x)), dt
+    )
+    status = jnp.where(coarse, jnp.int8(Status.NOT_CONVERGED), status)
     status = jnp.where(valid, status, jnp.int8(Status.INVALID_INPUT))
     paths = sample_paths(moves, start, lump, dt) if sizes.record else (None, None)
     numbers, paths = jax.tree.map(
@@ -86,6 +90,8 @@ def _run(
         lived = alive - ruined / 2
         late = (index >= sizes.steps // 2).astype(dtype)
         middle = (x + move.surplus) / 2
+        # The variance needs both moments of one sample. A mean over the step would vary too little.
+        rate = policy.rate(jnp.maximum(move.surplus, policy.b))
         gained = Totals(
             dividends=discount * lived * move.unaided,
             ruin_discount=discount * ruined,
@@ -94,7 +100,8 @@ def _run(
             injections=discount * move.injected,
             surplus=late * middle,
             rate=late * move.paid / dt,
-            squared_rate=late * move.paid / dt * rate_paid(policy, x, move.surplus),
+            sampled_rate=late * move.paying * rate,
+            squared_rate=late * move.paying * rate**2,
             paying=late * move.paying,
         )
         totals = jax.tree.map(jnp.add, totals, gained)

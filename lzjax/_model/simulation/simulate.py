@@ -17,7 +17,7 @@ from lzjax._model.evaluation import issue_size_for
 from lzjax._model.problem import pose
 from lzjax._model.quantities.programs import for_a_kernel
 from lzjax._model.quantities.variant import Variant
-from lzjax._model.simulation.coarseness import warn_of_coarse_steps
+from lzjax._model.simulation.coarseness import MOST_STEPS, refuse_coarse_steps
 from lzjax._model.simulation.results import Simulation
 from lzjax._model.simulation.run import SIMULATION_DOMAINS, Sizes, simulate_point
 
@@ -65,7 +65,8 @@ def simulate(
         record: How many of them to return. Only these take memory for each step.
 
     Raises:
-        ValueError: if a concrete argument is outside its range. A traced one sets `status`.
+        ValueError: if a concrete argument is outside its range, or if the steps are too long for
+            it. A traced one sets `status`.
         TypeError: if it is differentiated. Differentiate `evaluate` instead.
     """
     _check_key(key)
@@ -76,11 +77,13 @@ def simulate(
     extras = {"cap": cap, "power": power, "fixed_cost": fixed_cost, "bound": bound}
     arguments = {"x": x, "b": b, **firm, **extras, "issue_size": issue_size, "horizon": horizon}
     problem = pose(arguments, dtype, also=["fixed_cost"] * (issue_size is not None))
+    if steps > (most := MOST_STEPS[problem.dtype]):
+        raise ValueError(f'steps = {steps}: {problem.dtype} allows {most}. Pass dtype="float64".')
     variant = problem.variant
 
     def run(**given: Any) -> Simulation:
         if not is_traced(given):
-            warn_of_coarse_steps(variant, given, sizes.steps)
+            refuse_coarse_steps(variant, given, sizes.steps)
         if variant.has_lumps and "issue_size" not in given:
             given["best_issue"] = issue_size_for(variant, given)
         return _simulate(key, given, sizes, variant)
