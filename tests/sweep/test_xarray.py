@@ -1,9 +1,13 @@
 """`to_xarray`, against the rows of `select`."""
 
+import datetime
+import decimal
 import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import lzjax
@@ -48,6 +52,37 @@ def test_each_variable_has_only_its_own_axes(sweep):
     assert (data.S.dims, float(data.S), data.K.values.tolist()) == ((), 2, AXES["K"])
     assert (data.V.units, data.K.units, data.mu.units) == ("money", "1/time", "money/time")
     assert data.regime.flag_meanings.split()[1] == "liquidation"
+
+
+# The clocks go back in this night, so the two times differ only in their offset.
+AUTUMN = [pd.Timestamp(f"2024-10-27 {hour}:30Z").tz_convert("Europe/Oslo") for hour in ("00", "01")]
+LABELS = {
+    "zoned": pa.array(AUTUMN, pa.timestamp("us", "Europe/Oslo")),
+    "naive": pa.array([1, 1_700_000_000_123_456_789], pa.timestamp("ns")),
+    "day": pa.array([datetime.date(1999, 12, 31), datetime.date(2024, 2, 29)]),
+    "clock": pa.array([datetime.time(9), datetime.time(17, 30)]),
+    "lag": pa.array([datetime.timedelta(hours=1), datetime.timedelta(days=-2)]),
+    "signed": pa.array([2**60 + 1, -(2**63)]),
+    "unsigned": pa.array([2**64 - 1, 2**63 + 1], pa.uint64()),
+    "exact": pa.array(map(decimal.Decimal, ["1.10", "12345678901234567890.12"])),
+    "listed": pa.array([True, False]),
+    "code": pa.array(["007", "NA"]),
+}
+
+
+@pytest.mark.parametrize("rows", [[0, 1], [None, 1]], ids=["whole", "with a gap"])
+def test_labels_come_back_as_they_went_in(rows, tmp_path):
+    labels = pa.table(LABELS).take(rows)
+    table = labels.append_column("mu", [[0.5, 0.2]])
+    sweep = lzjax.open_sweep(run(config(mu=None, table=table), tmp_path / "out"))
+    sweep.export(tmp_path / "rows.parquet")
+    assert pq.read_table(tmp_path / "rows.parquet", columns=list(LABELS)).equals(labels)
+    data, frame = sweep.to_xarray(), sweep.select()
+    for name in LABELS:
+        for found in data[name].to_series(), frame[name]:
+            assert pa.array(found, labels[name].type).equals(labels[name].chunk(0)), name
+    for found in data.zoned.values[1], frame.zoned[1]:
+        assert (str(found), str(found.tz)) == ("2024-10-27 02:30:00+01:00", "Europe/Oslo")
 
 
 def test_it_takes_the_arguments_of_select(sweep):

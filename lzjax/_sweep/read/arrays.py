@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import xarray
 from numpy.typing import NDArray
 from xarray.backends import BackendArray
@@ -74,15 +75,18 @@ def _coordinates(
     """A joint axis is indexed by its row numbers, as `select` counts them."""
     found = {axis.name: xarray.Variable(axis.name, positions)}
     for name, label in axis.labels.items():
-        cells = label.take(positions)
-        # NumPy would round integers with gaps to floats.
-        exact = np.array(cells.to_pylist(), object) if cells.null_count else None
-        values = cells.to_numpy(zero_copy_only=False) if exact is None else exact
-        found[name] = xarray.Variable(axis.name, values)
+        found[name] = xarray.Variable(axis.name, _exact(label.take(positions)))
     for name, values in axis.values.items():
         attributes = {"long_name": INPUTS[name].label, "units": str(unit_of(name, extras))}
         found[name] = xarray.Variable(axis.name, values[positions], attributes)
     return {name: variable[0] for name, variable in found.items()} if scalar else found
+
+
+def _exact(labels: pa.Array) -> NDArray:
+    """Labels in a NumPy type, or as Python objects if that would lose a gap or a time zone."""
+    if labels.null_count or getattr(labels.type, "tz", None):
+        return np.array(labels.to_pylist(), object)
+    return labels.to_numpy(zero_copy_only=False)
 
 
 class _Stored(BackendArray):
