@@ -13,6 +13,7 @@ from lzjax._cli.options import (
     Device,
     Dtype,
     Overrides,
+    Overwrite,
     Panels,
     Where,
     parse_where,
@@ -42,6 +43,7 @@ def boundary(
     overrides: Overrides = None,
     device: Device = None,
     dtype: Dtype = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write or draw the exact S at which the regime changes, for each K.
 
@@ -57,7 +59,7 @@ def boundary(
     from lzjax._sweep.config.inquiry import read_for_boundaries, read_inquiry
     from lzjax._sweep.store.destination import Destination
 
-    file = Destination(out, (*_TABLES, *_FIGURES))
+    file = Destination(out, (*_TABLES, *_FIGURES), overwrite)
     drawn = file.suffix in _FIGURES
     if panels is not None and not drawn:
         raise InputError(f"--panels is for a figure, and --out {out} is a table")
@@ -71,13 +73,14 @@ def boundary(
     file.spare(os.path.expanduser(config), "the config itself")
     if spec.table and spec.table.file:
         file.spare(spec.table.file, "the config's own table")
+    file.spare_existing()
 
     if drawn or spec.device == "cpu":
         leave_cuda_alone()
     if drawn:
         _draw(spec, inquiry, split_names(panels, spec.table.labels if spec.table else ()), file)
     else:
-        _tabulate(spec, inquiry, out)
+        _tabulate(spec, inquiry, out, overwrite)
 
 
 def _draw(spec: Any, inquiry: Any, panels: list[str] | None, file: Any) -> None:
@@ -97,7 +100,7 @@ def _draw(spec: Any, inquiry: Any, panels: list[str] | None, file: Any) -> None:
     print(*notes, f"Wrote {file.name}.", sep="\n", file=sys.stderr)
 
 
-def _tabulate(spec: Any, inquiry: Any, out: str) -> None:
+def _tabulate(spec: Any, inquiry: Any, out: str, overwrite: bool) -> None:
     from lzjax._sweep.boundary import BoundaryTable
     from lzjax._sweep.crossings import CrossingTable
     from lzjax._sweep.read.export import TableFile
@@ -105,4 +108,4 @@ def _tabulate(spec: Any, inquiry: Any, out: str) -> None:
     table = CrossingTable(inquiry) if inquiry else BoundaryTable(spec)
     for note in table.notes:
         print(note, file=sys.stderr)
-    save(TableFile(out), table.schema, table.batches(), table.rows)
+    save(TableFile(out, overwrite), table.schema, table.batches(), table.rows)

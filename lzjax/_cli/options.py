@@ -16,6 +16,9 @@ ResultDir = Annotated[str, typer.Argument(metavar="DIR", help="A folder that `lz
 TableOut = Annotated[
     str, typer.Option("--out", metavar="FILE", help="The .csv, .parquet or .xlsx file to write.")
 ]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the table that --out names, if it exists.")
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(

@@ -22,7 +22,14 @@ P = [0, 0.05]
 def boundary(cli, tmp_path):
     def run(*options, config=CONFIG):
         (tmp_path / "c.toml").write_text(config)
-        done = cli("boundary", tmp_path / "c.toml", "--out", tmp_path / "b.parquet", *options)
+        done = cli(
+            "boundary",
+            tmp_path / "c.toml",
+            "--out",
+            tmp_path / "b.parquet",
+            "--overwrite",
+            *options,
+        )
         assert done.code == 0, done.err
         return pd.read_parquet(tmp_path / "b.parquet")
 

@@ -1,9 +1,10 @@
-"""No `--out` replaces a sweep's own files, its table or its config."""
+"""No `--out` replaces a sweep's own files, its table or its config, nor any table unasked."""
 
 import shutil
 
 import pytest
 
+import lzjax
 from tests.sweep.helpers import everything, run, write_config
 
 
@@ -47,7 +48,8 @@ def test_not_through_a_link(cli, home, target):
         link.symlink_to(target.replace("LOOP", link.name))
         before = everything(home)
         for out in (link.name, link.as_uri()):
-            assert cli(command, source, "--out", out).code == 2, (command, out)
+            forced = ["--overwrite"] * (command != "plot")
+            assert cli(command, source, "--out", out, *forced).code == 2, (command, out)
         assert everything(home) == before
 
 
@@ -65,9 +67,10 @@ def test_not_by_name(cli, home, out, message):
     (home / "firms2025.csv").write_text("firm,mu\nAcme,0.6\n")  # Edited since the run.
     before = everything(home)
     for command in (["export", "out"], ["boundary", "c.toml"]):
-        outcome = cli(*command, "--out", out)
-        assert outcome.code == 2
-        assert message in outcome.err
+        for forced in ([], ["--overwrite"]):
+            outcome = cli(*command, "--out", out, *forced)
+            assert (outcome.code, "--overwrite" in outcome.err) == (2, False)
+            assert message in outcome.err
     assert everything(home) == before
 
 
@@ -75,9 +78,43 @@ def test_no_file_is_added_to_data_that_lies_elsewhere(cli, home):
     assert "a sweep's own files" in cli("export", "out", "--out", "scratch/more.parquet").err
 
 
-def test_an_earlier_export_is_replaced_whatever_its_name(cli, home):
+@pytest.mark.parametrize(
+    ("command", "source", "name", "start"),
+    [
+        ("export", "out", "mine.csv", b"firm,mu"),
+        ("export", "out", "mine.parquet", b"PAR1"),
+        ("export", "out", "mine.XLSX", b"PK"),
+        ("boundary", "c.toml", "mine.csv", b"firm,mu"),
+        ("boundary", "c.toml", "mine.parquet", b"PAR1"),
+    ],
+)
+def test_a_table_is_replaced_only_with_overwrite(cli, home, command, source, name, start):
+    (home / name).write_text("my own")
+    before = everything(home)
+    outcome = cli(command, source, "--out", name)
+    assert (outcome.code, "--overwrite" in outcome.err, everything(home)) == (2, True, before)
+    assert cli(command, source, "--out", name, "--overwrite").code == 0
+    assert (home / name).read_bytes().startswith(start)
+
+
+def test_python_replaces_a_table_only_with_overwrite(home):
+    sweep, file = lzjax.open_sweep("out"), home / "mine.csv"
+    file.write_text("my own")
+    with pytest.raises(ValueError, match="overwrite=True"):
+        sweep.export(file)
+    assert file.read_text() == "my own"
+    sweep.export(file, overwrite=True)
+    assert file.read_text().startswith("firm,mu")
+
+
+def test_a_figure_is_replaced(cli, home):
+    (home / "curves.svg").write_text("older")
+    assert cli("boundary", "c.toml", "--out", "curves.svg", "--set", "K=[0,1]").code == 0
+    assert (home / "curves.svg").read_text().startswith("<?xml")
+
+
+def test_a_new_file_may_have_the_name_of_the_table_or_lie_behind_a_link(cli, home):
     (home / "link.csv").symlink_to("rows.txt")
-    (home / "link.parquet").symlink_to("rows.bin")
-    for out in ("out/firms.csv", "link.csv", "link.parquet") * 2:
+    for out in ("out/firms.csv", "link.csv"):
         assert cli("export", "out", "--out", out).code == 0
     assert (home / "rows.txt").read_text().startswith("firm,mu,sigma")

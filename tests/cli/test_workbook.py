@@ -103,7 +103,7 @@ def test_too_many_rows_are_refused_before_any_is_read(cli, tmp_path, monkeypatch
     folder = swept(tmp_path / "sweep", {"mu": [0.5]}, {"layout": "factored"}, **many)
     out = tmp_path / "rows.xlsx"
     assert cli("export", folder, "--out", out, "--at", "beta=2", "--at", "P=0:2").code == 0
-    assert pd.read_excel(out, engine="calamine")["P"].tolist() == [0, 1, 2]
+    assert pd.read_excel(out, engine="openpyxl")["P"].tolist() == [0, 1, 2]
     before = out.read_bytes()
     monkeypatch.delattr("lzjax._sweep.read.sweep.Slice")
     outcome = cli("export", folder, "--out", out)

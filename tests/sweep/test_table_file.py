@@ -1,5 +1,7 @@
 import csv
 import datetime
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +10,7 @@ import pytest
 
 from lzjax._base.errors import InputError
 from lzjax._sweep.read.export import TableFile
+from tests.sweep.test_s3 import point_at
 
 
 def through_csv(tmp_path, table):
@@ -52,13 +55,48 @@ def test_file_appears_whole_or_not_at_all(tmp_path, name, prefix):
         assert path.read_text() == "earlier"
         raise KeyboardInterrupt
 
-    file = TableFile(f"{prefix}{path}")
+    file = TableFile(f"{prefix}{path}", overwrite=True)
     with pytest.raises(KeyboardInterrupt):
         file.write(batch.schema, interrupted())
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
     file.write(batch.schema, [batch, batch])
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "v\n1.0\n1.0\n" if "csv" in name else len(pq.read_table(path)) == 2
+
+
+def test_a_file_that_appears_during_the_work_is_kept(tmp_path):
+    path, batch = tmp_path / "a.csv", pa.record_batch({"v": [1.0]})
+
+    def overtaken():
+        yield batch
+        path.write_text("mine")
+
+    with pytest.raises(InputError, match="that file exists"):
+        TableFile(str(path)).write(batch.schema, overtaken())
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "mine")
+
+
+@pytest.mark.parametrize(("answer", "message"), [(200, "exists"), (403, "may not see")])
+def test_an_object_in_a_bucket_is_kept(answer, message, monkeypatch, tmp_path):
+    class Bucket(BaseHTTPRequestHandler):
+        """It holds no sweep, and gives one answer for the table. It takes no upload."""
+
+        def do_HEAD(self):
+            self.send_response(answer if self.path.endswith(".csv") else 404)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+
+        def log_message(self, *args):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Bucket) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        point_at(f"http://127.0.0.1:{server.server_port}", "key", "secret", monkeypatch, tmp_path)
+        try:
+            with pytest.raises(InputError, match=f"{message}.*--overwrite"):
+                TableFile("s3://bucket/rows.csv").write(pa.schema([]), [])
+        finally:
+            server.shutdown()
 
 
 def test_bad_destinations(tmp_path):

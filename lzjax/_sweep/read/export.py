@@ -9,15 +9,15 @@ import pyarrow.parquet as pq
 
 from lzjax._sweep.plan.labels import spelt
 from lzjax._sweep.read.workbook import Workbook
-from lzjax._sweep.store.destination import Destination
+from lzjax._sweep.store.destination import TABLE_SUFFIXES, Destination
 from lzjax._sweep.store.result import Result
 
 _Batches = Iterable[pa.RecordBatch]
 
 
 class TableFile(Destination):
-    def __init__(self, out: str) -> None:
-        super().__init__(out, (".csv", ".parquet", ".xlsx"))
+    def __init__(self, out: str, overwrite: bool = False) -> None:
+        super().__init__(out, TABLE_SUFFIXES, overwrite)
         self._write = _write_csv if self.suffix == ".csv" else _write_parquet
 
     def expect(self, result: Result, rows: int) -> None:
@@ -25,6 +25,7 @@ class TableFile(Destination):
         self.spare_sweep(result)
         if self.suffix == ".xlsx":
             self._write = Workbook(result.contents(), rows).write
+        self.spare_existing()
 
     def write(self, schema: pa.Schema, batches: _Batches) -> None:
         with self.open() as file:

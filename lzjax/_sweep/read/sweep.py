@@ -145,9 +145,15 @@ class Sweep:
         kept = self._pick(where)
         return to_dataset(self._result, self._contents, names, kept, single_axes(self.axes, where))
 
-    def export(self, out: str | os.PathLike[str], /, **where: Any) -> None:
-        """Stream the rows that meet all conditions to one .csv, .parquet or .xlsx file."""
-        file, batches = TableFile(os.fspath(out)), self.batches(**where)
+    def export(
+        self, out: str | os.PathLike[str], /, *, overwrite: bool = False, **where: Any
+    ) -> None:
+        """Stream the rows that meet all conditions to one .csv, .parquet or .xlsx file.
+
+        Raises:
+            ValueError: The file exists and `overwrite` is not set, or it is the sweep's own input.
+        """
+        file, batches = TableFile(os.fspath(out), overwrite), self.batches(**where)
         file.expect(self._result, self.count(**where))
         file.write(batches.schema, batches)
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,13 +18,18 @@ from lzjax._sweep.store.manifest import MANIFEST
 from lzjax._sweep.store.result import Result
 from lzjax._sweep.store.strays import SUBFOLDERS
 
+# A user's own data may be in a file of these kinds. A figure or a page can be drawn again.
+TABLE_SUFFIXES = (".csv", ".parquet", ".xlsx")
 _OWN = "that is among a sweep's own files. Write it elsewhere"
 
 
 class Destination:
-    """An `--out` that has been checked, so that a bad one is refused before any long work."""
+    """An `--out` that has been checked, so that a bad one is refused before any long work.
 
-    def __init__(self, out: str, suffixes: Sequence[str]) -> None:
+    It replaces an existing figure or page, and an existing table only with `overwrite`.
+    """
+
+    def __init__(self, out: str, suffixes: Sequence[str], overwrite: bool = False) -> None:
         try:
             if not is_uri(out):
                 real_path(tidy_path(out))
@@ -32,6 +37,7 @@ class Destination:
             raise InputError(f"--out {escaped(out)}: {error}") from None
         self._place = place = Folder(out if out.strip() else ".")
         self.name, self.suffix = str(place), Path(place.name).suffix.lower()
+        self._replaces = overwrite or self.suffix not in TABLE_SUFFIXES
         if self.suffix not in suffixes:
             listed = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}".removeprefix(" or ")
             raise self._refusal(f"the file's name must end in {listed}")
@@ -42,7 +48,7 @@ class Destination:
         real = place.location
         if os.path.exists(real) and not os.path.isfile(real):
             raise self._refusal("that is a folder or a device, and a file is needed")
-        if Path(real).suffix.lower() != self.suffix and self._holds_other_work():
+        if Path(real).suffix.lower() != self.suffix and os.path.exists(real):
             raise self._refusal(
                 f"that is a link to {escaped(real)}, which is another kind of file. "
                 "Name another file, or remove the link"
@@ -62,25 +68,38 @@ class Destination:
         if any(_same(step, path) for step in (real, *real.parents) for path in own):
             raise self._refusal(_OWN)
         names = {real.name.casefold(), Path(self._place.spelled).name.casefold()}
-        if names & precious.table_names(result.manifest) and self._holds_other_work():
+        if names & precious.table_names(result.manifest) and real.exists():
             raise self._refusal(
                 "by its name, that is the table that the sweep was made from. Name another file"
             )
 
-    def open(self) -> AbstractContextManager[BinaryIO]:
-        return self._replacing() if self._place.local else self._uploading()
+    def spare_existing(self) -> None:
+        """Refuse now what `open` would refuse. Call it last, as `overwrite` lifts only this."""
+        advice = "Name another file, or replace it with --overwrite (in Python, overwrite=True)"
+        try:
+            if not self._replaces and self._place.has(""):
+                raise self._refusal(f"that file exists. {advice}")
+        except OSError as error:
+            if "ACCESS_DENIED" not in str(error):
+                raise
+            raise self._refusal(f"these keys may not see whether it exists. {advice}") from None
 
-    def _holds_other_work(self) -> bool:
-        return not precious.is_earlier_output(self._place.location, self.suffix)
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        self.spare_existing()
+        with self._writing() if self._place.local else self._uploading() as file:
+            yield file
+            self.spare_existing()  # It may have appeared in the meantime.
 
     def _refusal(self, reason: str) -> InputError:
         return InputError(f"--out {self.name}: {reason}")
 
     @contextmanager
-    def _replacing(self) -> Iterator[BinaryIO]:
+    def _writing(self) -> Iterator[BinaryIO]:
         with ExitStack() as stack:
             try:
-                file = stack.enter_context(whole_file(Path(self._place.location)))
+                path = Path(self._place.location)
+                file = stack.enter_context(whole_file(path, replace=self._replaces))
             except OSError as error:
                 raise InputError(f"cannot write {self.name}: {error.strerror}") from None
             yield file

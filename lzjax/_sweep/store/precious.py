@@ -1,21 +1,15 @@
-"""Telling the files that no output may replace from those that an earlier command wrote."""
+"""Recognising the files that no output may replace: a sweep's own, and its scenario table."""
 
 import os
 from contextlib import suppress
 from pathlib import Path, PurePath
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 from pyarrow import fs
 
 from lzjax._sweep.store.folder import Folder
 from lzjax._sweep.store.manifest import MANIFEST, Manifest
 from lzjax._sweep.store.sealed import Damaged, read_footer
 from lzjax._sweep.store.strays import SUBFOLDERS
-
-_SIGNATURES = {".png": b"\x89png", ".pdf": b"%pdf", ".svg": b"<?xml", ".html": b"<!doctype html"}
-# Every table that lzjax writes has one of these columns, and a scenario table has none.
-_RESULTS = {"beta_star", "beta_star_mean", "critical_S"}
 
 
 def is_among_sweep_files(place: Folder) -> bool:
@@ -58,24 +52,8 @@ def is_sealed(file: Folder) -> bool:
 
 
 def table_names(manifest: Manifest) -> set[str]:
-    """Those of the scenario table's file. Its folder is not stored, since a result may move."""
+    """The names of the scenario table's file. Its folder is not stored, as a result may move."""
     table = manifest.config["parameters"].get("table")
     typed = str(table.get("path", "")) if isinstance(table, dict) else ""
     names = manifest.table_file, typed.replace("\\", "/").rpartition("/")[2]
     return {name.casefold() for name in names if name}
-
-
-def is_earlier_output(path: str, suffix: str) -> bool:
-    """Whether nothing of the user's is lost if an output of this kind replaces it."""
-    try:
-        with open(path, "rb") as file:
-            line = file.readline(1 << 20)
-            if line and suffix in _SIGNATURES:
-                return line.lower().startswith(_SIGNATURES[suffix])
-            if line and suffix == ".parquet":
-                return bool(_RESULTS & {*pq.read_schema(file).names})
-            return not line or bool(_RESULTS & {*line.decode(errors="replace").strip().split(",")})
-    except FileNotFoundError:
-        return True
-    except (OSError, pa.ArrowException):
-        return False
