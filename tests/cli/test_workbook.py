@@ -70,7 +70,8 @@ def test_no_format_hides_a_number(book):
 
 
 def test_a_small_chance_keeps_its_digits(tmp_path):
-    folder = swept(tmp_path / "sweep", {"mu": [0.5]}, x=1, horizon=1, max_ruin=[0.00025, 1e-9])
+    rule = {"x": 1, "horizon": 1, "max_ruin": [0.00025, 1e-9]}
+    folder = swept(tmp_path / "sweep", {"mu": [0.5]}, {"columns": ["solvent_threshold"]}, **rule)
     lzjax.open_sweep(folder).export(tmp_path / "rows.xlsx")
     cells = by_header(openpyxl.load_workbook(tmp_path / "rows.xlsx")["Rows"])["max_ruin"]
     assert [cell.number_format for cell in cells] == ["0.0000%", "0.000E+00"]

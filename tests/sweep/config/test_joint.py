@@ -47,12 +47,10 @@ def test_paired_arrays_on_different_dimensions_give_every_combination(pairs, ref
     assert "has 10,000,000,000 points" in refusal(pairs, mu, K)
 
 
-def test_a_header_with_a_unit_gives_only_what_no_other_axis_does(load):
+def test_a_header_with_a_unit_is_its_parameter(load, refusal):
     firms = pd.DataFrame({"K": [1, 2], "P (EUR m)": [3, 4]})
     assert load(table=firms, K=None, P=None).axes[3].values["P"].tolist() == [3, 4]
-    with pytest.warns(UserWarning, match="is a label"):
-        spec = load(table=firms, K=None, P=None, paired={"P": [5, 6]})
-    assert list(spec.axes[3].labels) == ["P (EUR m)"]
+    assert "P is given twice" in refusal(load, table=firms, K=None, P=None, paired={"P": [5, 6]})
 
 
 @pytest.fixture
