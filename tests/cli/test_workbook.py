@@ -70,7 +70,8 @@ def test_no_format_hides_a_number(book):
 
 
 def test_a_small_chance_keeps_its_digits(tmp_path):
-    folder = swept(tmp_path / "sweep", {"mu": [0.5]}, x=1, horizon=1, max_ruin=[0.00025, 1e-9])
+    rule = {"x": 1, "horizon": 1, "max_ruin": [0.00025, 1e-9]}
+    folder = swept(tmp_path / "sweep", {"mu": [0.5]}, {"columns": ["solvent_threshold"]}, **rule)
     lzjax.open_sweep(folder).export(tmp_path / "rows.xlsx")
     cells = by_header(openpyxl.load_workbook(tmp_path / "rows.xlsx")["Rows"])["max_ruin"]
     assert [cell.number_format for cell in cells] == ["0.0000%", "0.000E+00"]
@@ -103,7 +104,7 @@ def test_too_many_rows_are_refused_before_any_is_read(cli, tmp_path, monkeypatch
     folder = swept(tmp_path / "sweep", {"mu": [0.5]}, {"layout": "factored"}, **many)
     out = tmp_path / "rows.xlsx"
     assert cli("export", folder, "--out", out, "--at", "beta=2", "--at", "P=0:2").code == 0
-    assert pd.read_excel(out, engine="calamine")["P"].tolist() == [0, 1, 2]
+    assert pd.read_excel(out, engine="openpyxl")["P"].tolist() == [0, 1, 2]
     before = out.read_bytes()
     monkeypatch.delattr("lzjax._sweep.read.sweep.Slice")
     outcome = cli("export", folder, "--out", out)

@@ -32,12 +32,12 @@ def pairs(load):
     return run
 
 
-def test_paired_arrays_are_aligned_by_label(pairs):
+def test_paired_arrays_are_aligned_by_label(pairs, refusal):
     mu = pd.Series({"a": 1, "b": 2, "c": 3})
     assert pairs(mu, 10 * mu[["c", "a", "b"]]) == [(1, 10), (2, 20), (3, 30)]
     assert pairs(mu, [30, 10, 20]) == [(1, 30), (2, 10), (3, 20)]
-    with pytest.warns(UserWarning, match="paired by position"):
-        assert pairs(mu, pd.Series([30, 10, 20])) == [(1, 30), (2, 10), (3, 20)]
+    assert "mu and K have different labels" in refusal(pairs, mu, pd.Series([30, 10, 20]))
+    assert "paired.K[0]" in refusal(pairs, mu, [mu, mu, mu])
 
 
 def test_paired_arrays_on_different_dimensions_give_every_combination(pairs, refusal):
@@ -47,12 +47,10 @@ def test_paired_arrays_on_different_dimensions_give_every_combination(pairs, ref
     assert "has 10,000,000,000 points" in refusal(pairs, mu, K)
 
 
-def test_a_header_with_a_unit_gives_only_what_no_other_axis_does(load):
+def test_a_header_with_a_unit_is_its_parameter(load, refusal):
     firms = pd.DataFrame({"K": [1, 2], "P (EUR m)": [3, 4]})
     assert load(table=firms, K=None, P=None).axes[3].values["P"].tolist() == [3, 4]
-    with pytest.warns(UserWarning, match="is a label"):
-        spec = load(table=firms, K=None, P=None, paired={"P": [5, 6]})
-    assert list(spec.axes[3].labels) == ["P (EUR m)"]
+    assert "P is given twice" in refusal(load, table=firms, K=None, P=None, paired={"P": [5, 6]})
 
 
 @pytest.fixture
