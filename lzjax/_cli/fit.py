@@ -43,7 +43,7 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     use: Annotated[
         list[str] | None,
-        _option("use", "NAME=HEADER", "Another header, as in surplus=Equity. Repeatable."),
+        _option("use", "NAME=HEADER", "As in surplus=Equity or dividends=none. Repeatable."),
     ] = None,
     dates: Annotated[
         Literal["dmy", "mdy", "ymd"] | None,
@@ -55,8 +55,8 @@ def fit(
 ) -> None:
     """Estimate mu and sigma, per year, from a firm's accounts.
 
-    HISTORY has a column time, year, date or period. It also has either surplus, with optional
-    dividends and injections, or each period's result. A column firm makes it several firms.
+    HISTORY has a row or a column for each period. It has either surplus, with dividends and any
+    injections, or each period's result. A column firm makes it several firms.
 
     With q, K, S, beta and P it also gives the chance of each regime, as in
 
@@ -65,7 +65,7 @@ def fit(
     """
     from lzjax._cli import fit_words
     from lzjax._fit import result
-    from lzjax._fit.history import history_path, read_histories
+    from lzjax._fit.accounts import history_path
     from lzjax._sweep.store.destination import Destination
 
     given = _read_given(q=q, K=K, S=S, cap=cap, power=power, fixed_cost=fixed_cost, beta=beta, P=P)
@@ -77,16 +77,19 @@ def fit(
         file.spare(history_path(history), "the history itself")
     leave_cuda_alone()
 
-    found = result.fit_of(read_histories(history, _read_use(use), dates, decimal, sheet, encoding))
+    settings: dict[str, Any] = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
+    found = result.fit(history, use=_read_use(use), dates=dates, **settings)
+    for _, file in files:
+        if file.suffix in _TABLES:
+            _refuse_unreadable(found, file, draws)
     table = found.to_frame(confidence)
     if given:
         chances = found.chances(**given, level=confidence, draws=draws, seed=seed)
-        table = table.join(chances)
+        table = table.join(chances.drop(columns="verdict"))
     _write(found, files, draws, seed)
 
     rows = table.to_dict("records")
     if as_json:
-        result.warn_of_misfits(found)
         firms = [_as_json(firm, row) for firm, row in zip(found._firms, rows, strict=True)]
         answer = strict({"level": confidence, **given}) | {"firms": firms}
         print(json.dumps(answer, allow_nan=False, default=str))
@@ -132,8 +135,35 @@ def _read_use(items: Sequence[str] | None) -> dict[str, list[str]]:
     return use
 
 
+def _refuse_unreadable(found: Any, file: Any, draws: int) -> None:
+    """Refuse a table of draws that would pass a limit of lzjax's own reader."""
+    import pyarrow as pa
+
+    from lzjax._tables import cells
+
+    one_each = pa.Table.from_batches(list(found._batches(1, 0))).combine_chunks()
+    if file.suffix == ".parquet":  # Its reader counts Arrow's bytes, and a bit a cell for nulls.
+        size = one_each.nbytes + len(one_each) * one_each.num_columns / 4
+    else:  # A number takes up to 24 characters. Any other cell may be quoted and escaped.
+        fixed = one_each.drop_columns(["draw", "mu", "sigma"]).to_pylist()
+        texts = [str(cell) for row in fixed for cell in row.values()]
+        size = sum(len(text.encode()) + text.count('"') + 4 for text in texts)
+        size += len(one_each) * (2 * 25 + 8)
+    # A CSV file's header counts as a row, and is given the room of a whole draw.
+    most = min(
+        cells.MAX_ROWS // len(one_each),
+        cells.MAX_CELLS // (len(one_each) * one_each.num_columns) - 1,
+        int(cells.MAX_TABLE_BYTES / size) - 1,
+    )
+    if draws > most:
+        raise InputError(
+            f"--out {file.name}: {draws * len(one_each):,} rows of draws are more than lzjax can "
+            "read back. " + (f"Add --draws {most}, or fewer" if most > 0 else "Fit fewer firms")
+        )
+
+
 def _write(found: Any, files: Sequence[tuple[str, Any]], draws: int, seed: int) -> None:
-    """Figures first, since one may yet be refused, and then nothing should have been written."""
+    """Write the figures and the draws. Figures go first, since one may yet be refused."""
     from lzjax._sweep.read.export import TableFile
 
     for file in (file for _, file in files if file.suffix in _FIGURES):
@@ -142,9 +172,10 @@ def _write(found: Any, files: Sequence[tuple[str, Any]], draws: int, seed: int) 
 
         write_figure(draw_histories(found._firms), file, dpi=200)
         print(f"Wrote {file.name}.", file=sys.stderr)
+    estimated = sum(firm.estimated for firm in found._firms)
     for name in (name for name, file in files if file.suffix in _TABLES):
         schema = next(found._batches(1, seed)).schema
-        save(TableFile(name), schema, found._batches(draws, seed), draws * len(found._firms))
+        save(TableFile(name), schema, found._batches(draws, seed), draws * estimated)
 
 
 def _as_json(firm: Any, row: dict[Any, Any]) -> dict[str, Any]:

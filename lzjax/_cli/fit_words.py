@@ -7,9 +7,8 @@ from typing import Any
 from lzjax._advice.policy import TITLES
 from lzjax._base.amounts import count
 from lzjax._cli.advice import columns, paragraph
-from lzjax._fit.checks import LEAST_CHECKED
-from lzjax._fit.firms import firm_in_words
-from lzjax._fit.result import Firm
+from lzjax._fit.accounts import firm_in_words
+from lzjax._fit.estimates import LEAST_CHECKED, Firm
 
 Row = Mapping[Any, Any]
 
@@ -19,11 +18,13 @@ _TELLING = 40  # With fewer periods, the checks miss all but gross faults.
 
 
 def in_words(firm: Firm, row: Row, level: float) -> str:
-    """`row` is the firm's in `to_frame`, with that of `chances` if they were asked for."""
+    """Describe a firm, from its row of `to_frame` and that of `chances` if there is one."""
     history, confidence = firm.history, f"{100 * level:g}%"
+    if not firm.estimated:
+        return f"{firm_in_words(history.labels)}: {firm.verdict}."
     years = f"{row['years']:.4g}"
     span = (
-        f"{count(row['periods'], 'period')} from {history.first} to {history.last}, "
+        f"{count(row['periods'], 'period')} from {history.names[0]} to {history.names[-1]}, "
         f"{years} year{'s' * (years != '1')} in all"
     )
     figures = [["", "estimate", f"{confidence} interval", ""]]
@@ -53,7 +54,7 @@ def _checks(firm: Firm) -> str:
     if periods < LEAST_CHECKED:
         return f"Whether the model fits was not checked: that takes {LEAST_CHECKED} periods."
     if findings := [check.finding for check in firm.checks.values() if check.failed]:
-        heading = "The model does not fit this history, so treat these numbers with care."
+        heading = "The model does not fit this history."
         return "\n".join([heading, *map(paragraph, findings)])
     return paragraph(
         "The checks found no heavy tails, no autocorrelation and no growth in the results.",

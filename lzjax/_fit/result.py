@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,35 +15,25 @@ from numpy.typing import ArrayLike
 from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
 from lzjax._base.problems import shown
-from lzjax._base.warn import warn
-from lzjax._fit.checks import Check, checks_of
-from lzjax._fit.estimator import Estimates, estimates_of, uniform_points
-from lzjax._fit.firms import firm_in_words
-from lzjax._fit.history import read_histories
-from lzjax._fit.periods import History
-from lzjax._fit.roles import Use
+from lzjax._fit.accounts import Use, firm_in_words, read_accounts
+from lzjax._fit.estimates import Firm, fit_firm, uniform_points
+from lzjax._fit.periods import histories_of
 from lzjax._fit.times import Floats
 from lzjax._tables.cells import MAX_ROWS
-from lzjax._tables.draws import DRAW
-
-_MOST_WARNED = 20
-
-
-class Firm(NamedTuple):
-    history: History
-    estimates: Estimates
-    checks: dict[str, Check]
+from lzjax._tables.draws import DRAW, FIT_LABELS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
     """What a history says of μ and σ, per year.
 
-    Each number is a float for one firm, and a pandas Series by label for several.
+    Each field is one value for one firm, and a pandas Series by label for several. `verdict` says
+    whether the model fits, or why a firm has no estimate and its numbers are NaN.
     """
 
     mu: Any
     sigma: Any
+    verdict: Any
     _firms: Sequence[Firm] = field(repr=False)
 
     def interval(self, name: Literal["mu", "sigma"], level: float = 0.9) -> tuple[Any, Any]:
@@ -56,7 +46,7 @@ class Fit:
         return low, high
 
     def draws(self, count: int = 4096, *, seed: int = 0) -> pd.DataFrame:
-        """Equally plausible values, `count` a firm: its labels, `draw`, `mu` and `sigma`."""
+        """Equally plausible values, `count` a firm, with its labels, estimates and verdict."""
         return pa.Table.from_batches(list(self._batches(count, seed))).to_pandas()
 
     def chances(
@@ -84,47 +74,59 @@ class Fit:
         check_level(level)
         given: dict[str, Any] = {"q": q, "K": K, "S": S, "beta": beta, "P": P}
         given |= {"cap": cap, "power": power, "fixed_cost": fixed_cost}
-        best = solve(mu=self.mu, sigma=self.sigma, **given)
+        # A firm with no estimate keeps its place among the parameters. Its answer is dropped.
+        mu, sigma = (v.fillna(1.0) if np.ndim(v) else v for v in (self.mu, self.sigma))
+        best = solve(mu=mu, sigma=sigma, **given)
         if np.size(best.status) != len(self._firms):
             raise InputError(
                 "q, K, S, beta and P, and any cap, power or fixed_cost, must each be one number, "
                 "or one for each firm. For a grid of them, sweep the draws and summarise"
             )
-        table = best.to_frame().set_axis(_index(self._firms))
+        table = best.to_frame().reset_index(drop=True)[[firm.estimated for firm in self._firms]]
         used = table.filter(list(given))
         rows = [
             chances_of(mu, sigma, dict(used.iloc[i]), level)
-            for i, (mu, sigma) in enumerate(self._drawn(draws, seed))
+            for i, (_, mu, sigma) in enumerate(self._drawn(draws, seed))
         ]
-        return table[["regime", "threshold"]].join(pd.DataFrame(rows, table.index))
+        table = table[["regime", "threshold"]].join(pd.DataFrame(rows, table.index))
+        table = table.reindex(range(len(self._firms))).set_axis(_index(self._firms))
+        return table.assign(verdict=[firm.verdict for firm in self._firms])
 
     def to_frame(self, level: float = 0.9) -> pd.DataFrame:
-        """A row for each firm: the estimates, their intervals, and the p-value of each check."""
+        """A row for each firm: its estimates and their intervals, p-values and verdict."""
         check_level(level)
         rows = []
-        for _, found, checks in self._firms:
+        for _, found, checks, _ in self._firms:
             row: dict[str, float] = {"periods": found.periods, "years": found.years}
             for name in ("mu", "sigma"):
                 low, high = found.interval(name, level)
                 row |= {name: getattr(found, name), f"{name}_low": low, f"{name}_high": high}
             rows.append(row | {f"p_{name}": check.p for name, check in checks.items()})
-        return pd.DataFrame(rows, _index(self._firms))
+        verdicts = [firm.verdict for firm in self._firms]
+        return pd.DataFrame(rows, _index(self._firms)).assign(verdict=verdicts)
 
-    def _drawn(self, count: int, seed: int) -> Iterator[tuple[Floats, Floats]]:
-        """All firms share their points, so no firm's chances depend on the others.
+    def _drawn(self, count: int, seed: int) -> Iterator[tuple[Firm, Floats, Floats]]:
+        """Draw μ and σ for each firm that has an estimate.
 
-        Each takes them in its own order, or else the firms would rise and fall together.
+        All share their points, so no firm's chances depend on the others. Each takes them in its
+        own order, or else the firms would rise and fall together.
         """
         check_draws(count, seed)
         points, random = uniform_points(int(count), int(seed)), np.random.default_rng(seed)
         for firm in self._firms:
-            yield firm.estimates.draws(points)
+            if firm.estimated:
+                yield firm, *firm.estimates.draws(points)
             points = random.permutation(points)
 
     def _batches(self, count: int, seed: int) -> Iterator[pa.RecordBatch]:
-        for firm, (mu, sigma) in zip(self._firms, self._drawn(count, seed), strict=True):
-            labels = {name: pa.repeat(cell, len(mu)) for name, cell in firm.history.labels.items()}
-            yield pa.record_batch(labels | {DRAW: np.arange(len(mu)), "mu": mu, "sigma": sigma})
+        for firm, mu, sigma in self._drawn(count, seed):
+            found = dict(zip(FIT_LABELS, (*firm.estimates, firm.verdict), strict=True))
+            labels, facts = (
+                {name: pa.repeat(cell, len(mu)) for name, cell in cells.items()}
+                for cells in (firm.history.labels, found)
+            )
+            drawn = {DRAW: np.arange(len(mu)), "mu": mu, "sigma": sigma}
+            yield pa.record_batch(labels | drawn | facts)
 
 
 def fit(
@@ -138,44 +140,29 @@ def fit(
 ) -> Fit:
     """Estimate μ and σ, per year, from the accounts of one firm or of several.
 
-    It warns where a history does not look like the model's Brownian surplus.
-
     Args:
-        history: A table's path, or a data frame. It has a time column, and either `surplus` with
-            optional `dividends` and `injections`, or each period's `result`.
-        use: Other headers for those, and for `firm`, as in `{"surplus": "Equity"}`.
+        history: A table's path, or a data frame. It has times, and either `surplus` with
+            `dividends` and `injections`, or each period's `result`.
+        use: Other headers for those, or "none", as in `{"surplus": "Equity", "dividends": "none"}`.
         dates: The order of day, month and year, for dates such as 01/04/2024.
         decimal: The decimal mark, where the cells leave it open.
         sheet: A workbook's sheet.
         encoding: A text file's encoding.
 
     Raises:
-        ValueError: if the history cannot be read, or is too short.
+        ValueError: if the history cannot be read, may mean two things, or gives no estimate.
     """
-    found = fit_of(read_histories(history, use, dates, decimal, sheet, encoding))
-    warn_of_misfits(found)
-    return found
-
-
-def fit_of(histories: Sequence[History]) -> Fit:
-    pairs = [(history, estimates_of(history)) for history in histories]
-    firms = tuple(Firm(history, found, checks_of(history, found)) for history, found in pairs)
+    accounts = read_accounts(history, use, dates, decimal, sheet, encoding)
+    firms = tuple(map(fit_firm, histories_of(accounts)))
+    if not any(firm.estimated for firm in firms):
+        name = firm_in_words(firms[0].history.labels)
+        raise InputError(f"{accounts.source}{', ' * bool(name)}{name}: {firms[0].verdict}")
     return Fit(
-        mu=_by_firm(firms, "mu", [found.mu for _, found in pairs]),
-        sigma=_by_firm(firms, "sigma", [found.sigma for _, found in pairs]),
+        mu=_by_firm(firms, "mu", [firm.estimates.mu for firm in firms]),
+        sigma=_by_firm(firms, "sigma", [firm.estimates.sigma for firm in firms]),
+        verdict=_by_firm(firms, "verdict", [firm.verdict for firm in firms]),
         _firms=firms,
     )
-
-
-def warn_of_misfits(found: Fit) -> None:
-    misfits = [firm for firm in found._firms if any(c.failed for c in firm.checks.values())]
-    for history, _, checks in misfits[:_MOST_WARNED]:
-        findings = " ".join(check.finding for check in checks.values() if check.failed)
-        warn(
-            f"the model does not fit {firm_in_words(history.labels) or 'this history'}. {findings}"
-        )
-    if rest := misfits[_MOST_WARNED:]:
-        warn(f"the model does not fit {len(rest):,} more firms: see each one's p-values")
 
 
 def check_level(level: float) -> None:
@@ -190,7 +177,7 @@ def check_draws(count: int, seed: int) -> None:
         raise InputError(f"seed = {shown(seed)}: it must be a whole number >= 0")
 
 
-def _by_firm(firms: Sequence[Firm], name: str, values: Sequence[float]) -> Any:
+def _by_firm(firms: Sequence[Firm], name: str, values: Sequence[object]) -> Any:
     return values[0] if len(firms) == 1 else pd.Series(values, _index(firms), name=name)
 
 

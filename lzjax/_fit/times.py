@@ -1,8 +1,10 @@
-"""A column of times, in years: numbers, named periods such as 2024Q1, or dates."""
+"""Reads times as people write them: numbers of years, named periods such as 2024Q1, and dates."""
 
+import calendar
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -10,63 +12,110 @@ from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.names import fold
-from lzjax._base.problems import Problems, shown
-from lzjax._base.warn import warn
-from lzjax._fit import dates
-from lzjax._tables.units import split_unit
+from lzjax._base.problems import shown
 
 Floats = NDArray[np.float64]
+Period = tuple[float, float]
+"""Its end and its length, in years. The length of a date or a mere number is NaN."""
 
+ORDERS = ("dmy", "mdy", "ymd")
+
+# English, German, French, Spanish, Italian and Dutch. A name may be cut to three letters or more.
+_MONTHS = (
+    "january januar jänner janvier enero gennaio januari",
+    "february februar février fevrier febrero febbraio februari",
+    "march märz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août aout agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre decembre diciembre dicembre",
+)
+_WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?\b"
+_CLOCK = r"(?:t|,? )\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d*)?$"
+_ORNAMENT = r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b|[年月日]"
 _YEAR = r"(?:fy ?|cy ?|['’])?(?P<year>\d{4}|\d\d)"
-_PART = r"(?P<part>[qthsm] ?\d\d?|\d\.? ?[qthsm])"  # T and S as in trimestre and semestre.
+# T and S are for trimestre and semestre. M9 is September, and 9M the first nine months.
+_PART = r"(?P<part>[qthsm] ?\d\d?|\d\.? ?[qths]|\d\d? ?m)"
 _PARTS_A_YEAR = {"q": 4, "t": 4, "h": 2, "s": 2, "m": 12}
 _NUMBERED_PARTS = {"H": {1, 2}, "Q": {1, 2, 3, 4}, "M": {*range(1, 13)}}
 _NUMBER = r"[+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d\d?)?"
 _MONTH_AS_NUMBER = r"(?:0?[1-9]|1[0-2])[.,](?:19|20)\d\d?|0[1-9][.,]\d\d"
 _LATEST, _LONGEST_GAP = 3000, 500  # In years.
-_MOST_REPORTED = 10
 
 
 class Times(NamedTuple):
+    """The times of a table's rows, in years."""
+
     text: NDArray[np.object_]
     """As the user wrote them."""
     ends: Floats
     """The year 2024 ends at 2025.0, and so does 31 December 2024."""
     spans: Floats
     """The length of a named period, and NaN for a date or a mere number."""
-
-    def take(self, rows: NDArray[np.int64]) -> "Times":
-        return Times(self.text[rows], self.ends[rows], self.spans[rows])
+    starts: Floats
+    """Where a column of starts or a name such as 9M declares one, and otherwise NaN."""
+    on_the_first: NDArray[np.bool_]
+    """A date such as 1 March may close February, or stand for all of March."""
 
 
 def read_times(
-    source: str, header: str, cells: Sequence[str], rows: NDArray[np.int64], order: str | None
+    places: Sequence[object], header: str, ends: list[str], starts: list[str], order: str | None
 ) -> Times:
-    """`order` is one of `dates.ORDERS`, if the user gave it."""
-    folded = {cell: " ".join(fold(cell).split()) for cell in dict.fromkeys(cells)}
-    texts = list(dict.fromkeys(folded.values()))
-    where, column = f"{source}, column {shown(header)}", [folded[cell] for cell in cells]
-    try:
-        found = _fiscal_years(texts) or _numbers(texts, header, where)
-        found = found or _named_periods(texts, header)
-        days = {text: dates.readings(dates.words_of(text)) for text in texts if text not in found}
-        settled = dates.settle({text: day for text, day in days.items() if day}, order)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
-    found |= {text: (end, math.nan) for text, end in dates.in_years(settled).items()}
+    """Read the cells that end each row's period, and those that start it, which may be empty.
 
-    problems = Problems()
-    for i in [i for i, text in enumerate(column) if text not in found][:_MOST_REPORTED]:
-        problems.add(f"{source}, row {rows[i]}, column {shown(header)}: {_cause(cells[i])}")
-    problems.raise_any()
-    ends, spans = np.array([found[text] for text in column]).T
-    return Times(np.array([" ".join(cell.split()) for cell in cells], object), ends, spans)
+    `places` are the rows' numbers, for messages. `order` is one of `ORDERS`, or None.
+    """
+    folded = {cell: " ".join(fold(cell).split()) for cell in dict.fromkeys(ends + starts)}
+    closes, opens = ([folded[cell] for cell in cells] for cells in (ends, starts))
+    texts = list(dict.fromkeys([*closes, *filter(None, opens)]))
+    try:
+        found = _fiscal_years(texts) or _numbers(texts, header) or _named_periods(texts, header)
+        days = _dates([text for text in texts if text not in found], order)
+    except InputError as error:
+        raise InputError(f"column {shown(header)}: {error}") from None
+    if unread := {*texts} - {*found, *days}:
+        i = next(i for i, text in enumerate(closes) if text in unread or opens[i] in unread - {""})
+        cell = ends[i] if closes[i] in unread else starts[i]
+        raise InputError(f"row {places[i]}, column {shown(header)}: {_cause(cell)}")
+
+    # A start of 1 April follows an end of 31 March, but some tables repeat the end as the start.
+    last, first = {*closes}, {*opens} - {""}
+    inclusive = any(map(str.__eq__, opens, closes)) or len(first & last) < max(len(first) / 2, 1)
+    closing = {text: days[text] for text in last & days.keys()}
+    opening = {text: days[text] - timedelta(inclusive) for text in first & days.keys()}
+    if inclusive and opening and {days[text].day for text in days} == {1}:
+        raise InputError(
+            f"column {shown(header)}: {shown(ends[0])} may stand for a day or for its whole month. "
+            "Write each period's last day"
+        )
+    years = _in_years({*closing.values(), *opening.values()})
+    end_of = found | {text: (years[day], math.nan) for text, day in closing.items()}
+    start_of = {text: end - inclusive * np.nan_to_num(span) for text, (end, span) in found.items()}
+    start_of |= {text: years[day] for text, day in opening.items()}
+    to_date = {t: end - span for t, (end, span) in found.items() if re.search(r"\b\d\d? ?m", t)}
+    end, span = np.array([end_of[text] for text in closes]).T
+    start = [start_of.get(a, to_date.get(b, math.nan)) for a, b in zip(opens, closes, strict=True)]
+    firsts = np.isnan(span) & ({day.day for day in years} == {1})
+    return Times(
+        np.array([cell.strip() for cell in ends], object), end, span, np.array(start), firsts
+    )
+
+
+def is_time(cell: str) -> bool:
+    """Whether a header names a period or a date."""
+    text = " ".join(fold(cell).split())
+    return bool(_fiscal_years([text]) or _named_period(text) or _readings(_words(text)))
 
 
 def is_part_of_year(cell: str) -> bool:
-    """As Q1 or March are, which lack their year."""
+    """Whether a cell is a period that lacks its year, as Q1 and March do."""
     text = fold(cell)
-    return bool(re.fullmatch(_PART, text) or dates.month_named(text.rstrip(".")))
+    return bool(re.fullmatch(f"{_PART}|fy", text) or _month_named(text.rstrip(".")))
 
 
 def letter_of_parts(cells: Iterable[str]) -> str:
@@ -76,18 +125,18 @@ def letter_of_parts(cells: Iterable[str]) -> str:
     return next((letter for letter, parts in kinds if numbers == parts), "")
 
 
-def _fiscal_years(texts: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """As in 2023/24 or 2023/24 Q1, if most are so. Alone, 2011/12 would be a month."""
+def _fiscal_years(texts: Sequence[str]) -> dict[str, Period]:
+    """Read times such as 2023/24 Q1, if most are so. Alone, 2011/12 would be a month."""
     found = {}
     for text in texts:
         pair = re.search(r"(?<!\d)(?:fy ?)?((?:\d\d){1,2}) ?[/\-–] ?(?:\d\d)?(\d\d)(?!\d)", text)
-        if pair and (first := dates.year_of(pair[1])) and (first + 1) % 100 == int(pair[2]):
+        if pair and (first := _year_of(pair[1])) and (first + 1) % 100 == int(pair[2]):
             found[text] = _named_period(text.replace(pair[0], f"fy{first + 1}"))
     periods = {text: period for text, period in found.items() if period}
     return periods if 2 * len(periods) > len(texts) else {}
 
 
-def _numbers(texts: Sequence[str], header: str, where: str) -> dict[str, tuple[float, float]]:
+def _numbers(texts: Sequence[str], header: str) -> dict[str, Period]:
     """Times such as 0, 0.25 and 2020.5. Nothing if the column is better read as named periods."""
     given = [text for text in texts if re.fullmatch(_NUMBER, text)]
     values = {text: float(text.replace(",", ".")) for text in given}
@@ -108,9 +157,8 @@ def _numbers(texts: Sequence[str], header: str, where: str) -> dict[str, tuple[f
         raise InputError(
             f"{shown(given[0])} may be a month or a number of years. Write 2024-01 or a date"
         )
-    name, unit = split_unit(fold(header))
-    calendar = ordered[0] >= 1000
-    if re.search(rf"\b(quarter|qtr|month|week|day{'' if calendar else '|date'})s?\b", fold(header)):
+    dated = ordered[0] >= 1000
+    if re.search(rf"\b(quarter|qtr|month|week|day{'' if dated else '|date'})s?\b", fold(header)):
         raise InputError(
             f"a mere number such as {given[0]} counts years, and the header says otherwise. "
             "Write the times as 2024Q1, 2024-01 or dates"
@@ -118,12 +166,15 @@ def _numbers(texts: Sequence[str], header: str, where: str) -> dict[str, tuple[f
     counted = all(value.is_integer() for value in values.values())
     if counted and (ordered[0], ordered[-1]) == (0, 99) and np.diff(ordered).max() > 10:
         raise InputError("its years seem to run from 99 to 00. Write them with four digits")
-    if (counted or not calendar) and not re.search("year|^time$", f"{name}{unit}"):
-        warn(f"{where}: its numbers are taken as years. If they are not, write 2024Q1 or 2024-01")
+    if counted and not dated and "year" not in fold(header):
+        raise InputError(
+            f"numbers such as {given[-1]} may count years, quarters or months. Write the times as "
+            '2024, 2024Q1 or 2024-01, or if they count years, head the column "time (years)"'
+        )
     return {text: (value, math.nan) for text, value in values.items()}
 
 
-def _named_periods(texts: Sequence[str], header: str) -> dict[str, tuple[float, float]]:
+def _named_periods(texts: Sequence[str], header: str) -> dict[str, Period]:
     """Refuses 2023-1 to 2024-4, or 202301 to 202404: those months are more likely quarters."""
     found = {text: period for text in texts if (period := _named_period(text))}
     if all(span == 1 / 12 and not re.search(r"[^\W\d]", t) for t, (_, span) in found.items()):
@@ -138,27 +189,30 @@ def _named_periods(texts: Sequence[str], header: str) -> dict[str, tuple[float, 
     return found
 
 
-def _named_period(text: str) -> tuple[float, float] | None:
+def _named_period(text: str) -> Period | None:
     """The end and the length of a year, a half-year, a quarter or a month."""
-    if match := re.fullmatch(r"(?:fy|cy) ?['’]?(\d\d)|(?:fy|cy)? ?(\d{4})(?:[.,]0+)?", text):
+    if match := re.fullmatch(r"(?:fy|cy) ?['’]?(\d\d)|(?:fy|cy)? ?(\d{4})(?:[.,]0+| ?fy)?", text):
         return _part_of(match[1] or match[2], 1, 1)
     if re.fullmatch(r"1[.,'’ ]9\d\d|2[.,'’ ]0\d\d", text):  # A year with a thousands separator.
         return _part_of(text[0] + text[2:], 1, 1)
+    if re.fullmatch(r"1[0-2]m(0\d|1[0-2])", text):  # 12M09 is all of 2009, or a month of 2012.
+        return None
     for form in (f"{_YEAR}[ /.:_-]*{_PART}", f"{_PART}[ /.:_-]*{_YEAR}"):
         if match := re.fullmatch(form, text):
             letter, number = (re.sub(others, "", match["part"]) for others in ("[^a-z]", r"\D"))
-            return _part_of(match["year"], int(number), _PARTS_A_YEAR[letter])
-    words = dates.words_of(text)
+            if period := _part_of(match["year"], int(number), _PARTS_A_YEAR[letter]):
+                return (period[0], int(number) / 12) if match["part"][-1] == "m" else period
+    words = _words(text)
     if len(words) != 2 or re.fullmatch(r"\d{4}[.,]\d+", text):
         return None
     month, year = words[::-1] if re.fullmatch(r"\d{4}", words[0]) else words
     if re.fullmatch("[0-9]{1,2}", month) and re.fullmatch(r"(19|20)\d\d", year):
         return _part_of(year, int(month), 12)
-    return _part_of(year, dates.month_named(month) or 0, 12)
+    return _part_of(year, _month_named(month) or 0, 12)
 
 
-def _part_of(digits: str, part: int, parts: int) -> tuple[float, float] | None:
-    year = dates.year_of(digits)
+def _part_of(digits: str, part: int, parts: int) -> Period | None:
+    year = _year_of(digits)
     return (year + part / parts, 1 / parts) if year and 1 <= part <= parts else None
 
 
@@ -168,3 +222,89 @@ def _cause(cell: str) -> str:
         return f"{shown(cell)} may be a spreadsheet's count of days: format the column as dates"
     fault = f"{shown(cell)} is not a time" if cell.strip() else "the cell is empty"
     return f"{fault}: {forms}. If the row is a total or a note, delete it"
+
+
+def _month_named(word: str) -> int | None:
+    found = [
+        month
+        for month, names in enumerate(_MONTHS, 1)
+        if any(name.startswith(word) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 and len(word) >= 3 else None
+
+
+def _year_of(digits: str) -> int | None:
+    """Two digits stand for 1950 to 2049."""
+    if re.fullmatch(r"[0-9]{2}", digits):
+        return 1950 + (int(digits) - 50) % 100
+    return int(digits) if re.fullmatch(r"[12][0-9]{3}", digits) else None
+
+
+def _words(text: str) -> list[str]:
+    """Split a date into numbers and names, without a weekday or a time of day."""
+    text = re.sub(f"{_WEEKDAY}|{_CLOCK}|{_ORNAMENT}", " ", text).strip()
+    if packed := re.fullmatch(r"((?:19|20)\d\d)([01]\d)(\d\d)?", text):
+        return [part for part in packed.groups() if part]
+    return re.findall(r"[0-9]+|[^\W\d_]+|[^\s,./'’\-–]", text)
+
+
+def _readings(words: list[str]) -> dict[str, date]:
+    """The date in each order that gives one."""
+    found = {}
+    for order in ORDERS if len(words) == 3 else ():
+        day, month, year = (words[order.index(part)] for part in "dmy")
+        number = int(month) if re.fullmatch("[0-9]{1,2}", month) else _month_named(month)
+        full = _year_of(year)
+        if not (full and number and number <= 12 and re.fullmatch("[0-9]{1,2}", day)):
+            continue
+        if 1 <= int(day) <= calendar.monthrange(full, number)[1]:
+            found[order] = date(full, number, int(day))
+    return found
+
+
+def _dates(texts: Sequence[str], order: str | None) -> dict[str, date]:
+    """Read those texts that are dates, all in one order of day, month and year."""
+    cells = {text: found for text in texts if (found := _readings(_words(text)))}
+    # Neither 2024-03-05 nor 5 March 2024 says anything of how 05/03/2024 is meant.
+    open_ = {text: found for text, found in cells.items() if not _speaks_for_itself(text, found)}
+    dates = {text: next(iter(found.values())) for text, found in cells.items()}
+    orders = [order] if order else list(ORDERS)
+    for text, found in open_.items():
+        if not found.keys() & orders:
+            raise InputError(
+                f"{shown(text)} is no date in the order {' or '.join(orders)}, which "
+                f"{'--dates gives' if order else 'the dates before it have'}"
+            )
+        orders = [one for one in orders if one in found]
+    # 31/12/23 could be in 2031, but accounts close at the ends of months.
+    closing = [one for one in orders if all(_is_month_end(found[one]) for found in open_.values())]
+    orders = closing or orders
+    for text, found in open_.items():
+        if len({found[one] for one in orders}) > 1:
+            choices = ", or ".join(
+                f"--dates {one} for {found[one].day} {calendar.month_name[found[one].month]} "
+                f"{found[one].year}"
+                for one in orders
+            )
+            raise InputError(
+                f"{shown(text)} is ambiguous, and no other date settles which number is the day "
+                f"and which the month. Add {choices}"
+            )
+    return dates | {text: found[orders[0]] for text, found in open_.items()}
+
+
+def _in_years(dates: set[date]) -> dict[date, float]:
+    """The end of each day. Where the dates are whole months apart, every month is 1/12."""
+    days = {day.day for day in dates}
+    if all(map(_is_month_end, dates)) or len(days) == 1:
+        return {day: day.year + (day.month - (days == {1})) / 12 for day in dates}
+    return {d: d.year + d.timetuple().tm_yday / (365 + calendar.isleap(d.year)) for d in dates}
+
+
+def _speaks_for_itself(text: str, found: Mapping[str, date]) -> bool:
+    words = _words(text)
+    return len(found) == 1 and (len(words[0]) == 4 or any(map(_month_named, words)))
+
+
+def _is_month_end(day: date) -> bool:
+    return day.day == calendar.monthrange(day.year, day.month)[1]

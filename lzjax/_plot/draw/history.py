@@ -12,10 +12,8 @@ from scipy import stats
 
 from lzjax._base.errors import InputError
 from lzjax._base.terminal import escaped
-from lzjax._fit.checks import Check, sizes_of
-from lzjax._fit.estimator import residuals
-from lzjax._fit.firms import firm_in_words
-from lzjax._fit.result import Firm
+from lzjax._fit.accounts import firm_in_words
+from lzjax._fit.estimates import Check, Firm, residuals, sizes_of
 from lzjax._plot.view.style import DIVIDEND_LINE, FAINT, INK, LEVEL_LINES, journal_style
 
 MOST_FIRMS = 20
@@ -42,10 +40,13 @@ def draw_histories(firms: Sequence[Firm]) -> Axes:
 
 
 def _draw_firm(firm: Firm, block: SubFigure) -> None:
-    history, found, checks = firm
+    history, found, checks, verdict = firm
     numbers = f"μ = {_short(found.mu)} and σ = {_short(found.sigma)} a year"
-    title = ": ".join(filter(None, [escaped(firm_in_words(history.labels)), numbers]))
+    name = escaped(firm_in_words(history.labels))
+    title = ": ".join(filter(None, [name, numbers if firm.estimated else verdict]))
     block.suptitle(title, parse_math=False, fontsize=12)
+    if not firm.estimated:
+        return
     grid = block.add_gridspec(2, 6)
     if history.closing is not None:
         _draw_surplus(block.add_subplot(grid[0, :3]), firm)
@@ -81,7 +82,7 @@ def _draw_surplus(ax: Axes, firm: Firm) -> None:
 
 
 def _draw_results(ax: Axes, firm: Firm) -> None:
-    history, found, _ = firm
+    history, found = firm.history, firm.estimates
     starts, mean = history.ends - history.lengths, found.mu * history.lengths
     spread = 2 * found.sigma * np.sqrt(history.lengths)
     # Each period is a step of its own, with a break after it, since the next may follow a gap.
