@@ -30,8 +30,7 @@ from lzjax._fit.times import (
     read_times,
 )
 from lzjax._tables.cells import Cells, Column, Wanted, as_text, rows_in_words
-from lzjax._tables.column import Chosen
-from lzjax._tables.columns import read_numbers
+from lzjax._tables.columns import Chosen, read_numbers
 from lzjax._tables.draws import DRAW, FIT_LABELS
 from lzjax._tables.frames import read_frame
 from lzjax._tables.source import read_file
@@ -61,6 +60,7 @@ _TO_DATE = r" ?\b(ytd|year.to.date)\b"
 _QUALIFIERS = (
     (r"per share|dps|eps", _AMOUNTS, "the whole firm's amount, and not one share's"),
     (r"opening|beginning|start|bo[yp]|b/f", ("surplus",), "the surplus as each period ends"),
+    (r"(?<=\()p(?=\))|pence|cents", ("dividends",), "the amount paid, and not that on one share"),
     (r"proposed", ("dividends",), "what left the surplus in each period"),
     (r"cumul\w*", ("result", *FLOWS), "each period's own amount, or head it YTD if that is meant"),
 )
@@ -208,8 +208,7 @@ def _read_table(history: Any, roles: _Roles, sheet: object, encoding: object) ->
             raise InputError(f"{shown(history)} is neither a file's path nor a data frame")
         return read_frame(history, wanted)
 
-    names = [shown(name) for name, role in roles.named.items() if role.startswith(_AMOUNTS)]
-    names = names or ["surplus", "result", "or the one that --use surplus=HEADER names"]
+    names = ["surplus", "result", *(n for n, role in roles.named.items() if role in _AMOUNTS)]
     try:
         table = read(Wanted(lambda header: roles.of(header) in _AMOUNTS, names))
         _columns_by_role(table, roles)
