@@ -65,7 +65,9 @@ _QUALIFIERS = (
     (r"cumul\w*", ("result", *FLOWS), "each period's own amount, or head it YTD if that is meant"),
 )
 _FLOW_LIKE = r"divid|distribut|buy.?back|repurchas|payout|inject|rais|issu|contribut|capital re"
-_NO_FLOW = r"%|\b(per share|[de]ps|ratio|rate|yield|cover|number|payable|dividends? received|income)\b"
+_NO_FLOW = (
+    r"%|\b(per share|[de]ps|ratio|rate|yield|cover|number|payable|dividends? received|income)\b"
+)
 _OTHER_ITEMS = (
     r"asset|liabilit|debt|revenue|sales|premium|claim|expense|cost|profit|earning|tax|employee|note"
 )

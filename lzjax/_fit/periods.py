@@ -212,13 +212,11 @@ def _starts(accounts: Accounts, amount: Amount, steps: _Steps) -> Floats:
     annual = _alike(step, 1) & (_alike(np.roll(step, 1), 1) | _alike(np.roll(step, -1), 1))
     opened = np.roll(empty, 1) & (not flow)  # An empty result is there to say so.
     starts = np.where(gap & ~(annual | opened | accounts.consecutive), np.nan, before)
-    if not flow:  # A first result covers a step like the next, and none covers several years.
-        second, third = np.roll(step, -1), np.roll(step, -2)
-        guess = np.where(
-            _alike(second, usual), usual, np.where(_alike(second, third), second, np.nan)
-        )
-        guess = np.where(first, guess, np.where(_alike(usual, 1), usual, np.nan))
-        starts = np.where(np.isnan(starts), times.ends - guess, starts)
+    # A first row covers a step like the next. Annual results never cover several years.
+    second, third = np.roll(step, -1), np.roll(step, -2)
+    guess = np.select([_alike(second, usual), _alike(second, third)], [usual, second], np.nan)
+    guess = np.select([first, _alike(usual, 1) & (not flow)], [guess, usual], np.nan)
+    starts = np.where(np.isnan(starts), times.ends - guess, starts)
 
     # A name gives the start. But March, June, ... only close their periods, as dates do.
     monthly = _any_of_firm((times.spans != 1 / 12) | (step < 1.5 / 12), firms)
@@ -313,14 +311,6 @@ def _refuse_likelier_readings(accounts: Accounts, starts: list[Floats], steps: _
             (np.abs(years - nearest) < _WEEK) & (steps.usual > 3 * _WEEK), nearest, years
         )
 
-    def refuse_if(evidence: Floats, amount: Amount, rows: Mask, cause: str) -> None:
-        # A habit of the whole table shows in the sum. One firm among many needs more evidence.
-        each, whole = (
-            np.minimum(e[0], e[1] + _ALLOWANCE) for e in (evidence, evidence.sum(axis=1))
-        )
-        guilty = each > (0 if whole > _EVIDENCE else _EVIDENCE + 4 * np.log(len(each)))
-        _refuse(accounts, amount, rows & guilty[firms], cause)
-
     ends, starts = on_months(times.ends), [on_months(start) for start in starts]
     curves = [
         _Curve(firms, s, ends, amount.values) for s, amount in zip(starts, amounts, strict=True)
@@ -331,24 +321,28 @@ def _refuse_likelier_readings(accounts: Accounts, starts: list[Floats], steps: _
             continue  # Running totals of a flow show another start of the year by falling.
         if amount.role == "result" and not amount.to_date:
             cause = f"the result repeats, as a year's would in each of its rows. {_DECLARE}"
-            refuse_if(_evidence_of_repeats(amount.values, firms), amount, undeclared, cause)
+            repeating = _is_decisive(_evidence_of_repeats(amount.values, firms))
+            _refuse(accounts, amount, undeclared & repeating[firms], cause)
         before = on_months(steps.before)
         for other, cause in _other_starts(accounts, amount, starts[i], ends, before):
-            if not (
-                changed := undeclared & ~(np.abs(other - starts[i]) < 1e-7) & (other < ends)
-            ).any():
+            changed = undeclared & ~(np.abs(other - starts[i]) < 1e-7) & (other < ends)
+            if not changed.any():
                 continue
-            other = np.where(changed, other, starts[i])
-            curve = _Curve(firms, other, ends, amount.values)
+            curve = _Curve(firms, np.where(changed, other, starts[i]), ends, amount.values)
             rival = _periods(amounts, [*curves[:i], curve, *curves[i + 1 :]])
             evidence = _log_likelihood_ratio(rival, as_read, len(accounts.labels))
             if amount.role in FLOWS:
-                evidence += _evidence_of_totals(amount.values, firms, curve, other, ends, steps)
-            if (
-                amount.to_date and times.on_the_first.any()
-            ):  # Then neither reading is the usual one.
+                other = np.where(changed, other, ends)  # Only these rows would reach further back.
+                evidence = _with_pattern(evidence, amount.values, firms, curve, other, ends, steps)
+            if amount.to_date and times.on_the_first.any():  # Neither reading is the usual one.
                 evidence += _EVIDENCE / evidence.shape[1]
-            refuse_if(evidence, amount, changed, cause)
+            _refuse(accounts, amount, changed & _is_decisive(evidence)[firms], cause)
+
+
+def _is_decisive(evidence: Floats) -> Mask:
+    """Judge each firm. A habit of the whole table shows in the sum, and one firm needs more."""
+    each, whole = (np.minimum(e[0], e[1] + _ALLOWANCE) for e in (evidence, evidence.sum(axis=1)))
+    return each > (0 if whole > _EVIDENCE else _EVIDENCE + 4 * np.log(len(each)))
 
 
 def _other_starts(
@@ -400,28 +394,33 @@ def _log_likelihood_ratio(rival: _Periods, as_read: _Periods, count: int) -> Flo
     return np.nan_to_num(deviance(as_read.take(j)) - deviance(rival.take(i))).clip(-1e6, 1e6)
 
 
-def _evidence_of_totals(
-    values: Floats, firms: Codes, curve: _Curve, starts: Floats, ends: Floats, steps: _Steps
+def _with_pattern(
+    evidence: Floats,
+    values: Floats,
+    firms: Codes,
+    curve: _Curve,
+    starts: Floats,
+    ends: Floats,
+    steps: _Steps,
 ) -> Floats:
-    """Weigh a flow's own pattern: totals never fall within a year, and do fall after its end."""
+    """Add what a flow's own pattern says: totals do not fall within a year, and do after it."""
 
     def count(rows: Mask) -> Floats:
         return np.bincount(firms, rows)
 
-    own = curve.rise(_instants(firms, _previous(ends, firms)), _instants(firms, ends))
-    last, opens = _previous(values, firms), starts > _previous(ends, firms) - 1e-7
-    included = np.abs(own - values) > 1e-9 * values  # The row would include earlier payments.
-    restarts = opens & np.roll(included, 1) & (last > 0)
-    falling = 2 * count(restarts & (values < last)) > count(restarts)
-    # A steady dividend with a larger final one rises and falls in the same way.
-    steady = (count(values == 0) == 0) & (
-        4 * count(np.abs(own) < 1e-9 * values) > count(values > 0)
-    )
-    telling = ~steady & (count(steps.usual > 0.4) == 0)
-    # Each payment that a later row would hold again had about one chance in e of fitting so.
+    before, dust = _previous(ends, firms), 1e-9 * values
+    own = curve.rise(_instants(firms, before), _instants(firms, ends))
+    totals = np.abs(own - values) > dust  # The rows that would include earlier payments.
+    restarts = (starts > before - 1e-7) & np.roll(totals, 1)
+    fits = 2 * count(restarts & (values < _previous(values, firms))) > count(restarts)
+    fits &= 20 * count(own < -dust) < count(totals)
+    # Each payment that a later row would include had about one chance in e of fitting so.
     reach = pd.Series(starts)[::-1].groupby(firms[::-1]).cummin()[::-1].groupby(firms).shift(-1)
-    twice = count((values > 0) & (reach.to_numpy() < ends - 1e-7))
-    return np.where(falling, 2 * telling * twice - _EVIDENCE * count(own < -1e-9 * values), -1e6)
+    included = count((values > 0) & (reach.to_numpy() < ends - 1e-7))
+    # But a final dividend may well be larger than an interim one, or than steady ones.
+    steady = (count(values == 0) == 0) & (4 * count(np.abs(own) < dust) > count(values > 0))
+    telling = ~steady & (count(steps.usual > 0.4) == 0)
+    return np.where(fits, evidence + 2 * telling * included, -included)
 
 
 def _evidence_of_repeats(values: Floats, firms: Codes) -> Floats:

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import lzjax
+from lzjax._tables import cells
+from lzjax._tables.source import read_file
 
 ROOT = Path(__file__).parents[2]
 HISTORY = ROOT / "configs/history.csv"
@@ -37,7 +39,7 @@ def test_json_and_words_give_the_shares_of_the_draws(cli, tmp_path):
     args = "fit", HISTORY, *OPTIONS, "--draws=50", "--seed=2", "--level=80%"
     (firm,) = json.loads(cli(*args, "--json", "--out", tmp_path / "d.csv").out)["firms"]
     draws = pd.read_csv(tmp_path / "d.csv")
-    assert list(draws) == ["draw", "mu", "sigma"]
+    assert list(draws)[:3] == ["draw", "mu", "sigma"]
     solved = lzjax.solve(mu=draws.mu, sigma=draws.sigma, **POLICY).to_frame()
     words = cli(*args).out
     for regime in ("liquidation", "pure_dividend", "bailout"):
@@ -64,23 +66,52 @@ def test_a_misfit_is_said_and_drawn(cli, two_firms, tmp_path):
         ("007", []),
         ("$a^$ <b>", ["heavy_tails"]),
     ]
-    assert "does not fit" in err
+    assert (json.loads(out)["firms"][1]["verdict"], err) == ("does not fit: heavy tails", "")
 
 
-def test_the_draws_are_summarised_for_one_firm(cli, two_firms, tmp_path):
+def test_a_short_firm_is_explained_everywhere(cli, tmp_path):
+    (tmp_path / "h.csv").write_text("firm,year,result\nB,2023,4\nA,2021,1\nA,2022,5\nA,2023,3")
+    args = "fit", tmp_path / "h.csv", *OPTIONS, "--draws=32"
+    code, out, _ = cli(*args, f"--out={tmp_path / 'd.csv'}", f"--out={tmp_path / 'f.svg'}")
+    assert (code, 'firm "B": no estimate: too few rows' in out) == (0, True)
+    assert "no estimate: too few rows" in (tmp_path / "f.svg").read_text("utf8")
+    assert pd.read_csv(tmp_path / "d.csv").firm.tolist() == ["A"] * 32
+    short, other = json.loads(cli(*args, "--json").out)["firms"]
+    assert (short["mu"], short["regime"], other["mu"]) == (None, None, 3)
+    assert short["verdict"].startswith("no estimate")
+
+
+@pytest.mark.parametrize("name", ["d.csv", "d.parquet"])
+@pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_CELLS", "MAX_TABLE_BYTES"])
+def test_draws_that_could_not_be_read_are_not_written(
+    cli, two_firms, tmp_path, monkeypatch, name, limit
+):
+    monkeypatch.setattr(cells, limit, 50_000 if limit == "MAX_TABLE_BYTES" else 5000)
+    file, figure = tmp_path / name, tmp_path / "f.svg"
+    code, _, err = cli("fit", *two_firms, "--out", figure, "--out", file)
+    assert (code, file.exists(), figure.exists()) == (2, False, False)
+    most = int(re.search(r"--draws (\d+)", err)[1])
+    assert cli("fit", *two_firms, "--out", file, f"--draws={most}").code == 0
+    assert len(read_file(file, cells.Wanted("mu".__eq__, ["mu"])).rows) == 2 * most > 300
+
+
+def test_the_draws_are_summarised_for_each_firm(cli, two_firms, tmp_path):
     (tmp_path / "configs").mkdir()
     config = shutil.copy(ROOT / "configs/draws.toml", tmp_path / "configs")
     draws = tmp_path / "results/draws.parquet"
     out = cli("fit", *two_firms, *OPTIONS, "--draws=32", "--json", "--out", draws).out
     run = "run", config, "--set=K=0.3", "--set=S=10"
-    assert 'only = { firm = "007" }' in cli(*run, "--dry-run").err
-    for i, firm in enumerate(json.loads(out)["firms"]):
-        only = f"--set=table.only.Firm={firm['labels']['firm']}"
-        code, _, err = cli(*run, only, "--out", tmp_path / str(i))
-        assert (code, "pools" in err) == (0, False)
-        (row,) = lzjax.open_sweep(tmp_path / str(i)).select().to_dict("records")
-        assert row["share_bailout"] == firm["share_bailout"]
+    assert cli(*run, "--out", tmp_path / "all").code == 0
+    rows = lzjax.open_sweep(tmp_path / "all").select().to_dict("records")
+    for row, firm in zip(rows, json.loads(out)["firms"], strict=True):
+        assert (row["firm"], row["share_bailout"]) == (
+            firm["labels"]["firm"],
+            firm["share_bailout"],
+        )
         assert row["threshold_q95"] == pytest.approx(firm["threshold_high"])
+    assert cli(*run, "--set=table.only.Firm=007", "--out", tmp_path / "one").code == 0
+    (row,) = lzjax.open_sweep(tmp_path / "one").select().to_dict("records")
+    assert row["share_bailout"] == rows[0]["share_bailout"]
     for only, cause in [("firm=07", 'Did you mean "007"?'), ("frm=007", "no such label")]:
         code, _, err = cli(*run, f"--set=table.only.{only}", "--dry-run")
         assert (code, cause in err) == (2, True)

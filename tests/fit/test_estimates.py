@@ -1,7 +1,5 @@
 """The intervals, the draws, the checks and the chances."""
 
-import warnings
-
 import jax
 import numpy as np
 import pandas as pd
@@ -14,14 +12,12 @@ FIVE = pd.DataFrame({"year": range(2020, 2025), "result": [1, 5, -2, 4, 2]})  # 
 POLICY = {"q": 0.4, "K": 1, "S": 2, "beta": 1.3, "P": 0}
 
 
-def fit_quietly(**columns):
+def fit_panel(**columns):
     """Each column has a row for each firm."""
     firms, rows = np.shape(next(iter(columns.values())))
-    table = {"firm": np.repeat(np.arange(firms), rows), "time": np.tile(np.arange(rows), firms)}
+    table = {"firm": np.repeat(np.arange(firms), rows), "year": np.tile(np.arange(rows), firms)}
     table |= {name: np.ravel(values) for name, values in columns.items()}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        return lzjax.fit(pd.DataFrame(table))
+    return lzjax.fit(pd.DataFrame(table), use={"start": "previous"})
 
 
 def test_intervals_agree_with_printed_tables():
@@ -102,26 +98,46 @@ def test_the_chances_are_those_of_the_draws_under_the_extras(extras):
 def test_each_fault_is_named():
     noise = np.random.default_rng(0).standard_normal(60)
     faults = {
-        "Heavy tails": {"result": noise + 9 * (np.arange(60) == 20)},
-        "come in runs": {"result": np.convolve(noise, np.ones(4), "same")},
-        "swings in the results grow with time": {"result": noise * np.arange(1, 61)},
-        "the results grow with the surplus": {
-            "surplus": 100 * np.cumprod(1.1 + 0.02 * noise),
-            "dividends": 0,
-        },
+        "heavy tails": {"result": noise + 9 * (np.arange(60) == 20)},
+        "autocorrelation": {"result": np.convolve(noise, np.ones(4), "same")},
+        "growth": {"result": noise * np.arange(1, 61)},
+        "autocorrelation, growth": {"surplus": np.cumprod(1.1 + 0.02 * noise), "dividends": 0},
     }
     for finding, columns in faults.items():
-        with pytest.warns(UserWarning, match=f"the model does not fit.*{finding}"):
-            lzjax.fit(pd.DataFrame({"year": range(1960, 2020), **columns}))
+        estimate = lzjax.fit(pd.DataFrame({"year": range(1960, 2020), **columns}))
+        assert estimate.verdict.startswith("does not fit: ")
+        assert finding in estimate.verdict
+        assert estimate.verdict in repr(estimate)
+        assert {*estimate.draws(2).fit_verdict} == {estimate.verdict}
     sound = lzjax.fit(pd.DataFrame({"year": range(1960, 2020), "result": noise})).to_frame()
     assert (sound.filter(like="p_") > 0.01).all(axis=None)
+    assert sound.verdict.item() == "passed the checks"
+
+
+def test_the_draws_carry_what_was_found():
+    row = lzjax.fit(FIVE).draws(3).iloc[-1]
+    assert (row.fit_mu, row.fit_sigma**2) == pytest.approx((2, 7.5))
+    assert (row.fit_periods, row.fit_years, row.fit_verdict) == (5, 5, "too short to check")
+
+
+def test_a_firm_with_no_estimate_keeps_its_row():
+    short, flat = FIVE[:1].assign(firm="A"), FIVE.assign(firm="C", result=3)
+    estimate = lzjax.fit(pd.concat([short, FIVE.assign(firm="B"), flat]))
+    assert estimate.mu.to_dict() == pytest.approx({"A": np.nan, "B": 2, "C": np.nan}, nan_ok=True)
+    assert "1 period where it takes 3" in estimate.to_frame().verdict["A"]
+    assert "sigma would be 0" in estimate.verdict["C"]
+    assert estimate.draws(4).firm.tolist() == ["B"] * 4
+    chances = estimate.chances(**POLICY | {"beta": [np.inf, 1.3, np.inf]}, draws=32)
+    alone = lzjax.fit(FIVE).chances(**POLICY, draws=32)
+    assert chances.loc["B"].tolist() == pytest.approx(alone.iloc[0].tolist())
+    assert chances.loc["A"].dropna().to_dict() == {"verdict": estimate.verdict["A"]}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("periods", [8, 25])
 def test_sound_histories_seldom_fail_a_check(periods):
     results = np.random.default_rng(periods).standard_normal((800, periods))
-    alarms = (fit_quietly(result=results).to_frame().filter(like="p_") < 0.01).sum()
+    alarms = (fit_panel(result=results).to_frame().filter(like="p_") < 0.01).sum()
     assert len(alarms) == 3
     assert alarms.max() <= stats.binom.ppf(0.9999, 800, 0.01)
 
@@ -142,8 +158,8 @@ def test_coverage_on_simulated_histories(strategy, x, b):
     )
     assert paid[:, -1].mean() > 8 * 5
     assert (raised[:, -1].mean() > 8 * 5) == (strategy == "bailout")
-    estimate = fit_quietly(
-        time=time,
+    estimate = fit_panel(
+        year=time,
         surplus=surplus,
         dividends=np.diff(paid, prepend=0),
         injections=np.diff(raised, prepend=0),

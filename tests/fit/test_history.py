@@ -1,9 +1,7 @@
 """From a table's columns to periods and firms. The expected values are worked out by hand."""
 
 import datetime
-import warnings
 
-import numpy as np
 import openpyxl
 import pandas as pd
 import polars as pl
@@ -18,7 +16,6 @@ ACCOUNTS = {  # The results are 1, 5, -2 and 4.
     "injections": ["", 0, 0, 3, 0],
 }
 EXPECTED = pytest.approx((2, 10**0.5))
-QUARTERS = [f"{year}Q{n}" for year in (2022, 2023) for n in (1, 2, 3, 4)]
 
 
 def pair(estimate):
@@ -52,132 +49,96 @@ def test_data_frames_and_a_workbook(tmp_path):
         assert pair(lzjax.fit(history)) == EXPECTED
 
 
-def test_surplus_alone_gets_a_warning(fitted):
-    with pytest.warns(UserWarning, match="dividends and injections were taken as 0"):
-        assert fitted({name: ACCOUNTS[name] for name in ("year", "surplus")}).mu == 1.5
+def renamed(**headers):
+    return {headers.get(name, name): cells for name, cells in ACCOUNTS.items()}
+
+
+def test_flows_as_statements_name_and_sign_them(fitted):
+    table = renamed(dividends="Dividends paid", injections="Capital raised")
+    assert pair(fitted(table)) == EXPECTED
+    assert pair(fitted(table | {"Dividends paid": ["", "(2)", "(3)", 0, 0]})) == EXPECTED
+
+
+def test_several_columns_add_to_one_flow(fitted, refusal):
+    table = ACCOUNTS | {"dividends": ["", 1, 3, 0, 0]}
+    assert pair(fitted(table | {"Share buybacks": ["", -1, 0, 0, 0]})) == EXPECTED
+    for header in ("Special dividend", "Rückkauf"):
+        more = table | {header: ["", 1, 0, 0, 0]}
+        assert f'"{header}": it is not used' in refusal(more)
+        assert pair(fitted(more, use={"dividends": ["dividends", header]})) == EXPECTED
+        assert fitted(more, use={"others": "none"}).mu == 1.75
+    assert "both give the dividends" in refusal(table | {"Dividends paid": table["dividends"]})
+
+
+def test_other_line_items_are_no_flows(fitted):
+    others = {"Assets": [90, 95, 97, 99, 98], "Tax": [1, 2, 1, 0, 1], "Dividend yield": "12312"}
+    assert pair(fitted(ACCOUNTS | others | {"Note": ["", "", "restated", "", ""]})) == EXPECTED
+
+
+def test_absent_flows_must_be_declared(fitted, refusal):
+    table = {name: ACCOUNTS[name] for name in ("year", "surplus")}
+    assert "--use dividends=none" in refusal(table)
+    assert fitted(table, use={"dividends": "none"}).mu == 1.5
+    table = renamed(injections="Einlagen")
+    assert "--use injections=none" in refusal(table)
+    assert pair(fitted(table, use={"injections": "Einlagen"})) == EXPECTED
+    assert fitted(table, use={"injections": "none"}).mu == 2.75
+    assert '"dividends": it is not used' in refusal(ACCOUNTS, use={"dividends": "none"})
 
 
 @pytest.mark.parametrize(
-    ("header", "warning"),
-    [("Capital raised", "not used"), ("injections (USD k)", "different units")],
-)
-def test_a_doubtful_column_gets_a_warning(fitted, header, warning):
-    headers = ["year", "surplus (USD m)", "dividends", header]
-    with pytest.warns(UserWarning, match=warning):
-        fitted(dict(zip(headers, ACCOUNTS.values(), strict=True)))
-
-
-def test_a_gap_in_a_surplus_is_one_long_period(fitted):
-    with pytest.warns(UserWarning, match="row 6: the time since the row before is longer"):
-        estimate = fitted(ACCOUNTS | {"year": [2020, 2021, 2022, 2023, 2028]})
-    assert pair(estimate) == pytest.approx((1, ((0 + 16 + 9 + 1 / 5) / 3) ** 0.5))
-
-
-@pytest.mark.parametrize("ending", ["", "-12-31"])
-def test_a_gap_in_results_is_left_out(fitted, ending):
-    times = [f"{year}{ending}" for year in (2018, 2019, 2022, 2023)]
-    with pytest.warns(UserWarning, match="row 4: periods are missing"):
-        assert pair(fitted({"time": times, "result": [1, 5, -2, 4]})) == EXPECTED
-
-
-def test_uneven_results_need_their_start(fitted):
-    expected = pytest.approx((2, ((0 + 4 / 1.5 + 4 / 2) / 2) ** 0.5))
-    assert pair(fitted({"time": [0, 0.5, 2, 4], "result": ["", 1, 5, 2]})) == expected
-    with pytest.warns(UserWarning, match="row 2: left out"):
-        assert pair(fitted({"time": [0, 0.5, 2, 4], "result": [99, 1, 5, 2]})) == expected
-
-
-def test_years_before_quarters_are_no_gaps(fitted):
-    dates = ["2020-12-31", "2021-12-31", "2022-12-31", "2023-03-31", "2023-06-30", "2023-09-30"]
-    with pytest.warns(UserWarning, match="rows 3 and 4: the time since the row before is longer"):
-        assert fitted({"date": dates, "result": ["", 4, 3, 1, 2, 1]}).mu == pytest.approx(11 / 2.75)
-    with pytest.warns(UserWarning, match="row 3: the time since the row before is longer"):
-        assert fitted({"date": dates[1:], "result": ["", 3, 1, 2, 1]}).mu == pytest.approx(7 / 1.75)
-
-
-def test_a_year_end_that_moves(fitted):
-    months = ["Dec-19", "Dec-20", "Dec-21", "Mar-23", "Mar-24"]
-    assert fitted({"time": months, "result": ["", 1, 5, -2, 4]}).mu == pytest.approx(8 / 4.25)
-
-
-def test_a_slip_in_a_year_of_surplus_alone(fitted):
-    with pytest.warns(UserWarning, match="row 5: the time since|taken as 0") as caught:
-        fitted({"year": [2020, 2021, 2022, 2203], "surplus": [1, 5, 2, 4]})
-    assert len(caught) == 2
-
-
-@pytest.mark.parametrize(
-    ("role", "header"),
+    ("role", "header", "cause"),
     [
-        ("dividends", "Dividends (per share)"),
-        ("dividends", "proposed_dividend"),
-        ("dividends", "Paid YTD"),
-        ("injections", "Injections (annualised)"),
-        ("surplus", "Opening equity"),
+        ("dividends", "Dividends (per share)", "the whole firm's"),
+        ("dividends", "Dividends (p)", "on one share"),
+        ("dividends", "proposed_dividend", "what left the surplus"),
+        ("dividends", "Paid, cumulative", "each period's own"),
+        ("surplus", "Opening equity", "as each period ends"),
     ],
 )
-def test_a_header_that_changes_the_meaning_gets_a_warning(fitted, role, header):
-    table = {header if name == role else name: cells for name, cells in ACCOUNTS.items()}
-    with pytest.warns(UserWarning, match="the estimates are wrong"):
-        assert pair(fitted(table, use={role: header})) == EXPECTED
+def test_a_header_that_changes_the_meaning_is_refused(refusal, role, header, cause):
+    assert cause in refusal(renamed(**{role: header}), use={role: header})
 
 
-def test_totals_for_the_year_to_date(fitted):
-    totals = [3, 4, 8, 10, 1, 4, 6, 10]
-    direct = fitted({"period": QUARTERS, "result": [3, 1, 4, 2, 1, 3, 2, 4]})
-    assert pair(fitted({"period": QUARTERS, "Result (YTD)": totals})) == pytest.approx(pair(direct))
-    assert fitted({"period": QUARTERS[1::2], "result_ytd": totals[1::2]}).mu == 10
-    with pytest.warns(UserWarning, match="--use result_ytd="):
-        fitted({"period": QUARTERS, "result": totals})
-    with pytest.warns(UserWarning, match="another month than January"):
-        fitted({"date": pd.date_range("2022-09", periods=8, freq="QE"), "result_ytd": totals})
+def test_amounts_in_two_units_are_refused(refusal):
+    table = renamed(surplus="surplus (USD m)", injections="injections (USD k)")
+    assert "different units" in refusal(table)
 
 
-def test_totals_that_do_not_close_in_december(fitted, refusal):
-    weeks = ["2019-12-28", "2021-01-02", "2022-01-01", "2022-12-31"]
-    for dates in ([f"{year}-06-30" for year in range(2020, 2024)], weeks):
-        assert "years end elsewhere" in refusal({"date": dates, "result_ytd": [1, 5, 2, 4]})
-    with pytest.warns(UserWarning, match="row 5: no total closes the year before"):
-        estimate = fitted(
-            {"time": QUARTERS[:3] + QUARTERS[4:], "result_ytd": [3, 4, 8, 1, 4, 6, 10]}
-        )
-    assert estimate.mu == pytest.approx(18 / 1.75)
+def test_a_statement_with_periods_as_columns(fitted, tmp_path):
+    rows = [
+        ["EUR m", "Note", 2024, 2023, 2022, 2021, 2020],
+        ["Balance sheet", *[None] * 6],
+        ["Total assets", 7, 98, 99, 97, 95, 90],
+        ["Equity", 12, 16, 12, 11, 9, 10],
+        ["Dividends paid", None, 0, 0, -3, -2, None],
+        ["Issue of shares", 9, 0, 3, 0, 0, None],
+    ]
+    book = openpyxl.Workbook()
+    for row in [["Acme Re"], [], *rows]:
+        book.active.append(row)
+    book.save(tmp_path / "h.xlsx")
+    frame = pd.DataFrame(rows[1:], columns=rows[0])
+    use = {"surplus": "Equity"}
+    dated = frame.set_index("EUR m").drop(columns="Note").rename_axis(None)
+    dated.columns = pd.to_datetime([f"{year}-12-31" for year in dated.columns])
+    for history in (tmp_path / "h.xlsx", frame, dated):
+        assert pair(lzjax.fit(history, use=use)) == EXPECTED
+    assert pair(fitted("Acme Re\n" + frame.to_csv(index=False), use=use)) == EXPECTED
 
 
-def test_noisy_totals_are_told_from_results():
-    """They rise in only some quarters, since the drift is small."""
-    dates = pd.date_range("2010-06", periods=40, freq="QE")
-    results = np.random.default_rng(0).normal(0.2, 1, (10, 4))
-    frame = pd.DataFrame({"date": dates, "result": results.ravel()})
-    assert lzjax.fit(frame).mu == pytest.approx(results.sum() / 10)
-    frame["result"] = results.cumsum(axis=1).ravel()
-    for use, doubt in (({}, "--use result_ytd="), ({"result_ytd": "result"}, "another month")):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            lzjax.fit(frame, use=use)
-        assert doubt in str(caught[0].message)
+def test_several_firms_with_periods_as_columns(fitted, refusal):
+    text = "carrier,item,2021,2022,2023,2024\nA,result,1,5,-2,4\nB,result,,10,50,30\n"
+    assert fitted(text).mu.to_dict() == {"A": 2, "B": 30}
+    assert 'row B 2023, column "result"' in refusal(text.replace("50", "?"))
+    assert '"2024E" is not a time' in refusal(text.replace("2024", "2024E"))
 
 
-def test_autocorrelated_results_are_no_totals():
-    results = np.convolve(np.random.default_rng(0).normal(size=125), np.ones(6), "valid")
-    frame = pd.DataFrame(
-        {"date": pd.period_range("2010", periods=120, freq="M"), "result": results}
-    )
-    with pytest.warns(UserWarning, match="Autocorrelation") as caught:
-        lzjax.fit(frame)
-    assert len(caught) == 1
-
-
-def test_an_opening_balance_is_no_period(fitted):
-    dates = [f"{year}-{day}" for year in (2021, 2022, 2023) for day in ("01-01", "12-31")]
-    with pytest.warns(UserWarning, match="rows 4 and 6: taken as an opening balance"):
-        estimate = fitted({"date": dates, "surplus": [1, 5, 5, 3, 3, 10], "dividends": [0] * 6})
-    assert estimate.sigma == pytest.approx((21 * 365 / 364) ** 0.5)  # Of 4, -2 and 7.
-
-
-def test_rows_after_ruin_are_left_out(fitted):
-    history = {"year": range(2018, 2025), "surplus": [9, 5, 7, 0, 0, 0, 0], "dividends": [0] * 7}
-    with pytest.warns(UserWarning, match="rows 6, 7 and 8: left out"):
-        assert fitted(history).mu == -3
+def test_a_column_that_may_name_firms_is_not_pooled(fitted, refusal):
+    history = {"carrier": "AAABBB", "year": range(2019, 2025), "result": [1, 5, 3, 20, 60, 10]}
+    assert '--use firm="carrier"' in refusal(history)
+    assert fitted(history, use={"firm": "carrier"}).mu.to_dict() == {"A": 3, "B": 30}
+    assert fitted(history, use={"firm": "none"}).mu == 16.5
 
 
 @pytest.mark.parametrize("header", ["firm", "Licence no."])
@@ -189,11 +150,10 @@ def test_a_label_makes_several_firms(fitted, header):
         "year": [2021, 2021, 2022, 2022, 2023, 2023, 2024, 2024],
         "result": [1, 10, 5, 50, -2, -20, 4, 40],
     }
-    with pytest.warns(UserWarning, match='not used: "rating"'):
-        estimate = fitted(history)
+    estimate = fitted(history)
     assert estimate.mu.to_dict() == {"007": 2, "Acme Re": 20}
     assert estimate.sigma.index.name == header
-    assert list(estimate.draws(2)) == [header, "draw", "mu", "sigma"]
+    assert list(estimate.draws(2))[:4] == [header, "draw", "mu", "sigma"]
 
 
 def test_firms_whose_years_end_in_different_months(fitted):
@@ -202,10 +162,9 @@ def test_firms_whose_years_end_in_different_months(fitted):
     assert fitted(history).mu.to_dict() == pytest.approx({"A": 2, "B": 20})
 
 
-def test_a_firm_that_its_spelling_splits_gets_a_warning(fitted):
+def test_a_firm_that_its_spelling_splits_is_refused(refusal):
     history = {"firm": ["Acme"] * 3 + ["ACME"] * 3, "year": range(2020, 2026), "result": "152436"}
-    with pytest.warns(UserWarning, match="taken as two firms"):
-        fitted(history)
+    assert "may be one firm" in refusal(history)
 
 
 def test_numbered_quarters_are_no_firms(fitted, refusal):
@@ -231,11 +190,12 @@ def test_a_note_does_not_explain_a_repeated_time(refusal):
     [
         ({"dividends": [0, 2, "", 0, 0]}, {}, 'row 4, column "dividends": the cell is empty'),
         ({"dividends": [0, -2, 3, 0, 0]}, {}, "-2 is not allowed"),
+        ({"injections": [0, 0, 0, -3, 0]}, {}, "-3 is not allowed"),
         ({"surplus": ["", 9, 11, 12, 16]}, {}, 'row 2, column "surplus": the cell is empty'),
-        ({"surplus": ["1,250", 9, 11, 12, 16]}, {}, 'Add --decimal "," to read it as 1.25, or --'),
+        ({"surplus": ["1,250", 9, 11, 12, 16]}, {}, '--decimal ","'),
         ({"surplus": [10, 9, 7, 11, 12]}, {}, "sigma would be 0"),
         ({"surplus": [1e200, 9, 7, 11, 12]}, {}, "too large"),
-        ({"firm": "AAAAB"}, {}, 'firm "B": too few rows'),
+        ({"firm": "AAABB"}, {}, 'firm "A": no estimate: too few rows'),
         ({"firm": ["A", "", "A", "A", "A"]}, {}, "row 3: it is empty"),
         ({"draw": "AAAAA"}, {"use": {"firm": "draw"}}, "its name is taken"),
         ({"date": ACCOUNTS["year"]}, {}, "both give the time"),
@@ -245,10 +205,9 @@ def test_a_note_does_not_explain_a_repeated_time(refusal):
         ({}, {"use": {"surplus": "Equity"}}, "no such column"),
         ({}, {"use": {"surpls": "surplus"}}, "Did you mean surplus?"),
         ({}, {"use": {"surplus": "year", "time": "year"}}, "one header twice"),
-        ({}, {"sheet": "A"}, "--sheet is set"),
-        ({}, {"encoding": "nonsense"}, '--encoding "nonsense"'),
-        ({}, {"encoding": 5}, '--encoding "5"'),
-        ({"year": None}, {}, "transpose it"),
+        ({}, {"sheet": "A"}, "sheet"),
+        ({}, {"encoding": "nonsense"}, '"nonsense"'),
+        ({}, {"encoding": 5}, '"5"'),
         ({}, {"dates": "day"}, '"dmy" or "mdy" or "ymd"'),
     ],
 )

@@ -30,8 +30,8 @@ def assert_even(estimate, length):
         ("01/01/2021|01/01/2022|01/01/2023|01/01/2024", 12),
         ("31/12/21|31/12/22|31/12/23|31/12/24", 12),
         ("21-12-31|22-12-31|23-12-31|24-12-31", 12),
-        ("1|2|3|4", 12),
         ("2020.5|2021.5|2022.5|2023.5", 12),
+        ("12M 2021|12M22|2023 12M|2024 FY", 12),
         ("2023H1|2023H2|H1 2024|2H24", 6),
         ("2023Q3|2023-q4|Q1 2024|2Q24", 3),
         ("Q3'23|Q4/2023|2024 T1|Q2 FY24", 3),
@@ -84,8 +84,7 @@ def test_a_year_and_its_quarter_are_one_time(fitted, parts):
 
 def test_a_year_and_its_month_that_may_be_wrong(fitted, refusal):
     history = {"year": [2023] * 4, "month": ["Jun", "Sep", "Dec", "Mar"], "result": RESULTS}
-    with pytest.warns(UserWarning, match="a year out"):
-        fitted(history)
+    assert "as if the years were fiscal" in refusal(history)
     assert "is empty" in refusal(history | {"year": [2023] * 3 + [2024], "month": [6, 9, 12, ""]})
 
 
@@ -106,16 +105,13 @@ def test_an_ambiguous_date_needs_its_order(fitted, refusal):
 
 
 def test_a_long_count_of_years():
-    history = pd.DataFrame({"time": range(4000), "result": RESULTS * 1000})
-    with pytest.warns(UserWarning, match="alternate"):
-        assert lzjax.fit(history).mu == 2
+    assert lzjax.fit(pd.DataFrame({"year": range(4000), "result": RESULTS * 1000})).mu == 2
 
 
-def test_numbered_periods_are_years_with_a_warning(fitted):
-    with pytest.warns(UserWarning, match="taken as years"):
-        assert_even(fitted({"period": [1, 2, 3, 4], "result": RESULTS}), 1)
-    with pytest.warns(UserWarning, match="taken as years"):
-        assert_even(fitted({"period": [1.5, 3, 4.5, 6], "result": RESULTS}), 1.5)
+def test_numbered_periods_are_years_only_if_the_header_says_so(fitted, refusal):
+    assert '"time (years)"' in refusal({"time": [1, 2, 3, 4], "result": RESULTS})
+    assert_even(fitted({"time (years)": [1, 2, 3, 4], "result": RESULTS}), 1)
+    assert_even(fitted({"period": [1.5, 3, 4.5, 6], "result": RESULTS}), 1.5)
 
 
 @pytest.mark.parametrize(
@@ -145,9 +141,11 @@ def test_numbered_periods_are_years_with_a_warning(fitted):
         ("time", "|".join("9" * n for n in range(400, 404)), "is not a time"),
         ("year", "2021||2023|2024", 'row 3, column "year": the cell is empty'),
         ("year", "2021|2022|2023|Total", "is a total"),
-        ("year", "2021|2022|2022|2024", 'rows 3 and 4: the time "2022" is repeated'),
+        ("year", "2021|2022|2022|2024", 'row 4, column "result": this time is repeated'),
         ("period", "2023Q4|2023-12-31|2024Q1|2024Q2", "is repeated"),
-        ("period", "2022|2023|2024Q1|2024", '"2024Q1" and "2024" overlap'),
+        ("period", "2022|2023|2024Q2|2024", "overlaps another"),
+        ("period", "2021Q4|2022Q4|2023Q4|2024Q4", "rows may be missing"),
+        ("period", "3M09|6M09|9M09|12M09", '"12M09" is not a time'),
         ("period", "2023Q3|2023Q4|2023Q5|2024Q2", '"2023Q5" is not a time'),
     ],
 )
