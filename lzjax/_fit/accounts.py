@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from lzjax._base.domain import FINITE
+from lzjax._base.domain import Domain
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, fold, parameter_named
 from lzjax._base.paths import is_uri, tidy_path
@@ -74,6 +74,7 @@ _OTHER_ITEMS = (
 _FIRM_LIKE = r"(firm|company|entity|bank|insurer) ?(name|id|code|no\.?|number)|ticker"
 _NOTE_LIKE = r"\b(note|comment|remark|status|audit|rating|source)"
 _NUMBER_LIKE = r"\W*([A-Z]{3}\W*)?\d[\d\W]*(e\W?\d+|[A-Za-z]{1,3}\W*)?"
+_MONEY = Domain("a number, and not too large to compute with", lambda v: np.abs(v) < 1e100)
 _EMPTY = ("", "-", "–", "—", "NA", "NaN", "n/a")
 # A few repeated times are a slip, which some column of notes might happen to explain away.
 _LEAST_EXPLAINED = 3
@@ -337,7 +338,7 @@ def _amounts(
         kinds.setdefault(kind, []).append(column)
         _refuse_rivals(table.source, role, kinds[kind])
         cells = pc.if_else(_is_empty(column) & (role != "surplus"), "0", column.cells)
-        chosen.append(Chosen(column.header, dataclasses.replace(column, cells=cells), FINITE))
+        chosen.append(Chosen(column.header, dataclasses.replace(column, cells=cells), _MONEY))
     problems = Problems()
     with problems.collecting():
         numbers = read_numbers(table, chosen, decimal)

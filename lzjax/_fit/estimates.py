@@ -6,10 +6,11 @@ Under the prior 1/σ², the intervals of that law are the exact t and χ² confi
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from lzjax._base.amounts import count
 from lzjax._fit.periods import History
@@ -31,6 +32,8 @@ class Estimates(NamedTuple):
     years: float
 
     def interval(self, name: str, level: float) -> tuple[float, float]:
+        if math.isnan(self.mu):
+            return math.nan, math.nan
         tail, freedom = (1 - level) / 2, self.periods - 1
         if name == "mu":  # μ̂ ± t σ̂/√T
             half = float(stats.t.isf(tail, freedom)) * self.sigma / self.years**0.5
@@ -75,8 +78,25 @@ class Firm(NamedTuple):
         return not math.isnan(self.estimates.mu)
 
 
-def fit_firm(history: History) -> Firm:
-    """Estimate μ and σ, and check the model if there are enough periods."""
+def fit_firms(histories: Sequence[History]) -> list[Firm]:
+    """Estimate each firm's μ and σ, and check the model where there are enough periods."""
+    firms = [_unchecked(history) for history in histories]
+    by_length: dict[int, list[int]] = {}  # SciPy tests a thousand firms as quickly as one.
+    for i, firm in enumerate(firms):
+        if firm.estimated and firm.estimates.periods >= LEAST_CHECKED:
+            by_length.setdefault(firm.estimates.periods, []).append(i)
+    for group in by_length.values():
+        zs = np.array([residuals(histories[i], firms[i].estimates) for i in group])
+        for i, z, tails in zip(group, zs, _heavy_tails(zs), strict=True):
+            outcomes = tails, _autocorrelation(z), _growth(z, histories[i])
+            checks = dict(zip(CHECKS, outcomes, strict=True))
+            failed = ", ".join(name.replace("_", " ") for name in CHECKS if checks[name].failed)
+            verdict = f"{MISFIT}: {failed}" if failed else "passed the checks"
+            firms[i] = firms[i]._replace(checks=checks, verdict=verdict)
+    return firms
+
+
+def _unchecked(history: History) -> Firm:
     results, lengths = history.results, history.lengths
     periods, years = len(results), float(lengths.sum())
     checks = dict.fromkeys(CHECKS, Check(math.nan))
@@ -86,13 +106,7 @@ def fit_firm(history: History) -> Firm:
     mu = results.sum() / years  # μ̂ = ΣY/T
     variance = ((results - mu * lengths) ** 2 / lengths).sum() / (periods - 1)
     found = Estimates(float(mu), float(np.sqrt(variance)), periods, years)
-    if periods < LEAST_CHECKED:
-        return Firm(history, found, checks, "too short to check")
-    z = residuals(history, found)
-    outcomes = _heavy_tails(z), _autocorrelation(z), _growth(z, history)
-    checks = dict(zip(CHECKS, outcomes, strict=True))
-    failed = ", ".join(name.replace("_", " ") for name, check in checks.items() if check.failed)
-    return Firm(history, found, checks, f"{MISFIT}: {failed}" if failed else "passed the checks")
+    return Firm(history, found, checks, "too short to check")
 
 
 def _obstacle(rates: Floats) -> str | None:
@@ -101,8 +115,8 @@ def _obstacle(rates: Floats) -> str | None:
         return (
             f"too few rows, which give {count(len(rates), 'period')} where it takes {LEAST_PERIODS}"
         )
-    if not (largest := np.abs(rates).max()) < 1e100 or 0 < largest < 1e-100:
-        return "the amounts are too large or too small to compute with, so change their unit"
+    if 0 < (largest := np.abs(rates).max()) < 1e-100:
+        return "the amounts are too small to compute with, so change their unit"
     if np.ptp(rates) <= 1e-9 * largest:
         return "every period has the same result for its length, so sigma would be 0"
     return None
@@ -124,23 +138,24 @@ def sizes_of(history: History) -> Floats:
     return history.ends if history.opening is None else history.opening
 
 
-def _heavy_tails(z: Floats) -> Check:
+def _heavy_tails(zs: Floats) -> list[Check]:
+    """Test each row of residuals."""
     with warnings.catch_warnings():
         # Below 20 values SciPy doubts its p-value, whose upper tail still holds.
         warnings.filterwarnings("ignore", ".*kurtosistest")
-        p = stats.kurtosistest(z, alternative="greater").pvalue
-    return Check(
-        float(p),
-        f"Heavy tails: one result lies {np.abs(z).max():.1f} standard deviations from the mean. "
-        "Large moves, and so ruin, are likelier than the model says.",
+        ps = stats.kurtosistest(zs, axis=1, alternative="greater").pvalue
+    finding = (
+        "Heavy tails: one result lies {:.1f} standard deviations from the mean. "
+        "Large moves, and so ruin, are likelier than the model says."
     )
+    return [Check(float(p), finding.format(np.abs(z).max())) for p, z in zip(ps, zs, strict=True)]
 
 
 def _autocorrelation(z: Floats) -> Check:
     n, centred = len(z), z - z.mean()
     r = centred[1:] @ centred[:-1] / (centred @ centred)
     # Of independent normal values, r has the mean −1/n and the variance (n − 2)²/(n²(n − 1)).
-    p = 2 * stats.norm.sf(abs(r + 1 / n) * n * math.sqrt(n - 1) / (n - 2))
+    p = 2 * special.ndtr(-abs(r + 1 / n) * n * math.sqrt(n - 1) / (n - 2))
     effect = (
         "Good and bad periods come in runs, so sigma is too low and the intervals too narrow."
         if r > 0
@@ -168,4 +183,6 @@ def _rising(values: Floats, sizes: Floats) -> float:
     """The p-value of Spearman's test that the values rise with the sizes."""
     if len(values) < LEAST_PERIODS or np.ptp(values) == 0 or np.ptp(sizes) == 0:
         return 1.0
-    return float(stats.spearmanr(values, sizes, alternative="greater").pvalue)
+    # t = r√((n − 2)/(1 − r²)). SciPy's own test takes most of the time of a large panel.
+    r, freedom = np.corrcoef(stats.rankdata([values, sizes], axis=1))[0, 1], len(values) - 2
+    return float(special.stdtr(freedom, -r * math.sqrt(freedom / max(1 - r * r, 1e-300))))

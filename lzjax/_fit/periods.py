@@ -127,9 +127,9 @@ def histories_of(accounts: Accounts) -> list[History]:
     curves = [
         _checked_curve(accounts, *pair) for pair in zip(accounts.amounts, starts, strict=True)
     ]
-    with np.errstate(all="ignore"):  # Huge or constant amounts get no estimate later.
+    with np.errstate(all="ignore"):  # A short or constant history has no likelihood.
         _refuse_likelier_readings(accounts, starts, steps)
-        periods = _periods(accounts.amounts, curves)
+    periods = _periods(accounts.amounts, curves)
 
     owners, opening, closing = periods.ends.real, None, None
     for amount, curve in zip(accounts.amounts, curves, strict=True):
@@ -203,7 +203,7 @@ def _starts(accounts: Accounts, amount: Amount, steps: _Steps) -> Floats:
         return np.full(len(firms), _ORIGIN)
     first, empty, flow = np.isnan(before), np.isnan(amount.values), amount.role in FLOWS
     gap = step > (2 - _SLACK) * usual
-    cause = "the cell is empty. Write the amount, or 0 if there was none"
+    cause = "the cell is empty or has no number. Write the amount, or 0 if there was none"
     _refuse(accounts, amount, empty & ~first & ~gap, cause)
     if amount.to_date:
         return _year_starts(accounts, amount, steps)
@@ -264,14 +264,8 @@ def _checked_curve(accounts: Accounts, amount: Amount, starts: Floats) -> _Curve
     tails, heads, values = curve.tails, curve.heads, curve.values
 
     # A total and its parts may each be rounded to the last digit that the column shows.
-    unit = next(
-        (
-            u
-            for u in 10.0 ** -np.arange(7)
-            if np.allclose(values / u, np.rint(values / u), 1e-12, 1e-6)
-        ),
-        0,
-    )
+    digits = (d for d in range(7) if np.allclose(values, values.round(d), rtol=1e-12, atol=0))
+    unit = 10.0 ** -next(digits, np.inf)
     parts = np.where(amount.role == "surplus", 1, heads - tails)
     slack = unit * (parts > 1) * (parts + 1) / 2 + 1e-9 * np.abs(curve.levels[heads])
     slack += 1e-9 * np.abs(curve.levels[tails])

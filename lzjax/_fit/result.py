@@ -16,7 +16,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
 from lzjax._base.problems import shown
 from lzjax._fit.accounts import Use, firm_in_words, read_accounts
-from lzjax._fit.estimates import Firm, fit_firm, uniform_points
+from lzjax._fit.estimates import Firm, fit_firms, uniform_points
 from lzjax._fit.periods import histories_of
 from lzjax._fit.times import Floats
 from lzjax._tables.cells import MAX_ROWS
@@ -153,7 +153,7 @@ def fit(
         ValueError: if the history cannot be read, may mean two things, or gives no estimate.
     """
     accounts = read_accounts(history, use, dates, decimal, sheet, encoding)
-    firms = tuple(map(fit_firm, histories_of(accounts)))
+    firms = fit_firms(histories_of(accounts))
     if not any(firm.estimated for firm in firms):
         name = firm_in_words(firms[0].history.labels)
         raise InputError(f"{accounts.source}{', ' * bool(name)}{name}: {firms[0].verdict}")

@@ -80,12 +80,14 @@ def read_times(
         raise InputError(f"column {shown(header)}: {error}") from None
     if unread := {*texts} - {*found, *days}:
         i = next(i for i, text in enumerate(closes) if text in unread or opens[i] in unread - {""})
-        cell = ends[i] if closes[i] in unread else starts[i]
-        raise InputError(f"row {places[i]}, column {shown(header)}: {_cause(cell)}")
+        if closes[i] not in unread:
+            raise InputError(f"row {places[i]}, its start: {_cause(starts[i])}")
+        raise InputError(f"row {places[i]}, column {shown(header)}: {_cause(ends[i])}")
 
     # A start of 1 April follows an end of 31 March, but some tables repeat the end as the start.
     last, first = {*closes}, {*opens} - {""}
-    inclusive = any(map(str.__eq__, opens, closes)) or len(first & last) < max(len(first) / 2, 1)
+    repeated = sum(t in last or (t in days and _is_month_end(days[t])) for t in first)
+    inclusive = any(map(str.__eq__, opens, closes)) or 2 * repeated < len(first)
     closing = {text: days[text] for text in last & days.keys()}
     opening = {text: days[text] - timedelta(inclusive) for text in first & days.keys()}
     if inclusive and opening and {days[text].day for text in days} == {1}:

@@ -70,7 +70,7 @@ def test_a_misfit_is_said_and_drawn(cli, two_firms, tmp_path):
 
 
 def test_a_short_firm_is_explained_everywhere(cli, tmp_path):
-    (tmp_path / "h.csv").write_text("firm,year,result\nB,2023,4\nA,2021,1\nA,2022,5\nA,2023,3")
+    (tmp_path / "h.csv").write_text("firm,year,result\nB,2023,\nA,2021,1\nA,2022,5\nA,2023,3")
     args = "fit", tmp_path / "h.csv", *OPTIONS, "--draws=32"
     code, out, _ = cli(*args, f"--out={tmp_path / 'd.csv'}", f"--out={tmp_path / 'f.svg'}")
     assert (code, 'firm "B": no estimate: too few rows' in out) == (0, True)

@@ -114,6 +114,13 @@ def test_each_fault_is_named():
     assert sound.verdict.item() == "passed the checks"
 
 
+def test_the_check_of_growth_is_spearmans():
+    results = np.random.default_rng(1).normal(np.arange(30) / 15).round(1)
+    found = lzjax.fit(pd.DataFrame({"year": range(1990, 2020), "result": results})).to_frame()
+    p = stats.spearmanr(results, range(30), alternative="greater").pvalue
+    assert found.p_growth.item() == pytest.approx(2 * p)
+
+
 def test_the_draws_carry_what_was_found():
     row = lzjax.fit(FIVE).draws(3).iloc[-1]
     assert (row.fit_mu, row.fit_sigma**2) == pytest.approx((2, 7.5))

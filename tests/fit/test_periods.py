@@ -71,6 +71,11 @@ def test_a_period_that_only_a_difference_gives(fitted):
     assert pair(fitted(table)) == expected([60, 50, 30, 57], [1, 0.75, 0.25, 0.75])
 
 
+def test_a_start_that_repeats_the_close_of_the_year_before(fitted):
+    table = {"start": ["2021-12-31"] * 3, "end": ENDS[:3], "result": TOTALS[:3]}
+    assert pair(fitted(table)) == expected(RESULTS[0, :3], 0.25)
+
+
 def test_totals_of_a_fiscal_year(fitted, refusal):
     quarters = QUARTERS.shift(2)
     table = {"end": quarters.end_time.date, "result_ytd": TOTALS}
