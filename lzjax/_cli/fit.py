@@ -10,7 +10,7 @@ import typer
 from lzjax._base.errors import InputError
 from lzjax._base.numbers import parse_number
 from lzjax._cli.cpu import leave_cuda_alone
-from lzjax._cli.options import Cap, FixedCost, Power, number
+from lzjax._cli.options import Cap, FixedCost, Overwrite, Power, number
 from lzjax._cli.saving import save
 from lzjax._cli.strict_json import strict
 
@@ -52,6 +52,7 @@ def fit(
     decimal: Annotated[str | None, _option("decimal", "MARK", "The decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, _option("sheet", "NAME", "A workbook's sheet.")] = None,
     encoding: Annotated[str | None, _option("encoding", "NAME", "A text file's encoding.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Estimate mu and sigma, per year, from a firm's accounts.
 
@@ -72,9 +73,10 @@ def fit(
     confidence = _parsed("level", level)
     result.check_level(confidence)
     result.check_draws(draws, seed)
-    files = [(name, Destination(name, (*_TABLES, *_FIGURES))) for name in out or ()]
+    files = [(name, Destination(name, (*_TABLES, *_FIGURES), overwrite)) for name in out or ()]
     for _, file in files:
         file.spare(history_path(history), "the history itself")
+        file.spare_existing()
     leave_cuda_alone()
 
     settings: dict[str, Any] = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
@@ -86,7 +88,7 @@ def fit(
     if given:
         chances = found.chances(**given, level=confidence, draws=draws, seed=seed)
         table = table.join(chances.drop(columns="verdict"))
-    _write(found, files, draws, seed)
+    _write(found, files, draws, seed, overwrite)
 
     rows = table.to_dict("records")
     if as_json:
@@ -162,7 +164,9 @@ def _refuse_unreadable(found: Any, file: Any, draws: int) -> None:
         )
 
 
-def _write(found: Any, files: Sequence[tuple[str, Any]], draws: int, seed: int) -> None:
+def _write(
+    found: Any, files: Sequence[tuple[str, Any]], draws: int, seed: int, overwrite: bool
+) -> None:
     """Write the figures and the draws. Figures go first, since one may yet be refused."""
     from lzjax._sweep.read.export import TableFile
 
@@ -175,7 +179,7 @@ def _write(found: Any, files: Sequence[tuple[str, Any]], draws: int, seed: int) 
     estimated = sum(firm.estimated for firm in found._firms)
     for name in (name for name, file in files if file.suffix in _TABLES):
         schema = next(found._batches(1, seed)).schema
-        save(TableFile(name), schema, found._batches(draws, seed), draws * estimated)
+        save(TableFile(name, overwrite), schema, found._batches(draws, seed), draws * estimated)
 
 
 def _as_json(firm: Any, row: dict[Any, Any]) -> dict[str, Any]:

@@ -253,8 +253,9 @@ def _transposed(table: Cells, items: Column, others: list[Column], roles: _Roles
         [*(blank if c.numbers is None else c.numbers for c in periods), [np.nan]]
     )
     repeats = pd.Series(names).groupby([firms, np.array(names)]).cumcount()
+    rows_of: dict[Any, Any] = repeats.groupby([np.array(names), repeats], sort=False).indices
     columns = []
-    for (name, _), rows in repeats.groupby([np.array(names), repeats], sort=False).indices.items():
+    for (name, _), rows in rows_of.items():
         cells = np.full((len(firsts), len(periods)), len(text) - 1)
         cells[firms[rows]] = rows[:, None] + len(names) * np.arange(len(periods))
         columns.append(Column(name, text.take(cells.ravel()), numbers[cells.ravel()]))

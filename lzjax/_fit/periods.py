@@ -23,11 +23,11 @@ from lzjax._base.errors import InputError
 from lzjax._base.names import fold
 from lzjax._base.problems import shown
 from lzjax._fit.accounts import FLOWS, Accounts, Amount, Codes
-from lzjax._fit.times import Floats
+from lzjax._fit.times import Floats, Times
 from lzjax._tables.cells import rows_in_words
 
 Mask = NDArray[np.bool_]
-Instants = NDArray[np.complex128]
+Instants = NDArray[np.complexfloating]
 
 _ORIGIN = -1e12
 _SLACK = 0.12  # Of a step: months differ, and a year may close on its last working day.
@@ -183,7 +183,7 @@ def _without_idle_rows(accounts: Accounts) -> Accounts:
     return accounts._replace(
         rows=accounts.rows[kept],
         firms=firms[kept],
-        times=accounts.times._make(field[kept] for field in accounts.times),
+        times=Times._make(field[kept] for field in accounts.times),
         amounts=[amount._replace(values=amount.values[kept]) for amount in accounts.amounts],
     )
 
@@ -193,7 +193,7 @@ def _steps(accounts: Accounts) -> _Steps:
     _, first, place = np.unique(_instants(firms, ends), True, True)
     before = _previous(ends[first], firms[first])[place]
     usual = pd.Series(ends - before).groupby(firms).quantile(0.5, interpolation="lower")
-    return _Steps(before, ends - before, usual.to_numpy()[firms])
+    return _Steps(before, ends - before, usual.to_numpy(float)[firms])
 
 
 def _starts(accounts: Accounts, amount: Amount, steps: _Steps) -> Floats:
@@ -400,7 +400,7 @@ def _with_pattern(
     """Add what a flow's own pattern says: totals do not fall within a year, and do after it."""
 
     def count(rows: Mask) -> Floats:
-        return np.bincount(firms, rows)
+        return np.bincount(firms, rows).astype(float)
 
     before, dust = _previous(ends, firms), 1e-9 * values
     own = curve.rise(_instants(firms, before), _instants(firms, ends))
