@@ -19,7 +19,7 @@ from lzjax._model.problem import Problem, pose
 from lzjax._model.quantities.catalogue import Quantity
 from lzjax._model.quantities.computing import results
 from lzjax._model.quantities.formula import calls_in
-from lzjax._model.quantities.lookup import extras_in, named, twins_at_b
+from lzjax._model.quantities.lookup import extras_in, named, twin_at_b
 from lzjax._model.quantities.variant import Variant
 
 
@@ -105,10 +105,10 @@ def posed_for(
     also = extras_in({}, [name]) | (EXTRAS.keys() & but)
     problem = pose({n: value for n, value in given.items() if value is not None}, dtype, also)
     entry, arguments = _entry(name, problem), problem.arguments
-    if "b" in arguments and (twins := twins_at_b(entry.name)):
+    if "b" in arguments and (twin := twin_at_b(entry.name)):
         raise InputError(
-            f"{entry.name} is taken at the best threshold, and would not use b. Ask for "
-            f"{' or '.join(twins)}, or leave b out."
+            f"{entry.name} is taken at the best threshold, and would not use b. Ask for {twin}, "
+            "or leave b out."
         )
     needed = entry.parameters.difference(but)
     if missing := [n for n in INPUTS if n in needed - arguments.keys()]:

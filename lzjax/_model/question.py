@@ -9,7 +9,7 @@ from lzjax._base.names import did_you_mean, parameter_named
 from lzjax._base.parameters import EXTRAS, INPUTS
 from lzjax._model.quantities.catalogue import CATALOGUE, Quantity
 from lzjax._model.quantities.formula import Formula
-from lzjax._model.quantities.lookup import named, quantity_named, twins_at_b
+from lzjax._model.quantities.lookup import named, quantity_named, twin_at_b
 
 UNKNOWNS = tuple(name for name in INPUTS if name != "sigma2")
 
@@ -34,8 +34,8 @@ class Question:
                 f"It must be one of {', '.join(UNKNOWNS)}."
             )
         if name not in entry.parameters:
-            twins = twins_at_b(entry.name) if name == "b" else []
-            hint = f", but {' or '.join(twins)} does" * bool(twins)
+            twin = twin_at_b(entry.name)
+            hint = f", but {twin} does" if name == "b" and twin else ""
             raise InputError(f"{entry.name} does not depend on {name}{hint}")
         return cls(name, entry)
 

@@ -52,7 +52,7 @@ def test_a_stopped_export_keeps_the_old_file_and_leaves_no_draft(tmp_path):
     file.parent.mkdir()
     file.write_text("old")
     before = stopping(signal.SIGTERM, "os.fsync = lambda descriptor: stop()")
-    assert finish(start("export", out, "--out", file, before=before))[0] == 143
+    assert finish(start("export", out, "--out", file, "--overwrite", before=before))[0] == 143
     assert {path: path.read_text() for path in file.parent.iterdir()} == {file: "old"}
 
 
@@ -63,8 +63,8 @@ def test_a_stopped_export_keeps_the_old_file_and_leaves_no_draft(tmp_path):
         "solve --mu 0.5 --sigma 1 --q 0.4 --K 1 --S 2 --beta 3 --P 1",
         "run sweep.toml --out new",
         "status out --verify",
-        "boundary sweep.toml --out edge.csv",
-        "export out --out rows.csv",
+        "boundary sweep.toml --out edge.csv --overwrite",
+        "export out --out rows.csv --overwrite",
         "plot out --out map.png",
         "check",
     ],

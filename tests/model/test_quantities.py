@@ -233,8 +233,7 @@ def test_parameters_that_it_does_not_need_are_ignored(one_build):
     [
         ("ruin_probability", POINT | {"horizon": 1}, "Ask for ruin_probability_at_b, or leave b"),
         ("Mean_Surplus", POINT, "Ask for mean_surplus_at_b,"),
-        ("V", POINT, "Ask for J_d or J_c,"),
-        ("d_V_d_d_b", POINT, "Ask for d_J_d_d_b,"),
+        ("d_ruin_discount_d_b", POINT, "Ask for d_ruin_discount_at_b_d_b,"),
         ("elasticity_injections_K", POINT, "Ask for elasticity_injections_at_b_K,"),
         ("value_shar", POINT, "Did you mean value_share"),
         ("d_treshold_d_sigma", POINT, "Did you mean d_threshold_d_sigma"),

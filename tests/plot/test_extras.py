@@ -52,7 +52,7 @@ def test_a_function_and_the_values_have_the_fixed_cost(swept):
 
 def test_labels_named_like_the_extras_stay_labels(swept):
     table = pd.DataFrame({"cap": [0.1, 0.2], "power": ["coal", "wind"], "mu": [0.5, 0.4]})
-    ax = plot.sweep(swept(table=table, **PLANE), at={"power": "coal"})
+    ax = plot.sweep(swept(table=table, labels=["cap", "power"], **PLANE), at={"power": "coal"})
     assert curve(ax, "Dichotomy")[1].max() == pytest.approx(3.20710176122365, abs=1e-10)
     assert not any("dividend bound is" in text for text in texts(ax))
 

@@ -21,7 +21,8 @@ def test_the_curve_over_a_map_is_that_of_solve_for(swept):
 
 
 def test_along_one_axis_every_crossing_is_a_line(swept):
-    ax = plot.sweep(swept(x=1, b=span(0, 2, 5)), over="b", where={"policy_cost": 0.01})
+    folder = swept(x=1, b=span(0, 2, 5), columns=["J_d"])
+    ax = plot.sweep(folder, over="b", where={"policy_cost": 0.01})
     places = np.unique(curve(ax, "policy_cost 0.01")[0])
     assert len(places) == 2
     np.testing.assert_allclose(lzjax.quantity("policy_cost", **FIRM, x=1, b=places), 0.01, 1e-6)
@@ -55,7 +56,7 @@ def test_a_config_gives_a_curve_for_each_case():
 
 
 def test_the_regime_under_the_rule(swept):
-    folder = swept(beta=[1.3, 9], x=[1, 1.5], horizon=1, max_ruin=0.08, P=1)
+    folder = swept(beta=[1.3, 9], x=[1, 1.5], horizon=1, max_ruin=0.08, columns=["solvency_cost"])
     ax = plot.sweep(folder, column="solvent_regime", over=("beta", "x"))
     looks = CATEGORIES["solvent_regime"]
     assert colours_at(ax, [(2, 1.4), (8, 1.4)]) == [looks[2].fill, looks[1].fill]
@@ -66,7 +67,7 @@ def test_the_regime_under_the_rule(swept):
 
 @pytest.mark.slow
 def test_a_long_legend_stays_within_the_figure(swept):
-    folder = swept(**PLANE | {"x": 1, "horizon": 1})
+    folder = swept(**PLANE | {"x": 1, "horizon": 1}, columns=["ruin_probability"])
     figure = plot.sweep(folder, where={"ruin_probability": [0.25, 0.35]}).figure
     figure.draw_without_rendering()
     box = figure.legends[0].get_window_extent()

@@ -65,8 +65,8 @@ def test_x_and_b_can_be_given_to_a_sweep_that_lacks_them(swept):
 @pytest.mark.parametrize(
     ("axes", "column", "over"),
     [
-        ({"beta": [2, 3], "b": span(0, 1, 9)}, None, ["beta"]),
-        ({"x": 1, "b": span(0, 1, 9)}, "J_d", ["b"]),
+        ({"beta": [2, 3], "b": span(0, 1, 9), "columns": ["mean_surplus_at_b"]}, None, ["beta"]),
+        ({"x": 1, "b": span(0, 1, 9), "columns": ["J_c"]}, "J_d", ["b"]),
         (PLANE | {"x": 1, "beta": [2, 3], "P": [0, 1]}, "h", ["beta", "P"]),
         ({"x": span(0, 1, 9), "beta": [2, 3]}, "ruin_discount", ["x"]),
     ],
@@ -79,12 +79,13 @@ def test_the_sides_are_axes_that_the_column_depends_on(swept, axes, column, over
 
 def test_labels_with_the_names_of_quantities_stay_labels(swept):
     table = pd.DataFrame({"B": ["one", "two"], "h": ["7", "8"], "mu": [0.5, 0.2]})
-    ax = plot.sweep(swept(table=table, x=1), over="b", column="h")
+    folder = swept(table=table, labels=["B"], x=1)
+    ax = plot.sweep(folder, over="b", column="h")
     assert [label.get_text() for label in ax.get_yticklabels()] == ["one", "two"]
     assert ax.get_ylabel() == ""
     drawn = sorted(x for dots in ax.collections for x, _ in dots.get_offsets())
     with pytest.raises(ValueError, match="Here b is a label"):
-        plot.sweep(swept(table=table, x=1), column="J_d")
+        plot.sweep(folder, column="J_d")
     assert drawn == sorted(lzjax.quantity("h", **FIRM | {"mu": table["mu"]}, x=1).tolist())
 
 

@@ -13,6 +13,7 @@ import lzjax
 from lzjax._base.parameters import OPTIONAL
 from lzjax._model.quantities.catalogue import CATALOGUE, USUAL, VALUES
 from lzjax._sweep.engine.kernels import Kernels
+from tests.model.helpers import point_for
 from tests.sweep.helpers import PARAMETERS, config, data_files, digests, run, span
 
 pytestmark = pytest.mark.usefixtures("small_files", "one_build")
@@ -43,7 +44,7 @@ def check(out, names, **tolerance):
     given = {name: rows[name].to_numpy() for name in (*PARAMETERS, *OPTIONAL) if name in rows}
     ok = (rows["status"] == "ok").to_numpy()
     for name in names:
-        expected = np.where(ok, lzjax.quantity(name, **given), np.nan)
+        expected = np.where(ok, lzjax.quantity(name, **point_for(name, given)), np.nan)
         np.testing.assert_allclose(rows[name], expected, **{"rtol": 0} | tolerance, err_msg=name)
     gaps = rows[ok].select_dtypes(float).isna().sum()
     assert lzjax.sweep_status(out, verify=True).undefined == gaps[gaps > 0].to_dict()

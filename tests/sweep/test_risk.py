@@ -9,6 +9,7 @@ import pytest
 
 import lzjax
 from lzjax._base.parameters import OPTIONAL
+from tests.model.helpers import point_for
 from tests.sweep.helpers import BASE, PARAMETERS, config, data_files, run
 
 inf = np.inf
@@ -23,7 +24,8 @@ def check(out):
     rows = lzjax.open_sweep(out).select()
     given = {name: rows[name].to_numpy() for name in (*PARAMETERS, *OPTIONAL)}
     for name in NUMBERS:
-        np.testing.assert_allclose(rows[name], lzjax.quantity(name, **given), rtol=1e-8, atol=1e-9)
+        expected = lzjax.quantity(name, **point_for(name, given))
+        np.testing.assert_allclose(rows[name], expected, rtol=1e-8, atol=1e-9)
     codes = np.asarray(lzjax.quantity("solvent_regime", **given))
     assert list(rows["solvent_regime"]) == [lzjax.Regime(code).name.lower() for code in codes]
     unmet = (codes == -1).sum()

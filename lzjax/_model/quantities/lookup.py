@@ -18,9 +18,6 @@ from lzjax._model.quantities.variant import Variant
 
 _FORMS = "d_NAME_d_PARAMETER and elasticity_NAME_PARAMETER"
 
-_AT_B = {name.removesuffix("_at_b"): [name] for name in CATALOGUE if name.endswith("_at_b")}
-_AT_B |= {"V_d": ["J_d"], "V_c": ["J_c"], "V": ["J_d", "J_c"], "value_share": ["J_d", "J_c"]}
-
 
 class _Recipe(NamedTuple):
     entry: str
@@ -39,10 +36,10 @@ def named(text: str, extras: Iterable[str] = (), bound: OwnBound | None = None) 
     return _made(name, Variant(extras_in({}, [name]).union(extras), bound))
 
 
-def twins_at_b(name: str) -> list[str]:
-    """For a quantity that is taken at the best threshold, the names of the same at a given b."""
+def twin_at_b(name: str) -> str | None:
+    """For a quantity that is taken at the best threshold, the name of the same at a given b."""
     entry = _recipes()[name].entry
-    return [name.replace(entry, twin, 1) for twin in _AT_B.get(entry, ())]
+    return name.replace(entry, f"{entry}_at_b", 1) if f"{entry}_at_b" in CATALOGUE else None
 
 
 def extras_in(given: Mapping[str, Any], names: Iterable[str] = ()) -> frozenset[str]:

@@ -1,5 +1,6 @@
 """Solves the firms, and fills in the page."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,6 @@ import jinja2
 from lzjax._advice.answers import answers_at
 from lzjax._advice.policy import Answer
 from lzjax._base.terminal import escaped
-from lzjax._base.warn import warn
 from lzjax._jax.backends import on_the_cpu
 from lzjax._plot.report.charts import regime_maps, value_curves
 from lzjax._plot.report.doubt import doubts_of
@@ -55,7 +55,8 @@ def _sections(firms: Firms) -> list[dict[str, Any]]:
         named = {"name": name, "labels": [pair for pair in list(labels.items())[1:] if pair[1]]}
         sections.append(named | section(answer, risks[i], doubts[i]) | fit_in_words(all_labels))
         if any(found["status"] != "ok" for found in (answer, *risks[i])):
-            warn(f"{one_line(name)}: some results have no answer, as the report says")
+            lack = f"{one_line(name)}: some results have no answer, as the report says"
+            warnings.warn(escaped(lack), stacklevel=1)
     if solved := [i for i, answer in enumerate(answers) if answer["status"] == "ok"]:
         drawable = [answers[i] for i in solved]
         for i, curve, plane in zip(
