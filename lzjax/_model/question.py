@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, parameter_named
 from lzjax._base.parameters import EXTRAS, INPUTS
+from lzjax._model.quantities.arithmetic import Less
 from lzjax._model.quantities.catalogue import CATALOGUE, Quantity
-from lzjax._model.quantities.formula import Formula
+from lzjax._model.quantities.formula import ONE, Formula, Parameter, Rule, calls_in, nodes_in
 from lzjax._model.quantities.lookup import named, quantity_named, twin_at_b
 
 UNKNOWNS = tuple(name for name in INPUTS if name != "sigma2")
@@ -22,6 +27,27 @@ class Question:
     @property
     def formula(self) -> Formula:
         return self.quantity.on_its_own
+
+    @property
+    def trend(self) -> int:
+        return self.quantity.trend_in(self.unknown)
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        """The quantity, and then its switches, unless it is monotone and so needs none.
+
+        A switch changes sign where the quantity changes its formula, and may peak or jump: at each
+        comparison that it makes, and between regimes. Liquidation ends where β* passes 1.
+        """
+        pairs = [(less.left, less.right) for less in nodes_in([self.formula], Less)]
+        for call in calls_in([self.formula]):
+            if call.kernel == "dividend_root" and not call.differentiated:
+                beta_star = call.output(f"switch_{len(pairs)}", "switch")
+                costs = [Parameter("beta")] * ("beta" in self.formula.parameters)
+                pairs += [(cost, beta_star) for cost in (ONE, *costs)]
+        switches = [Rule(_relative_gap, pair) for pair in dict.fromkeys(pairs)]
+        moving = [s for s in switches if self.unknown in s.parameters and not self.trend]
+        return {f"row_{i}": formula for i, formula in enumerate([self.formula, *moving])}
 
     @classmethod
     def of(cls, unknown: object, quantity: str) -> "Question":
@@ -54,3 +80,10 @@ class Question:
                 + f", but {' and '.join(others)} do" * bool(others)
             )
         return cls.of(unknown, others[0]), given[others[0]]
+
+
+def _relative_gap(xp: ModuleType, left: Any, right: Any) -> Any:
+    """Between −1 and 1, and positive where `right` is the greater by more than rounding."""
+    gap = (right - left) / (abs(left) + abs(right))
+    gap = xp.where(xp.isnan(gap), xp.where(left < right, 1, -xp.ones_like(gap)), gap)
+    return gap - float(np.finfo(gap.dtype).eps) ** 0.6

@@ -1,4 +1,4 @@
-"""The ladder on which a parameter is sought: its whole range, in units that the others suggest."""
+"""The range in which a parameter is sought, and a unit for it that the other parameters suggest."""
 
 from collections.abc import Iterable, Mapping
 from types import ModuleType
@@ -9,34 +9,35 @@ import numpy as np
 from lzjax._base.parameters import INPUTS
 from lzjax._base.units import MONEY
 from lzjax._model.question import Question
-from lzjax._numerics.ladder import Ladder, farthest, nearest
-
-_RUNGS_WITHIN = 16
+from lzjax._numerics.bracketing import SearchRange, farthest, nearest
 
 
-def ladder_for(
+def range_for(
     xp: ModuleType, question: Question, given: Mapping[str, Any], level: Any, low: Any, high: Any
-) -> Ladder:
+) -> SearchRange:
     """Between `low` and `high`, as far as the parameter's range allows. All have one shape."""
     name, in_money = question.unknown, question.quantity.unit == MONEY
     allows, dimension = INPUTS[name].domain.contains, INPUTS[name].unit
     origin = 0 if allows(0.5) else 1
     bottomless = allows(-1) or not allows(origin)
-    with np.errstate(all="ignore"):
-        money, time = _natural_units(xp, given, xp.ones_like(low))
-        unit, least = money**dimension.money * time**dimension.time, nearest(low.dtype)
-        if name == "K" and "power" in given:
-            unit = unit * money ** (1 - given["power"])
-        reach = _reach(xp, money, time, given, level if in_money else 0)
-        foot = {"mu": -unit * reach, "sigma": unit * least, "q": unit / reach}.get(name, origin)
-        top = np.inf if allows(np.inf) else unit * farthest(low.dtype) if allows(2) else 1
-        if name in ("mu", "sigma") or (name == "x" and in_money):
-            top = unit * reach
-        below, above = ~allows(low) & (low < foot), ~allows(high) & (high > top)
-        low, high = xp.where(below, foot, low), xp.where(above, top, high)
-        widest = xp.maximum((high - low) / _RUNGS_WITHIN, abs(low) * least)
-        widest = xp.where(above | (below & allows(-1)), np.inf, widest)
-    return Ladder(low, high, xp.full_like(unit, origin), unit, widest, below & bottomless)
+    money, time = _natural_units(xp, given, xp.ones_like(low))
+    unit, least = money**dimension.money * time**dimension.time, nearest(low.dtype)
+    if name == "K" and "power" in given:
+        unit = unit * money ** (1 - given["power"])
+    reach = _reach(xp, money, time, given, level if in_money else 0)
+    foot = {"mu": -unit * reach, "sigma": unit * least, "q": unit / reach}.get(name, origin)
+    top = np.inf if allows(np.inf) else unit * farthest(low.dtype) if allows(2) else 1
+    if name in ("mu", "sigma") or (name == "x" and in_money):
+        top = unit * reach
+    below, above = ~allows(low) & (low < foot), ~allows(high) & (high > top)
+    low, high = xp.where(below, foot, low), xp.where(above, top, high)
+    return SearchRange(low, high, xp.full_like(unit, origin), unit, below & bottomless)
+
+
+def scale_for(xp: ModuleType, question: Question, given: Mapping[str, Any], one: Any) -> Any:
+    """A typical size of the quantity, from its unit."""
+    money, time = _natural_units(xp, given, one)
+    return money**question.quantity.unit.money * time**question.quantity.unit.time
 
 
 def _reach(xp: ModuleType, money: Any, time: Any, given: Mapping[str, Any], level: Any) -> Any:

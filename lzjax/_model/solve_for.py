@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,16 +24,20 @@ from lzjax._model.display import Displayed
 from lzjax._model.quantities.computing import outputs_without, results
 from lzjax._model.quantity import in_range, posed_for
 from lzjax._model.question import Question
-from lzjax._model.ranges import ladder_for
-from lzjax._numerics.crossing import Goal, Search, search, search_on_host
+from lzjax._model.ranges import range_for, scale_for
+from lzjax._numerics.bracketing import Goal
+from lzjax._numerics.crossing import Crossings, crossings, crossings_on_host
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _LOW, _HIGH = "within[0]", "within[1]"
-_ENDS = dict.fromkeys((_LOW, _HIGH), Domain("a number or ±inf", lambda v: v == v))
+_END = Domain("a number or ±inf", lambda v: v == v)
+_BRANCH = Domain("a whole number >= 0", lambda v: (v >= 0) & (v < 2**24) & (v == v.round()))
 # A quantity that is this many roundings from the level meets it.
 _MARGIN = 64
+# One that changes by more than this share, between neighbouring floats, jumps.
+_JUMP = {"float64": 1e-7, "float32": 1e-3}
 _HOST_POINTS = 1 << 17
 
 
@@ -43,11 +47,13 @@ class Crossing(Displayed):
     """Where a quantity meets a level. Every field has the arguments' broadcast shape."""
 
     value: Array
-    """The least such value of the parameter that was found, or NaN."""
+    """The parameter at the least crossing, or at the `branch` asked for. NaN if there is none."""
     side: Array
     """+1 if the quantity is above the level wherever it exists, −1 if below, and otherwise 0."""
     status: Array
-    """`Status` codes. It is OK if there is a value or a side."""
+    """`Status` codes. It is OK if the search has settled how many crossings there are."""
+    count: Array
+    """How many there are. Unless the status is OK, it is only how many were found."""
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a point in row-major order: the arguments, and then the results."""
@@ -59,6 +65,7 @@ def solve_for(
     /,
     *,
     within: tuple[ArrayLike, ArrayLike] | None = None,
+    branch: ArrayLike = 0,
     dtype: DType = "float64",
     **given: Any,
 ) -> Crossing:
@@ -70,6 +77,7 @@ def solve_for(
     Args:
         parameter: mu, sigma, q, K, S, cap, power, fixed_cost, beta, P, x, b, horizon or max_ruin.
         within: The least and the greatest value to consider, in place of the whole range.
+        branch: Which crossing to give, counting upwards from 0.
 
     Raises:
         ValueError: A name is unknown, the quantity does not depend on the parameter, or an
@@ -84,87 +92,117 @@ def solve_for(
         low, high = (-np.inf, np.inf) if within is None else within
     except (TypeError, ValueError):
         raise InputError(f"within = {within!r:.80}: it must be a pair (low, high)") from None
-    problem.arguments.update({name: level, _LOW: low, _HIGH: high})
-    domains = DOMAINS | _ENDS | {name: FINITE}
+    problem.arguments.update({name: level, _LOW: low, _HIGH: high, "branch": branch})
+    domains = DOMAINS | {name: FINITE, _LOW: _END, _HIGH: _END, "branch": _BRANCH}
     function = partial(_crossing, replace(question, quantity=quantity))
     (result, checked), dims = problem.compute(function, domains)
-    return result._keeping(dims, checked, also=[name] * (name not in CODES))
+    shown = [name] * (name not in CODES) + ["branch"] * (np.ndim(checked["branch"]) > 0)
+    return result._keeping(dims, checked, also=shown)
+
+
+class _Asked(NamedTuple):
+    level: Any
+    low: Any
+    high: Any
+    branch: Any
 
 
 def _crossing(question: Question, **arguments: Any) -> tuple[Crossing, dict[str, Any]]:
     given = dict(arguments)
-    asked = [given.pop(name) for name in (question.quantity.name, _LOW, _HIGH)]
-    found = (_traced if is_traced(arguments) else _concrete)(question, given, *asked)
+    asked = _Asked(*map(given.pop, (question.quantity.name, _LOW, _HIGH, "branch")))
+    found = (_traced if is_traced(arguments) else _concrete)(question, given, asked)
     return Crossing(**found), arguments
 
 
-def _concrete(question: Question, given: dict[str, Any], *asked: Any) -> dict[str, Any]:
-    """On the host, with the kernels' kept programs: a new question compiles nothing."""
+def _concrete(question: Question, given: dict[str, Any], asked: _Asked) -> dict[str, Any]:
+    """Search on the host, with the kernels' kept programs, so a new question compiles nothing."""
     shape = shape_of([*given.values(), *asked])
     points = math.prod(shape)
-    known = given | outputs_without(question.unknown, question.formula, given, points)
-    parts = []
-    for start in range(0, max(points, 1), _HOST_POINTS):
-        part, part_asked = jax.tree.map(
-            lambda a, start=start: np.broadcast_to(a, shape).flat[start : start + _HOST_POINTS],
-            (known, asked),
+    known = given | outputs_without(question.unknown, question.formulas, given, points)
+
+    def search(start: int) -> dict[str, Any]:
+        part, wanted = jax.tree.map(
+            lambda a: np.broadcast_to(a, shape).flat[start : start + _HOST_POINTS], (known, asked)
         )
-
-        def function(trial: Any, which: Any, part: Any = part) -> Any:
-            return _value(question, trial, {n: a[which] for n, a in part.items()}, points)
-
-        goal = _goal(np, question, part, *part_asked)
-        if not (goal.ladder.low <= goal.ladder.high).all():
+        goal, scale = _goal(np, question, part, wanted)
+        if not (goal.range.low <= goal.range.high).all():
             allowed = DOMAINS[question.unknown].allowed
             raise InputError(
                 f"within = (low, high) holds no {question.unknown}, which is {allowed}"
             )
-        valid = in_range(np, {name: part[name] for name in given})
-        parts.append(_verdict(np, search_on_host(function, goal), goal, valid))
+
+        def excess(trial: Any, which: Any) -> Any:
+            own = {name: array[which] for name, array in part.items()}
+            return _excess(np, question, trial, own, wanted.level[which], scale[which], points)
+
+        switches = len(question.formulas) - 1
+        found = crossings_on_host(excess, goal, wanted.branch, question.trend, switches)
+        return _fields(np, found, in_range(np, {name: part[name] for name in given}))
+
+    with np.errstate(all="ignore"):
+        parts = [search(start) for start in range(0, max(points, 1), _HOST_POINTS)]
     return jax.tree.map(lambda *leaves: np.concatenate(leaves).reshape(shape), *parts)
 
 
-def _traced(question: Question, given: dict[str, Any], *asked: Any) -> dict[str, Any]:
-    level, low, high, *arrays = jnp.broadcast_arrays(*asked, *given.values())
-    given = dict(zip(given, arrays, strict=True))
-    found, anchor = _searched(question, *lax.stop_gradient((given, level, low, high)))
-    moving = implicit(partial(_residual, question), anchor, (given, level))
+def _traced(question: Question, given: dict[str, Any], asked: _Asked) -> dict[str, Any]:
+    arrays, tree = jax.tree.flatten((given, asked))
+    given, asked = jax.tree.unflatten(tree, jnp.broadcast_arrays(*arrays))
+    found, anchor = _searched(question, *lax.stop_gradient((given, asked)))
+    moving = implicit(partial(_residual, question), anchor, (given, asked.level))
     # At the foot of the range, the root stays while the level is met there.
     change = jnp.where(jnp.isnan(anchor), 0, moving - lax.stop_gradient(moving))
     return found | {"value": found["value"] + change}
 
 
 @partial(jax.jit, static_argnums=0)
-def _searched(question: Question, given: dict[str, Any], *asked: Any) -> tuple[dict, Array]:
-    """Also a point next to the root that lies off any flat stretch, or NaN."""
-    known = given | outputs_without(question.unknown, question.formula, given)
-    goal = _goal(jnp, question, given, *asked)
-    found = search(lambda trial: _value(question, trial, known), goal)
-    anchor = jnp.where(found.root > goal.ladder.low, found.low.x, jnp.nan)
-    return _verdict(jnp, found, goal, in_range(jnp, given)), anchor
+def _searched(question: Question, given: dict[str, Any], asked: _Asked) -> tuple[dict, Array]:
+    """The fields of a `Crossing`, and the point at which to differentiate it, or NaN."""
+    known = given | outputs_without(question.unknown, question.formulas, given)
+    goal, scale = _goal(jnp, question, given, asked)
+    excess = partial(_excess, jnp, question, known=known, level=asked.level, scale=scale)
+    found = crossings(excess, goal, asked.branch, question.trend, len(question.formulas) - 1)
+    valid = in_range(jnp, given) & jnp.isfinite(asked.level) & _BRANCH.contains(asked.branch)
+    anchor = jnp.where(found.root > goal.range.low, found.beside_root, jnp.nan)
+    return _fields(jnp, found, valid & (goal.range.low <= goal.range.high)), anchor
 
 
 def _residual(question: Question, root: Array, arguments: tuple[dict, Array]) -> Array:
-    return jnp.where(jnp.isnan(root), root, _value(question, root, arguments[0]) - arguments[1])
+    given, level = arguments
+    point = given | {question.unknown: root}
+    value = results({"value": question.formula}, point, root.dtype.name)["value"]
+    return jnp.where(jnp.isnan(root), root, value.astype(root.dtype) - level)
 
 
-def _value(question: Question, trial: Any, known: Mapping[str, Any], among: int = 0) -> Any:
-    given, dtype = {**known, question.unknown: trial}, trial.dtype.name
-    value = results({"value": question.formula}, given, dtype, among)["value"]
-    return value.astype(dtype)
+def _excess(
+    xp: ModuleType,
+    question: Question,
+    trial: Any,
+    known: Mapping[str, Any],
+    level: Any,
+    scale: Any,
+    among: int = 0,
+) -> Any:
+    """Stack (quantity − level)/scale and the switches, with `trial` for the unknown."""
+    point = {**known, question.unknown: trial}
+    value, *switches = results(question.formulas, point, trial.dtype.name, among).values()
+    return xp.stack([(value.astype(trial.dtype) - level) / scale, *switches])
 
 
-def _goal(xp: ModuleType, question: Question, given: Mapping, level: Any, *within: Any) -> Goal:
-    ladder = ladder_for(xp, question, given, level, *within)
-    margin = _MARGIN * float(np.finfo(level.dtype).eps) * abs(level)
-    return Goal(ladder, level, margin, jumps_count=xp.zeros(level.shape, bool))
+def _goal(xp: ModuleType, question: Question, given: Mapping, asked: _Asked) -> tuple[Goal, Any]:
+    """The goal of the search, and the scale in which it measures the quantity."""
+    level, floats = asked.level, np.finfo(asked.level.dtype)
+    typical = scale_for(xp, question, given, xp.ones_like(level))
+    scale = xp.where(level == 0, typical, abs(level))
+    margin = _MARGIN * float(floats.eps) * abs(level) / scale + float(floats.tiny) ** 0.5
+    jump = _JUMP[level.dtype.name] * xp.maximum(typical / scale, 1)
+    return Goal(range_for(xp, question, given, level, asked.low, asked.high), margin, jump), scale
 
 
-def _verdict(xp: ModuleType, found: Search, goal: Goal, valid: Any) -> dict[str, Any]:
-    valid &= xp.isfinite(goal.level) & (goal.ladder.low <= goal.ladder.high)
-    crosses = valid & ~xp.isnan(found.root)
-    side = found.seen_above.astype(np.int8) - found.seen_below.astype(np.int8)
-    side = xp.where(valid & found.finished & ~crosses, side, np.int8(0))
-    failure = xp.where(valid, np.int8(Status.NOT_CONVERGED), np.int8(Status.INVALID_INPUT))
-    status = xp.where(crosses | (side != 0), np.int8(Status.OK), failure)
-    return {"value": xp.where(crosses, found.root, np.nan), "side": side, "status": status}
+def _fields(xp: ModuleType, found: Crossings, valid: Any) -> dict[str, Any]:
+    status = xp.where(found.resolved, np.int8(Status.OK), np.int8(Status.NOT_CONVERGED))
+    return {
+        "value": xp.where(valid, found.root, np.nan),
+        "side": xp.where(valid, found.side, np.int8(0)),
+        "status": xp.where(valid, status, np.int8(Status.INVALID_INPUT)),
+        "count": xp.where(valid, found.count, np.int32(0)),
+    }

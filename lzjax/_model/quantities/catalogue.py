@@ -14,6 +14,33 @@ from lzjax._model.quantities.solvent import Solvent
 from lzjax._model.quantities.variant import Variant
 
 
+# The parameters that a quantity never falls with, and those that it never rises with, under any
+# bound and fixed cost. A higher bound or drift raises a value by comparing paths, and so raises the
+# thresholds too. `solve_for` relies on these, and a test holds each of them.
+_BOUND, _COSTS = "K S cap", "beta P fixed_cost"
+_MONOTONE = {
+    "b_d b_c threshold": (f"{_BOUND} {_COSTS}", ""),
+    "beta_star": (f"mu {_BOUND} P", "fixed_cost"),
+    "P_star": (_COSTS, f"mu {_BOUND}"),
+    "V V_d V_c h": (f"mu {_BOUND} x", _COSTS),
+    "value_share": (_BOUND, ""),
+    "J_d J_c": ("mu x", _COSTS),
+    "expected_ruin_time": (f"{_COSTS} x", ""),
+    "expected_ruin_time_at_b": ("mu x b", _BOUND),
+    "ruin_discount ruin_probability": ("horizon", f"{_COSTS} x"),
+    "ruin_discount_at_b ruin_probability_at_b": (f"{_BOUND} horizon", "mu q x b"),
+    "solvent_threshold solvency_cost": ("", "max_ruin"),
+    "injections injections_at_b": ("", "beta x"),
+}
+_TRENDS = {
+    (name, parameter): trend
+    for names, (rising, falling) in _MONOTONE.items()
+    for name in names.split()
+    for trend, parameters in ((1, rising), (-1, falling))
+    for parameter in parameters.split()
+}
+
+
 @dataclass(frozen=True)
 class Quantity:
     optimum: Optimum = field(compare=False, repr=False)
@@ -30,6 +57,10 @@ class Quantity:
     @property
     def parameters(self) -> frozenset[str]:
         return self.formula.parameters
+
+    def trend_in(self, parameter: str) -> int:
+        """+1 if it is known never to fall as the parameter rises, −1 if never to rise, else 0."""
+        return _TRENDS.get((self.name, parameter), 0) if parameter in self.parameters else 0
 
     @property
     def in_a_row(self) -> Formula:

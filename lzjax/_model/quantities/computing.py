@@ -33,10 +33,10 @@ def results(
 
 
 def outputs_without(
-    parameter: str, formula: Formula, given: Mapping[str, Any], among: int = 0
+    parameter: str, formulas: Mapping[str, Formula], given: Mapping[str, Any], among: int = 0
 ) -> dict[str, Any]:
-    """The outputs behind a formula that stay the same while one parameter varies."""
-    calls = _calls((formula,), frozenset())
+    """The outputs behind some formulas that stay the same while one parameter varies."""
+    calls = _calls(tuple(formulas.values()), frozenset())
     fixed = {
         o.name: o for call, outputs in calls if parameter not in call.parameters for o in outputs
     }
