@@ -43,10 +43,12 @@ class Question:
         for call in calls_in([self.formula]):
             if call.kernel == "dividend_root" and not call.differentiated:
                 beta_star = call.output(f"switch_{len(pairs)}", "switch")
-                costs = [Parameter("beta")] * ("beta" in self.formula.parameters)
-                pairs += [(cost, beta_star) for cost in (ONE, *costs)]
+                pairs += [(ONE, beta_star), (Parameter("beta"), beta_star)]
+        # What a given threshold loses falls to 0 where it is the best one.
+        pairs.append((Parameter("b"), self.quantity.optimum.threshold))
         switches = [Rule(_relative_gap, pair) for pair in dict.fromkeys(pairs)]
-        moving = [s for s in switches if self.unknown in s.parameters and not self.trend]
+        usable = (s for s in switches if s.parameters <= self.formula.parameters)
+        moving = [s for s in usable if self.unknown in s.parameters and not self.trend]
         return {f"row_{i}": formula for i, formula in enumerate([self.formula, *moving])}
 
     @classmethod

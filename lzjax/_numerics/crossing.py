@@ -22,8 +22,11 @@ from lzjax._numerics.bracketing import Bracket, Goal, Point, SearchRange, farthe
 
 _MAX_STEPS = 1500
 _DENSE_OCTAVES = 6  # Within these of the unit, no step is longer than an octave.
-_LEAST_STEPS = 16  # Over a finite range.
-_AT_SWITCH = 1 / 32  # The share of the longest step within which a switch is located.
+_LEAST_STEPS = 16  # Over a range that lies within those.
+_STRAIGHT = 0.6  # A step is monotone if its neighbours' slopes are within this share of its own.
+_GROWTH = 3  # Of a step over the last.
+_SHORT = 1 / 16  # The share of the longest step within which a switch is located.
+_FAR = 8 * math.log(2)  # The longest step at 2^20 units.
 _STEEPENING = 8  # How many times its last slope a function may take on, that near to a switch.
 
 
@@ -59,6 +62,8 @@ class _Scan(NamedTuple):
     trial: Any
     halving: Any
     """Whether the trial lies within that step, and not beyond the last knot."""
+    barrier: Any
+    """The nearest point that is known to lie beyond the next switch."""
     steps: Any
     branch: Any
     zeros: Any
@@ -82,7 +87,9 @@ class _Scan(NamedTuple):
         no, blank = xp.zeros(foot.shape, bool), Point(*[xp.full_like(foot, np.nan)] * 2)
         x, y = xp.stack([foot] * 4), xp.full((4, functions, *foot.shape), np.nan, foot.dtype)
         none, empty = no.astype(np.int32), ~(foot <= goal.range.high)
-        return cls(x, y, foot, no, none, branch, none, no, no, no, no, blank, blank, no, empty)
+        return cls(
+            x, y, foot, no, foot, none, branch, none, no, no, no, no, blank, blank, no, empty
+        )
 
     @property
     def done(self) -> Any:
@@ -90,22 +97,31 @@ class _Scan(NamedTuple):
 
     def advance(self, xp: ModuleType, goal: Goal, values: Any) -> "_Scan":
         """Take in the values at the trial, judge the step, and choose the next trial."""
+        span, last = goal.range, self.x[3]
+        # A switch is approached by bisection, so that the steps before it have sound neighbours.
+        overshot = ~self.halving & _differ(xp, xp.stack([self.y[3], values]))[0]
+        overshot &= ~_is_short(xp, span, last, self.trial)
+        barrier = xp.where(overshot, self.trial, self.barrier)
 
         def with_new(knots: Any, new: Any) -> Any:
             a, b, c, d = knots
-            return xp.where(self.halving, xp.stack([a, b, new, c]), xp.stack([b, c, d, new]))
+            moved = xp.where(self.halving, xp.stack([a, b, new, c]), xp.stack([b, c, d, new]))
+            return xp.where(overshot, knots, moved)
 
-        span, x, y = goal.range, with_new(self.x, self.trial), with_new(self.y, values)
+        x, y = with_new(self.x, self.trial), with_new(self.y, values)
         widths, closed = _log_width(xp, span, x[:-1], x[1:]), span.is_closed(xp, x[:-1], x[1:])
-        longest = _longest_step(xp, span, x[2])
-        resolved = _is_resolved(xp, goal, y, widths, closed, longest)
+        resolved = _is_resolved(xp, goal, x, y, widths, closed)
 
-        step = xp.where(closed[1] | closed[2], _AT_SWITCH * longest, 3 * widths[2])
-        step = xp.where(x[3] == span.low, longest, step)
-        onward = _after(xp, span, x[3], xp.minimum(step, _longest_step(xp, span, x[3])))
-        trial = xp.where(resolved, onward, span.between(xp, x[1], x[2]))
-        moved = self._replace(x=x, y=y, trial=trial, halving=~resolved, steps=self.steps + 1)
-        return moved._counted(xp, goal, resolved & (self.steps > 0), closed[1])
+        longest = _longest_step(xp, span, x[3])
+        step = xp.where(closed[1] | closed[2], _SHORT * longest, _GROWTH * widths[2])
+        onward = _after(xp, span, x[3], xp.minimum(step, longest))
+        halving = ~(resolved | overshot)
+        middle = span.between(xp, *pick(xp, halving, (x[1], x[2]), (x[3], barrier)))
+        nearer = xp.where(_is_short(xp, span, x[3], barrier), barrier, middle)
+        onward = xp.where(barrier > x[3], xp.minimum(onward, nearer), onward)
+        trial, steps = xp.where(halving, middle, onward), self.steps + 1
+        moved = self._replace(x=x, y=y, trial=trial, halving=halving, barrier=barrier, steps=steps)
+        return moved._counted(xp, goal, resolved & ~overshot & (steps > 1), closed[1])
 
     def _counted(self, xp: ModuleType, goal: Goal, resolved: Any, closed: Any) -> "_Scan":
         """Count any zero in a resolved step, and keep the step if that zero is the one sought."""
@@ -140,39 +156,51 @@ class _Scan(NamedTuple):
         return start._replace(done=start.done | ~start.straddled)
 
 
-def _is_resolved(xp: ModuleType, goal: Goal, y: Any, widths: Any, closed: Any, longest: Any) -> Any:
-    """Whether the values at four knots tell how often each function is 0 on the middle step."""
-    missing, signs = xp.isnan(y[:, 0]), y[:, 1:] > 0
-    broken = closed | (missing[:-1] != missing[1:]) | (signs[:-1] != signs[1:]).any(axis=1)
+def _differ(xp: ModuleType, y: Any) -> Any:
+    """For each step between knots, whether a switch turns or the function stops being finite."""
+    labels = xp.concatenate([xp.isnan(y[:, :1]), xp.isinf(y[:, :1]), y[:, 1:] > 0], axis=1)
+    return (labels[:-1] != labels[1:]).any(axis=1)
 
-    def slopes(values: Any) -> Any:
-        """Over the three steps, as the change that each slope makes on the middle one."""
-        changes = (values[1:] - values[:-1]) * (widths[1] / widths)[:, None]
-        return xp.where(broken[:, None], np.nan, changes)
+
+def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, closed: Any) -> Any:
+    """Whether the values at four knots tell how often each function is 0 on the middle step."""
+    broken, longest = closed | _differ(xp, y), _longest_step(xp, goal.range, x[1])
+    length = widths[1] / (_SHORT * longest)  # In short steps.
+
+    def changes(values: Any) -> Any:
+        """What the slope of each of the three steps would add over the middle one."""
+        steps = (values[1:] - values[:-1]) * (widths[1] / widths)[:, None]
+        return xp.where(broken[:, None], np.nan, steps)
 
     left, right = y[1], y[2]
     same_side = xp.sign(left) * xp.sign(right) > 0
-    before, middle, after = slopes(y)
-    # Next to a switch, each side is known only from its own slope.
-    apart = same_side & (abs(left) > _STEEPENING * abs(before))
-    apart &= abs(right) > _STEEPENING * abs(after)
-    located = apart[0] & (widths[1] <= _AT_SWITCH * longest)
-    # A parabola strays from its chord by an eighth of this, and a cusp by a half.
+    before, middle, after = changes(y)
+    # A parabola strays from its chord by an eighth of this, and a cusp by a half. One neighbour
+    # alone says little of a long step.
     bend = xp.fmax(abs(before - middle), abs(after - middle))
+    bend *= xp.where(broken[0] | broken[2], 2 + length, 1)
     clear = same_side & (xp.minimum(abs(left), abs(right)) > bend)
+    # In logarithms, a power of x or a tail is as straight as a line.
+    logs = changes(xp.log(y / left))
+    straight = abs(logs[::2] - logs[1]).max(axis=0) < _STRAIGHT * abs(logs[1])
+    monotone = straight | (bend < _STRAIGHT * abs(middle))
+    flat = (left == right) & xp.isinf(left) | (xp.maximum(abs(left), abs(right)) <= _noise(goal))
+    known = clear | monotone | flat
+    smooth = known[0] & (known[1:].all(axis=0) | (length < _SHORT))
 
-    # In logarithms, a power of x is as straight as a line.
-    before, middle, after = slopes(xp.arcsinh(y))
-    before, after = (
-        xp.where(xp.isnan(one), 2 * middle - other, one) * xp.sign(middle)
-        for one, other in ((before, after), (after, before))
+    # Across a switch each side must keep its sign, by how fast it grows towards it.
+    ends = xp.stack([left[0], right[0]])
+    growth = xp.where(xp.isinf(ends), 1, xp.stack([before[0], -after[0]]) / ends)
+    located = same_side[0] & (growth > -1 / _STEEPENING).all(axis=0)
+    # Just before a function stops existing, it may do anything. It is followed to the very edge,
+    # unless that is plainly a pole, or lies so far out that the computation has simply failed.
+    least = xp.where(longest > _FAR, -1, xp.ones_like(longest)) / _STEEPENING
+    located |= xp.isnan(ends).any(axis=0) & (growth > least).any(axis=0)
+    return (
+        closed[1]
+        | xp.isnan(ends).all(axis=0)
+        | xp.where(broken[1], located & (length <= 1), smooth)
     )
-    least, most = xp.minimum(before, after), xp.maximum(before, after)
-    # A step that is flatter than both neighbours may hide a wiggle, and a steeper one a jump.
-    monotone = (least > 0) & (least <= 2 * abs(middle)) & (same_side | (abs(middle) < 2 * most))
-    level = (left == right) & xp.isinf(left) | (xp.maximum(abs(left), abs(right)) <= _noise(goal))
-    smooth = (clear | monotone | level).all(axis=0)
-    return closed[1] | (missing[1] & missing[2]) | xp.where(broken[1], located, smooth)
 
 
 def _noise(goal: Goal) -> Any:
@@ -196,14 +224,20 @@ def _longest_step(xp: ModuleType, span: SearchRange, x: Any) -> Any:
     return math.log(2) * octaves
 
 
+def _is_short(xp: ModuleType, span: SearchRange, low: Any, high: Any) -> Any:
+    short = _log_width(xp, span, low, high) <= _SHORT * _longest_step(xp, span, low)
+    return short | span.is_closed(xp, low, high)
+
+
 def _after(xp: ModuleType, span: SearchRange, x: Any, step: Any) -> Any:
     """The point that is `step` further up, in the logarithm. It stops at the origin."""
     size = _size(span, x)
     inward = xp.minimum(x - size * xp.expm1(-step), span.origin)
     found = xp.where(x < span.origin, inward, x + size * xp.expm1(step))
     found = xp.where(x >= span.unit * farthest(x.dtype), np.inf, found)
-    rounding = _size(span, span.low) * nearest(x.dtype) + abs(span.low) * nearest(x.dtype)
-    widest = xp.maximum((span.high - span.low) / _LEAST_STEPS, rounding)
+    length = span.high - span.low
+    widest = xp.maximum(length / _LEAST_STEPS, abs(span.low) * nearest(x.dtype))
+    widest = xp.where(length > span.unit * 2**_DENSE_OCTAVES, np.inf, widest)
     return xp.minimum(xp.minimum(found, x + widest), span.high)
 
 
