@@ -57,6 +57,7 @@ def _rule(answer: Answer, show: Rounding) -> Iterator[str]:
             else ""
         )
         yield f"That costs {show(cost)}{share}."
+        yield "It is the best threshold at the full rate, and a lower rate may cost less."
 
 
 RISKS = {"horizon": _chance, "max_ruin": _rule}

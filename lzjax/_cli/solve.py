@@ -42,7 +42,8 @@ def solve(
         str | None, number("horizon", "Also give the chance of ruin within this time.")
     ] = None,
     max_ruin: Annotated[
-        str | None, number("max-ruin", "Also find the best policy with at most this chance.")
+        str | None,
+        number("max-ruin", "Also find the best threshold, at the full rate, within this chance."),
     ] = None,
     sensitivities: Annotated[
         bool, typer.Option("--sensitivities", help="Also give the derivatives in each parameter.")

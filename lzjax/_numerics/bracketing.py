@@ -104,9 +104,9 @@ class Bracket(NamedTuple):
         """Start between two points."""
         low, high = ends
         no, trial = xp.zeros(low.x.shape, bool), goal.range.between(xp, low.x, high.x)
-        straddled = ~xp.isnan(low.y) & ~xp.isnan(high.y)
-        done = straddled & goal.range.is_closed(xp, low.x, high.x) | ~(low.x <= high.x)
-        return cls(sign, target, low, high, trial, no.astype(np.int32), straddled, no, done)
+        done = goal.range.is_closed(xp, low.x, high.x) | ~(low.x <= high.x)
+        steps = no.astype(np.int32) + _GALLOPS + 1  # It has no need to gallop.
+        return cls(sign, target, low, high, trial, steps, no, no, done)
 
     @classmethod
     def whole(cls, xp: ModuleType, goal: Goal, sign: int) -> "Bracket":
@@ -114,7 +114,8 @@ class Bracket(NamedTuple):
         span, nan = goal.range, xp.full_like(goal.margin, np.nan)
         ends = Point(span.low, nan), Point(span.high, nan)
         start = cls.of(xp, goal, xp.full_like(nan, sign), -goal.margin, *ends)
-        return start._replace(trial=xp.where(span.bottomless, span.low, start.trial))
+        trial = xp.where(span.bottomless, span.low, start.trial)
+        return start._replace(trial=trial, steps=0 * start.steps, done=~(span.low <= span.high))
 
     def advance(self, xp: ModuleType, goal: Goal, values: Any) -> "Bracket":
         """Take in the function's value at the trial, which is `values[0]`, and choose the next."""
@@ -127,7 +128,7 @@ class Bracket(NamedTuple):
         low, high, other, dropped = pick(
             xp, is_high, (self.low, new, self.low, self.high), (new, self.high, self.high, self.low)
         )
-        interpolated = _interpolate(xp, span, target, new, other, dropped)
+        interpolated = _interpolate(xp, target, new, other, dropped)
         sound = (low.x < interpolated) & (interpolated < high.x)
         trial = xp.where(sound, interpolated, span.between(xp, low.x, high.x))
         steps, no_low, no_high = self.steps + 1, xp.isnan(low.y), xp.isnan(high.y)
@@ -151,7 +152,7 @@ class Bracket(NamedTuple):
         meets = (abs(nearer.y) <= goal.margin) | (high.y - low.y <= goal.jump)
         found = xp.where(meets & span.is_closed(xp, low.x, high.x), nearer.x, np.nan)
         # If the stretch has no end either, any point will do.
-        throughout = (self.target > 0) & (found >= xp.minimum(span.high, np.inf))
+        throughout = (self.target > 0) & (found >= span.high)
         found = xp.where(throughout, xp.clip(span.unit, span.low, span.high), found)
         return xp.where(self.converged, self.trial, found)
 
@@ -161,7 +162,7 @@ class Bracket(NamedTuple):
         return xp.where(self.converged, self.trial, off)
 
 
-def _interpolate(xp: ModuleType, span: SearchRange, target: Any, *points: Point) -> Any:
+def _interpolate(xp: ModuleType, target: Any, *points: Point) -> Any:
     """Where the inverse parabola through three points meets the target. NaN unless it is monotone.
 
     The first two points bracket the root, and the third lies beyond the first.

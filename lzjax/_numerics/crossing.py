@@ -148,12 +148,11 @@ class _Scan(NamedTuple):
 
     def bracket(self, xp: ModuleType, goal: Goal) -> Bracket:
         """The search for the zero that was kept. It is done at once if there is none."""
-        rises = xp.where(self.ends_stretch, self.high.y > 0, self.low.y < 0)
+        rises = xp.where(self.ends_stretch, self.high.y > 0, ~(self.low.y > 0))
         sign = xp.where(rises, 1, -xp.ones_like(goal.margin))
         ends = (Point(end.x, sign * end.y) for end in (self.low, self.high))
         target = xp.where(self.ends_stretch, goal.margin, -goal.margin)
-        start = Bracket.of(xp, goal, sign, target, *ends)
-        return start._replace(done=start.done | ~start.straddled)
+        return Bracket.of(xp, goal, sign, target, *ends)
 
 
 def _differ(xp: ModuleType, y: Any) -> Any:

@@ -97,7 +97,7 @@ def test_without_dividends_one_step_is_exact():
 @pytest.mark.slow
 def test_standard_errors_match_the_scatter_between_keys():
     def run(key):
-        return lzjax.simulate(key, **BASE, horizon=4, steps=40, paths=200)
+        return lzjax.simulate(key, **BASE, horizon=12, steps=120, paths=200)
 
     runs = jax.vmap(run)(jax.random.split(KEY, 200))
     for estimate in (runs.J_d, runs.J_c, runs.lifetime, runs.mean_surplus, runs.std_dividend):
@@ -143,6 +143,13 @@ def test_limits(corners):
     assert corners.bailout.surplus[3].max() <= 1
     assert corners.J_d.value[4] == 0.5 - BASE["P"]
     assert (corners.J_c.value[4], corners.injections.value[4]) == (-np.inf, np.inf)
+
+
+def test_a_short_horizon_gives_no_value_while_later_cash_counts(corners):
+    assert np.isnan([corners.J_d.value[0], corners.J_d.stderr[0], corners.J_c.value[0]]).all()
+    assert corners.dividends.value[0] > 0
+    assert corners.survival.value[1] == 0  # So its J_d lacks nothing.
+    assert np.isnan([corners.J_d.value[1], corners.J_c.value[1]]).tolist() == [False, True]
 
 
 def test_jit_and_vmap_give_the_same_numbers_and_a_bad_point_spoils_no_other(corners):

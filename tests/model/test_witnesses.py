@@ -113,7 +113,6 @@ def test_the_overshoot_below_zero_is_not_given_away():
     lumps = jax.scipy.special.erfc((0.2 + 0.5 * np.arange(20)) / 2**0.5).sum()
     first = jax.tree.map(lambda leaf: leaf[0], sim)
     assert_agrees(first.injections, 0.5 * lumps, 0, noise=0.0015)
-    assert_agrees(first.J_c, -0.6 * lumps, 0, noise=0.0015)
     assert (sim.J_c.value[1], first.paying_share.value) == (-inf, 0)
 
 

@@ -92,8 +92,8 @@ def _long_run(
     best: Optimum, name: str, label: str, tex: str, unit: Unit, meaning: str
 ) -> list[Quantity]:
     output = OfThreshold(best, "long_run", (), name)
-    meaning += " in the long run, under bailout with the threshold b_c."
-    return _twins(name, label, tex, unit, output, OfThreshold.at_b_c, meaning)
+    meaning += " in the long run under bailout at b_c, even if the firm would accept ruin."
+    return _twins(name, f"{label} under bailout", tex, unit, output, OfThreshold.at_b_c, meaning)
 
 
 @lru_cache(maxsize=64)
@@ -146,14 +146,16 @@ def catalogue_of(variant: Variant) -> dict[str, Quantity]:
                 of_threshold("ruin_probability", ("x", "horizon")), OfThreshold.at_optimum,
                 "The chance that τ comes within the horizon, at the optimal threshold."),
         entry("solvent_threshold", "Solvent threshold", r"b_\alpha", MONEY, solvent.threshold,
-              "The best threshold whose chance of ruin is at most `max_ruin`."),
+              "The best threshold, paying at the full rate, whose chance of ruin is at most "
+              "`max_ruin`."),
         entry("solvent_regime", "Regime under the rule", "", NUMBER, solvent.regime,
-              "Which strategy is best under that rule, as a code."),
+              "Whether ruin or bailout is better at that threshold, as a code."),
         entry("solvency_cost", "Cost of the rule", r"V-V_\alpha", MONEY, solvent.cost,
-              "The value that the rule gives up."),
-        *_twins("injections", "Discounted injections", r"-\Phi/\Phi'(0)", MONEY,
+              "The value that this threshold gives up. A lower rate may meet the rule for less."),
+        *_twins("injections", "Injections under bailout", r"-\Phi/\Phi'(0)", MONEY,
                 of_threshold("injections", ("q", "x")), OfThreshold.at_b_c,
-                "The expected discounted injections at the threshold b_c, before their cost β."),
+                "The expected discounted injections under bailout at b_c, even if the firm would "
+                "accept ruin. They do not count their cost β."),
         *long_run("mean_surplus", "Mean surplus", r"\mathrm{E}[X]", MONEY, "The mean surplus"),
         *long_run("mean_dividend", "Mean dividend rate", r"\mathrm{E}[\ell]", RATE,
                   "The mean dividend rate"),

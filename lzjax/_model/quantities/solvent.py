@@ -1,4 +1,4 @@
-"""The formulas of the best strategy whose chance of ruin is within a limit.
+"""The formulas of the best threshold, at the full rate, whose chance of ruin is within a limit.
 
 The rule asks for b ≥ b_min. Each of J_d and J_c has one peak in b, so each strategy takes its own
 best threshold or b_min, whichever is higher, and the firm takes the one that is worth more.

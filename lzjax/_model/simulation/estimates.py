@@ -9,6 +9,9 @@ from lzjax._model.simulation.policy import Policy
 from lzjax._model.simulation.results import Estimate, Paths
 from lzjax._model.simulation.step import Move
 
+# J counts all time. It has no estimate if what comes after the horizon has more weight than this.
+_NEGLIGIBLE = 1e-3
+
 
 class Totals(NamedTuple):
     """One number a path. The last five are summed over the second half of the steps."""
@@ -44,9 +47,13 @@ def values(
     if policy.issue_size is not None:
         # What a unit of capital costs in all. Lumps of no size come infinitely often.
         beta += jnp.where(given["fixed_cost"] > 0, given["fixed_cost"] / policy.issue_size, 0)
-    J_c = _estimate(totals.bailout_dividends - beta * totals.injections)
+    later = jnp.exp(-given["q"] * given["horizon"])
+    J_d = totals.dividends - given["P"] * totals.ruin_discount
+    J_d = _estimate(jnp.where(later * alive.mean() > _NEGLIGIBLE, jnp.nan, J_d))
+    J_c = totals.bailout_dividends - beta * totals.injections
+    J_c = _estimate(jnp.where(later > _NEGLIGIBLE, jnp.nan, J_c))
     return {
-        "J_d": _estimate(totals.dividends - given["P"] * totals.ruin_discount),
+        "J_d": J_d,
         "dividends": _estimate(totals.dividends),
         "ruin_discount": _estimate(totals.ruin_discount),
         "lifetime": _estimate(totals.steps_lived * dt),

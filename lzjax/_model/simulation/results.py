@@ -40,19 +40,19 @@ class Simulation(Picklable):
     """Estimates for both strategies, named as in `evaluate` and `stationary`."""
 
     J_d: Estimate
-    """The value without injections."""
+    """The value without injections. NaN if the horizon is too short to give it."""
     dividends: Estimate
-    """R, the discounted dividends until ruin."""
+    """The discounted dividends until ruin or the horizon. Over a long one they are R."""
     ruin_discount: Estimate
-    """Φ, the mean discount factor at ruin."""
+    """The mean discount factor at a ruin within the horizon. Over a long one it is Φ."""
     lifetime: Estimate
     """The mean of min(time of ruin, horizon): the expected ruin time if `survival` is 0."""
     survival: Estimate
     """The probability of no ruin by the horizon."""
     J_c: Estimate
-    """The value under bailout."""
+    """The value under bailout. NaN if the horizon is under 7/q."""
     injections: Estimate
-    """The discounted injections under bailout."""
+    """The discounted injections under bailout, until the horizon."""
     mean_surplus: Estimate
     """This and the next three are averages under bailout over the horizon's second half."""
     mean_dividend: Estimate

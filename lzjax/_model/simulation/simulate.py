@@ -53,9 +53,9 @@ def simulate(
     The numbers from `x` to `horizon` broadcast. Every point uses the same random numbers, so
     differences between points are far less noisy than the points themselves.
 
-    Standard errors leave out two biases. Cash after the horizon is not counted, which loses a
-    share exp(−q·horizon) of a later value. The step dt = horizon/steps leaves an error of order
-    dt, once σ√dt is small beside b and √dt times the rate at b is small beside σ.
+    Cash after the horizon is not counted. So J_c is NaN if exp(−q·horizon) is above 0.001, and J_d
+    if that times `survival` is. Standard errors leave out the bias of the step dt = horizon/steps.
+    That is of order dt, once σ√dt is small beside b and √dt times the rate at b is small beside σ.
 
     Args:
         key: A JAX random key, such as `jax.random.key(0)`.

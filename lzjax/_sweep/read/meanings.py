@@ -36,8 +36,8 @@ _RESULTS = {
     "pure_dividend: pay above b_d, and accept ruin. bailout: pay above b_c, and inject capital at "
     "zero. indifferent: the last two are as good. undefined: there is no answer.",
     "status": "ok, or why there is no answer: not_converged, out_of_range or invalid_input.",
-    "solvent_regime": "The best strategy whose chance of ruin is at most max_ruin. It is undefined "
-    "if there is none.",
+    "solvent_regime": "The regime at the best threshold, paying at the full rate, whose chance of "
+    "ruin is at most max_ruin. It is undefined if there is none.",
 }
 _SHARES = ("max_ruin", "ruin_probability", "value_share", "paying_share")
 
