@@ -4,21 +4,22 @@ import re
 from pathlib import Path
 
 from lzjax._base.parameters import INPUTS
-from lzjax._model.quantities.catalogue import CATALOGUE
+from lzjax._model.quantities.catalogue import CATALOGUE, Quantity
 from lzjax._model.quantities.lookup import named
 
 PAGE = Path(__file__).parents[1] / "docs/quantities.md"
 
 
-def _symbols(names: frozenset[str]) -> str:
-    return " ".join(INPUTS[name].plain for name in INPUTS if name in names)
+def _symbols(entry: Quantity, names: frozenset[str]) -> str:
+    arrows = {1: "↑", 0: "", -1: "↓"}
+    return " ".join(INPUTS[n].plain + arrows[entry.trend_in(n)] for n in INPUTS if n in names)
 
 
 def updated(page: str) -> str:
     rows = ["| Name | Meaning | Unit | Depends on |", "|---|---|---|---|"]
     for entry in CATALOGUE.values():
-        needs = _symbols(entry.parameters)
-        if more := _symbols(named(entry.name, ["fixed_cost"]).parameters - entry.parameters):
+        needs, with_cost = _symbols(entry, entry.parameters), named(entry.name, ["fixed_cost"])
+        if more := _symbols(with_cost, with_cost.parameters - entry.parameters):
             needs += f" ({more})"
         rows.append(f"| `{entry.name}` | {entry.meaning} | {entry.unit} | {needs} |")
     return re.sub(

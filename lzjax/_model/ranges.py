@@ -1,6 +1,6 @@
 """The range in which a parameter is sought, and a unit for it that the other parameters suggest."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
@@ -54,18 +54,26 @@ def _reach(xp: ModuleType, money: Any, time: Any, given: Mapping[str, Any], leve
 
 
 def _natural_units(xp: ModuleType, given: Mapping[str, Any], one: Any) -> tuple[Any, Any]:
-    """Of money and time. The unknown is not among the parameters, and others may be 0 or inf."""
+    """Units of money and time: σ/√q and 1/q, or else the median of those that the rest suggest.
+
+    The unknown is not among the parameters, and any of the others may be tiny, 0 or inf.
+    """
     names = ("mu", "sigma", "q", "K", "S", "P", "x", "b", "horizon", "cap")
     mu, sigma, q, K, S, P, x, b, horizon, cap = (abs(given.get(n, one * np.nan)) for n in names)
 
-    def first_usable(candidates: Iterable[Any]) -> Any:
-        found = one
-        for candidate in reversed(list(candidates)):
-            found = xp.where((candidate > 0) & (candidate < np.inf), candidate, found)
-        return found
+    def median(*candidates: Any) -> Any:
+        sizes = xp.stack(candidates)
+        usable = (sizes > 0) & (sizes < np.inf)
+        middle = usable.sum(axis=0, keepdims=True) // 2
+        found = xp.take_along_axis(xp.sort(xp.where(usable, sizes, np.inf), axis=0), middle, 0)[0]
+        return xp.where(found < np.inf, found, one)
 
     amounts, rates = (x, b, P), (mu, S, cap)
-    times = [1 / q, horizon, *((amount / sigma) ** 2 for amount in amounts)]
-    times += [*((sigma / rate) ** 2 for rate in rates), 1 / K]
-    time = first_usable([*times, *(amount / rate for amount in amounts for rate in rates)])
-    return first_usable([sigma * xp.sqrt(time), *amounts, *(rate * time for rate in rates)]), time
+    if "q" in given:
+        time = 1 / q
+    else:
+        times = [*((a / sigma) ** 2 for a in amounts), *((sigma / rate) ** 2 for rate in rates)]
+        time = median(horizon, 1 / K, *times, *(a / rate for a in amounts for rate in rates))
+    if "sigma" in given:
+        return sigma * xp.sqrt(time), time
+    return median(*amounts, *(rate * time for rate in rates)), time

@@ -204,5 +204,5 @@ def _fields(xp: ModuleType, found: Crossings, valid: Any) -> dict[str, Any]:
         "value": xp.where(valid, found.root, np.nan),
         "side": xp.where(valid, found.side, np.int8(0)),
         "status": xp.where(valid, status, np.int8(Status.INVALID_INPUT)),
-        "count": xp.where(valid, found.count, np.int32(0)),
+        "count": xp.where(valid, found.zeros, np.int32(0)),
     }

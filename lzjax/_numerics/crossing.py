@@ -5,7 +5,7 @@ resolved if the function is plainly monotone on it, or further from 0 than its b
 Any other step is halved. Beside the function come its switches, whose signs say which formula
 holds. They are resolved in the same way, and no slope is trusted across one that changes sign.
 
-Every iteration asks for one value, so a program holds one copy of the function. It runs on NumPy too.
+Each iteration asks for one value, so a program holds one copy of the function. NumPy runs it too.
 """
 
 import math
@@ -35,11 +35,11 @@ class Crossings(NamedTuple):
     """The zero that was asked for, or NaN."""
     beside_root: Any
     """A point next to it at which the function has a slope."""
-    count: Any  # type: ignore[assignment]
+    zeros: Any
     side: Any
     """The function's sign if it has one wherever it exists, and otherwise 0."""
     resolved: Any
-    """Whether the count is known, and the root was found if the count says that there is one."""
+    """Whether the number of zeros is known, and the root was found if there is one."""
 
 
 class _Search(Protocol):
@@ -191,6 +191,8 @@ def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, closed
     ends = xp.stack([left[0], right[0]])
     growth = xp.where(xp.isinf(ends), 1, xp.stack([before[0], -after[0]]) / ends)
     located = same_side[0] & (growth > -1 / _STEEPENING).all(axis=0)
+    # Several switches may have a steep piece between them.
+    located &= (abs(ends).min(axis=0) > abs(left - right)[0]) | (length < _SHORT**2)
     # Just before a function stops existing, it may do anything. It is followed to the very edge,
     # unless that is plainly a pole, or lies so far out that the computation has simply failed.
     least = xp.where(longest > _FAR, -1, xp.ones_like(longest)) / _STEEPENING

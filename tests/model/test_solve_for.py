@@ -1,5 +1,7 @@
 """`solve_for`, against the mpmath oracle, the exact boundaries, and the quantities themselves."""
 
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -153,6 +155,53 @@ def test_a_jump_or_a_quantity_that_never_exists_is_no_crossing():
     assert missed("K", ruin_probability_at_b=0.9, horizon=inf, S=0.1) == (0, Status.NOT_CONVERGED)
 
 
+@pytest.mark.parametrize(
+    ("parameter", "name", "level", "firm", "right"),
+    [
+        ("mu", "value_share", 0.97, (None, 2.7, 0.19, 0.4, 2.3, 2.5, 2.7, 4.5), 0.577588),
+        ("sigma", "value_share", 0.96, (7.27, None, 0.0951, 0.286, 6.86, 1.62, 7.19, 54.3), 33.53),
+        ("q", "beta_star", 1.32622, (8, 45, None, 0.3, 10, 2, 0.01, 1), 0.09),
+    ],
+)
+def test_a_crossing_beside_a_peak(parameter, name, level, firm, right):
+    *firm, x = firm
+    firm = dict(zip(FIRM, firm, strict=True))
+    firm[parameter] = float(found(parameter, **{name: level}, **firm, x=x))
+    assert firm[parameter] == pytest.approx(right, rel=2e-4)
+    best, singular = exact.Exact(**firm), exact.Exact(**firm | {"K": inf})
+    true = best.beta_star if name == "beta_star" else best.V(x) / singular.V(x)
+    assert float(true) == pytest.approx(level, rel=1e-11)
+
+
+def test_each_branch_of_the_dichotomy():
+    firm = {"mu": 0.6464, "sigma": 0.3923, "K": 0.6368, "S": 0.0629, "beta": 1.6825, "P": 0.0348}
+    crossing = ask("q", beta_star=firm["beta"], **firm, branch=[0, 1, 2])
+    assert (crossing.count.tolist(), crossing.side.tolist()) == ([2] * 3, [0] * 3)
+    assert (crossing.status == Status.OK.value).all()
+    assert crossing.to_frame()["branch"].tolist() == [0, 1, 2]
+    first, second, third = crossing.value.tolist()
+    assert 1 < first < 10 < second < 200
+    assert np.isnan(third)
+    for q in first, second:
+        assert float(exact.Exact(**firm, q=q).beta_star) == pytest.approx(firm["beta"], rel=1e-11)
+
+
+def test_a_monotone_quantity_has_one_crossing_and_takes_few_evaluations(monkeypatch):
+    module, calls = sys.modules["lzjax._model.solve_for"], []
+    excess = module._excess
+    monkeypatch.setattr(module, "_excess", lambda *given: calls.append(1) or excess(*given))
+    crossing = ask("K", value_share=[0.99, 0.99, 0.5], branch=[0, 1, 0])
+    assert crossing.count.tolist() == [1, 1, 0]
+    assert np.isnan(crossing.value).tolist() == [False, True, True]
+    assert len(calls) <= 12
+
+
+def test_a_range_that_cannot_be_resolved_has_no_side(monkeypatch):
+    assert missed("sigma", value_share=1.5) == (-1, Status.OK)
+    monkeypatch.setattr("lzjax._numerics.crossing._MAX_STEPS", 20)
+    assert missed("sigma", value_share=1.5) == (0, Status.NOT_CONVERGED)
+
+
 def test_everything_broadcasts(monkeypatch):
     monkeypatch.setattr("lzjax._model.solve_for._HOST_POINTS", 4)
     level, S, top = np.array([[0.99], [0.995]]), np.array([0.0, 1, 2]), np.array([inf, inf, 2])
@@ -160,7 +209,7 @@ def test_everything_broadcasts(monkeypatch):
     assert crossing.side.tolist() == [[0, 0, 0], [0, 0, -1]]
     assert crossing.value[1, 1] == found("K", value_share=0.995, S=1)
     frame = crossing.to_frame()
-    assert " ".join(frame) == "mu sigma q S beta P x value_share value side status"
+    assert " ".join(frame) == "mu sigma q S beta P x value_share value side status count"
     assert frame.loc[5, ["S", "value_share", "side", "status"]].tolist() == [2, 0.995, -1, "ok"]
     assert found("K", value_share=np.ones((2, 0))).shape == (2, 0)
 
@@ -178,6 +227,8 @@ def test_everything_broadcasts(monkeypatch):
         ("x", {"ruin_probability": 0.1, "b": 0.8}, "Ask for ruin_probability_at_b, or leave b"),
         ("K", {"V": np.nan}, "V = nan: it must be a finite number"),
         ("K", {"V": 1, "sigma": -1}, "sigma = -1"),
+        ("K", {"V": 1, "branch": -1}, "branch = -1.0: it must be a whole number"),
+        ("K", {"V": 1, "branch": 0.5}, "branch = 0.5: it must be a whole number"),
         ("K", {"V": 1, "within": 3}, "it must be a pair"),
         ("K", {"V": 1, "within": (2, 1)}, "holds no K"),
         ("beta", {"V": 1, "within": (0, 0.5)}, "holds no beta"),
@@ -208,6 +259,24 @@ def test_under_jit_vmap_and_grad(quick_jit):
     # A point with no crossing leaves the others' slope in a shared parameter alone.
     shared = jax.grad(lambda mu: implied(mu, np.array([1.2, -1]))[0][0])(0.5)
     assert shared == pytest.approx(expected[0][0], rel=1e-9)
+
+
+@pytest.mark.slow
+def test_a_scan_under_jit_and_grad(quick_jit):
+    def crossing(sigma, branch):
+        found = lzjax.solve_for("mu", b_c=1.0, **FIRM | {"sigma": sigma}, branch=branch)
+        return found.value, found
+
+    sigma, branch = np.ones(2), np.arange(2)
+    slopes, traced = quick_jit(jax.vmap(jax.grad(crossing, has_aux=True)))(sigma, branch)
+    plain = crossing(sigma, branch)[1]
+    np.testing.assert_allclose(traced.value, plain.value, rtol=1e-12)
+    assert traced.count.tolist() == plain.count.tolist() == [1, 1]
+    by_sigma, by_mu = (
+        exact.derivative(lambda p: exact.Exact(**p).b_c, FIRM | {"mu": float(plain.value[0])}, name)
+        for name in ("sigma", "mu")
+    )
+    np.testing.assert_allclose(slopes, [float(-by_sigma / by_mu), np.nan], rtol=1e-9)
 
 
 @pytest.mark.slow

@@ -13,7 +13,6 @@ from lzjax._model.quantities.policies import GIVEN, Loss, OfThreshold
 from lzjax._model.quantities.solvent import Solvent
 from lzjax._model.quantities.variant import Variant
 
-
 # The parameters that a quantity never falls with, and those that it never rises with, under any
 # bound and fixed cost. A higher bound or drift raises a value by comparing paths, and so raises the
 # thresholds too. `solve_for` relies on these, and a test holds each of them.

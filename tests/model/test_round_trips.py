@@ -1,0 +1,110 @@
+"""Every pair of quantity and parameter, on seeded firms in any units: trends, and `solve_for`."""
+
+import numpy as np
+import pytest
+
+import lzjax
+from lzjax._base.parameters import EXTRAS, INPUTS
+from lzjax._model.quantities.catalogue import CATALOGUE
+from lzjax._model.quantities.lookup import named
+from tests.model.helpers import point_for
+
+FIRMS = 16
+NAMES = [name for name in CATALOGUE if name != "status"]
+slow = pytest.mark.slow
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Optimised programs for so few points, since a search calls them hundreds of times."""
+    for name, size in {"FEW_POINTS": -1, "BLOCK": FIRMS, "TILE": FIRMS}.items():
+        monkeypatch.setattr(f"lzjax._jax.builds.{name}", size)
+
+
+def firms(name, count, extras=()):
+    random = np.random.default_rng(list(name.encode()))
+
+    def between(low, high):
+        return np.exp(random.uniform(np.log(low), np.log(high), count))
+
+    sigma, q = between(0.5, 3), between(0.03, 0.4)
+    rate, size = sigma * between(0.1, 1.5), sigma / q**0.5
+    point = {"mu": rate * random.choice([1, -1], count, p=[0.9, 0.1]), "sigma": sigma, "q": q}
+    point |= {"K": between(0.05, 5), "S": rate * between(0.1, 3), "beta": 1 + between(0.02, 3)}
+    point |= {n: size * between(0.05, 2) for n in ("P", "x", "b")}
+    point |= {"horizon": between(0.3, 10), "max_ruin": between(0.05, 0.6)}
+    more = {"cap": rate * between(0.5, 6), "fixed_cost": size * between(1e-4, 0.1)}
+    money, time = between(1e-3, 1e6), between(0.01, 100)
+    point = {
+        n: v * money ** INPUTS[n].unit.money * time ** INPUTS[n].unit.time
+        for n, v in (point | {n: more[n] for n in more if n in extras}).items()
+    }
+    if "power" in extras:
+        point["power"] = random.uniform(0.3, 1, count)
+        point["K"] *= money ** (1 - point["power"])
+    return point_for(name, point)
+
+
+def assert_trends_hold(name, count, extras=()):
+    point, entry = firms(name, count, extras), named(name, extras)
+    for parameter in filter(entry.trend_in, point):
+        origin, factors = float(parameter == "beta"), np.array([[0.1], [0.7], [1], [1.5]])
+        grid = np.sort(origin + (point[parameter] - origin) * factors, axis=0)
+        values = entry.trend_in(parameter) * lzjax.quantity(name, **point | {parameter: grid})
+        low, high = np.asarray(values[:-1]), np.asarray(values[1:])
+        assert not (high < low - 1e-9 * abs(low)).any(), parameter
+        assert (high > low).any(), parameter
+
+
+def assert_round_trips(name, extras=(), only=INPUTS):
+    """The level comes from a known value, which must be a crossing, or lie on one that is flat."""
+    point = firms(name, FIRMS, extras)
+    level = np.asarray(lzjax.quantity(name, **point), float)
+    exists = np.isfinite(level)
+    point, level = {n: values[exists] for n, values in point.items()}, level[exists]
+    assert len(level) >= 4
+    for parameter in sorted(named(name, extras).parameters & {*only}):
+        known, left, branch = point[parameter], np.arange(len(level)), 0
+        while len(left):
+            own = {n: values[left] for n, values in point.items()}
+            crossing = lzjax.solve_for(parameter, **{name: level[left]}, **own, branch=branch)
+            assert (crossing.status == lzjax.Status.OK.value).all(), parameter
+            assert (crossing.count > branch).all(), parameter
+            value = np.asarray(crossing.value)
+            on_the_way = value + (known[left] - value) * np.array([[0], [0.1], [0.5], [0.9]])
+            on_the_way = np.where(np.isinf(value), value, on_the_way)
+            found = np.asarray(lzjax.quantity(name, **own | {parameter: on_the_way}))
+            # A far crossing has the rounding of the large amounts there.
+            np.testing.assert_allclose(found[0], level[left], rtol=1e-4, err_msg=parameter)
+            left = left[~np.isclose(found, level[left], rtol=1e-8, atol=0).all(axis=0)]
+            branch += 1
+
+
+def has_trends(name):
+    return any(map(named(name, EXTRAS).trend_in, INPUTS))
+
+
+@pytest.mark.parametrize("name", filter(has_trends, NAMES))
+def test_the_trends_hold(name, quick_build):
+    assert_trends_hold(name, 4 if "solven" in name or "probability" in name else FIRMS)
+
+
+@slow
+@pytest.mark.xdist_group("round trips with extras")
+@pytest.mark.parametrize("name", filter(has_trends, NAMES))
+def test_the_trends_hold_with_every_extra(name, quick_build):
+    assert_trends_hold(name, 2 if "solven" in name or "probability" in name else 8, EXTRAS)
+
+
+@slow
+@pytest.mark.xdist_group("round trips")
+@pytest.mark.parametrize("name", [*NAMES, "d_threshold_d_sigma", "elasticity_V_mu"])
+def test_a_known_value_is_among_the_crossings(name, small_blocks):
+    assert_round_trips(name)
+
+
+@slow
+@pytest.mark.xdist_group("round trips with extras")
+@pytest.mark.parametrize("name", ["threshold", "beta_star", "issue_size"])
+def test_a_known_extra_is_among_the_crossings(name, small_blocks):
+    assert_round_trips(name, EXTRAS, only=[*EXTRAS, "sigma"])
