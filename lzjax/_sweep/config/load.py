@@ -54,7 +54,7 @@ def load_spec(
         with problems.collecting():
             # Without all its axes it is no sweep, and has nothing to summarise.
             summary = None if optional else read_summary(output, axes)
-        columns = extra_columns(output.columns or (), given)
+        columns = extra_columns(output.columns, given)
     with problems.collecting():
         compute = validated(Compute, config.get("compute", {}), "compute")
     title = f"{title} (with its options)" if overrides else title

@@ -63,13 +63,6 @@ def _text_or_frame(value: object) -> object:
     return value if is_frame(value) else _text(value)
 
 
-def _header_list(value: Any) -> list[str]:
-    try:
-        return list(_names([value] if isinstance(value, str) else value) or ())
-    except ValueError:
-        raise ValueError('it must be a list of headers, as in ["cap"]') from None
-
-
 def _headers(value: object) -> dict[str, str]:
     if not isinstance(value, Mapping):
         raise ValueError('it must give a header for each parameter, as in { x = "Surplus" }')
@@ -93,20 +86,17 @@ def _labels(value: object) -> dict[str, str]:
     return {name: _as_typed(label, "text in quotes") for name, label in value.items()}
 
 
-def _names(value: Any) -> tuple[str, ...] | None:
-    if isinstance(value, str):  # As `--set columns=h,value_share` gives.
-        value = value.split(",")
-    listed = isinstance(value, Collection) and not isinstance(value, Mapping | Set)
-    if value is not None and not (listed and all(isinstance(name, str) for name in value)):
-        raise ValueError('it must be a list of names, as in ["value_share", "d_threshold_d_sigma"]')
-    return None if value is None else tuple(value)
+def _names(wanted: str, separator: str = ",") -> BeforeValidator:
+    """A list of names. One text may hold several, as from `--set columns=h,value_share`."""
 
+    def read(value: Any) -> Any:
+        names = value.split(separator) if isinstance(value, str) else value
+        listed = isinstance(names, Collection) and not isinstance(names, Mapping | Set)
+        if names is not None and not (listed and all(isinstance(name, str) for name in names)):
+            raise ValueError(f"it must {wanted}")
+        return () if names is None else tuple(names)
 
-def _axes(value: Any) -> tuple[str, ...] | None:
-    try:
-        return _names(value)
-    except ValueError:
-        raise ValueError('it must name an axis or several, as in "sample" or ["K", "S"]') from None
+    return BeforeValidator(read)
 
 
 def _levels(value: Any) -> tuple[float, ...]:
@@ -155,15 +145,15 @@ class Table(Section):
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     use: Annotated[dict[str, str], BeforeValidator(_headers)] = {}
-    labels: Annotated[list[str], BeforeValidator(_header_list)] = []
+    labels: Annotated[list[str], _names('be a list of headers, as in ["cap"]', "\n")] = []
     only: Annotated[dict[str, str], BeforeValidator(_labels)] = {}
 
 
 class Output(Section):
     path: Text | None = None
     layout: Annotated[Literal["flat", "factored"], Word] = "flat"
-    columns: Annotated[tuple[str, ...] | None, BeforeValidator(_names)] = None
-    summarise: Annotated[tuple[str, ...] | None, BeforeValidator(_axes)] = None
+    columns: Annotated[tuple[str, ...], _names('be a list of names, as in ["value_share"]')] = ()
+    summarise: Annotated[tuple[str, ...], _names('name an axis or several, as in "sample"')] = ()
     quantiles: Annotated[tuple[float, ...], BeforeValidator(_levels)] = ()
 
 

@@ -1,8 +1,4 @@
-"""Evenly spaced values, rounded once and the same on every machine.
-
-Exact arithmetic on each of 1e7 points is slow. So the points are cut into about √n blocks: the
-start of each block and the offsets within one are exact, and NumPy joins them at extra precision.
-"""
+"""Evenly spaced values, rounded once and the same on every machine."""
 
 import math
 from decimal import Context, Decimal
@@ -19,21 +15,12 @@ def as_typed(value: float) -> Fraction:
 
 def linear(start: Fraction, step: Fraction, num: int) -> NDArray[np.float64]:
     """The doubles nearest to start + i·step."""
-    width = _block_width(num)
-    high, low = np.array([_two_doubles(step * i) for i in range(width)]).T
-    values = np.empty(num)
-    for first in range(0, num, width):
-        count = min(width, num - first)
-        base, base_low = _two_doubles(start + step * first)
-        total = base + high[:count]
-        part = total - base
-        rest = (base - (total - part)) + (high[:count] - part) + (base_low + low[:count])
-        doubt = 2.0**-100 * abs(base) + 2.0**-100 * abs(high[-1]) + 2.0**-1070
-        block = values[first : first + count]
-        block[:] = total + (rest + doubt)
-        for i in np.flatnonzero(block != total + (rest - doubt)):  # Zero, or almost a tie.
-            block[i] = float(start + step * (first + int(i)))
-    return values
+    scale = math.lcm(start.denominator, step.denominator)
+    first, stride = int(start * scale), int(step * scale)
+    # A quotient of integers is rounded once: by NumPy if doubles hold them, and else by Python.
+    if max(scale, abs(first) + num * abs(stride)) < 2**53:
+        return (first + stride * np.arange(num, dtype=np.int64)) / scale
+    return np.fromiter(((first + stride * i) / scale for i in range(num)), np.float64, num)
 
 
 def geometric(start: float, stop: float, num: int) -> NDArray[np.float64]:
@@ -47,7 +34,9 @@ def geometric(start: float, stop: float, num: int) -> NDArray[np.float64]:
     exact = Context(prec=40, Emin=-9999, Emax=9999)
     origin = Decimal(repr(start))
     ratio = exact.power(exact.divide(Decimal(repr(stop)), origin), exact.divide(1, num - 1))
-    width = _block_width(num)
+    # Exact arithmetic on each of 1e7 points is slow. So they are cut into about √n blocks, whose
+    # starts and inner ratios are exact, and NumPy joins those at extra precision.
+    width = max(1, math.isqrt(num) // 2)
     high, low = np.array([_short_and_rest(exact.power(ratio, i)) for i in range(width)]).T
     values = np.empty(num)
     for first in range(0, num, width):
@@ -57,15 +46,6 @@ def geometric(start: float, stop: float, num: int) -> NDArray[np.float64]:
         values[first : first + count] = base * h + (base * rest + base_low * (h + rest))
     values[[0, -1]] = start, stop
     return values
-
-
-def _block_width(num: int) -> int:
-    return max(1, math.isqrt(num) // 2)
-
-
-def _two_doubles(value: Fraction) -> tuple[float, float]:
-    high = float(value)
-    return high, float(value - Fraction(high))
 
 
 def _short_and_rest(value: Decimal) -> tuple[float, float]:

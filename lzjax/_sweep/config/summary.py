@@ -19,7 +19,7 @@ def read_summary(output: Output, axes: Sequence[Axis] | None) -> Summary | None:
     for level in output.quantiles:
         with problems.collecting():
             levels.add(_checked_level(level))
-    for name in (output.summarise or ()) if axes else ():
+    for name in output.summarise if axes else ():
         with problems.collecting():
             chosen.add(_axis_named(name, axes or ()))
     if output.quantiles and not output.summarise:
@@ -32,7 +32,7 @@ def read_summary(output: Output, axes: Sequence[Axis] | None) -> Summary | None:
             'output.summarise cannot go with layout = "factored", since a summary is one small '
             "table. Remove layout, or add --set layout=flat"
         )
-    if output.summarise and "solvent_regime" in map(quantity_named, output.columns or ()):
+    if output.summarise and "solvent_regime" in map(quantity_named, output.columns):
         problems.add(
             "output.columns has solvent_regime, which is a code, and a summary is of numbers. "
             "Remove it, or take solvent_threshold"
