@@ -2,7 +2,10 @@
 
 import datetime
 import json
+import math
 import numbers
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,6 +22,8 @@ MAX_TABLE_BYTES = 500_000_000
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
 
+EMPTY = frozenset(("", "-", "–", "—", "NA", "NaN", "n/a"))
+_NUMBER_LIKE = r"\W*([A-Z]{3}\W*)?\d[\d\W]*(e\W?\d+|[A-Za-z]{1,3}\W*)?"
 RECALCULATE = "Recalculate the workbook in Excel, or in LibreOffice with Ctrl+Shift+F9, and save it"
 
 
@@ -41,6 +46,26 @@ class Column:
     """Cells stored as numbers, to which no decimal mark applies. NaN for the others."""
     shown_as_percent: NDArray[np.bool_] | None = None
     """Of those, the ones whose format shows 0.08 as 8%. None where it cannot matter."""
+
+    def values(self) -> list[object]:
+        """Each cell as its stored number, or else as text, with spellings that look alike equal."""
+        cells = self.cells.to_pylist()
+        tidy = {c: " ".join(unicodedata.normalize("NFC", as_text(c)).split()) for c in {*cells}}
+        stored = [math.nan] * len(cells) if self.numbers is None else self.numbers.tolist()
+        return [tidy[c] if math.isnan(n) else n for c, n in zip(cells, stored, strict=True)]
+
+    def texts(self) -> list[str]:
+        return [value if isinstance(value, str) else as_text(value) for value in self.values()]
+
+    def is_empty(self) -> NDArray[np.bool_]:
+        return np.array([value in EMPTY for value in self.values()], bool)
+
+    def is_numeric(self) -> bool:
+        """Whether most cells that are filled hold a number, and not all of them 0 or a date."""
+        cells = [cell for cell in dict.fromkeys(self.texts()) if cell not in EMPTY][:1000]
+        found = [cell for cell in cells if re.fullmatch(_NUMBER_LIKE, cell)]
+        amounts = [c for c in found if re.search("[1-9]", c) and not re.match(r"\d{4}-\d\d", c)]
+        return bool(amounts) and 2 * len(found) >= len(cells)
 
 
 @dataclass(frozen=True)

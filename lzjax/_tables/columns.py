@@ -187,7 +187,7 @@ def _report_faults(table: Cells, columns: list[_ParsedColumn], problems: Problem
             headers = ", ".join(column.header for column in columns)
             problems.add(
                 f"{where}: columns {headers} are all empty or hold no number. If the row has "
-                "notes or units, delete it or move it above the header"
+                'notes, delete it. Units belong in the headers, as in "q (%)"'
             )
             continue
         for column in faults[i]:

@@ -23,6 +23,7 @@ from lzjax._tables.cells import (
     rows_in_words,
     split_numbers,
 )
+from lzjax._tables.units import differ, read_unit
 
 Row = Sequence[Any]
 
@@ -64,6 +65,18 @@ def no_header(source: str, top: Sequence[Row], wanted: Wanted) -> InputError:
         f"{', '.join(wanted.names)}. It begins with {shown([as_text(c) for c in first])}. "
         f"{how_to_name_columns(wanted)}"
     )
+
+
+def refuse_units_above(source: str, top: Sequence[Row], header: Header, wanted: Wanted) -> None:
+    """Refuse a row of units above the header, if to ignore it as a title would change a number."""
+    above = top[header.position - 1] if header.position else ()
+    pairs = zip(map(as_text, above), map(as_text, top[header.position]), strict=False)
+    units = {read_unit(cell[:200]) for cell, name in pairs if wanted.matches(name)}
+    if any(a.power or differ(a, b) for a in units for b in units if not (a.unknown or b.unknown)):
+        raise InputError(
+            f"{source}, row {header.position}: it gives units for the header below it. "
+            'Delete it, and put each unit in its header, as in "q (%)"'
+        )
 
 
 def read_rows(

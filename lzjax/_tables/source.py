@@ -1,12 +1,26 @@
 """Reads a file by what it holds, whatever its name says."""
 
+import os
 from pathlib import Path
 
 from lzjax._base.errors import InputError
+from lzjax._base.paths import is_uri, tidy_path
+from lzjax._base.problems import shown
 from lzjax._tables.cells import Cells, Wanted, refuse_oversize, setting
 from lzjax._tables.frames import read_parquet
 from lzjax._tables.text import read_text
 from lzjax._tables.workbook import read_workbook
+
+
+def local_path(given: str | os.PathLike[str], name: str) -> Path:
+    """Check a table's path. Messages call it `name`."""
+    text = os.fspath(given)
+    try:
+        if is_uri(text):
+            raise ValueError("it must be a local file")
+        return Path(tidy_path(text))
+    except ValueError as error:
+        raise InputError(f"{name} = {shown(text)}: {error}") from None
 
 
 def read_file(

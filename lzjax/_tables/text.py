@@ -28,6 +28,7 @@ from lzjax._tables.rows import (
     find_header,
     no_header,
     read_rows,
+    refuse_units_above,
     without_spacers,
 )
 
@@ -57,9 +58,10 @@ def read_text(source: str, path: Path, wanted: Wanted, encoding: str | None) -> 
     tops = {separator: _top(data, separator) for separator in separators}
     headers = {sep: header for sep, top in tops.items() if (header := find_header(top, wanted))}
     if not headers:
-        raise no_header(source, tops[separators[0]], wanted)
+        raise no_header(source, max(tops.values(), key=lambda top: sum(map(len, top))), wanted)
     separator = max(headers, key=lambda sep: headers[sep].score)
     header = headers[separator]
+    refuse_units_above(source, tops[separator], header, wanted)
     table = _read_body(source, data, separator, header, wanted, tops[separator][header.position :])
     columns = [_unescaped(column) for column in table.columns] if b"'" in data else table.columns
     return Cells(source, columns, table.rows, usual_decimal="." if separator == "," else None)

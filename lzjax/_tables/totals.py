@@ -25,18 +25,17 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 
+@np.errstate(all="ignore")  # A parameter may be infinite.
 def refuse_totals(table: Cells, labels: Sequence[pa.Array], numbers: Sequence[Floats]) -> None:
     """Raise `InputError` if a row is labelled as a total, or stands at an end and sums the rest."""
-    texts = [label for label in labels if label.type == pa.string()]
-    totals, hinted = _labelled_as_totals(texts, len(table.rows))
+    totals, hinted = _labelled_as_totals(labels, len(table.rows))
     if hinted.any():
-        agreeing = sum(_adds_up(column, hinted) for column in numbers)
-        totals[hinted] |= agreeing >= min(2, len(numbers))
+        totals[hinted] |= sum(_evidence_of_sum(column, hinted) for column in numbers) >= 2
     remedy = "If it is a firm, give it another name"
     if not totals.any():
         remedy = "If it is a firm, move it between two other rows"
         for end in (0, len(totals) - 1):
-            totals[end] = _sums_the_rest(numbers, end, unnamed=_only_empty_label(texts, end))
+            totals[end] = _sums_the_rest(numbers, end)
     if totals.any():
         raise InputError(
             f"{table.source}, {rows_in_words(table.rows[totals])}: this looks like a total of "
@@ -44,8 +43,9 @@ def refuse_totals(table: Cells, labels: Sequence[pa.Array], numbers: Sequence[Fl
         )
 
 
-def _labelled_as_totals(texts: Sequence[pa.Array], count: int) -> tuple[Mask, Mask]:
-    """The rows labelled "Total", and those whose label has the word, as "Total SA" has."""
+def _labelled_as_totals(labels: Sequence[pa.Array], count: int) -> tuple[Mask, Mask]:
+    """The rows labelled "Total", and those that may be: "Total SA", or the only one unnamed."""
+    texts = [label for label in labels if label.type == pa.string()]
     certain, hinted = np.zeros(count, bool), np.zeros(count, bool)
     for text in texts:
         found = np.flatnonzero(matches(text, f"(?i){_WORDS}|{_UNSPACED}"))
@@ -53,45 +53,37 @@ def _labelled_as_totals(texts: Sequence[pa.Array], count: int) -> tuple[Mask, Ma
         if len(found) < count:  # Or else the word tells no row from another.
             hinted[found] = True
             certain[found[matches(text.take(found), _IS_WORD)]] = True
+    if texts and np.count_nonzero(unnamed := ~matches(texts[0], r"\S")) == 1:
+        hinted |= unnamed
     return certain, hinted
 
 
-def _adds_up(column: Floats, marked: Mask) -> Mask:
-    """For each marked row: is it the sum of the rows above, below, or as far as the next mark?"""
-    running = _running_sum(np.where(marked, 0, column))
-    above = running[marked]
-    with np.errstate(all="ignore"):
-        between = np.diff(above, prepend=0, append=running[-1])
-        sums = (above, running[-1] - above, between[:-1], between[1:])
-    return np.logical_or.reduce([_equal(column[marked], total) for total in sums])
+def _evidence_of_sum(column: Floats, marked: Mask) -> NDArray[np.int64]:
+    """Whether each marked row sums those above, below, or as far as the next mark.
+
+    That counts 0 if it merely equals another row, 2 if it exceeds them all, and otherwise 1.
+    """
+    terms = np.where(marked | ~np.isfinite(column), 0, column)
+    above, whole = terms.cumsum()[marked], terms.sum()
+    between = np.diff(above, prepend=0, append=whole)
+    sums = np.array([above, whole - above, between[:-1], between[1:]])
+    own = column[marked]
+    return (_equal(own, sums).any(axis=0) & ~np.isin(own, terms)) * (1 + (own > terms.max()))
 
 
-def _sums_the_rest(numbers: Sequence[Floats], row: int, unnamed: bool) -> bool:
+def _sums_the_rest(numbers: Sequence[Floats], row: int) -> bool:
     """Whether a row sums all others in more columns than chance would explain."""
     evidence = 0.0
     for column in numbers:
         terms = np.delete(column, row)
-        terms = terms[terms != 0]
-        if len(terms) > 1 and _equal(column[row : row + 1], _running_sum(terms)[-1:]):
-            if unnamed or len(terms) > 2:
+        terms = terms[(terms != 0) & np.isfinite(terms)]
+        if len(terms) > 1 and _equal(column[row], terms.sum()):
+            if len(terms) > 2:
                 evidence += 1
             elif terms.max() not in (terms.min(), 2 * terms.min()):  # 3 may well follow 1 and 2.
                 evidence += 2 / 3
-    return evidence >= (min(2, len(numbers)) if unnamed else max(2, len(numbers) // 3))
-
-
-def _running_sum(column: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        return np.cumsum(np.where(np.isfinite(column), column, 0))
+    return evidence >= max(2, len(numbers) // 3)
 
 
 def _equal(values: Floats, sums: Floats) -> Mask:
-    with np.errstate(all="ignore"):
-        return np.abs(values - sums) < _ROUNDING * np.abs(sums)
-
-
-def _only_empty_label(texts: Sequence[pa.Array], row: int) -> bool:
-    """Whether this row alone has no name."""
-    if not texts or texts[0][row].as_py():
-        return False
-    return np.count_nonzero(~matches(texts[0], r"\S")) == 1
+    return np.abs(values - sums) < _ROUNDING * np.abs(sums)

@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 from lzjax._base.names import fold
 
 _SET_OFF = re.compile(r"(?i)(.+?) ?(?:\((.*)\)|\[(.*)\]|(?: in |[,/_] ?)?([%‰].*)| in (.+))")
+_WITHIN = r"[(\[].*?[)\]]|^%"
 
 
 def _word(pattern: str) -> str:
@@ -110,7 +111,8 @@ def split_unit(header: str) -> tuple[str, str]:
 
 
 def header_unit(header: str) -> StatedUnit:
-    return read_unit(split_unit(header)[1])
+    """The unit at a header's end, or else within it, as in "Profit (EUR m) 2024" and "% return"."""
+    return read_unit(split_unit(header)[1] or " ".join(re.findall(_WITHIN, header[:200])))
 
 
 def power_of(header: str) -> int:
@@ -144,11 +146,11 @@ def disagreements(statements: Sequence[Statement]) -> Iterator[tuple[str, str]]:
     """The places of each two units that cannot be one unit of money and one of time."""
     for one, other in itertools.combinations(statements, 2):
         periods = {one.unit.period, other.unit.period} - {None}
-        if len(periods) > 1 or (one.is_money and other.is_money and _differ(one.unit, other.unit)):
+        if len(periods) > 1 or (one.is_money and other.is_money and differ(one.unit, other.unit)):
             yield one.place, other.place
 
 
-def _differ(one: StatedUnit, other: StatedUnit) -> bool:
+def differ(one: StatedUnit, other: StatedUnit) -> bool:
     """Whether two units of money differ. A share of something is no amount in a currency."""
     if one.power or other.power:
         return bool(one.currencies or one.scale or other.currencies or other.scale) and not (

@@ -42,6 +42,7 @@ from lzjax._tables.rows import (
     is_blank,
     no_header,
     read_rows,
+    refuse_units_above,
 )
 from lzjax._tables.units import power_of
 
@@ -206,6 +207,7 @@ class _Sheet:
         self.top = list(itertools.islice(_spread(self._rows(), self._merged), HEADER_WITHIN))
 
     def read(self, header: Header, wanted: Wanted) -> Cells:
+        refuse_units_above(self._where, self.top, header, wanted)
         at = header.position
         in_header = [area.columns for area in self._merged if at in area.rows]
         names = _header_names(self.top[at], in_header)
@@ -275,14 +277,12 @@ class _Sheet:
 
     def _formulas_that_store(self, results: Collection[object]) -> Iterator[tuple[int, int]]:
         """The places of an xlsx sheet's formulas whose stored result is one of `results`."""
-        arrays: list[_Area] = []  # Only the first cell of an array formula holds its text.
         both = itertools.zip_longest(self._openpyxl_rows(), self._rows(empty=None), fillvalue=())
         for i, (cells, values) in enumerate(both):
-            formulas = {j for j, cell in enumerate(cells) if cell.data_type == "f"}
-            arrays = [area for area in arrays if i in area.rows]
-            arrays += [_area_of(cells[j].value.ref) for j in formulas if _is_array(cells[j])]
-            for j in sorted(formulas.union(*(area.columns for area in arrays))):
-                if (values[j] if j < len(values) else None) in results:
+            for j, (cell, value) in enumerate(itertools.zip_longest(cells, values[: len(cells)])):
+                # An array formula is in its first cell alone, and its others may store a 0.
+                is_array = 0 in results and ":" in getattr(cell.value, "ref", "")
+                if cell.data_type == "f" and (value in results or is_array):
                     yield i, j
 
     def _refuse_unclear_merges(
@@ -399,18 +399,6 @@ def _header_names(row: list[Any], merged: Iterable[range]) -> list[str]:
 
 def _is_in(row: int, ranges: Iterable[range]) -> bool:
     return any(row in rows for rows in ranges)
-
-
-def _is_array(cell: Any) -> bool:
-    return bool(getattr(cell.value, "ref", None))
-
-
-def _area_of(reference: str) -> _Area:
-    """The area that a reference such as B2:D5 names."""
-    from openpyxl.utils import range_boundaries
-
-    left, top, right, bottom = range_boundaries(reference)
-    return _Area.between((top - 1, left - 1), (bottom - 1, right - 1))
 
 
 def _is_percent_format(code: str) -> bool:

@@ -109,7 +109,10 @@ class Parameters:
 
     def _label_advice(self, parameter: str) -> str:
         """A column may stay as a label, unless the result would have two columns of its name."""
-        for name, header in self.table.parameters if self.table else ():
+        from lzjax._sweep.config.table import parameter_of_header
+
+        for _, header in self.table.parameters if self.table else ():
+            name = parameter_of_header(header)
             if name == parameter and header.casefold() != name.casefold():
                 return f". To keep a column as a label, give the table labels = [{shown(header)}]"
         return ""

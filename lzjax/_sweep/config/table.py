@@ -16,7 +16,6 @@ import pyarrow.compute as pc
 from lzjax._base.errors import InputError
 from lzjax._base.names import AXIS_NAMES, did_you_mean, fold, in_latin, parameter_named
 from lzjax._base.parameters import DOMAINS, INPUTS, PARAMETERS, unit_of
-from lzjax._base.paths import is_uri, tidy_path
 from lzjax._base.problems import Problems, shown
 from lzjax._sweep.config.axes import with_sigma
 from lzjax._sweep.config.schema import Table, is_frame, validated
@@ -25,17 +24,19 @@ from lzjax._sweep.plan.spec import TableOrigin
 from lzjax._tables.cells import Cells, Column, Wanted, as_text
 from lzjax._tables.columns import Chosen, read_numbers
 from lzjax._tables.frames import read_frame
-from lzjax._tables.source import read_file
+from lzjax._tables.source import local_path, read_file
 from lzjax._tables.totals import refuse_totals
 from lzjax._tables.units import header_unit, split_unit
 
-_PLAIN_NAMES = {entry.label.casefold(): name for name, entry in INPUTS.items()} | {
+# Without their spaces, so that "Fixed cost", "FixedCost" and "fixed-cost:" are one.
+_PLAIN_NAMES = {entry.label.casefold().replace(" ", ""): name for name, entry in INPUTS.items()} | {
     "penalty": "P",
-    "ruin penalty": "P",
+    "ruinpenalty": "P",
     "surplus": "x",
-    "fixed cost": "fixed_cost",
-    "max ruin": "max_ruin",
-    "time horizon": "horizon",
+    "fixedcost": "fixed_cost",
+    "dividendcap": "cap",
+    "maxruin": "max_ruin",
+    "timehorizon": "horizon",
 }
 # Solvency limits of 0.5% and 0.1% are usual, where a discount rate of 0.09% is a slip.
 _LEAST_PERCENT = {"max_ruin": 0.1}
@@ -133,11 +134,11 @@ def parameter_of_header(header: str) -> str | None:
 
 def _parameter_spelt(text: str) -> str | None:
     """The parameter of "q", "Discount rate" or "Discount rate, q"."""
-    words = re.split(r"[\s_,:-]+", in_latin(text))
-    if name := parameter_named(text) or _PLAIN_NAMES.get(" ".join(words)):
+    words = re.findall(r"[^\W_]+", in_latin(text))
+    if name := parameter_named(text) or _PLAIN_NAMES.get("".join(words)):
         return name
-    name = _PLAIN_NAMES.get(" ".join(words[:-1]))
-    return name if name == parameter_named(words[-1]) else None
+    name = _PLAIN_NAMES.get("".join(words[:-1]))
+    return name if name and name == parameter_named(words[-1]) else None
 
 
 def _plain(header: str) -> str:
@@ -207,12 +208,7 @@ def _rows_with_label(axis: Axis, name: str, text: str, source: str) -> Axis:
 def _locate(text: str, folders: Sequence[Path]) -> Path:
     """The one file that a path can mean."""
     where = f"parameters.table = {shown(text)}"
-    if is_uri(text):
-        raise InputError(f"{where}: it must be a local file")
-    try:
-        given = Path(tidy_path(text))
-    except ValueError as error:
-        raise InputError(f"{where}: {error}") from None
+    given = local_path(text, "parameters.table")
     paths = [folder / given for folder in folders]
     if files := [path for path in paths if os.path.isfile(path)]:
         if not os.path.samefile(files[0], files[-1]):

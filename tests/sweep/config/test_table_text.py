@@ -106,9 +106,10 @@ def test_labels_come_back_from_an_exported_file(table, tmp_path):
 @pytest.mark.parametrize(
     "rows",
     [
-        "A,1,2\nB,3,5\nTotal SA,4,9",
+        "A,1,2\nB,3,5\nTotal SA,5,9",
         "A,1,2\nB,3,5\nTotalEnergies,4,7",
         "A,0,0\nB,1,1\nC,2,2\nD,3,3",
+        "A,1,2\nTotal SA,1,9\nB,3,5",
         "Total,1,2\nTotal,3,5",
         "A,inf,1e308\nB,1,1e308\nSum Re,inf,1e308",
     ],

@@ -29,9 +29,15 @@ def test_frames_take_units_too(table_alone):
     assert table_alone(frame) == {"K": [0.011, 0], "sigma2": [4, 9], "sigma": [2, 3]}
 
 
-def test_a_header_scales_through_use_too(table_alone):
-    use = {"q": "Cost of equity (%)"}
-    assert table_alone("Cost of equity (%),S\n9,2\n", use=use) == {"q": [0.09], "S": [2]}
+@pytest.mark.parametrize("header", ["Cost of equity (%)", "% return", "Spread [pct] 2024"])
+def test_a_header_scales_through_use_too(table_alone, header):
+    assert table_alone(f"{header},S\n9,2\n", use={"q": header}) == {"q": [0.09], "S": [2]}
+
+
+def test_a_row_of_units_above_the_header(table_alone, refusal):
+    for units in (",%,EUR m,EUR m", ",,EUR m,EUR k"):
+        assert "row 1: it gives units" in refusal(table_alone, f"{units}\nfirm,q,S,P\nA,9,2,3\n")
+    assert table_alone("EUR m,EUR m\nS,P\n2,3\n") == {"S": [2], "P": [3]}
 
 
 def test_fractions_under_a_percent_header_are_refused(table_alone, refusal):
@@ -124,6 +130,7 @@ def test_a_percent_sign_after_a_number_is_refused(table_alone, refusal, header):
         ("A,1,2,1\nB,3,5,1\nTotal,9,9,1", "row 4"),
         ("A,1,2,1\nGesamtergebnis:,9,9,1\nИТОГО,9,9,1\n合计,9,9,1", "rows 3, 4 and 5"),
         ("A,1,2,1\nB,3,5,1\nNorth Total,4,7,1\nC,1,1,1\nD,1,2,1\nSumme Süd,2,3,1", "rows 4 and 7"),
+        ("A,1,2,1\nB,3,5,1\nMarket total,4,5.4,1", "row 4"),
         ("Total market,4,7,1\nA,1,2,1\nB,3,5,1", "row 2"),
         ("A,1,2,1\nB,3,5,1\n,4,7,1", "row 4"),
         ("A,1,2,1\nB,3,5,1\nC,100.04,1,1\nGroup,104,8,1", "row 5"),

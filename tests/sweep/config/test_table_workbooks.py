@@ -174,14 +174,14 @@ def written(write):
     return stream.getvalue()
 
 
-def test_every_cell_of_an_array_formula_is_a_formula(table, refusal):
+def test_an_array_formula_from_a_library_is_not_trusted(table, refusal):
     def array(first):
         return written(
             lambda _, sheet: sheet.write_array_formula("C2:C12", "{=B2:B12}", None, first)
         )
 
-    assert "rows 2, 3, 4, 5, 6 and 6 more" in refusal(table, array(0))
-    assert "rows 3, 4, 5, 6, 7 and 5 more" in refusal(table, array(24))
+    assert NEVER in refusal(table, array(0))
+    assert NEVER in refusal(table, array(24))  # Its other cells store 0.
 
 
 def test_a_workbook_that_is_calculated_by_hand_is_not_trusted(table, refusal):
