@@ -10,7 +10,7 @@ import typer
 from lzjax._base.errors import InputError
 from lzjax._base.numbers import parse_number
 from lzjax._cli.cpu import leave_cuda_alone
-from lzjax._cli.options import Cap, FixedCost, Overwrite, Power, number
+from lzjax._cli.options import Cap, FixedCost, Overwrite, Power, number, parse_parameters
 from lzjax._cli.saving import save
 from lzjax._cli.strict_json import strict
 
@@ -66,16 +66,23 @@ def fit(
     """
     from lzjax._cli import fit_words
     from lzjax._fit import result
-    from lzjax._fit.accounts import history_path
     from lzjax._sweep.store.destination import Destination
+    from lzjax._tables.source import local_path
 
-    given = _read_given(q=q, K=K, S=S, cap=cap, power=power, fixed_cost=fixed_cost, beta=beta, P=P)
-    confidence = _parsed("level", level)
+    needed = {"q": q, "K": K, "S": S, "beta": beta, "P": P}
+    typed = needed | {"cap": cap, "power": power, "fixed_cost": fixed_cost}
+    given, faults = parse_parameters(typed, needed if any(typed.values()) else ())
+    try:
+        confidence = parse_number(level)
+    except ValueError as error:
+        faults.append(f"--level {level}: {error}")
+    if faults:
+        raise InputError("\n".join(faults))
     result.check_level(confidence)
     result.check_draws(draws, seed)
     files = [(name, Destination(name, (*_TABLES, *_FIGURES), overwrite)) for name in out or ()]
     for _, file in files:
-        file.spare(history_path(history), "the history itself")
+        file.spare(local_path(history, "history"), "the history itself")
         file.spare_existing()
     leave_cuda_alone()
 
@@ -99,34 +106,6 @@ def fit(
         print(*map(fit_words.in_words, found._firms, rows, [confidence] * len(rows)), sep="\n\n\n")
 
 
-def _parsed(name: str, text: str) -> float:
-    try:
-        return parse_number(text)
-    except ValueError as error:
-        raise InputError(f"--{name} {text}: {error}") from None
-
-
-def _read_given(**typed: str | None) -> dict[str, Any]:
-    from lzjax._base.parameters import DOMAINS, EXTRAS
-    from lzjax._base.problems import Problems
-
-    if all(text is None for text in typed.values()):
-        return {}
-    given, problems = {}, Problems()
-    for name, text in typed.items():
-        if text is None and name in EXTRAS:
-            continue
-        option = name.replace("_", "-")
-        with problems.collecting():
-            if text is None:
-                raise InputError(f"--{name} is missing: the chances need q, K, S, beta and P")
-            given[name] = _parsed(option, text)
-            if not DOMAINS[name].contains(given[name]):
-                raise InputError(f"--{option} {text}: it must be {DOMAINS[name].allowed}")
-    problems.finish("the command")
-    return given
-
-
 def _read_use(items: Sequence[str] | None) -> dict[str, list[str]]:
     use: dict[str, list[str]] = {}
     for item in items or ():
@@ -139,27 +118,20 @@ def _read_use(items: Sequence[str] | None) -> dict[str, list[str]]:
 
 def _refuse_unreadable(found: Any, file: Any, draws: int) -> None:
     """Refuse a table of draws that would pass a limit of lzjax's own reader."""
-    import pyarrow as pa
-
     from lzjax._tables import cells
 
-    one_each = pa.Table.from_batches(list(found._batches(1, 0))).combine_chunks()
-    if file.suffix == ".parquet":  # Its reader counts Arrow's bytes, and a bit a cell for nulls.
-        size = one_each.nbytes + len(one_each) * one_each.num_columns / 4
-    else:  # A number takes up to 24 characters. Any other cell may be quoted and escaped.
-        fixed = one_each.drop_columns(["draw", "mu", "sigma"]).to_pylist()
-        texts = [str(cell) for row in fixed for cell in row.values()]
-        size = sum(len(text.encode()) + text.count('"') + 4 for text in texts)
-        size += len(one_each) * (2 * 25 + 8)
-    # A CSV file's header counts as a row, and is given the room of a whole draw.
-    most = min(
-        cells.MAX_ROWS // len(one_each),
-        cells.MAX_CELLS // (len(one_each) * one_each.num_columns) - 1,
-        int(cells.MAX_TABLE_BYTES / size) - 1,
-    )
+    one_each = list(found._batches(1, 0))
+    rows, columns = len(one_each), one_each[0].num_columns
+    if file.suffix == ".parquet":  # Its reader counts Arrow's bytes, and a little for nulls.
+        size = sum(row.nbytes + columns for row in one_each)
+    else:  # JSON is no shorter than CSV, but later draws may have more digits.
+        values = [[*row.to_pylist()[0].values()] for row in one_each]
+        size = len(json.dumps(values, default=str)) + 16 * rows
+    fitting = cells.MAX_ROWS / rows, cells.MAX_CELLS / rows / columns, cells.MAX_TABLE_BYTES / size
+    most = int(min(fitting)) - 1  # A header counts as a row.
     if draws > most:
         raise InputError(
-            f"--out {file.name}: {draws * len(one_each):,} rows of draws are more than lzjax can "
+            f"--out {file.name}: {draws * rows:,} rows of draws are more than lzjax can "
             "read back. " + (f"Add --draws {most}, or fewer" if most > 0 else "Fit fewer firms")
         )
 

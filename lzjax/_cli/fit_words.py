@@ -7,8 +7,8 @@ from typing import Any
 from lzjax._advice.policy import TITLES
 from lzjax._base.amounts import count
 from lzjax._cli.advice import columns, paragraph
-from lzjax._fit.accounts import firm_in_words
 from lzjax._fit.estimates import LEAST_CHECKED, Firm
+from lzjax._fit.firms import firm_in_words
 
 Row = Mapping[Any, Any]
 

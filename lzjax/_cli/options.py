@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import typer
@@ -69,6 +69,29 @@ def number(name: str, meaning: str) -> Any:
 Cap = Annotated[str | None, number("cap", "The most that the dividend rate may ever be.")]
 Power = Annotated[str | None, number("power", "Makes the bound K*surplus^power + S. In (0, 1].")]
 FixedCost = Annotated[str | None, number("fixed-cost", "What each injection costs besides, >= 0.")]
+
+
+def parse_parameters(
+    typed: Mapping[str, str | None], required: Collection[str]
+) -> tuple[dict[str, float], list[str]]:
+    """Read each parameter whose option was typed. Also lists those that are wrong or missing."""
+    from lzjax._base.parameters import DOMAINS
+
+    point, faults = {}, []
+    for name, text in typed.items():
+        allowed, option = DOMAINS[name].allowed, "--" + name.replace("_", "-")
+        if text is None:
+            if name in required:
+                faults.append(f"{option} is missing: it must be {allowed}")
+            continue
+        try:
+            point[name] = parse_number(text)
+        except ValueError as error:
+            faults.append(f"{option} {text}: {error}")
+            continue
+        if not DOMAINS[name].contains(point[name]):
+            faults.append(f"{option} {text}: it must be {allowed}")
+    return point, faults
 
 
 def split_names(text: str | None, labels: Collection[str]) -> list[str] | None:

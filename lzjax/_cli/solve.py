@@ -9,10 +9,9 @@ import typer
 
 from lzjax._advice.policy import failure
 from lzjax._base.errors import InputError
-from lzjax._base.numbers import parse_number
 from lzjax._cli import advice
 from lzjax._cli.cpu import leave_cuda_alone
-from lzjax._cli.options import Cap, Dtype, FixedCost, Power, number
+from lzjax._cli.options import Cap, Dtype, FixedCost, Power, number, parse_parameters
 from lzjax._cli.strict_json import strict
 
 _NEEDED_BY = {
@@ -78,22 +77,10 @@ def solve(
 
 
 def _read_point(**typed: str | None) -> dict[str, float]:
-    from lzjax._base.parameters import DOMAINS, PARAMETERS
+    from lzjax._base.parameters import PARAMETERS
 
-    point, faults = {}, []
-    for name, text in typed.items():
-        allowed, option = DOMAINS[name].allowed, "--" + name.replace("_", "-")
-        if text is None:
-            if name in PARAMETERS and (name != "sigma" or typed["sigma2"] is None):
-                faults.append(f"{option} is missing: it must be {allowed}")
-            continue
-        try:
-            point[name] = parse_number(text)
-        except ValueError as error:
-            faults.append(f"{option} {text}: {error}")
-            continue
-        if not DOMAINS[name].contains(point[name]):
-            faults.append(f"{option} {text}: it must be {allowed}")
+    required = [name for name in PARAMETERS if name != "sigma" or typed["sigma2"] is None]
+    point, faults = parse_parameters(typed, required)
     if typed["sigma"] is not None and typed["sigma2"] is not None:
         faults.append("--sigma and --sigma2 are both given: keep one")
     for name, (users, why) in _NEEDED_BY.items():

@@ -184,5 +184,6 @@ def _rising(values: Floats, sizes: Floats) -> float:
     if len(values) < LEAST_PERIODS or np.ptp(values) == 0 or np.ptp(sizes) == 0:
         return 1.0
     # t = r√((n − 2)/(1 − r²)). SciPy's own test takes most of the time of a large panel.
-    r, freedom = np.corrcoef(stats.rankdata([values, sizes], axis=1))[0, 1], len(values) - 2
+    ranks = stats.rankdata([values.round(9), sizes], axis=1)  # Equal results stay tied.
+    r, freedom = np.corrcoef(ranks)[0, 1], len(values) - 2
     return float(special.stdtr(freedom, -r * math.sqrt(freedom / max(1 - r * r, 1e-300))))

@@ -15,8 +15,10 @@ from numpy.typing import ArrayLike
 from lzjax._base.errors import InputError
 from lzjax._base.names import parameter_named
 from lzjax._base.problems import shown
-from lzjax._fit.accounts import Use, firm_in_words, read_accounts
+from lzjax._fit.accounts import read_accounts
 from lzjax._fit.estimates import Firm, fit_firms, uniform_points
+from lzjax._fit.firms import firm_in_words
+from lzjax._fit.headers import Use
 from lzjax._fit.periods import histories_of
 from lzjax._fit.times import Floats
 from lzjax._tables.cells import MAX_ROWS
@@ -155,8 +157,8 @@ def fit(
     accounts = read_accounts(history, use, dates, decimal, sheet, encoding)
     firms = fit_firms(histories_of(accounts))
     if not any(firm.estimated for firm in firms):
-        name = firm_in_words(firms[0].history.labels)
-        raise InputError(f"{accounts.source}{', ' * bool(name)}{name}: {firms[0].verdict}")
+        where = filter(None, [accounts.amounts[0].source, firm_in_words(firms[0].history.labels)])
+        raise InputError(f"{', '.join(where)}: {firms[0].verdict}")
     return Fit(
         mu=_by_firm(firms, "mu", [firm.estimates.mu for firm in firms]),
         sigma=_by_firm(firms, "sigma", [firm.estimates.sigma for firm in firms]),

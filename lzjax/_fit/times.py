@@ -5,20 +5,23 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.names import fold
 from lzjax._base.problems import shown
+from lzjax._tables.cells import Cells
 
 Floats = NDArray[np.float64]
 Period = tuple[float, float]
 """Its end and its length, in years. The length of a date or a mere number is NaN."""
 
 ORDERS = ("dmy", "mdy", "ymd")
+WEEK = 7 / 365
+SLACK = 0.12  # Of a step: months differ, and a year may close on its last working day.
 
 # English, German, French, Spanish, Italian and Dutch. A name may be cut to three letters or more.
 _MONTHS = (
@@ -48,28 +51,19 @@ _MONTH_AS_NUMBER = r"(?:0?[1-9]|1[0-2])[.,](?:19|20)\d\d?|0[1-9][.,]\d\d"
 _LATEST, _LONGEST_GAP = 3000, 500  # In years.
 
 
-class Times(NamedTuple):
-    """The times of a table's rows, in years."""
-
-    text: NDArray[np.object_]
-    """As the user wrote them."""
-    ends: Floats
-    """The year 2024 ends at 2025.0, and so does 31 December 2024."""
-    spans: Floats
-    """The length of a named period, and NaN for a date or a mere number."""
-    starts: Floats
-    """Where a column of starts or a name such as 9M declares one, and otherwise NaN."""
-    on_the_first: NDArray[np.bool_]
-    """A date such as 1 March may close February, or stand for all of March."""
-
-
 def read_times(
-    places: Sequence[object], header: str, ends: list[str], starts: list[str], order: str | None
-) -> Times:
+    table: Cells, header: str, ends: list[str], starts: list[str], order: str | None
+) -> pd.DataFrame:
     """Read the cells that end each row's period, and those that start it, which may be empty.
 
-    `places` are the rows' numbers, for messages. `order` is one of `ORDERS`, or None.
+    `order` is one of `ORDERS`, or None. The result has these columns, with times in years:
+        text: The end as the user wrote it.
+        end: The year 2024 ends at 2025.0, and so does 31 December 2024.
+        span: The length of a named period, and NaN for a date or a mere number.
+        start: Where a cell or a name such as 9M declares one, and otherwise NaN.
+        on_the_first: A date such as 1 March may close February, or stand for all of March.
     """
+    where = f"{table.source}, column {shown(header)}"
     folded = {cell: " ".join(fold(cell).split()) for cell in dict.fromkeys(ends + starts)}
     closes, opens = ([folded[cell] for cell in cells] for cells in (ends, starts))
     texts = list(dict.fromkeys([*closes, *filter(None, opens)]))
@@ -77,12 +71,11 @@ def read_times(
         found = _fiscal_years(texts) or _numbers(texts, header) or _named_periods(texts, header)
         days = _dates([text for text in texts if text not in found], order)
     except InputError as error:
-        raise InputError(f"column {shown(header)}: {error}") from None
+        raise InputError(f"{where}: {error}") from None
     if unread := {*texts} - {*found, *days}:
         i = next(i for i, text in enumerate(closes) if text in unread or opens[i] in unread - {""})
-        if closes[i] not in unread:
-            raise InputError(f"row {places[i]}, its start: {_cause(starts[i])}")
-        raise InputError(f"row {places[i]}, column {shown(header)}: {_cause(ends[i])}")
+        name, cell = (shown(header), ends[i]) if closes[i] in unread else ("of starts", starts[i])
+        raise InputError(f"{table.source}, row {table.rows[i]}, column {name}: {_cause(cell)}")
 
     # A start of 1 April follows an end of 31 March, but some tables repeat the end as the start.
     last, first = {*closes}, {*opens} - {""}
@@ -92,7 +85,7 @@ def read_times(
     opening = {text: days[text] - timedelta(inclusive) for text in first & days.keys()}
     if inclusive and opening and {days[text].day for text in days} == {1}:
         raise InputError(
-            f"column {shown(header)}: {shown(ends[0])} may stand for a day or for its whole month. "
+            f"{where}: {shown(ends[0])} may stand for a day or for its whole month. "
             "Write each period's last day"
         )
     years = _in_years({*closing.values(), *opening.values()})
@@ -103,9 +96,14 @@ def read_times(
     end, span = np.array([end_of[text] for text in closes]).T
     start = [start_of.get(a, to_date.get(b, math.nan)) for a, b in zip(opens, closes, strict=True)]
     firsts = np.isnan(span) & ({day.day for day in years} == {1})
-    return Times(
-        np.array([cell.strip() for cell in ends], object), end, span, np.array(start), firsts
+    return pd.DataFrame(
+        {"text": ends, "end": end, "span": span, "start": start, "on_the_first": firsts}
     )
+
+
+def year_start(ends: pd.Series, month: float = 0) -> pd.Series:
+    """When the year began that each time lies in or closes, if years begin in month 0 to 11."""
+    return (ends - month / 12 - 1e-6) // 1 + month / 12
 
 
 def is_time(cell: str) -> bool:
@@ -149,15 +147,13 @@ def _numbers(texts: Sequence[str], header: str) -> dict[str, Period]:
     if abs(ordered[0]) > _LATEST or np.diff(ordered).max(initial=0) > _LONGEST_GAP:
         return {}  # Dates such as 20240331, or a slip among calendar years.
     mid_years = all(value % 1 == 0.5 for value in ordered)
-    if not mid_years and all(re.fullmatch(r"\d{4}[.,](?:0?[1-9]|1[0-2])", t) for t in values):
-        raise InputError(
-            f"{shown(given[0])} may be a quarter, a month or a fraction of a year. "
-            "Write 2024Q1, 2024-01 or a date"
-        )
+    as_part = all(re.fullmatch(r"\d{4}[.,](?:0?[1-9]|1[0-2])", text) for text in values)
     # Stored as a number, 03.2020 loses its zeros.
-    if 2 * sum(bool(re.fullmatch(_MONTH_AS_NUMBER, text)) for text in values) > len(values):
+    as_month = 2 * sum(bool(re.fullmatch(_MONTH_AS_NUMBER, text)) for text in values) > len(values)
+    if as_month or (as_part and not mid_years):
         raise InputError(
-            f"{shown(given[0])} may be a month or a number of years. Write 2024-01 or a date"
+            f"{shown(given[0])} may be a month, a quarter or a number of years. "
+            "Write 2024Q1, 2024-01 or a date"
         )
     dated = ordered[0] >= 1000
     if re.search(rf"\b(quarter|qtr|month|week|day{'' if dated else '|date'})s?\b", fold(header)):

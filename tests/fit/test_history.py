@@ -62,7 +62,7 @@ def test_flows_as_statements_name_and_sign_them(fitted):
 def test_several_columns_add_to_one_flow(fitted, refusal):
     table = ACCOUNTS | {"dividends": ["", 1, 3, 0, 0]}
     assert pair(fitted(table | {"Share buybacks": ["", -1, 0, 0, 0]})) == EXPECTED
-    for header in ("Special dividend", "Rückkauf"):
+    for header in ("Special dividend", "Rückkauf", "Profit paid to members"):
         more = table | {header: ["", 1, 0, 0, 0]}
         assert f'"{header}": it is not used' in refusal(more)
         assert pair(fitted(more, use={"dividends": ["dividends", header]})) == EXPECTED
@@ -196,9 +196,12 @@ def test_a_note_does_not_explain_a_repeated_time(refusal):
         ({"surplus": [10, 9, 7, 11, 12]}, {}, "sigma would be 0"),
         ({"surplus": [1e200, 9, 7, 11, 12]}, {}, "too large"),
         ({"firm": "AAABB"}, {}, 'firm "A": no estimate: too few rows'),
+        ({"firm": "AAAAA", "Currency": ["DEM"] * 2 + ["EUR"] * 3}, {}, "in different units"),
+        ({"firm": ["A"] * 4 + ["Total"]}, {}, "looks like a total"),
         ({"firm": ["A", "", "A", "A", "A"]}, {}, "row 3: it is empty"),
         ({"draw": "AAAAA"}, {"use": {"firm": "draw"}}, "its name is taken"),
         ({"date": ACCOUNTS["year"]}, {}, "both give the time"),
+        ({"months": [12, 12, 12, 12, 9]}, {}, "both give the time"),
         ({"Surplus (opening)": [1] * 5}, {}, "both give the surplus"),
         ({"year": None}, {}, "--use time=HEADER"),
         ({"surplus": None}, {}, "no column surplus or result"),

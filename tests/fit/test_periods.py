@@ -43,7 +43,6 @@ def with_surplus(**columns):
     [
         {"period": QUARTERS, "Result (YTD)": TOTALS},
         {"date": ENDS, "result_ytd": TOTALS},
-        {"date": QUARTERS.shift(1).start_time.date, "result_ytd": TOTALS},
         {"period": named("3M", "6M", "9M", "12M"), "result": TOTALS},
         {"period": named("3M", "6M", "9M", "12M"), "result_ytd": TOTALS},
         {"period": named("Q1", "H1", "9M", "FY"), "result": TOTALS},
@@ -51,6 +50,7 @@ def with_surplus(**columns):
         {"start": np.where(FOURTH, YEAR_STARTS, STARTS), "end": ENDS, "result": YEAR_IN_FOURTH},
         {"start": np.where(FOURTH, YEAR_STARTS, ""), "end": ENDS, "result": YEAR_IN_FOURTH},
         {"start": YEAR_STARTS, "end": ENDS, "result": TOTALS},
+        {"From": YEAR_STARTS, "To": ENDS, "result": TOTALS},
         {"start": STARTS, "end": ENDS, "result_ytd": TOTALS},
         {"start": ["2021-12-31", *ENDS[:-1]], "end": ENDS, "result": RESULTS.ravel()},
         {"start": STARTS, "end": QUARTERS.shift(1).start_time.date, "result": RESULTS.ravel()},
@@ -80,6 +80,7 @@ def test_totals_of_a_fiscal_year(fitted, refusal):
     quarters = QUARTERS.shift(2)
     table = {"end": quarters.end_time.date, "result_ytd": TOTALS}
     assert "another month" in refusal(table)
+    assert "another month" in refusal(table | {"start": quarters.start_time.date})
     table["start"] = quarters.start_time.date[::4].repeat(4)
     assert pair(fitted(table)) == expected(RESULTS, 0.25)
 
@@ -99,6 +100,9 @@ def test_totals_of_a_fiscal_year(fitted, refusal):
         ({"start": ENDS, "end": STARTS, "result": TOTALS}, "does not start before"),
         ({"start": STARTS, "end": [d.replace(day=1) for d in ENDS], "result": TOTALS}, "last day"),
         (with_surplus(dividends=PAID.cumsum(axis=1)), '--use dividends_ytd="dividends"'),
+        (with_surplus(dividends=PAID * [1, 1, 3, 3]), "year to date"),
+        (with_surplus(dividends=PAID * [0, 0, 1, 1]), "year to date"),
+        ({"period": ["3M", "6M", "9M", "FY"] * 3, "end": ENDS, "result": TOTALS}, "both give"),
         (with_surplus(dividends=PAID * [1, 1, 1, 4]), "a whole year"),
         (with_surplus(dividends_ytd=np.roll(PAID.cumsum(axis=1), 2)), "less than one that it"),
     ],
@@ -140,6 +144,13 @@ def test_missing_years_of_results_are_left_out(fitted, ending):
     assert pair(fitted({"time": times, "result": [1, 5, -2, 4]})) == expected([1, 5, -2, 4], 1)
 
 
+@pytest.mark.parametrize("ending", ["", "-12-31"])
+def test_accounts_of_every_second_year(fitted, refusal, ending):
+    times, values = [f"{year}{ending}" for year in range(2018, 2026, 2)], [1, 5, -2, 4]
+    assert pair(fitted({"time": times, "result": values})) == expected(values, 1)
+    assert "rows may be missing" in refusal({"time": times, "surplus": values, "dividends": "1111"})
+
+
 def test_a_missing_quarter_is_left_out_if_the_rest_are_known(fitted, refusal):
     kept = np.arange(12) != 3
     rest = RESULTS.ravel()[kept]
@@ -157,7 +168,8 @@ def test_uneven_results_need_their_start(fitted, refusal):
 def test_years_before_quarters_are_no_gaps(fitted):
     dates = ["2020-12-31", "2021-12-31", "2022-12-31", "2023-03-31", "2023-06-30", "2023-09-30"]
     assert fitted({"date": dates, "result": [5, 4, 3, 1, 2, 1]}).mu == pytest.approx(16 / 3.75)
-    assert fitted({"date": dates[1:], "result": ["", 3, 1, 2, 1]}).mu == pytest.approx(7 / 1.75)
+    one_year = fitted({"date": dates[1:], "result": ["", 3, 1, 2, 1]}, use={"start": "previous"})
+    assert one_year.mu == pytest.approx(7 / 1.75)
 
 
 def test_a_year_end_that_moves(fitted):

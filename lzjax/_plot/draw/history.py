@@ -12,8 +12,8 @@ from scipy import stats
 
 from lzjax._base.errors import InputError
 from lzjax._base.terminal import escaped
-from lzjax._fit.accounts import firm_in_words
 from lzjax._fit.estimates import Check, Firm, residuals, sizes_of
+from lzjax._fit.firms import firm_in_words
 from lzjax._plot.view.style import DIVIDEND_LINE, FAINT, INK, LEVEL_LINES, journal_style
 
 MOST_FIRMS = 20
