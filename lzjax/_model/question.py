@@ -11,9 +11,9 @@ import numpy as np
 from lzjax._base.errors import InputError
 from lzjax._base.names import did_you_mean, parameter_named
 from lzjax._base.parameters import EXTRAS, INPUTS
-from lzjax._model.quantities.arithmetic import Less
+from lzjax._model.quantities.arithmetic import Less, Quotient
 from lzjax._model.quantities.catalogue import CATALOGUE, Quantity
-from lzjax._model.quantities.formula import ONE, Formula, Parameter, Rule, calls_in, nodes_in
+from lzjax._model.quantities.formula import ONE, ZERO, Formula, Parameter, Rule, calls_in, nodes_in
 from lzjax._model.quantities.lookup import named, quantity_named, twin_at_b
 
 UNKNOWNS = tuple(name for name in INPUTS if name != "sigma2")
@@ -37,9 +37,10 @@ class Question:
         """The quantity, and then its switches, unless it is monotone and so needs none.
 
         A switch changes sign where the quantity changes its formula, and may peak or jump: at each
-        comparison that it makes, and between regimes. Liquidation ends where β* passes 1.
+        comparison, pole and change of regime. Liquidation ends where β* passes 1.
         """
         pairs = [(less.left, less.right) for less in nodes_in([self.formula], Less)]
+        pairs += [(ZERO, quotient.right) for quotient in nodes_in([self.formula], Quotient)]
         for call in calls_in([self.formula]):
             if call.kernel == "dividend_root" and not call.differentiated:
                 beta_star = call.output(f"switch_{len(pairs)}", "switch")

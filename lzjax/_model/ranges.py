@@ -8,6 +8,7 @@ import numpy as np
 
 from lzjax._base.parameters import INPUTS
 from lzjax._base.units import MONEY
+from lzjax._model.quantities.formula import calls_in
 from lzjax._model.question import Question
 from lzjax._numerics.bracketing import SearchRange, farthest, nearest
 
@@ -21,13 +22,16 @@ def range_for(
     origin = 0 if allows(0.5) else 1
     bottomless = allows(-1) or not allows(origin)
     money, time = _natural_units(xp, given, xp.ones_like(low))
-    unit, least = money**dimension.money * time**dimension.time, nearest(low.dtype)
+    unit = money**dimension.money * time**dimension.time
     if name == "K" and "power" in given:
         unit = unit * money ** (1 - given["power"])
-    reach = _reach(xp, money, time, given, level if in_money else 0)
+    # A derivative is a difference of terms that grow faster still, and so keeps fewer digits.
+    slope = any(call.differentiated for call in calls_in([question.formula]))
+    reach = _reach(xp, money, time, given, level if in_money else 0, 1 / 4 if slope else 1 / 2)
+    least = 1 / reach if slope else nearest(low.dtype)
     foot = {"mu": -unit * reach, "sigma": unit * least, "q": unit / reach}.get(name, origin)
     top = np.inf if allows(np.inf) else unit * farthest(low.dtype) if allows(2) else 1
-    if name in ("mu", "sigma") or (name == "x" and in_money):
+    if name in ("mu", "sigma") or (name == "x" and in_money) or (slope and allows(2)):
         top = unit * reach
     below, above = ~allows(low) & (low < foot), ~allows(high) & (high > top)
     low, high = xp.where(below, foot, low), xp.where(above, top, high)
@@ -40,16 +44,18 @@ def scale_for(xp: ModuleType, question: Question, given: Mapping[str, Any], one:
     return money**question.quantity.unit.money * time**question.quantity.unit.time
 
 
-def _reach(xp: ModuleType, money: Any, time: Any, given: Mapping[str, Any], level: Any) -> Any:
-    """In units. A value's rounding error grows with |μ|/q, σ/√q and x, and must not cross a level.
+def _reach(
+    xp: ModuleType, money: Any, time: Any, given: Mapping[str, Any], level: Any, digits: float
+) -> Any:
+    """How many units out the search may go: past the largest amount by this share of the `digits`.
 
-    So these may pass the largest amount in the question by only half of the digits.
+    A value's rounding error grows with |μ|/q, σ/√q and x, and must not cross a level.
     """
     largest = money
     for amount in (level, given.get("mu", 0) * time, *(given.get(n, 0) for n in ("x", "b", "P"))):
         largest = xp.where(abs(amount) < np.inf, xp.maximum(largest, abs(amount)), largest)
     return xp.minimum(
-        largest / money * float(np.finfo(money.dtype).eps) ** -0.5, farthest(money.dtype)
+        largest / money * float(np.finfo(money.dtype).eps) ** -digits, farthest(money.dtype)
     )
 
 

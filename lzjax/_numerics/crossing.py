@@ -110,7 +110,8 @@ class _Scan(NamedTuple):
 
         x, y = with_new(self.x, self.trial), with_new(self.y, values)
         widths, closed = _log_width(xp, span, x[:-1], x[1:]), span.is_closed(xp, x[:-1], x[1:])
-        resolved = _is_resolved(xp, goal, x, y, widths, closed)
+        broken = closed | _differ(xp, y)
+        resolved = closed[1] | _is_resolved(xp, goal, x, y, widths, broken)
 
         longest = _longest_step(xp, span, x[3])
         step = xp.where(closed[1] | closed[2], _SHORT * longest, _GROWTH * widths[2])
@@ -121,12 +122,12 @@ class _Scan(NamedTuple):
         onward = xp.where(barrier > x[3], xp.minimum(onward, nearer), onward)
         trial, steps = xp.where(halving, middle, onward), self.steps + 1
         moved = self._replace(x=x, y=y, trial=trial, halving=halving, barrier=barrier, steps=steps)
-        return moved._counted(xp, goal, resolved & ~overshot & (steps > 1), closed[1])
+        return moved._counted(xp, goal, resolved & ~overshot & (steps > 1), broken[1])
 
-    def _counted(self, xp: ModuleType, goal: Goal, resolved: Any, closed: Any) -> "_Scan":
+    def _counted(self, xp: ModuleType, goal: Goal, resolved: Any, broken: Any) -> "_Scan":
         """Count any zero in a resolved step, and keep the step if that zero is the one sought."""
         left, right = (Point(self.x[i], self.y[i, 0]) for i in (1, 2))
-        is_zero, jumps = abs(right.y) <= goal.margin, closed & ~(abs(right.y - left.y) <= goal.jump)
+        is_zero, jumps = abs(right.y) <= goal.margin, broken & ~(abs(right.y - left.y) <= goal.jump)
         crosses = (xp.sign(left.y) * xp.sign(right.y) < 0) & ~jumps
         arrives = resolved & (is_zero | crosses) & ~self.on_zero
         at_foot = goal.range.bottomless & (right.x == goal.range.low)
@@ -161,9 +162,9 @@ def _differ(xp: ModuleType, y: Any) -> Any:
     return (labels[:-1] != labels[1:]).any(axis=1)
 
 
-def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, closed: Any) -> Any:
+def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, broken: Any) -> Any:
     """Whether the values at four knots tell how often each function is 0 on the middle step."""
-    broken, longest = closed | _differ(xp, y), _longest_step(xp, goal.range, x[1])
+    longest = _longest_step(xp, goal.range, x[1])
     length = widths[1] / (_SHORT * longest)  # In short steps.
 
     def changes(values: Any) -> Any:
@@ -195,13 +196,10 @@ def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, closed
     located &= (abs(ends).min(axis=0) > abs(left - right)[0]) | (length < _SHORT**2)
     # Just before a function stops existing, it may do anything. It is followed to the very edge,
     # unless that is plainly a pole, or lies so far out that the computation has simply failed.
-    least = xp.where(longest > _FAR, -1, xp.ones_like(longest)) / _STEEPENING
-    located |= xp.isnan(ends).any(axis=0) & (growth > least).any(axis=0)
-    return (
-        closed[1]
-        | xp.isnan(ends).all(axis=0)
-        | xp.where(broken[1], located & (length <= 1), smooth)
-    )
+    failed = xp.isnan(ends).any(axis=0) & (longest > _FAR)
+    least = xp.where(failed, -1, xp.ones_like(longest)) / _STEEPENING
+    located |= (xp.isnan(ends) | (growth > least)).all(axis=0)
+    return xp.isnan(ends).all(axis=0) | xp.where(broken[1], located & (length <= 1), smooth)
 
 
 def _noise(goal: Goal) -> Any:
