@@ -22,6 +22,8 @@ from lzjax._jax.precision import DType, is_traced
 from lzjax._model.codes import CODES, Status
 from lzjax._model.display import Displayed
 from lzjax._model.quantities.computing import outputs_without, results
+from lzjax._model.quantities.costs import is_costly
+from lzjax._model.quantities.formula import calls_in
 from lzjax._model.quantity import in_range, posed_for
 from lzjax._model.question import Question
 from lzjax._model.ranges import range_for, scale_for
@@ -34,9 +36,10 @@ if TYPE_CHECKING:
 _LOW, _HIGH = "within[0]", "within[1]"
 _END = Domain("a number or ±inf", lambda v: v == v)
 _BRANCH = Domain("a whole number >= 0", lambda v: (v >= 0) & (v < 2**24) & (v == v.round()))
-# A quantity that is this many roundings from the level meets it.
-_MARGIN = 64
-# One that changes by more than this share, between neighbouring floats, jumps.
+# As shares of the level. A quantity meets it within its own rounding, which is wider for one that
+# comes from an ODE or a Laplace inversion. `Goal` says what the other two are.
+_MARGIN = {"float64": (1.5e-14, 5e-11), "float32": (8e-6, 5e-5)}
+_NOISE = {"float64": 1e-10, "float32": 2e-4}
 _JUMP = {"float64": 1e-7, "float32": 1e-3}
 _HOST_POINTS = 1 << 17
 
@@ -190,12 +193,15 @@ def _excess(
 
 def _goal(xp: ModuleType, question: Question, given: Mapping, asked: _Asked) -> tuple[Goal, Any]:
     """The goal of the search, and the scale in which it measures the quantity."""
-    level, floats = asked.level, np.finfo(asked.level.dtype)
+    level, dtype = asked.level, asked.level.dtype.name
     typical = scale_for(xp, question, given, xp.ones_like(level))
     scale = xp.where(level == 0, typical, abs(level))
-    margin = _MARGIN * float(floats.eps) * abs(level) / scale + float(floats.tiny) ** 0.5
-    jump = _JUMP[level.dtype.name] * xp.maximum(typical / scale, 1)
-    return Goal(range_for(xp, question, given, level, asked.low, asked.high), margin, jump), scale
+    rough, tiny = any(map(is_costly, calls_in([question.formula]))), float(np.finfo(dtype).tiny)
+    margin, noise = (
+        share * abs(level) / scale + tiny**0.5 for share in (_MARGIN[dtype][rough], _NOISE[dtype])
+    )
+    span = range_for(xp, question, given, level, asked.low, asked.high)
+    return Goal(span, margin, noise, _JUMP[dtype] * xp.maximum(typical / scale, 1)), scale
 
 
 def _fields(xp: ModuleType, found: Crossings, valid: Any) -> dict[str, Any]:

@@ -29,12 +29,12 @@ def safe_threshold(*, max_ruin: Array, **firm: Array) -> Array:
     time = jnp.where(fixed["horizon"] < jnp.inf, fixed["horizon"], 0)
     reach = fixed["x"] + jnp.maximum(fixed["mu"], 0) * time + 4 * fixed["sigma"] * jnp.sqrt(time)
     span = SearchRange(zero, zero + jnp.inf, zero, jnp.where(reach > 0, reach, 1), zero > 0)
-    goal = Goal(span, zero + margin, zero)
+    goal = Goal(span, zero + margin, zero, zero)
     found = iterate(excess, goal, Bracket.whole(jnp, goal, -1))
     # The upper end meets the limit, also where the chance jumps. It is the least that does, unless
     # the chance failed just below it.
     least = ~jnp.isnan(found.high.y) & (~jnp.isnan(found.low.y) | (found.high.x == 0))
-    b = jnp.where(found.converged, found.trial, jnp.where(least, found.high.x, jnp.nan))
+    b = jnp.where(jnp.isnan(found.zero), jnp.where(least, found.high.x, jnp.nan), found.trial)
     b = jnp.where(DOMAINS["max_ruin"].contains(limit), b, jnp.nan)
     binds = (b > 0) & (b < jnp.inf)
     moving = implicit(_residual, jnp.where(binds, b, jnp.nan), (max_ruin, firm))

@@ -15,6 +15,7 @@ import numpy as np
 _FARTHEST = {"float64": 2.0**400, "float32": 2.0**50}
 _GALLOPS = 3  # They reach 2^14 units. After them the range's own ends are tried.
 _MAX_STEPS = 200
+_SHORT_SECANT = 1e-3  # As a share of x.
 
 
 def nearest(dtype: Any) -> float:
@@ -73,6 +74,8 @@ class Goal(NamedTuple):
     range: SearchRange
     margin: Any
     """A value this near to 0 is 0."""
+    noise: Any
+    """Two zeros are one if the function stays this near to 0 between them."""
     jump: Any
     """The function is discontinuous where it changes by more than this within rounding of x."""
 
@@ -95,8 +98,8 @@ class Bracket(NamedTuple):
     steps: Any
     straddled: Any
     """Whether values on both sides of the target were seen."""
-    converged: Any
-    """Whether the trial is the root."""
+    zero: Any
+    """The root, once the trial has converged on the target beside it. NaN until then."""
     done: Any
 
     @classmethod
@@ -106,7 +109,7 @@ class Bracket(NamedTuple):
         no, trial = xp.zeros(low.x.shape, bool), goal.range.between(xp, low.x, high.x)
         done = goal.range.is_closed(xp, low.x, high.x) | ~(low.x <= high.x)
         steps = no.astype(np.int32) + _GALLOPS + 1  # It has no need to gallop.
-        return cls(sign, target, low, high, trial, steps, no, no, done)
+        return cls(sign, target, low, high, trial, steps, no, low.x * np.nan, done)
 
     @classmethod
     def whole(cls, xp: ModuleType, goal: Goal, sign: int) -> "Bracket":
@@ -143,7 +146,12 @@ class Bracket(NamedTuple):
         done = converged | lost | span.is_closed(xp, low.x, high.x) | (steps >= _MAX_STEPS)
         straddled = self.straddled | ~(no_low | no_high)
         trial = xp.where(hit, new.x, trial)
-        return Bracket(self.sign, target, low, high, trial, steps, straddled, converged, done)
+        # One secant step leads from the target to 0, unless the function is all but flat.
+        near = pick(xp, abs(other.x - new.x) < abs(dropped.x - new.x), other, dropped)
+        shift = xp.where(hit, new.y, target) * (near.x - new.x) / (near.y - new.y)
+        shift = xp.where(abs(shift) < _SHORT_SECANT * abs(new.x - span.origin), shift, 0)
+        zero = xp.where(converged, xp.clip(trial - shift, span.low, span.high), np.nan)
+        return Bracket(self.sign, target, low, high, trial, steps, straddled, zero, done)
 
     def root(self, xp: ModuleType, goal: Goal) -> Any:
         """The root of a finished search, or NaN if the function only jumps or never gets there."""
@@ -154,12 +162,12 @@ class Bracket(NamedTuple):
         # If the stretch has no end either, any point will do.
         throughout = (self.target > 0) & (found >= span.high)
         found = xp.where(throughout, xp.clip(span.unit, span.low, span.high), found)
-        return xp.where(self.converged, self.trial, found)
+        return xp.where(xp.isnan(self.zero), found, self.zero)
 
     def beside_root(self, xp: ModuleType) -> Any:
         """A point within rounding of the root that lies off any stretch of zeros."""
         off = xp.where(abs(self.low.y) < abs(self.high.y), self.high.x, self.low.x)
-        return xp.where(self.converged, self.trial, off)
+        return xp.where(xp.isnan(self.zero), off, self.trial)
 
 
 def _interpolate(xp: ModuleType, target: Any, *points: Point) -> Any:

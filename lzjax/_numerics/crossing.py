@@ -134,7 +134,7 @@ class _Scan(NamedTuple):
         leaves = resolved & self.from_foot & (self.branch == 0)
         kept = leaves | (arrives & (self.zeros == self.branch))
         low, high = pick(xp, kept, (left, right), (self.low, self.high))
-        on_zero = (self.on_zero | arrives) & (abs(right.y) <= _noise(goal))
+        on_zero = (self.on_zero | arrives) & (abs(right.y) <= goal.noise)
         return self._replace(
             zeros=self.zeros + arrives.astype(np.int32),
             on_zero=xp.where(resolved, on_zero, self.on_zero),
@@ -184,7 +184,7 @@ def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, broken
     logs = changes(xp.log(y / left))
     straight = abs(logs[::2] - logs[1]).max(axis=0) < _STRAIGHT * abs(logs[1])
     monotone = straight | (bend < _STRAIGHT * abs(middle))
-    flat = (left == right) & xp.isinf(left) | (xp.maximum(abs(left), abs(right)) <= _noise(goal))
+    flat = (left == right) & xp.isinf(left) | (xp.maximum(abs(left), abs(right)) <= goal.noise)
     known = clear | monotone | flat
     smooth = known[0] & (known[1:].all(axis=0) | (length < _SHORT))
 
@@ -194,17 +194,15 @@ def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, broken
     located = same_side[0] & (growth > -1 / _STEEPENING).all(axis=0)
     # Several switches may have a steep piece between them.
     located &= (abs(ends).min(axis=0) > abs(left - right)[0]) | (length < _SHORT**2)
+    # Both sides of a pole lean away from the jump, however short the step.
+    lean = xp.stack([before[0], after[0]]) / (left - right)[0]
+    located &= ~((lean > 0).all(axis=0) & (lean > _SHORT**2).any(axis=0))
     # Just before a function stops existing, it may do anything. It is followed to the very edge,
     # unless that is plainly a pole, or lies so far out that the computation has simply failed.
     failed = xp.isnan(ends).any(axis=0) & (longest > _FAR)
     least = xp.where(failed, -1, xp.ones_like(longest)) / _STEEPENING
     located |= (xp.isnan(ends) | (growth > least)).all(axis=0)
     return xp.isnan(ends).all(axis=0) | xp.where(broken[1], located & (length <= 1), smooth)
-
-
-def _noise(goal: Goal) -> Any:
-    """Zeros that the function does not leave by more than this in between are one."""
-    return goal.margin * float(np.finfo(goal.margin.dtype).eps) ** -0.25
 
 
 def _size(span: SearchRange, x: Any) -> Any:

@@ -11,6 +11,7 @@ from tests.model.helpers import point_for
 
 FIRMS = 16
 NAMES = [name for name in CATALOGUE if name != "status"]
+MONOTONE = [name for name in NAMES if any(map(named(name, EXTRAS).trend_in, INPUTS))]
 slow = pytest.mark.slow
 
 
@@ -80,18 +81,14 @@ def assert_round_trips(name, extras=(), only=INPUTS):
             branch += 1
 
 
-def has_trends(name):
-    return any(map(named(name, EXTRAS).trend_in, INPUTS))
-
-
-@pytest.mark.parametrize("name", filter(has_trends, NAMES))
+@pytest.mark.parametrize("name", MONOTONE)
 def test_the_trends_hold(name, quick_build):
     assert_trends_hold(name, 4 if "solven" in name or "probability" in name else FIRMS)
 
 
 @slow
 @pytest.mark.xdist_group("round trips with extras")
-@pytest.mark.parametrize("name", filter(has_trends, NAMES))
+@pytest.mark.parametrize("name", MONOTONE)
 def test_the_trends_hold_with_every_extra(name, quick_build):
     assert_trends_hold(name, 2 if "solven" in name or "probability" in name else 8, EXTRAS)
 
