@@ -128,4 +128,4 @@ def _entry(name: str, problem: Problem) -> Quantity:
 
 def in_range(xp: ModuleType, given: Mapping[str, Any]) -> Any:
     checks = (ARGUMENT_DOMAINS[n].contains(a) for n, a in given.items() if n in ARGUMENT_DOMAINS)
-    return reduce(xp.logical_and, checks)
+    return reduce(xp.logical_and, checks, np.True_)

@@ -60,7 +60,7 @@ def _reach(
 
 
 def _natural_units(xp: ModuleType, given: Mapping[str, Any], one: Any) -> tuple[Any, Any]:
-    """Units of money and time: σ/√q and 1/q, or else the median of those that the rest suggest.
+    """Units of money and time: from σ, and q or the horizon, or else the median of the rest.
 
     The unknown is not among the parameters, and any of the others may be tiny, 0 or inf.
     """
@@ -79,7 +79,8 @@ def _natural_units(xp: ModuleType, given: Mapping[str, Any], one: Any) -> tuple[
         time = 1 / q
     else:
         times = [*((a / sigma) ** 2 for a in amounts), *((sigma / rate) ** 2 for rate in rates)]
-        time = median(horizon, 1 / K, *times, *(a / rate for a in amounts for rate in rates))
+        time = median(1 / K, *times, *(a / rate for a in amounts for rate in rates))
+        time = xp.where((horizon > 0) & (horizon < np.inf), horizon, time)
     if "sigma" in given:
         return sigma * xp.sqrt(time), time
     return median(*amounts, *(rate * time for rate in rates)), time

@@ -120,8 +120,8 @@ def _crossing(question: Question, **arguments: Any) -> tuple[Crossing, dict[str,
 def _concrete(question: Question, given: dict[str, Any], asked: _Asked) -> dict[str, Any]:
     """Search on the host, with the kernels' kept programs, so a new question compiles nothing."""
     shape = shape_of([*given.values(), *asked])
-    points = math.prod(shape)
-    known = given | outputs_without(question.unknown, question.formulas, given, points)
+    points, dtype = math.prod(shape), asked.level.dtype.name
+    known = given | outputs_without(question.unknown, question.formulas, given, dtype, points)
 
     def search(start: int) -> dict[str, Any]:
         part, wanted = jax.tree.map(
@@ -160,7 +160,9 @@ def _traced(question: Question, given: dict[str, Any], asked: _Asked) -> dict[st
 @partial(jax.jit, static_argnums=0)
 def _searched(question: Question, given: dict[str, Any], asked: _Asked) -> tuple[dict, Array]:
     """The fields of a `Crossing`, and the point at which to differentiate it, or NaN."""
-    known = given | outputs_without(question.unknown, question.formulas, given)
+    known = given | outputs_without(
+        question.unknown, question.formulas, given, asked.level.dtype.name
+    )
     goal, scale = _goal(jnp, question, given, asked)
     excess = partial(_excess, jnp, question, known=known, level=asked.level, scale=scale)
     found = crossings(excess, goal, asked.branch, question.trend, len(question.formulas) - 1)

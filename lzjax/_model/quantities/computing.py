@@ -33,14 +33,17 @@ def results(
 
 
 def outputs_without(
-    parameter: str, formulas: Mapping[str, Formula], given: Mapping[str, Any], among: int = 0
+    parameter: str,
+    formulas: Mapping[str, Formula],
+    given: Mapping[str, Any],
+    dtype: str,
+    among: int = 0,
 ) -> dict[str, Any]:
     """The outputs behind some formulas that stay the same while one parameter varies."""
     calls = _calls(tuple(formulas.values()), frozenset())
     fixed = {
         o.name: o for call, outputs in calls if parameter not in call.parameters for o in outputs
     }
-    dtype = next(iter(given.values())).dtype.name
     return results(dict(sorted(fixed.items())), given, dtype, among)
 
 
