@@ -74,10 +74,16 @@ class _Scan(NamedTuple):
     """Whether it has been 0 all the way up a bottomless range."""
     above: Any
     below: Any
+    """Whether it has been seen on each side of 0."""
+    last: Any
+    """Its value at the last knot where it existed."""
+    hidden: Any
+    """Whether it has changed sign over a stretch where it has no value, as if that had failed."""
     low: Point
     high: Point
     """These two bracket zero number `branch`, once it has been passed."""
     ends_stretch: Any
+    """Whether that zero is the end of the stretch from the foot."""
     at_top: Any
 
     @classmethod
@@ -87,9 +93,11 @@ class _Scan(NamedTuple):
         no, blank = xp.zeros(foot.shape, bool), Point(*[xp.full_like(foot, np.nan)] * 2)
         x, y = xp.stack([foot] * 4), xp.full((4, functions, *foot.shape), np.nan, foot.dtype)
         none, empty = no.astype(np.int32), ~(foot <= goal.range.high)
+        flags = "halving", "on_zero", "from_foot", "above", "below", "hidden", "ends_stretch"
         return cls(
-            x, y, foot, no, foot, none, branch, none, no, no, no, no, blank, blank, no, empty
-        )
+            x=x, y=y, trial=foot, barrier=foot, steps=none, branch=branch, zeros=none, last=blank.y,
+            low=blank, high=blank, at_top=empty, **dict.fromkeys(flags, no),
+        )  # fmt: skip
 
     @property
     def done(self) -> Any:
@@ -141,6 +149,8 @@ class _Scan(NamedTuple):
             from_foot=xp.where(resolved, (self.from_foot | at_foot) & is_zero, self.from_foot),
             above=self.above | (right.y > goal.margin),
             below=self.below | (right.y < -goal.margin),
+            last=xp.where(resolved & ~xp.isnan(right.y), right.y, self.last),
+            hidden=self.hidden | resolved & xp.isnan(left.y) & (self.last * right.y < 0),
             low=low,
             high=high,
             ends_stretch=self.ends_stretch | leaves,
@@ -187,22 +197,27 @@ def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, broken
     flat = (left == right) & xp.isinf(left) | (xp.maximum(abs(left), abs(right)) <= goal.noise)
     known = clear | monotone | flat
     smooth = known[0] & (known[1:].all(axis=0) | (length < _SHORT))
+    slopes = xp.stack([before[0], after[0]])
+    passed = _has_no_zero_at_switch(xp, y[1:3, 0], slopes, length, far=longest > _FAR)
+    return xp.isnan(y[1:3, 0]).all(axis=0) | xp.where(broken[1], passed, smooth)
 
-    # Across a switch each side must keep its sign, by how fast it grows towards it.
-    ends = xp.stack([left[0], right[0]])
-    growth = xp.where(xp.isinf(ends), 1, xp.stack([before[0], -after[0]]) / ends)
-    located = same_side[0] & (growth > -1 / _STEEPENING).all(axis=0)
+
+def _has_no_zero_at_switch(xp: ModuleType, ends: Any, slopes: Any, length: Any, far: Any) -> Any:
+    """Judge a step that has a switch, a pole or an edge in it, from each side's value and slope."""
+    left, right = ends
+    # Each side must keep its sign, by how fast it grows towards the switch.
+    growth = xp.where(xp.isinf(ends), 1, xp.stack([slopes[0], -slopes[1]]) / ends)
+    located = (xp.sign(left) == xp.sign(right)) & (growth > -1 / _STEEPENING).all(axis=0)
     # Several switches may have a steep piece between them.
-    located &= (abs(ends).min(axis=0) > abs(left - right)[0]) | (length < _SHORT**2)
+    located &= (abs(ends).min(axis=0) > abs(left - right)) | (length < _SHORT**2)
     # Both sides of a pole lean away from the jump, however short the step.
-    lean = xp.stack([before[0], after[0]]) / (left - right)[0]
+    lean = slopes / (left - right)
     located &= ~((lean > 0).all(axis=0) & (lean > _SHORT**2).any(axis=0))
     # Just before a function stops existing, it may do anything. It is followed to the very edge,
     # unless that is plainly a pole, or lies so far out that the computation has simply failed.
-    failed = xp.isnan(ends).any(axis=0) & (longest > _FAR)
-    least = xp.where(failed, -1, xp.ones_like(longest)) / _STEEPENING
+    least = xp.where(far & xp.isnan(ends).any(axis=0), -1, xp.ones_like(left)) / _STEEPENING
     located |= (xp.isnan(ends) | (growth > least)).all(axis=0)
-    return xp.isnan(ends).all(axis=0) | xp.where(broken[1], located & (length <= 1), smooth)
+    return located & (length <= 1)
 
 
 def _size(span: SearchRange, x: Any) -> Any:
@@ -321,6 +336,6 @@ def _of_scan(xp: ModuleType, goal: Goal, scan: _Scan, bracket: Bracket) -> Cross
     root = bracket.root(xp, goal)
     side = scan.above.astype(np.int8) - scan.below.astype(np.int8)
     side = xp.where(scan.at_top & (scan.zeros == 0), side, np.int8(0))
-    resolved = scan.at_top & ((scan.zeros > 0) | (side != 0))
+    resolved = scan.at_top & ~scan.hidden & ((scan.zeros > 0) | (side != 0))
     resolved &= (scan.branch >= scan.zeros) | ~xp.isnan(root)
     return Crossings(root, bracket.beside_root(xp), scan.zeros, side, resolved)

@@ -49,16 +49,15 @@ def values(
         beta += jnp.where(given["fixed_cost"] > 0, given["fixed_cost"] / policy.issue_size, 0)
     later = jnp.exp(-given["q"] * given["horizon"])
     J_d = totals.dividends - given["P"] * totals.ruin_discount
-    J_d = _estimate(jnp.where(later * alive.mean() > _NEGLIGIBLE, jnp.nan, J_d))
     J_c = totals.bailout_dividends - beta * totals.injections
-    J_c = _estimate(jnp.where(later > _NEGLIGIBLE, jnp.nan, J_c))
+    whole_J_c = _estimate(jnp.where(later > _NEGLIGIBLE, jnp.nan, J_c))
     return {
-        "J_d": J_d,
+        "J_d": _estimate(jnp.where(later * alive.mean() > _NEGLIGIBLE, jnp.nan, J_d)),
         "dividends": _estimate(totals.dividends),
         "ruin_discount": _estimate(totals.ruin_discount),
         "lifetime": _estimate(totals.steps_lived * dt),
         "survival": _estimate(alive),
-        "J_c": _unless(jnp.isinf(beta) | (policy.pinned & (beta > 1)), -jnp.inf, J_c),
+        "J_c": _unless(jnp.isinf(beta) | (policy.pinned & (beta > 1)), -jnp.inf, whole_J_c),
         "injections": _unless(policy.pinned, jnp.inf, _estimate(totals.injections)),
     }
 
