@@ -64,6 +64,18 @@ def slopes_along(kernel: Callable[..., dict[str, Array]], **arguments: Array) ->
     return {name: slope for name, slope in slopes.items() if is_float(values[name])}
 
 
+@jax.jit
+def times(slope: Array, step: Array) -> Array:
+    """slope·step, where an infinite slope and a step of 0 give 0.
+
+    It must stay linear in the step for reverse mode, so it cannot look at it. An infinite slope is
+    split into three finite factors, whose product with any other step overflows.
+    """
+    endless, most = jnp.isinf(slope), jnp.finfo(slope.dtype).max
+    factor = jnp.where(endless, most, jnp.ones_like(slope))
+    return step * jnp.where(endless, jnp.sign(slope) * most, slope) * factor * factor
+
+
 def is_float(array: Array) -> bool:
     return jnp.issubdtype(array.dtype, jnp.floating)
 

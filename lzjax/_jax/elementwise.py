@@ -16,7 +16,7 @@ from lzjax._base.cores import usable_cores
 from lzjax._jax.backends import default_device
 from lzjax._jax.blocks import in_blocks, points_in
 from lzjax._jax.builds import BLOCK, TILE, Build
-from lzjax._jax.derivatives import is_float, with_partials
+from lzjax._jax.derivatives import is_float, times, with_partials
 from lzjax._jax.operation import as_one_operation
 from lzjax._jax.precision import as_jax, is_traced
 from lzjax._jax.programs import kept_program
@@ -101,7 +101,7 @@ class Elementwise(Generic[Result]):
             if not is_float(leaf):
                 return np.zeros(leaf.shape, jax.dtypes.float0)
             steps = (jnp.broadcast_arrays(leaf, move)[1] for move in moves.values())
-            return sum(slope * step for slope, step in zip(slopes, steps, strict=True))
+            return sum(times(slope, step) for slope, step in zip(slopes, steps, strict=True))
 
         return result, jax.tree.map(change, result, *partials)
 
