@@ -181,7 +181,7 @@ def test_a_start_that_is_too_near_is_a_failure(monkeypatch):
     monkeypatch.setattr(concave_curve, "far_above", lambda firm, x: x + jnp.array([10, 2e3, 4e3]))
     given = Arguments.of(**{name: jnp.full(3, value) for name, value in TRAP.items()})
     level, status = jax.jit(concave_curve.level_at)(in_natural_units(given).firm, jnp.zeros(3))
-    actual = abs(level.shortfall[:2] / level.shortfall[2] - 1)
+    actual = abs(level.fit.shortfall[:2] / level.fit.shortfall[2] - 1)
     assert actual[0] > 1e-3
     assert (actual < level.error[:2]).all()
     assert status.tolist() == [lzjax.Status.NOT_CONVERGED, lzjax.Status.OK, lzjax.Status.OK]

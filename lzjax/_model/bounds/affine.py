@@ -37,6 +37,11 @@ class Fit(NamedTuple):
         """With a shortfall that is larger by `change`."""
         return Fit(self.shortfall + change, self.gain - change)
 
+    def value(self, firm: Firm) -> Array:
+        """A, from the nearer end of its range."""
+        shortfall, gain = self
+        return jnp.where(shortfall < gain, firm.mu - shortfall, gain - firm.rise)
+
 
 class Curve(NamedTuple):
     """What the quadrature tells of one surplus level, while dividends are paid there."""
@@ -85,12 +90,6 @@ def curve_at(firm: Firm, x: Array, bump: Callable[[Array, Array], Bump] = bump) 
 def fit_slope(firm: Firm, curve: Curve) -> Array:
     """A′ = −m′/(1 + K)."""
     return curve.decline * (firm.K * firm.retained)
-
-
-def fit_value(firm: Firm, curve: Curve) -> Array:
-    """A, from the nearer end of its range."""
-    shortfall, gain = curve.fit
-    return jnp.where(shortfall < gain, firm.mu - shortfall, gain - firm.rise)
 
 
 def decay_length(firm: Firm, curve: Curve) -> Array:

@@ -7,6 +7,11 @@ With the pull d = f − μ, the decay length y = −H/H′ and the shortfall u =
 No derivative of f is needed. Where f is constant, y is the positive root y* of the first right side
 and u = 1/y*. Any other start is forgotten like exp(−∫y), which is slow where f < μ. Since f does
 not fall, y ≥ y*, and that tells how far out to start.
+
+Where f is far below μ, u is nearly n, and the gain g = n − u would lose its digits. There the
+income I = A + y takes the place of u. It is a mean of f over the levels above:
+
+    I′ = y(I − f),        g = I − (y − p).
 """
 
 from typing import NamedTuple
@@ -15,6 +20,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lzjax._jax.fusion import stored
+from lzjax._model.bounds.affine import Fit
 from lzjax._model.codes import Status
 from lzjax._model.firm import Firm
 from lzjax._numerics import radau
@@ -43,8 +49,7 @@ class Level(NamedTuple):
 
     length: Array
     """y."""
-    shortfall: Array
-    """u."""
+    fit: Fit
     error: Array
     """An estimate of their relative error. It is −1 if f turned out not to be a concave bound."""
 
@@ -96,8 +101,17 @@ def slack_after(forgetting: Array) -> Array:
 
 def steady_level(firm: Firm, x: Array) -> Level:
     """As if f were constant from x on, which it is beyond the kink."""
-    length = steady_length(firm, firm.concave.at(x))
-    return Level(length, 1 / length, jnp.where(x >= firm.concave.kink, 0, jnp.ones_like(x)))
+    rate = firm.concave.at(x)
+    y = steady_length(firm, rate)
+    by_income = rate < 1 / y - y
+    fit = _fit_of(firm.rise, firm.fall, y, jnp.where(by_income, rate, 1 / y), by_income)
+    return Level(y, fit, jnp.where(x >= firm.concave.kink, 0, jnp.ones_like(x)))
+
+
+def _fit_of(rise: Array, fall: Array, y: Array, known: Array, is_income: Array) -> Fit:
+    """From I or from u, whichever is the smaller."""
+    gain = jnp.where(is_income, known - (y - rise), fall - known)
+    return Fit(jnp.where(is_income, fall - gain, known), gain)
 
 
 def lengths_along(step: Step, start: Array, pull: Array, s: Array) -> Array:
@@ -124,30 +138,39 @@ def rate_error(firm: Firm, step: Step, rate: Array, memory: Array) -> Array:
 
 
 def along(firm: Firm, level: Level, step: Step, beyond: Array, loose: Array) -> Attempt:
-    """Its state is a `Level` with y and u along the whole step."""
+    """Its state is a `Level` with y and the fit along the whole step."""
     rate = firm.concave.rate(step.x, beyond)
     y = lengths_along(step, level.length, rate - firm.mu[None], jnp.ones_like(firm.mu))
-    u = radau.linear(step, level.shortfall, y, jnp.ones_like(y))
+    income = level.fit.gain + (level.length - firm.rise)
+    by_income = income + level.length < level.fit.shortfall
+    start = jnp.where(by_income, income, level.fit.shortfall)
+    known = radau.linear(step, start, y, jnp.where(by_income[None], y * rate, 1))
+    fit = u, g = _fit_of(firm.rise[None], firm.fall[None], y, known, by_income[None])
 
     limit = LIMITS[y.dtype.name].step
-    # The thresholds feel u beside g + p, which may be far less. Rounding sets a floor to that.
-    room = firm.gap - u[-1] + u[-1] * (32 * float(jnp.finfo(y.dtype).eps) / limit)
+    room = g[-1] + firm.rise  # The thresholds feel an error beside this, and beside u.
     lengths = jnp.minimum(y[0], y[-1])
-    error = roughness(y) / lengths + rate_error(firm, step, rate, 1 / (y[-1] + 1 / y[-1]))
-    error = jnp.maximum(error, roughness(u) / jnp.minimum(u[-1], room))
+    memory = 1 / (y[-1] + 1 / y[-1])
+    # A stiff step damps its own error, except near 0, where its nodes come to a halt.
+    undamped = jnp.where(step.x[-1] < step.x[0] / 16, jnp.clip(step.length / memory / 4, 1, 32), 1)
+    error = undamped * roughness(y) / lengths + rate_error(firm, step, rate, memory)
+    error = jnp.maximum(error, roughness(known) / jnp.minimum(u[-1], room))
+    if firm.concave.hides_kinks:
+        felt = rate_error(firm, step, rate, 1 / y[-1]) * y[-1] / room
+        error = jnp.maximum(error, jnp.where(by_income, felt, 0))
     error = jnp.where((lengths > 0) & (u[-1] > 0) & (room > 0), error, jnp.inf)
     error = stored(error)
     total = level.error * jnp.exp(-radau.integral(step, 0 * error, y)[0][-1]) + error
     faulty = firm.concave.is_faulty(step.x, rate)
     return Attempt(
-        Level(y, u, lax.stop_gradient(jnp.where(faulty, -1, total))),
+        Level(y, fit, lax.stop_gradient(jnp.where(faulty, -1, total))),
         jnp.where(faulty, 0, error / (limit * loose)),
         faulty,
     )
 
 
 def at_end(levels: Level) -> Level:
-    return Level(levels.length[-1], levels.shortfall[-1], levels.error)
+    return Level(levels.length[-1], Fit(*(leaf[-1] for leaf in levels.fit)), levels.error)
 
 
 def level_at(firm: Firm, x: Array) -> tuple[Level, Array]:

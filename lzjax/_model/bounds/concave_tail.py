@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lzjax._model.bounds.affine import Fit
 from lzjax._model.bounds.concave_curve import (
     LIMITS,
     Level,
@@ -62,6 +63,7 @@ def tail(firm: Firm, b: Array, x: Array) -> tuple[Level, Way, Array]:
     legs = [leg_to(x, far_above(firm, x), kink), *legs_between(b, x, kink)]
     # Once Ψ has underflowed, nothing further down can change the sums: b gets a start of its own.
     legs.append(leg_to(b, far_above(firm, b), kink))
+    shortest = jnp.minimum(firm.rise, firm.fall)
     underflow = -jnp.log(jnp.finfo(x.dtype).tiny)
 
     def follow(way: Way, task: tuple[Leg, Array]) -> tuple[Way, tuple[Level, Array]]:
@@ -70,11 +72,11 @@ def tail(firm: Firm, b: Array, x: Array) -> tuple[Level, Way, Array]:
         def attempt(way: Way, step: Step) -> Attempt:
             loose = jnp.where(leg.fresh, slack(firm, leg.end, step.x[-1]), 1)
             found = along(firm, way.level, step, leg.beyond, loose)
-            (y, u, _), idle = found.state, leg.fresh[None]
+            (y, (u, _), _), idle = found.state, leg.fresh[None]
             fall, rough_fall = radau.integral(step, way.fall, jnp.where(idle, 0, 1 / y))
             gains = jnp.where(idle, 0, y * u * jnp.exp(-fall))
             earned, rough = radau.integral(step, way.earned, gains)
-            error = rough_fall / (1 + fall[-1]) + rough / (1 + abs(earned[-1]))
+            error = rough_fall / (1 + fall[-1]) + rough / (shortest + abs(earned[-1]))
             error = jnp.maximum(found.error, error / LIMITS[x.dtype.name].step)
             way = Way(at_end(found.state), fall[-1], earned[-1])
             last = found.last | (~leg.fresh & (way.fall > underflow))
@@ -91,6 +93,6 @@ def tail(firm: Firm, b: Array, x: Array) -> tuple[Level, Way, Array]:
 
     tasks = jax.tree.map(lambda *leaves: jnp.stack(leaves), *legs), jnp.arange(len(legs)) == 3
     ends: tuple[Level, Array]
-    way, ends = lax.scan(follow, Way(Level(zero, zero, zero), zero, zero), tasks)
+    way, ends = lax.scan(follow, Way(Level(zero, Fit(zero, zero), zero), zero, zero), tasks)
     levels, status = ends
-    return Level(*(leaf[0] for leaf in levels)), way, status.max(axis=0)
+    return jax.tree.map(lambda leaf: leaf[0], levels), way, status.max(axis=0)

@@ -46,9 +46,9 @@ def fit_at(firm: Firm, b: Array) -> tuple[Fit, Array]:
     if firm.bound is None:
         curve = affine.curve_at(firm, b)
         return curve.fit, affine.fit_slope(firm, curve)
-    (y, u, _), status = in_groups(level_at, b, firm._replace(checkpoints=None), b)
-    u *= jnp.where(status == jnp.int8(Status.OK), jnp.ones_like(u), jnp.nan)
-    return Fit(u, firm.fall - u), 1 - y * u
+    (y, (u, g), _), status = in_groups(level_at, b, firm._replace(checkpoints=None), b)
+    one = jnp.where(status == jnp.int8(Status.OK), jnp.ones_like(u), jnp.nan)
+    return Fit(one * u, one * g), one * (1 - y * u)
 
 
 def above(firm: Firm, b: Array, distance: Array) -> Above:
@@ -66,14 +66,14 @@ def _affine(firm: Firm, b: Array, distance: Array) -> Above:
     log_ratio = affine.log_slope_ratio(firm, low, high, distance)
     fall = jnp.log(low_length / high_length) - log_ratio
     return Above(
-        value=affine.fit_value(firm, low),
+        value=low.fit.value(firm),
         length=low_length,
         income=low.rate + firm.K * low.fit.shortfall,
-        base=affine.fit_value(firm, high) - jnp.expm1(log_ratio) * (high_length / (1 + firm.K)),
+        base=high.fit.value(firm) - jnp.expm1(log_ratio) * (high_length / (1 + firm.K)),
         decay=jnp.exp(log_ratio) * (high_length / low_length),
         fall=fall,
         lag=_affine_lag(firm, distance, low_length, fall),
-        top_value=affine.fit_value(firm, high),
+        top_value=high.fit.value(firm),
         top_length=high_length,
     )
 
@@ -96,20 +96,20 @@ def _affine_lag(firm: Firm, distance: Array, length: Array, fall: Array) -> Arra
 def _concave(firm: Firm, b: Array, distance: Array) -> Above:
     high, way, status = in_groups(tail, distance, firm._replace(checkpoints=None), b, b + distance)
     low = way.level
-    value, base = firm.mu - low.shortfall, firm.mu - high.shortfall + way.earned
-    # The way's own u at b shares the errors of u at x. Over a short way the lag is u·(x − b)²/2.
-    start = jnp.where(way.fall < 1, way.level.shortfall, low.shortfall)
-    lag = distance - way.earned - (start - high.shortfall)
+    value, top_value = low.fit.value(firm), high.fit.value(firm)
+    (u, g), (top_u, top_g) = low.fit, high.fit
+    lag = distance - way.earned - jnp.where(u < g, u - top_u, top_g - g)
+    # Over a short way the lag is u·(x − b)²/2.
     short = distance < float(jnp.finfo(b.dtype).eps) ** (1 / 3)
     return Above(
         value=value,
         length=low.length,
         income=value + low.length,
-        base=base,
+        base=top_value + way.earned,
         decay=jnp.exp(-way.fall),
         fall=way.fall,
-        lag=jnp.where(short, (2 * low.shortfall + high.shortfall) * distance**2 / 6, lag),
-        top_value=firm.mu - high.shortfall,
+        lag=jnp.where(short, (2 * u + top_u) * distance**2 / 6, lag),
+        top_value=top_value,
         top_length=high.length,
         status=status,
     )

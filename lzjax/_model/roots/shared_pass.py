@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from lzjax._jax.fusion import stored
 from lzjax._model.bounds import checkpoints
+from lzjax._model.bounds.affine import Fit
 from lzjax._model.bounds.concave_curve import Level, along, at_end, far_above, slack, steady_level
 from lzjax._model.codes import Status
 from lzjax._model.firm import Arguments, Firm, in_natural_units
@@ -23,8 +24,8 @@ from lzjax._numerics.radau import Step
 # The checkpoints serve every β, and every P in natural units, up to about this.
 _COVERED = 200
 
-IsBelow = Callable[[Array, Array], Array]
-"""Whether a surplus with this u lies below the root."""
+IsBelow = Callable[[Array, Fit], Array]
+"""Whether a surplus with this fit lies below the root."""
 
 
 class Start(NamedTuple):
@@ -73,11 +74,11 @@ def _checkpoints(firm: Firm) -> list[Array]:
         level, x = at_end(found.state), step.x[-1]
         # The short steps close to 0 would crowd out the rest, so each takes the place of the last.
         older = jnp.where((step.x[0] < firm.rise / 64)[None, None], kept[1:], kept[:-1])
-        kept = jnp.concatenate([jnp.stack([x, level.length, level.shortfall])[None], older])
+        kept = jnp.concatenate([jnp.stack([x, level.length, *level.fit])[None], older])
         unsound = (x <= window) & (level.status(jnp.array(True)) != ok)
         return Attempt((level, kept), found.error, found.last | unsound)
 
-    kept = jnp.stack([jnp.stack([top, level.length, level.shortfall])] * checkpoints.COUNT)
+    kept = jnp.stack([jnp.stack([top, level.length, *level.fit])] * checkpoints.COUNT)
     (level, kept), arrived = descend(
         attempt, (level, kept), top, 0 * top, first=aim, wanted=top > 0, with_slopes=False
     )
@@ -89,10 +90,10 @@ def start_above(firm: Firm, ceiling: Array, is_below: IsBelow, wanted: Array) ->
     """The lowest checkpoint that is not below the root, or else a fresh start."""
     if firm.checkpoints is None:
         return fresh_start(firm, ceiling, wanted)
-    x, y, u = (jnp.stack(firm.checkpoints[i::3]) for i in range(3))
+    x, y, u, g = (jnp.stack(firm.checkpoints[i::4]) for i in range(4))
     # Above the window they are rough, and serve only roots that are sure to lie within it.
     window = window_of(firm)
-    usable = ~is_below(x, u) & (x <= jnp.where(ceiling == window, jnp.inf, window)[None])
+    usable = ~is_below(x, Fit(u, g)) & (x <= jnp.where(ceiling == window, jnp.inf, window)[None])
     places = lax.broadcasted_iota(x.dtype, x.shape, 0)
     lowest = stored(jnp.where(usable, places, checkpoints.COUNT)).min(axis=0)
     covered = lowest < checkpoints.COUNT
@@ -100,7 +101,7 @@ def start_above(firm: Firm, ceiling: Array, is_below: IsBelow, wanted: Array) ->
     def pick(rows: Array, place: Array) -> Array:
         return jnp.where(places == place[None], rows, 0).sum(axis=0)
 
-    level = Level(pick(y, lowest), pick(u, lowest), jnp.zeros_like(lowest))
+    level = Level(pick(y, lowest), Fit(pick(u, lowest), pick(g, lowest)), jnp.zeros_like(lowest))
     saved = Start(pick(x, lowest), level, pick(x, lowest - 1))
     fresh = fresh_start(firm, ceiling, wanted & ~covered)
     return jax.tree.map(partial(jnp.where, covered), saved, fresh)
