@@ -13,6 +13,8 @@ from lzjax._model.codes import Regime
 
 # β counts as equal to β* within this share of β*. Stored results rely on these values.
 INDIFFERENCE = {"float64": 1e-12, "float32": 1e-5}
+# Two results that differ by this share differ by more than their errors.
+_CLEAR = {"float64": 1e-6, "float32": 1e-2}
 
 
 def indifference_band(xp: ModuleType, b_d: Any, beta_star: Any) -> tuple[Any, Any]:
@@ -29,3 +31,16 @@ def regime_of(xp: ModuleType, b_d: Any, beta_star: Any, beta: Any) -> Any:
     ruin = xp.where(b_d == 0, np.int8(Regime.LIQUIDATION), np.int8(Regime.PURE_DIVIDEND))
     otherwise = xp.where(beta <= high, np.int8(Regime.INDIFFERENT), ruin)
     return xp.where(beta < low, np.int8(Regime.BAILOUT), otherwise)
+
+
+def contradicts_itself(
+    xp: ModuleType, b_d: Any, b_c: Any, beta_star: Any, P_star: Any, beta: Any, P: Any
+) -> Any:
+    """Whether β < β*, b_c < b_d and P* < P, which are one condition, clearly disagree.
+
+    The last of them also says that V_c > V_d, at every surplus.
+    """
+    wider = 1 + _CLEAR[beta_star.dtype.type.__name__]
+    bails_out = (b_c * wider < b_d) | (P_star * wider < P)
+    accepts_ruin = (b_d * wider < b_c) | (P * wider < P_star)
+    return (bails_out & (beta_star * wider < beta)) | (accepts_ruin & (beta * wider < beta_star))

@@ -20,7 +20,7 @@ from lzjax._model.quantities.formula import (
     Rule,
 )
 from lzjax._model.quantities.variant import Variant
-from lzjax._model.regimes import indifference_band, regime_of
+from lzjax._model.regimes import contradicts_itself, indifference_band, regime_of
 
 BETA = Parameter("beta")
 
@@ -55,6 +55,10 @@ class Optimum:
         self.dividend_status = dividend.output(f"{prefix}dividend_status", "status")
         self.bailout_status = bailout.output(f"{prefix}bailout_status", "status")
         self.status = Code(_first_failure, (self.dividend_status, self.bailout_status))
+        if variant.concave or variant.has_lumps:
+            # The plain roots are checked to rounding. These rest on estimates of their errors.
+            answers = self.b_d, self.b_c, self.beta_star, self.P_star, BETA, Parameter("P")
+            self.status = Code(_unless_at_odds, (self.status, Rule(contradicts_itself, answers)))
         self.solved = Rule(_is_ok, (self.status,))
         self.regime = Code(_regime, (self.solved, self.b_d, self.beta_star, BETA))
 
@@ -86,6 +90,10 @@ def _is_ok(xp: ModuleType, status: Any) -> Any:
 
 def _first_failure(xp: ModuleType, first: Any, second: Any) -> Any:
     return xp.where(_is_ok(xp, first), second, first)
+
+
+def _unless_at_odds(xp: ModuleType, status: Any, at_odds: Any) -> Any:
+    return xp.where(_is_ok(xp, status) & at_odds, np.int8(Status.NOT_CONVERGED), status)
 
 
 def _regime(xp: ModuleType, solved: Any, b_d: Any, beta_star: Any, beta: Any) -> Any:
