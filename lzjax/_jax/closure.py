@@ -12,6 +12,7 @@ from jax import Array
 
 from lzjax._jax.arguments import is_traced
 from lzjax._jax.hoisting import Body, hoisted, parts_of
+from lzjax._jax.kinks import Origin, origins
 from lzjax._jax.settings import own_settings, unguarded
 
 
@@ -29,6 +30,8 @@ class Closure:
     """None if a pickle could not bring the function back."""
     source: Callable[[Any], Any] | None = field(default=None, compare=False, repr=False)
     """For pickles. None if it closes over tracers."""
+    kinks: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    """If its formula may have a kink: x, and the parameters that would move one."""
 
     def __call__(self, *arrays: Array) -> Array:
         """The numbers and then x, which may have more dimensions in front than they do."""
@@ -55,9 +58,11 @@ def closure_of(name: str, function: Any, dtype: str) -> tuple[Closure, dict[str,
         body, numbers = hoisted(_traced(name, function, dtype))
     given = {f"{name}_{i}": number for i, number in enumerate(numbers)}
     with own_settings(dtype == "float64"):
-        digest = _digest(name, body, len(numbers), dtype)
+        traced = _with_slope(name, body, len(numbers), dtype)
+        kinks = _kinks(traced.jaxpr.jaxpr, given)
+        digest = _digest(traced, body, kinks)
     source = None if is_traced(numbers) else function
-    return Closure(digest, name, tuple(given), dtype, body, source), given
+    return Closure(digest, name, tuple(given), dtype, body, source, kinks), given
 
 
 def _traced(name: str, function: Callable[[Any], Any], dtype: str) -> Any:
@@ -78,8 +83,8 @@ def _traced(name: str, function: Callable[[Any], Any], dtype: str) -> Any:
         ) from error
 
 
-def _digest(name: str, body: Body, count: int, dtype: str) -> str:
-    """Of all that a program takes from the function: its value, its slopes and its constants."""
+def _with_slope(name: str, body: Body, count: int, dtype: str) -> Any:
+    """Traced for x and the numbers, and then for a direction of each."""
     if body.jaxpr.effects or any("callback" in p for p in parts_of(body.jaxpr) if type(p) is str):
         raise TypeError(f"{name} must be pure JAX, with no callback and no printing")
 
@@ -87,8 +92,21 @@ def _digest(name: str, body: Body, count: int, dtype: str) -> str:
         return jax.jvp(body.__call__, point, direction)
 
     scalars = [jax.ShapeDtypeStruct((), dtype)] * (1 + count)
-    traced = jax.jit(with_slope, keep_unused=True).trace(scalars, scalars)
-    digest = hashlib.sha256(traced.lower().as_text().encode())
+    return jax.jit(with_slope, keep_unused=True).trace(scalars, scalars)
+
+
+def _kinks(with_slope: Any, numbers: dict[str, Any]) -> frozenset[str]:
+    point = [Origin(frozenset("x"), sign=1)]
+    for name, number in numbers.items():
+        is_zero = not is_traced(number) and number == 0
+        point.append(Origin(frozenset([name]), sign=0 if is_zero else None))
+    value, slope = origins(with_slope, point + [Origin()] * len(point))
+    return value.switches | slope.switches
+
+
+def _digest(traced: Any, body: Body, kinks: frozenset[str]) -> str:
+    """Of all that a program takes from the function: its value, slopes, kinks and constants."""
+    digest = hashlib.sha256(f"{traced.lower().as_text()}{sorted(kinks)}".encode())
     for part in (*body.kept, *parts_of(traced.jaxpr)):  # The text may leave large arrays out.
         digest.update(np.asarray(part).tobytes())
     return digest.hexdigest()

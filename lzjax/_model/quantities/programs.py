@@ -12,10 +12,17 @@ from jax.tree_util import Partial
 from lzjax._base.parameters import EXTRAS, SHAPE
 from lzjax._jax.derivatives import slopes_along
 from lzjax._jax.elementwise import Elementwise
+from lzjax._jax.kinks import only_once
 from lzjax._model.quantities import kernels
 from lzjax._model.quantities.variant import Variant
 
 Program = Elementwise[dict[str, Array]]
+
+_AT_A_KINK = (
+    "A second derivative in sigma, q, horizon or a number that places a kink of bound would miss "
+    "that the kink moves. Its formula has a min, max, abs, table or comparison. Use cap=, whose "
+    "kink is known, or a smooth formula, as with jnp.logaddexp or jnp.tanh."
+)
 
 
 def program(kernel: str, differentiated: bool, costly: bool, bound: Any = None) -> Program:
@@ -24,7 +31,7 @@ def program(kernel: str, differentiated: bool, costly: bool, bound: Any = None) 
 
 def _made(kernel: str, differentiated: bool, costly: bool, bound: Any) -> Program:
     def fields(**arguments: Array) -> dict[str, Array]:
-        result = getattr(kernels, kernel)(**_with_bound(bound, arguments))
+        result = getattr(kernels, kernel)(**_with_bound(bound, _guarded(bound, arguments)))
         return result if isinstance(result, dict) else {"value": result}
 
     name = "slopes_of_" * differentiated + kernel + (f"-{bound.digest}" if bound else "")
@@ -50,6 +57,18 @@ def _paired(given: Mapping[str, Any]) -> dict[str, Any]:
     if given.keys().isdisjoint(SHAPE):
         return dict(given)
     return {name: given["mu"].dtype.type(EXTRAS[name]) for name in SHAPE} | dict(given)
+
+
+def _guarded(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Derivatives pass through the ODE's steps, which stay where they are in natural units.
+
+    The first is right, since f is continuous. The second would need the jump of the first at a kink
+    that moves among those steps, as it does with the unit of money too.
+    """
+    if not (bound and bound.kinks):
+        return arguments
+    moving = sorted(arguments.keys() & {"sigma", "q", "horizon", *bound.kinks} - {"x"})
+    return arguments | only_once(_AT_A_KINK, {name: arguments[name] for name in moving})
 
 
 def _with_bound(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
