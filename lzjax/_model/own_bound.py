@@ -13,6 +13,8 @@ from lzjax._jax.precision import is_traced
 from lzjax._model.quantities.programs import program
 
 _PER_OCTAVE, _OCTAVES_BELOW = 16, 24
+NEAR = 2.0**2
+"""The reach, in units of the problem's scale, that is always searched."""
 
 
 def refuse_faults(bound: Closure, given: Mapping[str, Any], reach: float) -> None:
@@ -50,6 +52,10 @@ def _largest(amounts: Any) -> float:
 
 def _first_fault(x: np.ndarray, f: np.ndarray, scale: float, dtype: str) -> str | None:
     noise = np.finfo(dtype).eps ** 0.6 * np.maximum(abs(f), _largest(abs(f[x <= scale])))
+    # The kernels carry a level bound on where its formula overflows, unless the surplus goes there.
+    end = int(np.argmax(~np.isfinite(f)))
+    if x[end] > NEAR * scale and np.ptp(f[end - 2 * _PER_OCTAVE : end]) <= noise[end - 1]:
+        x, f, noise = x[:end], f[:end], noise[:end]
     chord = f[:-2] + (f[2:] - f[:-2]) * ((x[1:-1] - x[:-2]) / (x[2:] - x[:-2]))
     faults = {
         "is not finite at": ~np.isfinite(f),

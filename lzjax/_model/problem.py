@@ -22,13 +22,13 @@ from lzjax._jax.closure import Closure, closure_of
 from lzjax._jax.elementwise import array_module
 from lzjax._jax.precision import DType, Result, compute_labelled, dtype_name, is_traced
 from lzjax._model.codes import Status
-from lzjax._model.own_bound import refuse_faults
+from lzjax._model.own_bound import NEAR, refuse_faults
 from lzjax._model.quantities.lookup import extras_in
 from lzjax._model.quantities.variant import Variant
 
-# How far a user's bound is searched for faults, in units of the problem's scale: always, after a
-# NaN that may have another cause, and after a kernel has failed on what it met.
-_NEAR, _FAR, _ANYWHERE = 2.0**2, 2.0**10, 2.0**64
+# How far a user's bound is searched for faults, in units of the problem's scale: after a NaN
+# that may have another cause, and after a kernel has failed on what it met.
+_FAR, _ANYWHERE = 2.0**10, 2.0**64
 
 
 class Problem(NamedTuple):
@@ -52,7 +52,7 @@ class Problem(NamedTuple):
                 given["mu"] = array_module(given["mu"]).broadcast_to(given["mu"], shape)
             if not isinstance(bound, Closure):
                 return function(**given)
-            refuse_faults(bound, given, _NEAR)
+            refuse_faults(bound, given, NEAR)
             result = function(**given)
             if not is_traced(result) and (reach := _suspicion(result)):
                 refuse_faults(bound, given, reach)

@@ -133,14 +133,19 @@ def _in_chords(way: _Way, firm: Firm) -> _Way:
 
 
 def _ever_if_concave(way: _Way, firm: Firm, wanted: Array) -> Array:
-    """Ruin is certain unless f stays below μ. Then it is Φ at an s that is as good as 0."""
-    margin = lax.stop_gradient(firm.mu - firm.concave.highest(way.b))
+    """Ruin is certain unless f stays below μ. Then it is Φ at an s that is as good as 0.
+
+    It is NaN if a user's function does not show which holds.
+    """
+    least, most = firm.concave.supremum()
+    margin = lax.stop_gradient(firm.mu - most)
     escapes = margin > 0
     margin = jnp.where(escapes, margin, 1)
     way = way._replace(ode=_Ode(firm, 1 / margin, wanted & escapes))
     s = as_complex(margin * margin * float(jnp.finfo(margin.dtype).eps))
     exponent, factor = _transform(*jax.tree.map(lambda leaf: leaf.reshape(1, -1), (way, s)))
-    return jnp.where(escapes, (exponential(exponent) * factor).real.reshape(s.shape), 1)
+    chance = (exponential(exponent) * factor).real.reshape(s.shape)
+    return jnp.where(escapes, chance, jnp.where(least >= firm.mu, jnp.ones_like(chance), jnp.nan))
 
 
 def _ever(firm: Firm, x: Array, b: Array) -> Array:

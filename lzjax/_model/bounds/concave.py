@@ -11,6 +11,7 @@ from lzjax._numerics.exponential import exp, log
 
 # Of a user's function, in roundings of its value or of one natural unit.
 _NOISE = 256
+_BISECTIONS = 10
 
 
 class Concave(NamedTuple):
@@ -34,16 +35,22 @@ class Concave(NamedTuple):
     def hides_kinks(self) -> bool:
         return self.rising.func is _rescaled
 
-    def highest(self, like: Array) -> Array:
-        """The supremum of f. That of a user's function is its value very far out."""
-        far = self.at(jnp.full_like(like, float(jnp.finfo(like.dtype).max) ** 0.25))
-        return far if self.hides_kinks else jnp.where(self.rising.args[0] > 0, self.cap, far)
+    def supremum(self) -> tuple[Array, Array]:
+        """What that of f is at least, and at most.
+
+        A user's function shows it only by levelling off before its formula breaks down.
+        """
+        if self.hides_kinks:
+            _, rate, is_level = _as_far_as_sound(self.rising, self.cap)
+            return rate, jnp.where(is_level, rate, jnp.inf)
+        K, S, _ = self.rising.args
+        return (jnp.where(K > 0, self.cap, S),) * 2
 
     def is_faulty(self, x: Array, rate: Array) -> Array:
         """Whether rates at falling levels show an f that is negative, falling or not concave."""
         if not self.hides_kinks:
             return jnp.zeros(x.shape[1:], bool)
-        noise = _NOISE * jnp.finfo(x.dtype).eps * (1 + rate[:1])
+        noise = _noise(rate[:1])
         rises, gaps = rate[:-1] - rate[1:], x[:-1] - x[1:]
         bent = rises[:-1] * gaps[1:] - rises[1:] * gaps[:-1] > noise * (gaps[:-1] + gaps[1:])
         sound = (rate >= -noise) & (rate < jnp.inf)
@@ -71,9 +78,39 @@ def _power_law(K: Array, S: Array, power: Array, x: Array) -> Array:
 
 
 def users_own(function: Partial, money: Array, per_income: Array) -> Concave:
-    """`function` is in the user's units."""
-    endless = jnp.full_like(money, jnp.inf)
-    return Concave(Partial(_rescaled, function, money, per_income), endless, endless)
+    """`function` is in the user's units.
+
+    A formula such as eˣ/(1 + eˣ) overflows long after it has levelled off. A concave f stays level
+    from there on, so that place serves as a kink.
+    """
+    rising = Partial(_rescaled, function, money, per_income)
+    x, _, is_level = _as_far_as_sound(rising, money)
+    overflows = is_level & ~jnp.isfinite(rising(2 * x))
+    cap, kink = (jnp.where(overflows, value, jnp.inf) for value in (rising(x / 4), x / 4))
+    return Concave(rising, cap, kink)
+
+
+def _as_far_as_sound(rising: Partial, like: Array) -> tuple[Array, Array, Array]:
+    """About the furthest x at which f is finite and has not fallen, f(x), and if it is level there.
+
+    It bisects the octaves from 1 to the fourth root of the largest number. Nothing has a slope.
+    """
+    rising, one = lax.stop_gradient(rising), jnp.ones_like(like)
+
+    def further(now: tuple[Array, Array], factor: Array) -> tuple[tuple[Array, Array], None]:
+        x, rate = now
+        there = rising(x * factor)
+        sound = (there >= rate - _noise(rate)) & (there < jnp.inf)
+        return (jnp.where(sound, x * factor, x), jnp.where(sound, there, rate)), None
+
+    octaves = jnp.finfo(like.dtype).maxexp / 4
+    factors = jnp.array([2 ** (octaves / 2**j) for j in range(1, _BISECTIONS + 1)], like.dtype)
+    (x, rate), _ = lax.scan(further, (one, rising(one)), factors)
+    return x, rate, abs(rate - rising(x / 4)) <= _noise(rate)
+
+
+def _noise(rate: Array) -> Array:
+    return _NOISE * jnp.finfo(rate.dtype).eps * (1 + rate)
 
 
 def _rescaled(function: Partial, money: Array, per_income: Array, x: Array) -> Array:

@@ -115,9 +115,13 @@ def _price(amount: Array, given: Arguments) -> Array:
 
 
 def _asymptote(firm: Firm) -> tuple[Array, Array]:
-    """The slope k of the bound far out, and the greatest f(x) − kx that is not just rounding."""
+    """The slope k of the bound far out, and the greatest f(x) − kx that is not just rounding.
+
+    The slope is NaN if f is no concave bound out there.
+    """
     if firm.bound is None:
         return firm.K, firm.S
-    x = jnp.stack([jnp.full_like(firm.mu, 16.0**j) for j in range(14)])
+    x = jnp.stack([jnp.full_like(firm.mu, 16.0**j) for j in range(13, -1, -1)])
     rate, slope = jax.jvp(firm.bound.at, (x,), (jnp.ones_like(x),))
-    return slope[-1], (rate * (1 - 8 * jnp.finfo(x.dtype).eps) - slope[-1:] * x).max(axis=0)
+    k = jnp.where(firm.bound.is_faulty(x, rate), jnp.nan, slope[0])
+    return k, (rate * (1 - 8 * jnp.finfo(x.dtype).eps) - k[None] * x).max(axis=0)

@@ -41,7 +41,7 @@ def fall(firm: Firm, b: Array, x: Array | None, also: Sequence[Array], *, with_m
     kink = firm.concave.kink
     levels = [b, *also] if x is None else [b, *also, x]
     legs = [leg_to(level, far_above(firm, level, 0.0), kink) for level in levels]
-    settles = _exceeds_drift(firm, legs[0].start)
+    settles = _exceeds_drift(firm, firm.concave.at(legs[0].start))
     wanted = [settles] * (1 + len(also))
     if x is not None:
         legs += legs_between(b, x, kink)
@@ -106,14 +106,14 @@ def _choose(condition: Array, then: Excursion, otherwise: Excursion) -> Excursio
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), then, otherwise)
 
 
-def _exceeds_drift(firm: Firm, x: Array) -> Array:
+def _exceeds_drift(firm: Firm, rate: Array) -> Array:
     """By more than the rounding of the change of units."""
-    return firm.concave.at(x) - firm.mu > 4 * jnp.finfo(x.dtype).eps * abs(firm.mu)
+    return rate - firm.mu > 4 * jnp.finfo(rate.dtype).eps * abs(firm.mu)
 
 
 def _why_endless(firm: Firm, far: Array) -> Array:
-    """A power passes any drift in the end, though maybe further out than the search goes."""
-    passes = (firm.K > 0) & (firm.concave.cap > firm.mu) & (not firm.concave.hides_kinks)
+    """A bound that keeps rising may pass the drift further out than the search goes."""
+    passes = _exceeds_drift(firm, firm.concave.supremum()[1])
     status = jnp.where(passes, jnp.int8(Status.OUT_OF_RANGE), jnp.int8(Status.NO_STATIONARY_LAW))
     places = far[None] * jnp.array([1, 0.5, 0], far.dtype).reshape(3, *(1,) * far.ndim)
     faulty = firm.concave.is_faulty(places, firm.concave.at(places))

@@ -60,4 +60,4 @@ def rate_paid(policy: Policy, start: Array, end: Array) -> Array:
 
 def _mean_decay(u: Array) -> Array:
     """The mean of exp(−t) over [0, u]."""
-    return jnp.where(u > 0, -jnp.expm1(-u) / u, 1)
+    return jnp.where(u <= 0, 1, -jnp.expm1(-u) / u)
