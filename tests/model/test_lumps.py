@@ -141,6 +141,8 @@ THRESHOLDS = {
     "just above b": {"b": 0.02},
     "far above b": {"b": 0.1, "fixed_cost": 3.0},
     "b = 0": {"b": 0.0},
+    "tiny, at b = 0 under a large S": {"b": 0.0, "S": 2e4, "beta": 100.0, "fixed_cost": 1e-12},
+    "tinier still": {"b": 0.0, "S": 2e4, "beta": 100.0, "fixed_cost": 1e-38},
     "large K": {"b": 0.01, "K": 1e5},
     "at par": {"b": 2.0, "beta": 1.0},
     "near an unbounded rate's b": {"b": 0.3, "K": inf, "fixed_cost": 1e7},
@@ -157,6 +159,16 @@ def test_the_best_lump_of_a_threshold(name):
     assert error(got.issue_size, y, 0) < 1e-11
     assert error(got.J_c, exact.J_c(1.0, b, y), abs(exact.at_zero(b, y)) + exact.L) < 1e-12
     assert error(got.injections, exact.injections(1.0, b, y), exact.L) < 1e-12
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_build")
+@pytest.mark.parametrize("domain", ["usual", "wide"])
+def test_the_best_lump_of_a_threshold_in_float32(domain):
+    columns = {n: np.float32(a).astype(float) for n, a in with_costs(domain, 2000, 1).items()}
+    b = np.where(np.arange(2000) % 5, columns.pop("x"), 0)
+    best = functools.partial(lzjax.quantity, "issue_size_at_b", b=b, **columns)
+    np.testing.assert_allclose(best(dtype="float32"), best(), rtol=1e-3, equal_nan=False)
 
 
 def test_tiny_lumps_grow_like_the_root_of_the_cost():
@@ -212,6 +224,20 @@ def test_gradients_without_a_cost():
     assert slope("issue_size", "fixed_cost", mixed)[0] == inf
     assert slope("issue_size", "mu", mixed)[0] == 0
     assert slope("beta_star", "fixed_cost", mixed | {"mu": -1.0, "K": inf})[0] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("jacobian", [jax.jacfwd, jax.jacrev])
+def test_the_infinite_slope_in_the_cost_spoils_no_other(jacobian):
+    def results(mu, fixed_cost):
+        solution = lzjax.solve(**PLAIN | {"mu": mu}, fixed_cost=fixed_cost)
+        return solution.value(1.0), solution.b_c, solution.beta_star
+
+    (V, _), b_c, beta_star = jacobian(results, (0, 1))(0.5, 0.0)
+    exact = lambda e: e.V(1.0), lambda e: e.b_c, lambda e: e.beta_star
+    true = [float(derivative(lambda p, of=of: of(Exact(**p)), PLAIN, "mu")) for of in exact]
+    assert [V, b_c[0], beta_star[0]] == pytest.approx(true, rel=1e-9)
+    assert (b_c[1], beta_star[1]) == (inf, -inf)
 
 
 @pytest.mark.slow

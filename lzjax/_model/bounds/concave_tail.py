@@ -36,6 +36,8 @@ class Way(NamedTuple):
     """−log Ψ."""
     earned: Array
     """The integral of yu·Ψ."""
+    lag: Array
+    """That of yu·(1 − Ψ), until Ψ underflows."""
 
 
 class Leg(NamedTuple):
@@ -76,9 +78,10 @@ def tail(firm: Firm, b: Array, x: Array) -> tuple[Level, Way, Array]:
             fall, rough_fall = radau.integral(step, way.fall, jnp.where(idle, 0, 1 / y))
             gains = jnp.where(idle, 0, y * u * jnp.exp(-fall))
             earned, rough = radau.integral(step, way.earned, gains)
+            lag, _ = radau.integral(step, way.lag, -y * u * jnp.expm1(-fall))
             error = rough_fall / (1 + fall[-1]) + rough / (shortest + abs(earned[-1]))
             error = jnp.maximum(found.error, error / LIMITS[x.dtype.name].step)
-            way = Way(at_end(found.state), fall[-1], earned[-1])
+            way = Way(at_end(found.state), fall[-1], earned[-1], lag[-1])
             last = found.last | (~leg.fresh & (way.fall > underflow))
             return Attempt(way, jnp.where(found.last, 0, error), last)
 
@@ -93,6 +96,6 @@ def tail(firm: Firm, b: Array, x: Array) -> tuple[Level, Way, Array]:
 
     tasks = jax.tree.map(lambda *leaves: jnp.stack(leaves), *legs), jnp.arange(len(legs)) == 3
     ends: tuple[Level, Array]
-    way, ends = lax.scan(follow, Way(Level(zero, Fit(zero, zero), zero), zero, zero), tasks)
+    way, ends = lax.scan(follow, Way(Level(zero, Fit(zero, zero), zero), zero, zero, zero), tasks)
     levels, status = ends
     return jax.tree.map(lambda leaf: leaf[0], levels), way, status.max(axis=0)

@@ -3,18 +3,15 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from lzjax._model.bounds import affine
 from lzjax._model.bounds.affine import Fit
-from lzjax._model.bounds.affine_fall import small_fall
 from lzjax._model.bounds.concave_curve import level_at
 from lzjax._model.bounds.concave_tail import tail
 from lzjax._model.codes import Status
 from lzjax._model.firm import Firm
 from lzjax._numerics.descent import in_groups
-
-_SMALL = 2e-3
 
 
 class Above(NamedTuple):
@@ -22,6 +19,8 @@ class Above(NamedTuple):
 
     value: Array
     """A(b)."""
+    shortfall: Array
+    """u(b)."""
     length: Array
     """y(b) = −H(b)/H′(b)."""
     income: Array
@@ -31,12 +30,12 @@ class Above(NamedTuple):
     """Ψ = H(x)/H(b)."""
     fall: Array
     """−log Ψ."""
-    lag: Array
-    """x − b − (base − A(b))."""
     top_value: Array
     """A(x)."""
     top_length: Array
     """y(x)."""
+    lag: Array | None = None
+    """x − b − (base − A(b)), if there was an ODE."""
     status: Array | None = None
     """Of the ODE, if there was one."""
 
@@ -67,30 +66,15 @@ def _affine(firm: Firm, b: Array, distance: Array) -> Above:
     fall = jnp.log(low_length / high_length) - log_ratio
     return Above(
         value=low.fit.value(firm),
+        shortfall=low.fit.shortfall,
         length=low_length,
         income=low.rate + firm.K * low.fit.shortfall,
         base=high.fit.value(firm) - jnp.expm1(log_ratio) * (high_length / (1 + firm.K)),
         decay=jnp.exp(log_ratio) * (high_length / low_length),
         fall=fall,
-        lag=_affine_lag(firm, distance, low_length, fall),
         top_value=high.fit.value(firm),
         top_length=high_length,
     )
-
-
-def with_small_changes(firm: Firm, b: Array, distance: Array, found: Above) -> Above:
-    """With a `fall` and a `lag` that keep their digits however small they are."""
-    if firm.bound is not None:
-        return found
-    small = (distance > 0) & (found.fall < _SMALL * (1 + jnp.log(found.top_length / found.length)))
-    fall = lax.cond(small.any(), lambda: small_fall(firm, b, distance), lambda: found.fall)
-    fall = jnp.where(small, fall, found.fall)
-    fall -= lax.stop_gradient(jnp.where(distance == 0, fall, 0))  # Rounding, but not its slopes.
-    return found._replace(fall=fall, lag=_affine_lag(firm, distance, found.length, fall))
-
-
-def _affine_lag(firm: Firm, distance: Array, length: Array, fall: Array) -> Array:
-    return (distance + length * jnp.expm1(-fall)) * firm.retained
 
 
 def _concave(firm: Firm, b: Array, distance: Array) -> Above:
@@ -99,16 +83,15 @@ def _concave(firm: Firm, b: Array, distance: Array) -> Above:
     value, top_value = low.fit.value(firm), high.fit.value(firm)
     (u, g), (top_u, top_g) = low.fit, high.fit
     lag = distance - way.earned - jnp.where(u < g, u - top_u, top_g - g)
-    # Over a short way the lag is u·(x − b)²/2.
-    short = distance < float(jnp.finfo(b.dtype).eps) ** (1 / 3)
     return Above(
         value=value,
+        shortfall=u,
         length=low.length,
         income=value + low.length,
         base=top_value + way.earned,
         decay=jnp.exp(-way.fall),
         fall=way.fall,
-        lag=jnp.where(short, (2 * u + top_u) * distance**2 / 6, lag),
+        lag=jnp.where(way.fall < 1, way.lag, lag),
         top_value=top_value,
         top_length=high.length,
         status=status,

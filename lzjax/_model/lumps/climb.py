@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lzjax._model.bounds.curve import with_small_changes
+from lzjax._model.bounds.affine_fall import Flattening, flattening
 from lzjax._model.firm import Arguments, Firm, split_at
 from lzjax._model.reflection import free_bailout_from_zero, injections_from_zero, rate_at_zero
 from lzjax._model.values import Strategy, strategy_of, weight
@@ -60,30 +60,51 @@ def climb_to(given: Arguments, amount: Array) -> Climb:
 
 
 def _parabolas(strategy: Strategy, free: Array) -> tuple[Rise, Rise]:
-    """W′(0) = 0 and W″(0) = μ − U(0). And Φ″(0) = 1 − (μ − ℓ)Φ′(0), for the rate ℓ at zero."""
+    """W′(0) = 0 and W″(0) = μ − U(0). And Φ″(0) = 1 − (μ − ℓ)Φ′(0), for the rate ℓ at zero.
+
+    At b = 0 both cancel under a large bound. They are then u, and for Kx + S also (1 + K)u/y(0).
+    """
     firm, y, b = strategy.scaled.firm, strategy.scaled.x, strategy.scaled.b
     steepness = 1 / injections_from_zero(strategy)
     drift = firm.mu - jnp.where(b > 0, 0, rate_at_zero(firm))
-    waste, bend = (firm.mu - free) * y / 2, (1 + drift * steepness) * y / 2
+    waste, bend = jnp.where(b > 0, firm.mu - free, strategy.above.shortfall), 1 + drift * steepness
+    if firm.bound is None:
+        bend = jnp.where(b > 0, bend, (1 + firm.K) * waste * steepness)
+    waste, bend = waste * y / 2, bend * y / 2
     return Rise(waste, 2 * waste, -waste), Rise(steepness - bend, steepness - 2 * bend, bend)
 
 
 def _exact(strategy: Strategy, free: Array, y: Array) -> tuple[Rise, Rise]:
-    """Above b, where any value has the slope 1 + (A − V)/y(x), `Above` carries both on."""
-    firm, b = strategy.scaled.firm, strategy.scaled.b
+    """Above b, any value has the slope 1 + (A − V)/y(x)."""
+    firm, b, over = strategy.scaled.firm, strategy.scaled.b, strategy.above
     x, distance = split_at(firm, strategy.scaled.x, b)
     waste, delay, discount = _below(strategy, free, x)
-    over = with_small_changes(firm, b, distance, strategy.above)
-    lost = -jnp.expm1(-over.fall)
-    wasted = x * waste.chord
-    wasted += over.lag + (free + x - wasted - over.value) * lost
-    lead = free + x + distance - wasted - over.top_value  # U − A
-    beyond = (
-        _rise(wasted / y, lead / over.top_length),
-        _rise((x * delay.chord + discount * lost) / y, discount * over.decay / over.top_length),
-    )
+    lead = free + x - x * waste.chord - over.value  # U − A
+    if over.lag is None:
+        # Under a large bound W′(b) is tiny, and the terms of `_below` cancel.
+        slope = jnp.where(x * over.length > 1, lead / over.length, waste.tangent)
+        carried = partial(_carried_on, flattening(firm, b, distance), x, distance, y)
+        beyond = carried(waste._replace(tangent=slope), firm.retained), carried(delay, 0)
+    else:
+        lost = -jnp.expm1(-over.fall)
+        wasted = x * waste.chord + over.lag + lead * lost
+        lead = free + x + distance - wasted - over.top_value
+        beyond = (
+            _rise(wasted / y, lead / over.top_length),
+            _rise((x * delay.chord + discount * lost) / y, discount * over.decay / over.top_length),
+        )
     # Below b, the rounding of `over` would swamp a small lump. At b, x has the slopes of b.
     return jax.tree.map(partial(jnp.where, strategy.scaled.x >= b), beyond, (waste, delay))
+
+
+def _carried_on(
+    flat: Flattening, b: Array, distance: Array, y: Array, at_b: Rise, limit: Array | float
+) -> Rise:
+    """Under Kx + S a slope nears its limit as H′ fades: F′ = F′(b)·G + limit·(1 − G)."""
+    gained = distance * (at_b.tangent * flat.mean + limit * flat.mean_lost)
+    bent = (at_b.tangent - limit) * (b * flat.lost + distance * flat.bulge)
+    tangent = at_b.tangent * flat.end + limit * flat.lost
+    return Rise((b * at_b.chord + gained) / y, tangent, (b * at_b.bulge + bent) / y)
 
 
 def _below(strategy: Strategy, free: Array, x: Array) -> tuple[Rise, Rise, Array]:

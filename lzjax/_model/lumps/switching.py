@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lzjax._model.bounds.affine import Fit
-from lzjax._model.firm import Arguments, Firm, Scaled, in_natural_units
+from lzjax._model.firm import Arguments, Firm, Scaled, in_natural_units, natural_money
 from lzjax._model.lumps.climb import climb_to, mean_moment
 from lzjax._model.lumps.slopes import at_peak, steep
 from lzjax._model.lumps.smooth_fit import slope_below
@@ -19,7 +19,7 @@ from lzjax._model.regimes import INDIFFERENCE
 from lzjax._numerics.secant import where_one
 
 _ODE_NOISE = {"float64": 512, "float32": 1}
-"""In roundings."""
+"""In roundings, from one natural unit on."""
 
 _Inside = tuple[Firm, Array, Fit, Array]
 """The firm, b_d, the fit there, and κ."""
@@ -97,7 +97,9 @@ def _share_of_cost(given: Arguments, amount: Array) -> Array:
     or the ODE's error, and a search for its exact root would take dozens of steps more.
     """
     lead, is_affine = _lead(amount, given), given.cap is None and given.bound is None
-    noise = jnp.finfo(amount.dtype).eps * (1 if is_affine else _ODE_NOISE[amount.dtype.name])
+    most = 1 if is_affine else _ODE_NOISE[amount.dtype.name]
+    roundings = jnp.clip(most * amount / natural_money(given.sigma, given.q), 1, most)
+    noise = jnp.finfo(amount.dtype).eps * roundings
     return jnp.where(abs(lead - given.fixed_cost) <= noise * amount, 1, lead / given.fixed_cost)
 
 
