@@ -110,8 +110,8 @@ def test_gradients_on_both_sides_of_every_switch(mode):
     true = [differences(*point)[0] for point in points.tolist()]
     np.testing.assert_allclose(got[:-2], true, rtol=1e-12, atol=1e-13)
     assert np.isnan(got[-2]).all()
-    if mode is jax.grad:  # The slope in the order is beyond a double here, and that in z is not.
-        np.testing.assert_array_equal(got[-1], [-np.inf, 25])
+    # The slope in the order is beyond a double here, and that in z is not.
+    np.testing.assert_array_equal(got[-1], [-np.inf, 25])
 
 
 @pytest.mark.slow

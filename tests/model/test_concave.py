@@ -1,5 +1,7 @@
 """The ODE of a concave bound, against the reference rows, SciPy and the affine solver."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,11 +11,16 @@ import lzjax
 from lzjax._base.parameters import EXTRAS, INPUTS
 from lzjax._model.bounds import concave_curve
 from lzjax._model.firm import Arguments, in_natural_units
+from lzjax._model.quantities.formula import evaluate
+from lzjax._model.quantities.lookup import named
 from lzjax._model.roots import answers, shared_pass
 from lzjax._numerics import descent
+from tests.model.helpers import point_for
 from tests.oracles import first_passage
 from tests.oracles.domains import PARAMETERS, points, reference, sample
+from tests.oracles.exact import Exact
 from tests.oracles.general import General
+from tests.oracles.lumps import Lumps
 
 ALL = (*PARAMETERS, *EXTRAS)
 ROOTS = ("b_d", "b_c", "beta_star", "P_star")
@@ -92,6 +99,91 @@ def test_the_limits_are_the_affine_solution(count):
     assert_close(solved(**given, **NEARLY_AFFINE), solved(**given), (*ROOTS, "V", "regime"))
 
 
+def test_a_cap_that_cannot_bind_leaves_bailout():
+    firm = {"mu": 100, "sigma": 0.02, "q": 0.05, "K": 0, "S": 110, "beta": 1.5, "P": 0}
+    found, true = solved(0.01, **firm, cap=1000), Exact(**firm)
+    assert found["regime"] == lzjax.Regime.BAILOUT
+    assert_close(found, {name: float(getattr(true, name)) for name in ROOTS}, ROOTS)
+    assert found["V"] == pytest.approx(float(true.V(0.01)), rel=1e-12)
+
+
+def drifting(count, most, dtype):
+    """Wide firms whose drift may be negative, `most` times larger, or close to S."""
+    given, rng = sample("wide", count, seed=count), np.random.default_rng(0)
+    given["mu"] *= most ** rng.uniform(-1, 1, count).clip(0)
+    given["S"][::3] = (given["mu"] * rng.lognormal(size=count))[::3]
+    given["mu"][::7] *= -1
+    return {name: values.astype(dtype).astype(float) for name, values in given.items()}
+
+
+@pytest.mark.usefixtures("quick_build")
+@pytest.mark.parametrize(
+    ("count", "dtype", "own"),
+    [
+        (128, "float64", False),
+        pytest.param(2048, "float64", False, marks=pytest.mark.slow),
+        pytest.param(1024, "float32", False, marks=pytest.mark.slow),
+        pytest.param(256, "float64", True, marks=pytest.mark.slow),
+    ],
+)
+def test_an_affine_bound_in_disguise_at_any_drift(count, dtype, own):
+    most, tolerance = {"float64": (1e4, 1e-9), "float32": (20, 1e-4)}[dtype]
+    given = drifting(count, most, dtype)
+    x, true = given.pop("x"), lzjax.solve(**given)
+
+    def by_function(K, S, **firm):
+        return lzjax.solve(**firm, bound=lambda x: K * x + S)
+
+    found = (jax.vmap(by_function) if own else partial(lzjax.solve, cap=1e37, dtype=dtype))(**given)
+    assert not np.asarray(found.status).any()
+    assert found.regime.tolist() == true.regime.tolist()
+
+    mu, sigma, q = given["mu"], given["sigma"], given["q"]
+    L = sigma**2 / (abs(mu) + np.sqrt(mu**2 + 2 * sigma**2 * q))
+    for name, floor in zip(ROOTS, (L, L, 1, L), strict=True):
+        got, exact = (np.asarray(getattr(solution, name), float) for solution in (found, true))
+        assert (abs(got - exact) / (abs(exact) + floor)).max() < tolerance, name
+    if not own:
+        got, exact = (np.asarray(solution.value(x), float) for solution in (found, true))
+        floor = abs(np.asarray(true.value(0))) + L + np.maximum(-mu, 0) / q
+        assert (abs(got - exact) / (abs(exact) + floor)).max() < tolerance
+
+
+def test_a_small_K():
+    """β* needs y at 0 under liquidation, and else g, which is here far less than u."""
+    rows = [
+        (-81.3, 0.00281, 4.55, 0),
+        (22.8, 2.34e-4, 0.0699, 6.58e-4),
+        (9.36e5, 3.69e-9, 0.023, 0),
+    ]
+    given = dict(zip(("mu", "K", "S", "P"), np.array(rows).T, strict=True))
+    firm = {"sigma": 2**0.5, "q": 1, "beta": 2}
+    true = [float(Exact(**firm, **point).beta_star) for point in points(given, [*given])]
+    assert_close(solved(1, **firm, **given, cap=1e40), {"beta_star": true}, ["beta_star"], 2e-10)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "fails"),
+    [
+        ({}, False),
+        ({"b_c": 1.4 * (1 + 1e-9), "b_d": 1.4, "P_star": 1 - 1e-9, "beta_star": 3 - 1e-9}, False),
+        ({"b_d": 0.0, "beta_star": 1.0, "P_star": -2000.0}, True),
+        ({"b_c": 1.3}, True),
+        ({"P_star": 0.9}, True),
+        ({"beta_star": 3.1}, True),
+    ],
+)
+def test_roots_that_contradict_each_other_fail(wrong, fails):
+    roots = {"b_d": 1.35, "b_c": 1.4, "beta_star": 2.8, "P_star": 1.1} | wrong
+    known = {name: np.float64(value) for name, value in (PAPER | roots).items()}
+    known |= dict.fromkeys(("dividend_status", "bailout_status"), np.int8(lzjax.Status.OK))
+    for extra in EXTRAS:
+        formulas = {name: named(name, [extra]).in_a_row for name in ("status", "threshold")}
+        found = evaluate(formulas, known, "float64")
+        assert found["status"] == (lzjax.Status.NOT_CONVERGED if fails else lzjax.Status.OK)
+        assert np.isnan(found["threshold"]) == fails
+
+
 def test_the_edges_of_the_affine_problem():
     inf = np.inf
     rows = [
@@ -159,6 +251,15 @@ def test_the_switching_cost_under_liquidation():
     assert not found["b_d"].any()
     true = [[General(**LIQUIDATED, cap=c, fixed_cost=k).beta_star for c in caps] for k in (0, 0.01)]
     assert_close(found, {"beta_star": true}, ["beta_star"])
+
+
+@pytest.mark.slow
+def test_the_slope_of_the_switching_cost_in_a_tiny_fixed_cost():
+    firm = {"mu": 0.169, "sigma": 2**0.5, "q": 1, "K": 0.101, "S": 0, "P": 0}
+    cost = {"fixed_cost": 1e-13}
+    true = central_slope(lambda cost: Lumps(**firm, **cost, beta=2).beta_star, cost, "fixed_cost")
+    found = lzjax.quantity("d_beta_star_d_fixed_cost", **firm, **cost, cap=1e40, power=1 - 1e-15)
+    assert found == pytest.approx(float(true), rel=1e-7)
 
 
 def test_liquidation_where_the_balance_overflows():
@@ -254,7 +355,7 @@ def test_slopes_in_every_parameter(name):
         return {"V_c": lambda: found(x), "J_d": lambda: found(x, b)}.get(name, lambda: found)()
 
     for by in (*point, "cap"):
-        found = lzjax.quantity(f"d_{name}_d_{by}", **point, cap=caps)
+        found = lzjax.quantity(f"d_{name}_d_{by}", **point_for(name, point), cap=caps)
         slopes = [central_slope(true, point | {"cap": cap}, by) for cap in caps]
         np.testing.assert_allclose(found, slopes, 1e-6, 1e-7, err_msg=by)
 

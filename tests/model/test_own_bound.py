@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import lzjax
 from lzjax._jax.closure import closure_of
@@ -218,3 +219,143 @@ def test_a_fault_far_out_counts_only_if_the_solver_looks_there():
     # The time of ruin follows the bound until it passes the drift.
     with pytest.raises(ValueError, match=r"not concave at x = (9\.\d+e\+08|1[.\d]*e\+09)"):
         lzjax.evaluate(1.0, b=0.6, **firm, bound=bent_at(1e9))
+
+
+KINKED = {
+    "minimum": lambda a, x: jnp.minimum(x, a),
+    "relu": lambda a, x: x - jax.nn.relu(x - a),
+    "abs": lambda a, x: x + a - abs(x - a),
+    "where": lambda a, x: jnp.where(jax.lax.stop_gradient(x) < a, x, a),
+    "cond": lambda a, x: jax.lax.cond(x < a, lambda: x, lambda: a),
+    "table": lambda a, x: jnp.interp(x / a, TABLE, TABLE**0.5),
+    "index": lambda a, x: x * jnp.array([1.0, 0.5])[(x / a).astype(int)],
+}
+SMOOTH = {
+    "power": lambda a, x: x ** (1 / a),
+    "guarded": lambda a, x: jnp.where(x > 0, jnp.sqrt(a * jnp.maximum(x, 0)), 0),
+    "tanh": lambda a, x: a * jnp.tanh(x / a),
+    "softplus": lambda a, x: x - jax.nn.softplus(x - a),
+    "logsumexp": lambda a, x: -jax.nn.logsumexp(-jnp.stack([x, a])),
+}
+
+
+@pytest.mark.parametrize("name", KINKED | SMOOTH)
+def test_only_a_kink_refuses_a_second_derivative(name):
+    def at(a, x=1.0):
+        return rate(partial((KINKED | SMOOTH)[name], a), x)
+
+    second = jax.grad(jax.grad(at))
+    jax.eval_shape(jax.grad(jax.grad(at, 1)), 2.0, 1.0)  # x moves no kink.
+    if name in SMOOTH:
+        assert second(2.0) == near(float(jax.grad(jax.grad(SMOOTH[name]))(2.0, 1.0)))
+    else:
+        with pytest.raises(NotImplementedError, match="kink"):
+            jax.eval_shape(second, 2.0)
+
+
+def threshold(shape, a=2.0, **changes):
+    return lzjax.quantity("b_d", **FIRM | changes, bound=partial(shape, a))
+
+
+def curvature(function, step=0.02):
+    """Of SciPy's solution, at 0."""
+    values = [function(i * step) for i in range(-2, 3)]
+    return np.dot([-1, 16, -30, 16, -1], values) / (12 * step**2)
+
+
+@pytest.mark.slow
+def test_second_derivatives_are_right_or_refused():
+    def kinked(a, x):
+        return 1.5 * jnp.minimum(x, a)
+
+    for name in ("a", "sigma", "q"):
+        with pytest.raises(NotImplementedError, match="cap="):
+            jax.jit(jax.hessian(lambda p, name=name: threshold(kinked, **{name: p})))(2.0)
+
+    def b_d(mu=0.5, **shape):
+        return General(**FIRM | {"mu": mu}, **shape).b_d
+
+    def slope_in_mu(a):
+        return jax.grad(lambda mu: threshold(kinked, a, mu=mu))(0.5)
+
+    def along(sign):
+        return curvature(lambda h: b_d(0.5 + h, K=1.5, S=0, cap=1.5 * (2 + sign * h)))
+
+    assert jax.grad(slope_in_mu)(2.0) == near((along(1) - along(-1)) / 4, 1e-6)
+    true = curvature(lambda h: b_d(bound=lambda x: (2 + h) * math.tanh(x / (2 + h))))
+    assert jax.hessian(partial(threshold, SMOOTH["tanh"]))(2.0) == near(true, 1e-6)
+    capped = jax.hessian(lambda a: lzjax.quantity("b_d", **FIRM, K=1.5, S=0, cap=1.5 * a))
+    assert capped(2.0) == near(curvature(lambda h: b_d(K=1.5, S=0, cap=1.5 * (2 + h))), 1e-6)
+
+
+def overflowing(x):
+    """0.3·tanh(x/2), but NaN from 710 on."""
+    return 0.3 * (jnp.exp(x) - 1) / (jnp.exp(x) + 1)
+
+
+def chance_of_ever(mu):
+    """Under that bound from x = b = 1, with σ = 1: by the scale function."""
+
+    def density(y):
+        paid = 0.6 * (np.logaddexp(y / 2, -y / 2) - np.logaddexp(0.5, -0.5)) if y > 1 else 0
+        return np.exp(2 * (paid - mu * y))
+
+    above = quad(density, 1, np.inf, epsrel=1e-12)[0]
+    return above / (above + quad(density, 0, 1)[0])
+
+
+@pytest.mark.slow
+def test_a_formula_that_overflows_once_it_is_level():
+    firm = {"sigma": 1.0, "b": 1.0, "bound": overflowing}
+    found = lzjax.ruin_probability(1.0, horizon=np.inf, mu=[0.5, 0.301, 0.2], **firm)
+    assert found.tolist() == near([chance_of_ever(0.5), chance_of_ever(0.301), 1])
+    assert found[0] == near(0.52999, 1e-5)
+    assert lzjax.stationary(mu=0.5, **firm).status == lzjax.Status.NO_STATIONARY_LAW
+
+    slow = FIRM | {"q": 0.002, "fixed_cost": 0.5}  # Its ODE starts beyond the overflow.
+    true = General(**slow, bound=lambda x: 0.3 * math.tanh(x / 2))
+    solution = lzjax.solve(**slow, bound=overflowing)
+    assert [solution.b_d, solution.beta_star] == near([true.b_d, true.beta_star])
+
+
+@pytest.mark.slow
+def test_what_a_formula_hides_far_out_is_not_guessed():
+    """Each bound is still rising where it breaks down. Only the last has passed μ by then."""
+
+    def results(slope, broken):
+        def bound(x):
+            return jnp.where(x < 1e4, slope * x, broken)
+
+        firm = {"mu": 0.5, "sigma": 1.0, "bound": bound}
+        chance = lzjax.ruin_probability(1.0, horizon=np.inf, b=1.0, **firm)
+        switch = lzjax.quantity("beta_star", q=0.4, P=0.0, fixed_cost=5.0, **firm)
+        return chance, switch, lzjax.quantity("expected_ruin_time_at_b", x=1.0, b=1.0, **firm)
+
+    slope, broken = jnp.array([[1e-5, np.nan], [1e-5, np.inf], [1e-5, 0], [1e-3, np.nan]]).T
+    chance, switch, time = jax.vmap(results)(slope, broken)
+    np.testing.assert_array_equal(chance, [np.nan, np.nan, np.nan, 1])
+    assert np.isnan(switch).all()
+    assert not np.isfinite(time[:3]).any()
+
+
+@pytest.mark.slow
+def test_a_nan_on_the_way_fails_every_function():
+    """Traced, so that only the kernels can see it."""
+
+    def results(hole):
+        def bound(x):
+            return jnp.where(abs(x - hole) < 0.4, jnp.nan, jnp.sqrt(x))
+
+        policy = {"b": 0.6, "mu": 0.5, "sigma": 1.0, "bound": bound}
+        steps = {"horizon": 1.0, "steps": 50, "paths": 16}
+        return [
+            lzjax.quantity("b_d", **FIRM, bound=bound),
+            lzjax.quantity("J_d", x=1.0, **FIRM | policy),
+            lzjax.quantity("expected_ruin_time_at_b", x=1.0, **policy),
+            lzjax.ruin_probability(1.0, horizon=1.0, **policy),
+            lzjax.stationary(**policy).mean_surplus,
+            lzjax.simulate(jax.random.key(0), x=1.0, **FIRM | policy, **steps).J_d.value,
+        ]
+
+    found = np.array(jax.vmap(results)(jnp.array([1.0, 2.0, -1.0])))
+    assert np.isnan(found).tolist() == [[True, True, False]] * 6
