@@ -14,6 +14,7 @@ from lzjax._sweep.config import load_spec
 from lzjax._sweep.engine import kernels
 from lzjax._sweep.plan.parts import make_plan
 from lzjax._sweep.read.meanings import meanings
+from tests.model.helpers import point_for
 from tests.sweep.helpers import (
     BASE,
     PARAMETERS,
@@ -41,7 +42,8 @@ def check(out, names=NUMBERS):
     given = {n: rows[n].to_numpy() for n in (*PARAMETERS, *EXTRAS, "x", "b") if n in rows}
     assert set(rows["status"]) == {"ok"}
     for name in names:
-        np.testing.assert_allclose(rows[name], lzjax.quantity(name, **given), 1e-9, 1e-9)
+        expected = lzjax.quantity(name, **point_for(name, given))
+        np.testing.assert_allclose(rows[name], expected, 1e-9, 1e-9)
     return rows
 
 
