@@ -3,18 +3,15 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from lzjax._model.bounds import affine
 from lzjax._model.bounds.affine import Fit
-from lzjax._model.bounds.affine_fall import small_fall
 from lzjax._model.bounds.concave_curve import level_at
 from lzjax._model.bounds.concave_tail import tail
 from lzjax._model.codes import Status
 from lzjax._model.firm import Firm
 from lzjax._numerics.descent import in_groups
-
-_SMALL = 2e-3
 
 
 class Above(NamedTuple):
@@ -22,6 +19,8 @@ class Above(NamedTuple):
 
     value: Array
     """A(b)."""
+    shortfall: Array
+    """u(b)."""
     length: Array
     """y(b) = −H(b)/H′(b)."""
     income: Array
@@ -31,12 +30,12 @@ class Above(NamedTuple):
     """Ψ = H(x)/H(b)."""
     fall: Array
     """−log Ψ."""
-    lag: Array
-    """x − b − (base − A(b))."""
     top_value: Array
     """A(x)."""
     top_length: Array
     """y(x)."""
+    lag: Array | None = None
+    """x − b − (base − A(b)), if there was an ODE."""
     status: Array | None = None
     """Of the ODE, if there was one."""
 
@@ -46,9 +45,9 @@ def fit_at(firm: Firm, b: Array) -> tuple[Fit, Array]:
     if firm.bound is None:
         curve = affine.curve_at(firm, b)
         return curve.fit, affine.fit_slope(firm, curve)
-    (y, u, _), status = in_groups(level_at, b, firm._replace(checkpoints=None), b)
-    u *= jnp.where(status == jnp.int8(Status.OK), jnp.ones_like(u), jnp.nan)
-    return Fit(u, firm.fall - u), 1 - y * u
+    (y, (u, g), _), status = in_groups(level_at, b, firm._replace(checkpoints=None), b)
+    one = jnp.where(status == jnp.int8(Status.OK), jnp.ones_like(u), jnp.nan)
+    return Fit(one * u, one * g), one * (1 - y * u)
 
 
 def above(firm: Firm, b: Array, distance: Array) -> Above:
@@ -66,50 +65,34 @@ def _affine(firm: Firm, b: Array, distance: Array) -> Above:
     log_ratio = affine.log_slope_ratio(firm, low, high, distance)
     fall = jnp.log(low_length / high_length) - log_ratio
     return Above(
-        value=affine.fit_value(firm, low),
+        value=low.fit.value(firm),
+        shortfall=low.fit.shortfall,
         length=low_length,
         income=low.rate + firm.K * low.fit.shortfall,
-        base=affine.fit_value(firm, high) - jnp.expm1(log_ratio) * (high_length / (1 + firm.K)),
+        base=high.fit.value(firm) - jnp.expm1(log_ratio) * (high_length / (1 + firm.K)),
         decay=jnp.exp(log_ratio) * (high_length / low_length),
         fall=fall,
-        lag=_affine_lag(firm, distance, low_length, fall),
-        top_value=affine.fit_value(firm, high),
+        top_value=high.fit.value(firm),
         top_length=high_length,
     )
-
-
-def with_small_changes(firm: Firm, b: Array, distance: Array, found: Above) -> Above:
-    """With a `fall` and a `lag` that keep their digits however small they are."""
-    if firm.bound is not None:
-        return found
-    small = (distance > 0) & (found.fall < _SMALL * (1 + jnp.log(found.top_length / found.length)))
-    fall = lax.cond(small.any(), lambda: small_fall(firm, b, distance), lambda: found.fall)
-    fall = jnp.where(small, fall, found.fall)
-    fall -= lax.stop_gradient(jnp.where(distance == 0, fall, 0))  # Rounding, but not its slopes.
-    return found._replace(fall=fall, lag=_affine_lag(firm, distance, found.length, fall))
-
-
-def _affine_lag(firm: Firm, distance: Array, length: Array, fall: Array) -> Array:
-    return (distance + length * jnp.expm1(-fall)) * firm.retained
 
 
 def _concave(firm: Firm, b: Array, distance: Array) -> Above:
     high, way, status = in_groups(tail, distance, firm._replace(checkpoints=None), b, b + distance)
     low = way.level
-    value, base = firm.mu - low.shortfall, firm.mu - high.shortfall + way.earned
-    # The way's own u at b shares the errors of u at x. Over a short way the lag is u·(x − b)²/2.
-    start = jnp.where(way.fall < 1, way.level.shortfall, low.shortfall)
-    lag = distance - way.earned - (start - high.shortfall)
-    short = distance < float(jnp.finfo(b.dtype).eps) ** (1 / 3)
+    value, top_value = low.fit.value(firm), high.fit.value(firm)
+    (u, g), (top_u, top_g) = low.fit, high.fit
+    lag = distance - way.earned - jnp.where(u < g, u - top_u, top_g - g)
     return Above(
         value=value,
+        shortfall=u,
         length=low.length,
         income=value + low.length,
-        base=base,
+        base=top_value + way.earned,
         decay=jnp.exp(-way.fall),
         fall=way.fall,
-        lag=jnp.where(short, (2 * low.shortfall + high.shortfall) * distance**2 / 6, lag),
-        top_value=firm.mu - high.shortfall,
+        lag=jnp.where(way.fall < 1, way.lag, lag),
+        top_value=top_value,
         top_length=high.length,
         status=status,
     )
