@@ -93,6 +93,7 @@ class _Scan(NamedTuple):
         no, blank = xp.zeros(foot.shape, bool), Point(*[xp.full_like(foot, np.nan)] * 2)
         x, y = xp.stack([foot] * 4), xp.full((4, functions, *foot.shape), np.nan, foot.dtype)
         none, empty = no.astype(np.int32), ~(foot <= goal.range.high)
+        branch = branch.astype(np.int32)
         flags = "halving", "on_zero", "from_foot", "above", "below", "hidden", "ends_stretch"
         return cls(
             x=x, y=y, trial=foot, barrier=foot, steps=none, branch=branch, zeros=none, last=blank.y,

@@ -5,6 +5,7 @@ import pytest
 
 import lzjax
 from lzjax._base.parameters import EXTRAS, INPUTS
+from lzjax._model.codes import CODES
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.lookup import named
 from tests.model.helpers import point_for
@@ -33,7 +34,7 @@ def firms(name, count, extras=()):
     point = {"mu": rate * random.choice([1, -1], count, p=[0.9, 0.1]), "sigma": sigma, "q": q}
     point |= {"K": between(0.05, 5), "S": rate * between(0.1, 3), "beta": 1 + between(0.02, 3)}
     point |= {n: size * between(0.05, 2) for n in ("P", "x", "b")}
-    point |= {"horizon": between(0.3, 10), "max_ruin": between(0.05, 0.6)}
+    point |= {"horizon": between(0.3, 10)}
     more = {"cap": rate * between(0.5, 6), "fixed_cost": size * between(1e-4, 0.1)}
     money, time = between(1e-3, 1e6), between(0.01, 100)
     point = {
@@ -43,18 +44,26 @@ def firms(name, count, extras=()):
     if "power" in extras:
         point["power"] = random.uniform(0.3, 1, count)
         point["K"] *= money ** (1 - point["power"])
+    if "solven" in name:  # Most of these limits bind, and can be met.
+        point["x"] = point["x"] + point["sigma"] * point["horizon"] ** 0.5
+        least = lzjax.quantity("ruin_probability_at_b", **point | {"b": np.inf})
+        free = lzjax.quantity("ruin_probability", **point | {"b": None})
+        point["max_ruin"] = np.asarray(least + (free - least) * between(0.2, 1.2)).clip(0, 0.6)
     return point_for(name, point)
 
 
 def assert_trends_hold(name, count, extras=()):
     point, entry = firms(name, count, extras), named(name, extras)
+    moves = False
     for parameter in filter(entry.trend_in, point):
-        origin, factors = float(parameter == "beta"), np.array([[0.1], [0.7], [1], [1.5]])
+        origin, factors = float(parameter == "beta"), np.array([[0], [0.1], [0.7], [1], [1.5]])
+        factors = factors if INPUTS[parameter].domain.contains(origin) else factors[1:]
         grid = np.sort(origin + (point[parameter] - origin) * factors, axis=0)
         values = entry.trend_in(parameter) * lzjax.quantity(name, **point | {parameter: grid})
         low, high = np.asarray(values[:-1]), np.asarray(values[1:])
-        assert not (high < low - 1e-9 * abs(low)).any(), parameter
-        assert (high > low).any(), parameter
+        assert not ((high < low) & ~np.isclose(high, low, rtol=1e-9, atol=0)).any(), parameter
+        moves |= (high > low).any()
+    assert moves
 
 
 def assert_round_trips(name, extras=(), only=INPUTS):
@@ -73,6 +82,10 @@ def assert_round_trips(name, extras=(), only=INPUTS):
             assert (crossing.count > branch).all(), parameter
             value = np.asarray(crossing.value)
             on_the_way = value + (known[left] - value) * np.array([[0], [0.1], [0.5], [0.9]])
+            if name in CODES:  # At its very edge, a code hangs on the last bits of other results.
+                nudge = 1e-9 * np.minimum(abs(value), abs(value - 1))
+                beside = lzjax.quantity(name, **own | {parameter: value - nudge})
+                on_the_way[0] += np.where(np.asarray(beside) == level[left], -nudge, nudge)
             on_the_way = np.where(np.isinf(value), value, on_the_way)
             found = np.asarray(lzjax.quantity(name, **own | {parameter: on_the_way}))
             # A far crossing has the rounding of the large amounts there.

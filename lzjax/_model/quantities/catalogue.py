@@ -19,7 +19,7 @@ from lzjax._model.quantities.variant import Variant
 _BOUND, _COSTS = "K S cap", "beta P fixed_cost"
 _MONOTONE = {
     "b_d b_c threshold": (f"{_BOUND} {_COSTS}", ""),
-    "beta_star": (f"mu {_BOUND} P", "fixed_cost"),
+    "beta_star": (f"mu {_BOUND} P", ""),  # It may jump up as a fixed cost leaves 0.
     "P_star": (_COSTS, f"mu {_BOUND}"),
     "V V_d V_c h": (f"mu {_BOUND} x", _COSTS),
     "value_share": (_BOUND, ""),
