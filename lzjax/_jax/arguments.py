@@ -9,6 +9,8 @@ import numpy as np
 
 from lzjax._base.domain import Domain, masked_complaint, narrow
 from lzjax._base.labels import Dims, align, split_labels
+from lzjax._jax.settings import own_settings
+from lzjax._jax.shards import is_split
 
 
 def is_traced(*values: Any) -> bool:
@@ -54,6 +56,8 @@ def _array(name: str, value: Any, domain: Domain | None, dtype: str) -> tuple[An
     elif is_traced(value):
         value, dims = split_labels(name, value)
         return jnp.asarray(value, dtype), dims
+    elif is_split(value) and (kept := _on_its_devices(value, domain, dtype)) is not None:
+        return kept, dims
     elif complaint := masked_complaint(name, value):
         raise _Refused(complaint)
     elif (real := _real_array(value)) is not None:
@@ -65,6 +69,16 @@ def _array(name: str, value: Any, domain: Domain | None, dtype: str) -> tuple[An
     if domain and (complaint := domain.complaint(name, numbers)):
         raise _Refused(complaint)
     return narrow(numbers, dtype), dims
+
+
+def _on_its_devices(value: Any, domain: Domain | None, dtype: str) -> jax.Array | None:
+    """None if anything is amiss, which is then looked into on the host."""
+    if not isinstance(value, jax.Array) or value.dtype.kind not in "fiu":
+        return None
+    with own_settings(jax.config.read("jax_enable_x64")):
+        array = value.astype(dtype)
+        fits = jnp.isinf(array) == jnp.isinf(value.astype(float))
+        return array if (fits & domain.contains(array) if domain else fits).all() else None
 
 
 def _real_array(value: Any) -> np.ndarray | None:

@@ -30,6 +30,11 @@ def digest_of_sources(package: Path) -> str | None:
 _SOURCES = digest_of_sources(Path(__file__).parents[1])
 
 
+def label_of(*details: object) -> str:
+    """An identifier that differs if the details do, or lzjax's source."""
+    return f"lzjax_{hashlib.sha256(repr((_SOURCES, details)).encode()).hexdigest()[:32]}"
+
+
 def path_of(name: str, *details: object) -> Path | None:
     """The file of a program, for this source, JAX and processor. None if nothing is to be kept."""
     if _SOURCES is None or (folder := private_folder()) is None:

@@ -17,10 +17,12 @@ from lzjax._jax.backends import default_device
 from lzjax._jax.blocks import in_blocks, points_in
 from lzjax._jax.builds import BLOCK, TILE, Build
 from lzjax._jax.derivatives import is_float, with_partials
+from lzjax._jax.layouts import in_a_trace
 from lzjax._jax.operation import as_one_operation
 from lzjax._jax.precision import as_jax, is_traced
 from lzjax._jax.programs import kept_program
 from lzjax._jax.settings import own_settings
+from lzjax._jax.shards import alike, is_split
 
 Result = TypeVar("Result")
 
@@ -34,12 +36,21 @@ def array_module(*results: Any) -> ModuleType:
     )
 
 
+def broadcast_like(array: Any, model: Any) -> Any:
+    """To the shape of `model`, and split among devices as that is."""
+    if array.shape == model.shape:
+        return array
+    if isinstance(model, np.ndarray):
+        return np.broadcast_to(array, model.shape)
+    return jnp.broadcast_arrays(array, model)[0]
+
+
 class Elementwise(Generic[Result]):
     """Calls `kernel`, a function of named arrays of one shape and dtype, on any that broadcast.
 
-    Concrete arrays go through a kept program, and come back as NumPy arrays. No two kernels may
-    share a `name`. A `costly` one is shared among the cores by tiles, and not by blocks. The
-    programs of a `passing` one leave memory when it does.
+    Concrete arrays go through a kept program, and come back as NumPy arrays, unless they are
+    split among devices. No two kernels may share a `name`. A `costly` one is shared among the cores
+    by tiles, and not by blocks. The programs of a `passing` one leave memory when it does.
     """
 
     def __init__(
@@ -51,11 +62,12 @@ class Elementwise(Generic[Result]):
         # Outside `jit`, so that a plain `grad` hands concrete arrays to kept programs too.
         self._traced = jax.custom_jvp(self._primal)
         self._traced.defjvp(self._jvp, symbolic_zeros=True)
-        self._inline = jax.jit(partial(as_one_operation, kernel, self._traced))
+        laid_out = partial(in_a_trace, kernel)
+        self._inline = jax.jit(partial(as_one_operation, name, laid_out, self._traced))
 
     def __call__(self, among: int = 0, /, **arrays: Any) -> Result:
         """As a part of a request for `among` points, it takes the build that they would."""
-        if is_traced(arrays):
+        if is_traced(arrays) or is_split(arrays):
             return self._traced(arrays)
         given = {name: np.asarray(array) for name, array in arrays.items()}
         points = points_in(given.values())
@@ -99,8 +111,8 @@ class Elementwise(Generic[Result]):
 
         def change(leaf: Array, *slopes: Array) -> Any:
             if not is_float(leaf):
-                return np.zeros(leaf.shape, jax.dtypes.float0)
-            steps = (jnp.broadcast_arrays(leaf, move)[1] for move in moves.values())
+                return SymbolicZero(jax.typeof(leaf).to_tangent_aval())
+            steps = (alike([leaf, move])[1] for move in moves.values())
             return sum(slope * step for slope, step in zip(slopes, steps, strict=True))
 
         return result, jax.tree.map(change, result, *partials)

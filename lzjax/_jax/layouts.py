@@ -37,11 +37,10 @@ def in_tiles(kernel: Kernel, tile: int, count: Array, arrays: Arrays) -> Any:
 
 
 def in_a_trace(kernel: Kernel, arrays: Arrays) -> Any:
-    """The kernel as a part of the user's program, on arrays of one shape."""
+    """The kernel as a part of the user's program, on one device's arrays of one shape."""
     first = next(iter(arrays.values()))
     shape, size = first.shape, first.size
-    # Tiles would gather sharded arrays onto one device.
-    if size < 2 * _TRACED_TILE or jax.device_count() > 1:
+    if size < 2 * _TRACED_TILE:
         return kernel(**arrays)
     tile = -(-size // -(-size // _TRACED_TILE))
 

@@ -5,33 +5,63 @@ minutes to check numbers that the kernel throws away. JAX's `custom_vmap` would 
 `scan` drops the `custom_jvp` around it, and a second derivative then fails.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import re
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.extend.core import Primitive, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
-from lzjax._jax.layouts import Arrays, Kernel, in_a_trace
+from lzjax._jax.cache import label_of
+from lzjax._jax.shards import Flat, alike, on_each_device
 
-Flat = Callable[..., list[Array]]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def as_one_operation(kernel: Kernel, whole: Callable[[Arrays], Any], arrays: Arrays) -> Any:
-    """On arrays that broadcast. `whole` is the caller, whose rules give batches and derivatives."""
-    names, operands = tuple(arrays), jnp.broadcast_arrays(*arrays.values())
+def as_one_operation(
+    name: str, function: Callable[[Any], Any], whole: Callable[[Any], Any], arrays: Any
+) -> Any:
+    """`function(arrays)`, for a tree of arrays that broadcast. It gets those of one device.
 
-    def run(*operands: Array) -> Any:
-        return in_a_trace(kernel, dict(zip(names, operands, strict=True)))
+    `whole` is the caller, whose rules give batches and derivatives. `name` is unique.
+    """
+    leaves, takes = jax.tree.flatten(arrays)
+    operands, gives = alike(leaves), []
+
+    def run(*operands: Array) -> list[Array]:
+        results, structure = jax.tree.flatten(function(jax.tree.unflatten(takes, operands)))
+        gives.append(structure)
+        return results
 
     def again(*operands: Array) -> list[Array]:
-        return jax.tree.leaves(whole(dict(zip(names, operands, strict=True))))
+        return jax.tree.leaves(whole(jax.tree.unflatten(takes, operands)))
 
-    body, shapes = jax.make_jaxpr(run, return_shape=True)(*operands)
-    leaves = _OPERATION.bind(*operands, body=body, again=again)
-    return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+    body = jax.make_jaxpr(partial(on_each_device, label_of(name, takes), run))(*operands)
+    return jax.tree.unflatten(gives[0], _OPERATION.bind(*operands, body=body, again=again))
+
+
+def elementwise_jit(function: Function) -> Function:
+    """`jit` for an elementwise `function(static, *trees)` with loops of its own, on any mesh.
+
+    The arrays in the trees broadcast, and each result has their shape. Its derivatives are 0.
+    The `repr` of `static` must tell it from any other, without the help of addresses.
+    """
+
+    @partial(jax.jit, static_argnums=0)
+    @wraps(function)
+    def whole(static: Hashable, *trees: Any) -> Any:
+        return as_one_operation(
+            re.sub(r" at 0x\w+", "", repr((function, static))),
+            lambda trees: function(static, *trees),
+            lambda trees: whole(static, *trees),
+            lax.stop_gradient(trees),
+        )
+
+    return cast(Function, whole)
 
 
 def _run(*operands: Array, body: Any, again: Flat) -> Any:

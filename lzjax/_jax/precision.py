@@ -13,6 +13,7 @@ from lzjax._jax.arguments import checked
 from lzjax._jax.arguments import is_traced as is_traced
 from lzjax._jax.failures import spoil_failures
 from lzjax._jax.settings import own_settings, unguarded
+from lzjax._jax.shards import is_split, placed_alike, varying, varying_axes
 
 DType = Literal["float64", "float32"]
 Result = TypeVar("Result")
@@ -37,7 +38,8 @@ def compute(
     Concrete arguments arrive as NumPy arrays, unbroadcast, and traced ones unchecked: `function`
     answers a bad one with `where(ok, result, nan)`, having computed on harmless stand-ins. Every
     NaN in the result then gets a NaN gradient. `extra` is whatever else `function` depends on
-    that may be traced, such as a random key.
+    that may be traced, such as a random key. An array that is split among devices is checked, and
+    stays on them.
     """
     return compute_labelled(function, arguments, domains, dtype, extra=extra)[0]
 
@@ -59,22 +61,34 @@ def compute_labelled(
     traced = is_traced(arguments, extra)
     if traced and to_numpy:
         raise TypeError(_NEEDS_X64)
-    if traced:
-        with unguarded():
-            arrays, dims = checked(arguments, domains, name, known)
-            moving = [array for array in arrays.values() if is_traced(array)]
-            return spoil_failures(function(**arrays), moving), dims
+    on_devices = traced or is_split(arguments)
     # Concrete inputs get concrete results even inside the caller's `jit`.
-    with own_settings(x64 or to_numpy):
+    with unguarded() if traced else own_settings(x64 or to_numpy):
         arrays, dims = checked(arguments, domains, name, known)
-        result = function(**arrays)
-        return jax.tree.map(_as_numpy, result) if to_numpy else as_jax(result), dims
+        result = _on_devices(function, arrays) if on_devices else function(**arrays)
+        if to_numpy:
+            return jax.tree.map(_as_numpy, result), dims
+        return result if on_devices else as_jax(result), dims
+
+
+def _on_devices(function: Callable[..., Result], arrays: dict[str, Any]) -> Result:
+    """With all the arguments placed alike, so that no formula has to mind where its own are."""
+    given = placed_alike(list(arrays.values()))
+    # Before they are broadcast, so that a gradient is summed on each device before it is sent.
+    axes = varying_axes(*given)
+    given = [varying(array, axes) if is_traced(array) else array for array in given]
+    result = function(**dict(zip(arrays, given, strict=True)))
+    rank = max(array.ndim for array in given)
+    return spoil_failures(result, [a for a in given if is_traced(a) or is_split(a)], rank)
 
 
 def as_jax(result: Result) -> Result:
     """Under `own_settings`. A program takes scalars eight times faster than `device_put` does."""
     scalars = all(np.ndim(leaf) == 0 for leaf in jax.tree.leaves(result))
-    return _unchanged(result) if scalars else jax.device_put(result)
+    found = _unchanged(result) if scalars else jax.device_put(result)
+    # Under `jax.set_mesh` a program ties its results to that mesh, and `shard_map` refuses those.
+    tied = not jax.typeof(jax.tree.leaves(found)[0]).sharding.mesh.empty
+    return jax.device_put(jax.device_get(found)) if tied else found
 
 
 @jax.jit

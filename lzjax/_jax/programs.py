@@ -11,6 +11,7 @@ import secrets
 import threading
 import zlib
 from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +62,16 @@ def kept_program(
                 cards = [(device.id, device.device_kind) for device in devices]
                 path = cache.path_of(name, details, cards, devices[0].client.platform_version)
                 loaded[key] = _read(path, devices) or _write(
-                    path, _compile(*source(), options, to_keep=bool(path))
+                    path, _without_a_mesh(lambda: _compile(*source(), options, bool(path)))
                 )
         _loading.pop(key, None)
     return loaded[key]
+
+
+def _without_a_mesh(work: Callable[[], Compiled]) -> Compiled:
+    """A mesh is set for one thread, and inside `shard_map` it cannot be unset."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(work).result()
 
 
 def _compile(
@@ -77,7 +84,7 @@ def _compile(
     if to_keep:
         program.__name__ = f"lzjax_{secrets.token_hex(8)}"
     wide = any(leaf.dtype == "float64" for leaf in jax.tree.leaves(arguments))
-    with _compiling, own_settings(wide), jax.set_mesh(None):
+    with _compiling, own_settings(wide):
         lowered = jax.jit(program).lower(*arguments)
         try:
             return lowered.compile(dict(options))

@@ -92,6 +92,16 @@ def test_checkify_and_vmap_of_a_root_in_either_order(order):
     assert found[0] == pytest.approx(B_D, rel=1e-14)
 
 
+def test_the_gradient_of_a_batch_in_a_parameter_that_it_shares():
+    def total(x, sigma):
+        return jax.vmap(lambda x: scale_function(x, mu=0, sigma=sigma, q=0.5))(x).sum()
+
+    # W = 2·sinh(x/σ)/σ.
+    own, shared = jax.grad(total, (0, 1))(X, 1.0)
+    np.testing.assert_allclose(own, 2 * np.cosh(X), rtol=1e-14)
+    assert shared == pytest.approx(-2 * (np.sinh(X) + X * np.cosh(X)).sum(), rel=1e-14)
+
+
 def test_second_derivatives_through_a_scan():
     def total(x):
         return jax.lax.scan(lambda _, step: (None, scale(x * step)), None, np.ones(2))[1].sum()
