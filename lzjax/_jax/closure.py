@@ -12,7 +12,8 @@ from jax import Array
 
 from lzjax._jax.arguments import is_traced
 from lzjax._jax.hoisting import Body, hoisted, parts_of
-from lzjax._jax.settings import own_settings, unguarded
+from lzjax._jax.settings import off_the_mesh, own_settings, unguarded
+from lzjax._jax.shards import on_the_mesh_of, varying_axes
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,14 @@ def closure_of(name: str, function: Any, dtype: str) -> tuple[Closure, dict[str,
     if not callable(function):
         raise TypeError(f"{name} = {function!r:.80}: it must be a function, such as jnp.sqrt")
     with jax.enable_x64(dtype == "float64"), unguarded():
-        body, numbers = hoisted(_traced(name, function, dtype))
+        traced = _traced(name, function, dtype)
+        # A mesh in its types would tie it to this place. Only what varies in `shard_map` needs one.
+        if not jax.sharding.get_abstract_mesh().empty and not varying_axes(*traced.consts):
+            with off_the_mesh():
+                traced = _traced(name, function, dtype)
+        body, numbers = hoisted(traced)
     given = {f"{name}_{i}": number for i, number in enumerate(numbers)}
-    with own_settings(dtype == "float64"):
+    with own_settings(dtype == "float64"), on_the_mesh_of(*numbers):
         digest = _digest(name, body, len(numbers), dtype)
     source = None if is_traced(numbers) else function
     return Closure(digest, name, tuple(given), dtype, body, source), given
@@ -88,7 +94,10 @@ def _digest(name: str, body: Body, count: int, dtype: str) -> str:
 
     scalars = [jax.ShapeDtypeStruct((), dtype)] * (1 + count)
     traced = jax.jit(with_slope, keep_unused=True).trace(scalars, scalars)
-    digest = hashlib.sha256(traced.lower().as_text().encode())
+    # One that closes over an array on a mesh cannot be lowered without that mesh's devices.
+    meshes = [mesh for var in body.jaxpr.invars if not (mesh := var.aval.sharding.mesh).empty]
+    text = f"{meshes} {traced.jaxpr}" if meshes else traced.lower().as_text()
+    digest = hashlib.sha256(text.encode())
     for part in (*body.kept, *parts_of(traced.jaxpr)):  # The text may leave large arrays out.
         digest.update(np.asarray(part).tobytes())
     return digest.hexdigest()

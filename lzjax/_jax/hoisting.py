@@ -11,6 +11,8 @@ from jax import Array
 from jax.extend.core import Literal, Var
 
 from lzjax._jax.arguments import is_traced
+from lzjax._jax.settings import off_the_mesh
+from lzjax._jax.shards import retyped
 
 # Each number travels with every point. Concrete ones past this many stay in the program.
 _MOST_CONCRETE = 24
@@ -27,7 +29,12 @@ class Body(NamedTuple):
         rest = iter(numbers)
         slots = self.jaxpr.invars[1 + len(self.kept) :]
         arrays = [_array(var.aval, [next(rest) for _ in range(var.aval.size)]) for var in slots]
-        return jax.core.eval_jaxpr(self.jaxpr, [], x, *self.kept, *arrays)[0]
+        # Its types are those of the caller's mesh, and a kernel's are those of one device.
+        with off_the_mesh():
+            arrays = list(map(retyped, arrays, (var.aval for var in slots)))
+            at = retyped(x, self.jaxpr.invars[0].aval)
+            (value,) = jax.core.eval_jaxpr(self.jaxpr, [], at, *self.kept, *arrays)
+            return retyped(value, jax.typeof(x))
 
 
 def _array(like: Any, numbers: Sequence[Array]) -> Array:
