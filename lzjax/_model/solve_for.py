@@ -18,7 +18,9 @@ from lzjax._base.errors import InputError
 from lzjax._base.parameters import DOMAINS, SHAPE
 from lzjax._jax.blocks import shape_of
 from lzjax._jax.derivatives import implicit
+from lzjax._jax.operation import elementwise_jit
 from lzjax._jax.precision import DType, is_traced
+from lzjax._jax.shards import is_split
 from lzjax._model.codes import CODES, Status
 from lzjax._model.display import Displayed
 from lzjax._model.quantities.computing import outputs_without, results
@@ -94,7 +96,9 @@ def solve_for(
 def _crossing(question: Question, **arguments: Any) -> tuple[Crossing, dict[str, Any]]:
     given = dict(arguments)
     asked = [given.pop(name) for name in (question.quantity.name, _LOW, _HIGH)]
-    found = (_traced if is_traced(arguments) else _concrete)(question, given, *asked)
+    found = (_traced if is_traced(arguments) or is_split(arguments) else _concrete)(
+        question, given, *asked
+    )
     return Crossing(**found), arguments
 
 
@@ -134,7 +138,7 @@ def _traced(question: Question, given: dict[str, Any], *asked: Any) -> dict[str,
     return found | {"value": found["value"] + change}
 
 
-@partial(jax.jit, static_argnums=0)
+@elementwise_jit
 def _searched(question: Question, given: dict[str, Any], *asked: Any) -> tuple[dict, Array]:
     """Also a point next to the root that lies off any flat stretch, or NaN."""
     known = given | outputs_without(question.unknown, question.formula, given)
