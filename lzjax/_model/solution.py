@@ -14,7 +14,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.labels import Dim, Dims, split_labels
 from lzjax._base.names import AXIS_NAMES
 from lzjax._base.parameters import DOMAINS, EXTRAS, PARAMETERS
-from lzjax._jax.elementwise import array_module
+from lzjax._jax.elementwise import broadcast_like
 from lzjax._jax.precision import TURN_X64_ON, DType
 from lzjax._model.display import Displayed
 from lzjax._model.problem import Problem, pose
@@ -184,7 +184,6 @@ def _solve(variant: Variant, dtype: DType, **given: Any) -> Solution:
     else:
         names, catalogue = (*USUAL, *["issue_size"] * variant.has_lumps), catalogue_of(variant)
         found = results({name: catalogue[name].in_a_row for name in names}, given, dtype)
-    xp, shape = array_module(found), found["status"].shape
-    found |= {n: a if a.shape == shape else xp.broadcast_to(a, shape) for n, a in given.items()}
+    found |= {name: broadcast_like(array, found["status"]) for name, array in given.items()}
     usual: dict[str, Any] = {name: found.pop(name, None) for name in (*PARAMETERS, *USUAL)}
     return Solution(**usual, _extras=found, _variant=variant, _dtype=dtype)

@@ -108,12 +108,13 @@ def _run(
         state = index + 1, draw(index + 1), move.surplus, alive - ruined, totals
         return state, jax.tree.map(lambda leaf: leaf[: sizes.record], move)
 
-    zero = jnp.zeros(shape, dtype)
+    noise = draw(jnp.int32(0))
+    zero = jnp.zeros_like(start + noise[0])  # On a mesh, the totals have the type of both.
     alive = jnp.where(start > 0, zero + 1, 0)
     totals = Totals(*(zero,) * len(Totals._fields))
     totals = totals._replace(
         dividends=zero + lump, bailout_dividends=zero + lump, ruin_discount=1 - alive
     )
-    state = jnp.int32(0), draw(jnp.int32(0)), zero + start, alive, totals
+    state = jnp.int32(0), noise, zero + start, alive, totals
     (*_, alive, totals), moves = lax.scan(step, state, length=sizes.steps)
     return totals, alive, moves

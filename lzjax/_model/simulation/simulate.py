@@ -13,6 +13,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from lzjax._jax.precision import DType, is_traced
+from lzjax._jax.shards import alike, on_the_mesh_of
 from lzjax._model.evaluation import issue_size_for
 from lzjax._model.problem import pose
 from lzjax._model.quantities.programs import for_a_kernel
@@ -119,10 +120,16 @@ def _refuse(primals: Any, tangents: Any) -> NoReturn:
 
 @partial(jax.jit, static_argnames=("sizes", "variant"))
 def _simulate(key: Array, given: dict[str, Array], sizes: Sizes, variant: Variant) -> Simulation:
-    shape = jnp.broadcast_shapes(*(value.shape for value in given.values()))
-    flat = {
-        name: jnp.broadcast_to(value, shape).reshape(math.prod(shape))
-        for name, value in _not_differentiable(given).items()
-    }
-    result = jax.vmap(lambda point: simulate_point(key, for_a_kernel(variant, point), sizes))(flat)
-    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), result)
+    def over_points(point: dict[str, Array]) -> Simulation:
+        return simulate_point(key, for_a_kernel(variant, point), sizes)
+
+    given = _not_differentiable(given)
+    arrays = alike(given.values())
+    # One point is a batch too, since XLA would otherwise round it differently.
+    points = dict(zip(given, map(jnp.atleast_1d, arrays), strict=True))
+    # A dimension at a time, since flattening would gather points that are split among devices.
+    for _ in points["mu"].shape:
+        over_points = jax.vmap(over_points)
+    with on_the_mesh_of(key, *arrays):
+        result = over_points(points)
+    return result if arrays[0].ndim else jax.tree.map(lambda leaf: leaf[0], result)
