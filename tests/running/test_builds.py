@@ -1,9 +1,6 @@
 """Arrays of any shape go through a few programs, and every way of calling gives the same roots."""
 
-import os
 import secrets
-import subprocess
-import sys
 
 import jax
 import numpy as np
@@ -64,30 +61,3 @@ def test_a_plain_call_works_while_the_caller_debugs(aid):
         found = lzjax.solve(**point)
     assert isinstance(found.b_d, jax.Array)
     assert found.to_frame().equals(lzjax.solve(**point).to_frame())
-
-
-SHARDED = """
-import jax, numpy as np
-jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_num_cpu_devices", 2)
-from jax.sharding import AxisType, PartitionSpec
-from lzjax.special import scale_function
-
-def total(x):
-    return scale_function(x, mu=0.5, sigma=1, q=0.4).sum()
-
-x = np.arange(4.0)
-for kind in AxisType.Auto, AxisType.Explicit:
-    with jax.set_mesh(jax.make_mesh((2,), ("i",), (kind,))):
-        assert total(x) > 0
-        slopes = jax.grad(total)(jax.device_put(x, PartitionSpec("i")))
-        assert slopes.sharding.spec == PartitionSpec("i")
-    np.testing.assert_allclose(slopes, jax.grad(total)(x), rtol=1e-14)
-"""
-
-
-@pytest.mark.slow
-def test_plain_calls_and_gradients_work_on_the_callers_mesh():
-    settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
-    done = subprocess.run([sys.executable, "-c", SHARDED], env=settings, capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()

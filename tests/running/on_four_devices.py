@@ -1,0 +1,302 @@
+"""The checks of test_meshes.py. By hand: JAX_NUM_CPU_DEVICES=4 pytest THIS_FILE."""
+
+import re
+from contextlib import nullcontext
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.sharding import AxisType, NamedSharding
+from jax.sharding import PartitionSpec as Spec
+
+import lzjax
+from lzjax import special
+from lzjax._jax.programs import QUICK_OPTIONS, _is_known
+
+EXPLICIT, AUTO = AxisType.Explicit, AxisType.Auto
+KINDS = {"explicit": (EXPLICIT, EXPLICIT), "auto": (AUTO, AUTO), "mixed": (EXPLICIT, AUTO)}
+MESHES = {name: jax.make_mesh((2, 2), ("i", "j"), kinds) for name, kinds in KINDS.items()}
+A, SHARED = np.linspace(0.6, 1.3, 8), np.float64(1.1)
+FIRM = {"mu": 0.5, "q": 0.4, "K": 1.0, "S": 2.0}
+QUICKLY = dict(filter(_is_known, QUICK_OPTIONS.items()))
+KEY = np.array([0, 7], np.uint32)
+
+
+def firm(*without):
+    return {name: value for name, value in FIRM.items() if name not in without}
+
+
+def solved(a, s, **extras):
+    return lzjax.solve(**FIRM, sigma=s, beta=1 + a, P=1.0, **extras)
+
+
+def values(a, s):
+    solution = solved(a, s)
+    return solution.value(a) + solution.value_d(1.0) + solution.value_c(s)
+
+
+def own_bound(a, s):
+    """It closes over a number for each point, and holds a `jit` and a `custom_jvp`."""
+
+    def one(a):
+        def rate(x):
+            return jnp.where(x < 9, jnp.log1p(x), np.log(10)) * a + 3 - jnp.logaddexp(-x, -a)
+
+        return lzjax.stationary(b=1.0, mu=0.5, sigma=s, bound=rate).mean_surplus
+
+    if jnp.ndim(a) == 0:
+        return one(a)
+    return jax.vmap(one)(a)
+
+
+def simulated(a, s, key=KEY):
+    sizes = {"horizon": 0.1, "steps": 20, "paths": 8, "record": 2}
+    return lzjax.simulate(key, x=a, b=1.0, **FIRM, sigma=s, beta=2.0, P=1.0, **sizes)
+
+
+# Each takes a number for each point, and one that they share.
+FUNCTIONS = {
+    "scale_function": lambda a, s: special.scale_function(a, mu=0.5, sigma=s, q=0.4),
+    "pcfd": lambda a, s: special.pcfd(-s, a),
+    "log_pcfd": lambda a, s: special.log_pcfd(-s, a),
+    "values": values,
+    "cap and power": lambda a, s: solved(a, s, cap=2.5, power=0.5).threshold,
+    "fixed_cost": lambda a, s: solved(a, s, fixed_cost=0.002).issue_size,
+    "bound": lambda a, s: (
+        lzjax.solve(mu=0.5, sigma=s, q=0.4, beta=1 + a, P=1.0, bound=lambda x: 2 * jnp.sqrt(x)).b_c
+    ),
+    "closure": own_bound,
+    "quantity": lambda a, s: lzjax.quantity("value_share", **FIRM, sigma=s, beta=2, P=a, x=1),
+    "evaluate": lambda a, s: lzjax.evaluate(1.0, b=a, **FIRM, sigma=s, beta=2, P=1).J_c,
+    "ruin": lambda a, s: lzjax.ruin_probability(a, horizon=2, b=1, **firm("q"), sigma=s),
+    "stationary": lambda a, s: lzjax.stationary(b=a, **firm("q"), sigma=s).mean_surplus,
+    "critical_S": lambda a, s: lzjax.critical_S(**firm("S", "K"), K=a, sigma=s, beta=1.5, P=0),
+    "critical_K": lambda a, s: lzjax.critical_K(**firm("S", "K"), S=a, sigma=s, beta=1.5, P=0),
+    "liquidation_S": lambda a, s: lzjax.liquidation_S(mu=0.1, sigma=s, q=a, K=0.1, P=0),
+    "liquidation_K": lambda a, s: lzjax.liquidation_K(mu=0.1, sigma=s, q=a, S=0.1, P=0),
+    "solve_for": lambda a, s: lzjax.solve_for("P", b_d=a + 0.5, **FIRM, sigma=s).value,
+    "simulate": lambda a, s: simulated(a, s).J_d.value,
+}
+
+
+def slopes(function):
+    return jax.grad(lambda a, s: function(a, s).sum(), (0, 1))
+
+
+def mapped(function):
+    return jax.vmap(function, (0, None))
+
+
+def by_shards(function, mesh, gives=Spec("i"), **options):  # noqa: B008
+    return jax.shard_map(
+        function, mesh=mesh, in_specs=(Spec("i"), Spec()), out_specs=gives, **options
+    )
+
+
+FORMS = {
+    "call": lambda f, mesh: f,
+    "vmap": lambda f, mesh: mapped(f),
+    "shard_map": by_shards,
+    "shard_map of vmap": lambda f, mesh: by_shards(mapped(f), mesh),
+    "grad": lambda f, mesh: slopes(f),
+    "grad of vmap": lambda f, mesh: slopes(mapped(f)),
+    "grad of shard_map": lambda f, mesh: slopes(by_shards(f, mesh)),
+    "shard_map of grad": lambda f, mesh: by_shards(slopes(f), mesh, (Spec("i"), Spec())),
+}
+
+
+def put(array, mesh, *axes):
+    return jax.device_put(array, NamedSharding(mesh, Spec(*axes)))
+
+
+def compiled_without_gathers(function, *arguments, sums=False, **options):
+    """Devices may exchange nothing but `sums` of one number, as of a shared parameter's slope."""
+    program = jax.jit(function, **options).lower(*arguments).compile(QUICKLY)
+    pattern = r"= (.*?) (all-[\w-]+|collective-[\w-]+|reduce-scatter)\("
+    for shape, operation in re.findall(pattern, program.as_text()):
+        assert (sums, operation) == (True, "all-reduce"), shape
+        assert set(re.findall(r"\w+\[.*?\]", shape)) == {"f64[]"}
+    return program
+
+
+def assert_same_and_split(found, plain, shard=(4,)):
+    for leaf, true in zip(jax.tree.leaves(found), jax.tree.leaves(plain), strict=True):
+        assert np.isfinite(true).all()
+        np.testing.assert_allclose(leaf, true, rtol=1e-9, atol=1e-13)
+        assert leaf.ndim == 0 or leaf.sharding.shard_shape(leaf.shape)[: len(shard)] == shard
+
+
+def check(name, form, kind, *, is_set=False, jit=True):
+    function, mesh = FUNCTIONS[name], MESHES[kind]
+    plain = (slopes(function) if "grad" in form else function)(A, SHARED)
+    call, arguments = FORMS[form](function, mesh), (put(A, mesh, "i"), put(SHARED, mesh))
+    with jax.set_mesh(mesh) if is_set else nullcontext():
+        if jit:
+            call = compiled_without_gathers(call, *arguments, sums="grad" in form)
+        found = call(*arguments)
+    assert_same_and_split(found, plain)
+
+
+on_each_mesh = pytest.mark.parametrize("kind", ["explicit", "auto"])
+
+
+@pytest.mark.parametrize(
+    ("name", "form", "kind"),
+    [
+        ("ruin", "call", "auto"),  # It regroups its points, and has loops.
+        ("log_pcfd", "vmap", "explicit"),
+        ("stationary", "shard_map of grad", "explicit"),
+        ("solve_for", "shard_map", "auto"),
+        ("scale_function", "grad of shard_map", "auto"),
+        ("scale_function", "grad of vmap", "explicit"),
+    ],
+)
+def test_core(name, form, kind):
+    check(name, form, kind)
+
+
+@on_each_mesh
+def test_a_plain_call_checks_its_points_and_leaves_them_split(kind):
+    check("scale_function", "call", kind, jit=False)
+    with pytest.raises(ValueError, match=r"sigma\[0\] = -0.4 \(and 4 more\)"):
+        FUNCTIONS["scale_function"](1.0, put(A - 1, MESHES[kind], "i"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function(name):
+    """Two programs are run. The other forms hold the same kernels, and differ in their types."""
+    moves = name != "simulate"
+    check(name, "vmap", "auto")
+    check(name, "grad" if moves else "call", "explicit", is_set=True)
+    mesh = MESHES["explicit"]
+    for form in ["shard_map", *["shard_map of grad", "grad of shard_map"] * moves]:
+        call = FORMS[form](FUNCTIONS[name], mesh)
+        first = jax.tree.leaves(jax.eval_shape(call, put(A, mesh, "i"), put(SHARED, mesh)))[0]
+        assert (first.shape, first.sharding.spec) == (A.shape, Spec("i"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("form", "kind", "is_set", "jit"),
+    [
+        (form, kind, is_set, jit)
+        for form, kind, is_set, jit in product(FORMS, ["explicit", "auto"], *[[False, True]] * 2)
+        # JAX itself needs the mesh to be set for that, even for jnp.sin.
+        if is_set or jit or not (kind == "explicit" and form.startswith("grad"))
+    ],
+)
+def test_every_form(form, kind, is_set, jit):
+    check("scale_function", form, kind, is_set=is_set, jit=jit)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "kind"), [("values", "explicit"), ("solve_for", "auto"), ("simulate", "explicit")]
+)
+def test_plain_calls_of_several_kernels(name, kind):
+    check(name, "call", kind, jit=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", MESHES)
+def test_a_grid_of_split_replicated_and_constant_arguments(kind):
+    def solve(K, beta, P):
+        return lzjax.solve(mu=0.5, sigma=A[:, None], q=0.4, K=K, S=2.0, beta=beta, P=P)
+
+    mesh, K, beta = MESHES[kind], A[:, None], 1 + A[:6]
+    arguments = put(K, mesh, "i"), put(beta, mesh, "j"), put(beta, mesh)
+    found = compiled_without_gathers(solve, *arguments)(*arguments)
+    assert_same_and_split(found, solve(K, beta, beta), shard=(4, 3))
+
+
+@pytest.mark.slow
+@on_each_mesh
+def test_shard_map_over_some_axes(kind):
+    mesh, grid = MESHES[kind], np.outer(A, A[:6])
+    call = by_shards(FUNCTIONS["log_pcfd"], mesh, axis_names={"i"})
+    arguments = put(grid, mesh, "i", "j"), put(SHARED, mesh)
+    with jax.set_mesh(mesh):
+        # JAX 0.10 itself gathers along the explicit axes that are left, even for jnp.sin.
+        program = compiled_without_gathers(call, *arguments) if kind == "auto" else jax.jit(call)
+        found = program(*arguments)
+    assert_same_and_split(found, FUNCTIONS["log_pcfd"](grid, SHARED), shard=(4, 3))
+
+
+@pytest.mark.slow
+def test_points_that_only_jit_splits():
+    function, shardings = FUNCTIONS["ruin"], (NamedSharding(MESHES["auto"], Spec("i")), None)
+    program = compiled_without_gathers(function, A, SHARED, in_shardings=shardings)
+    assert_same_and_split(program(A, SHARED), function(A, SHARED))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_set", [False, True])
+@on_each_mesh
+def test_constant_calls_inside_shard_map(kind, is_set):
+    """They run at once, and the first of them compiles there."""
+
+    def rate(x):
+        return 2 + x / (1 + x) ** (0.5 if is_set else 0.25)
+
+    def function(a, s):
+        constant = lzjax.stationary(b=1, mu=0.5, sigma=1, bound=rate).mean_surplus
+        return a * constant + special.scale_function(1, mu=0.5, sigma=1, q=0.4)
+
+    mesh = MESHES[kind]
+    with jax.set_mesh(mesh) if is_set else nullcontext():
+        found = jax.jit(by_shards(function, mesh))(put(A, mesh, "i"), put(SHARED, mesh))
+    assert_same_and_split(found, function(A, SHARED))
+
+
+@pytest.mark.slow
+@on_each_mesh
+@pytest.mark.parametrize("form", ["grad", "shard_map of grad"])
+def test_a_failed_point_spoils_no_other_device(form, kind):
+    def function(a, s):
+        found = special.scale_function(1.0, mu=s, sigma=a, q=0.4)
+        return jnp.where(jnp.isnan(found), 0, found)
+
+    mesh, a = MESHES[kind], np.where(A < 0.65, -1, A)
+    found = jax.jit(FORMS[form](function, mesh))(put(a, mesh, "i"), put(SHARED, mesh))
+    own, shared = slopes(function)(A[1:], SHARED)
+    assert_same_and_split(found, (np.append(0, own), shared))
+
+
+@pytest.mark.slow
+@on_each_mesh
+@pytest.mark.parametrize("form", ["call", "shard_map"])
+def test_a_key_for_each_point_and_its_paths(form, kind):
+    def function(keys, s):
+        return jax.vmap(partial(simulated, 1.0, s))(keys).bailout.surplus
+
+    mesh, keys = MESHES[kind], np.arange(16, dtype=np.uint32).reshape(8, 2)
+    arguments = put(keys, mesh, "i"), put(SHARED, mesh)
+    found = compiled_without_gathers(FORMS[form](function, mesh), *arguments)(*arguments)
+    assert_same_and_split(
+        found, np.stack([simulated(1.0, SHARED, k).bailout.surplus for k in keys])
+    )
+
+
+@pytest.mark.slow
+def test_the_example_of_the_manual():
+    page = (Path(__file__).parents[2] / "docs/api.md").read_text("utf8")
+    names = {"jax": jax, "lzjax": lzjax, "firm": FIRM | {"sigma": 1.0}}
+    exec(re.search(r"On several devices\n.*?```python\n(.*?)```", page, re.DOTALL)[1], names)
+    plain = lzjax.solve(**firm("K"), sigma=1.0, K=np.linspace(0, 2, 32), beta=3.0, P=1.0)
+    assert_same_and_split(names["thresholds"], plain.threshold, shard=(8,))
+
+
+def test_two_kernels_on_automatic_axes_have_different_keys_in_the_compilation_cache():
+    """The key is the program's text, in which a kernel is only an address that may come again."""
+
+    def text(name):
+        arguments = put(A, MESHES["auto"], "i"), SHARED
+        lowered = jax.jit(FUNCTIONS[name]).lower(*arguments)
+        return re.sub(r'backend_config = "\d+"', "", lowered.as_text())
+
+    assert text("pcfd") != text("log_pcfd")
