@@ -18,7 +18,9 @@ from lzjax._base.errors import InputError
 from lzjax._base.parameters import DOMAINS, SHAPE
 from lzjax._jax.blocks import shape_of
 from lzjax._jax.derivatives import implicit
+from lzjax._jax.operation import elementwise_jit
 from lzjax._jax.precision import DType, is_traced
+from lzjax._jax.shards import is_split
 from lzjax._model.codes import CODES, Status
 from lzjax._model.display import Displayed
 from lzjax._model.quantities.computing import outputs_without, results
@@ -113,7 +115,8 @@ class _Asked(NamedTuple):
 def _crossing(question: Question, **arguments: Any) -> tuple[Crossing, dict[str, Any]]:
     given = dict(arguments)
     asked = _Asked(*map(given.pop, (question.quantity.name, _LOW, _HIGH, "branch")))
-    found = (_traced if is_traced(arguments) else _concrete)(question, given, asked)
+    on_devices = is_traced(arguments) or is_split(arguments)
+    found = (_traced if on_devices else _concrete)(question, given, asked)
     return Crossing(**found), arguments
 
 
@@ -157,7 +160,7 @@ def _traced(question: Question, given: dict[str, Any], asked: _Asked) -> dict[st
     return found | {"value": found["value"] + change}
 
 
-@partial(jax.jit, static_argnums=0)
+@elementwise_jit
 def _searched(question: Question, given: dict[str, Any], asked: _Asked) -> tuple[dict, Array]:
     """The fields of a `Crossing`, and the point at which to differentiate it, or NaN."""
     known = given | outputs_without(

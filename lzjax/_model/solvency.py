@@ -34,7 +34,7 @@ def safe_threshold(*, max_ruin: Array, **firm: Array) -> Array:
     # The upper end meets the limit, also where the chance jumps. It is the least that does, unless
     # the chance failed just below it.
     least = ~jnp.isnan(found.high.y) & (~jnp.isnan(found.low.y) | (found.high.x == 0))
-    b = jnp.where(jnp.isnan(found.zero), jnp.where(least, found.high.x, jnp.nan), found.trial)
+    b = jnp.where(jnp.isnan(found.zero), jnp.where(least, found.high.x, jnp.nan), found.zero)
     b = jnp.where(DOMAINS["max_ruin"].contains(limit), b, jnp.nan)
     binds = (b > 0) & (b < jnp.inf)
     moving = implicit(_residual, jnp.where(binds, b, jnp.nan), (max_ruin, firm))

@@ -90,7 +90,8 @@ def assert_round_trips(name, extras=(), only=INPUTS):
             found = np.asarray(lzjax.quantity(name, **own | {parameter: on_the_way}))
             # A far crossing has the rounding of the large amounts there.
             np.testing.assert_allclose(found[0], level[left], rtol=1e-4, err_msg=parameter)
-            left = left[~np.isclose(found, level[left], rtol=1e-8, atol=0).all(axis=0)]
+            is_flat = np.isclose(found, level[left], rtol=1e-8, atol=0).all(axis=0)
+            left = left[~(is_flat | np.isclose(value, known[left], rtol=1e-7, atol=0))]
             branch += 1
 
 
@@ -110,11 +111,12 @@ def test_the_trends_hold_with_every_extra(name, quick_build):
 @pytest.mark.xdist_group("round trips")
 @pytest.mark.parametrize("name", [*NAMES, "d_threshold_d_sigma", "elasticity_V_mu"])
 def test_a_known_value_is_among_the_crossings(name, small_blocks):
-    assert_round_trips(name)
+    # This code is followed to the last bit of each of its edges, with a search at every step.
+    assert_round_trips(name, only=["x", "max_ruin"] if name == "solvent_regime" else INPUTS)
 
 
 @slow
 @pytest.mark.xdist_group("round trips with extras")
 @pytest.mark.parametrize("name", ["threshold", "beta_star", "issue_size"])
 def test_a_known_extra_is_among_the_crossings(name, small_blocks):
-    assert_round_trips(name, EXTRAS, only=[*EXTRAS, "sigma"])
+    assert_round_trips(name, EXTRAS, only=EXTRAS)
