@@ -76,6 +76,9 @@ def questions() -> Rows:
         '`solve_for("K", value_share=0.99)`': partial(
             lzjax.solve_for, "K", value_share=0.99, **FIRM, S=S
         ),
+        '`solve_for("mu", value_share=0.99)`, which scans and counts': partial(
+            lzjax.solve_for, "mu", value_share=0.99, **FIRM, K=K, S=S
+        ),
         '`solve_for("x", ruin_probability=0.005)`': partial(
             lzjax.solve_for, "x", ruin_probability=0.005, **FIRM, K=K, S=S
         ),

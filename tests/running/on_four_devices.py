@@ -79,7 +79,8 @@ FUNCTIONS = {
     "liquidation_S": lambda a, s: lzjax.liquidation_S(mu=0.1, sigma=s, q=a, K=0.1, P=0),
     "liquidation_K": lambda a, s: lzjax.liquidation_K(mu=0.1, sigma=s, q=a, S=0.1, P=0),
     "solve_for": lambda a, s: lzjax.solve_for("P", b_d=a + 0.5, **FIRM, sigma=s).value,
-    "simulate": lambda a, s: simulated(a, s).J_d.value,
+    "a scan": lambda a, s: lzjax.solve_for("q", b_c=a + 0.5, **firm("q"), sigma=s, beta=3).value,
+    "simulate": lambda a, s: simulated(a, s).dividends.value,
 }
 
 
