@@ -40,7 +40,7 @@ def in_blocks(
         rows = _aligned((len(flats), block), dtype)
         for row, flat in zip(rows, flats, strict=True):
             row[:count] = flat if len(flat) == 1 else flat[start : start + count]
-        rows[:, count:] = rows[:, count - 1 : count] if count else 1
+        rows[:, count:] = np.nan  # Kernels spend least on a point that is not valid.
         with own_settings(dtype == np.float64):
             leaves, structure = jax.tree.flatten(program(np.int32(count), rows))
             if structure not in found:

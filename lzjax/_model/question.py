@@ -13,7 +13,16 @@ from lzjax._base.names import did_you_mean, parameter_named
 from lzjax._base.parameters import EXTRAS, INPUTS
 from lzjax._model.quantities.arithmetic import Less, Quotient
 from lzjax._model.quantities.catalogue import CATALOGUE, Quantity
-from lzjax._model.quantities.formula import ONE, ZERO, Formula, Parameter, Rule, calls_in, nodes_in
+from lzjax._model.quantities.formula import (
+    ONE,
+    ZERO,
+    Formula,
+    Parameter,
+    Rule,
+    calls_in,
+    nodes_in,
+    pointwise,
+)
 from lzjax._model.quantities.lookup import named, quantity_named, twin_at_b
 
 UNKNOWNS = tuple(name for name in INPUTS if name != "sigma2")
@@ -24,9 +33,9 @@ class Question:
     unknown: str
     quantity: Quantity
 
-    @property
+    @cached_property
     def formula(self) -> Formula:
-        return self.quantity.on_its_own
+        return pointwise(self.quantity.on_its_own)
 
     @property
     def trend(self) -> int:
@@ -39,9 +48,10 @@ class Question:
         A switch changes sign where the quantity changes its formula, and may peak or jump: at each
         comparison, pole and change of regime. Liquidation ends where β* passes 1.
         """
-        pairs = [(less.left, less.right) for less in nodes_in([self.formula], Less)]
-        pairs += [(ZERO, quotient.right) for quotient in nodes_in([self.formula], Quotient)]
-        for call in calls_in([self.formula]):
+        whole = [self.quantity.on_its_own]
+        pairs = [(less.left, less.right) for less in nodes_in(whole, Less)]
+        pairs += [(ZERO, quotient.right) for quotient in nodes_in(whole, Quotient)]
+        for call in calls_in(whole):
             if call.kernel == "dividend_root" and not call.differentiated:
                 beta_star = call.output(f"switch_{len(pairs)}", "switch")
                 pairs += [(ONE, beta_star), (Parameter("beta"), beta_star)]

@@ -20,10 +20,10 @@ def safe_threshold(*, max_ruin: Array, **firm: Array) -> Array:
     """Of mu, sigma, K, S, x and the horizon. It is NaN if no b, not even inf, meets the limit."""
     limit, fixed = lax.stop_gradient((max_ruin, firm))
     zero, margin = jnp.zeros_like(limit), _MARGIN[limit.dtype.name]
-    level = jnp.where(limit < 1, jnp.log(limit) - 2 * margin, 0)
+    level = jnp.where(limit < 1, limit * (1 - 2 * margin), 1)
 
     def excess(b: Array) -> Array:
-        return (jnp.log(ruin_probability(b=b, **fixed)) - level)[None]
+        return (ruin_probability(b=b, **fixed) / level - 1)[None]
 
     # A threshold that is this far off is hardly ever reached.
     time = jnp.where(fixed["horizon"] < jnp.inf, fixed["horizon"], 0)

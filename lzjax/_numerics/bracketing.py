@@ -131,7 +131,7 @@ class Bracket(NamedTuple):
         low, high, other, dropped = pick(
             xp, is_high, (self.low, new, self.low, self.high), (new, self.high, self.high, self.low)
         )
-        interpolated = _interpolate(xp, target, new, other, dropped)
+        interpolated = _interpolate(xp, self.sign, target, new, other, dropped)
         sound = (low.x < interpolated) & (interpolated < high.x)
         trial = xp.where(sound, interpolated, span.between(xp, low.x, high.x))
         steps, no_low, no_high = self.steps + 1, xp.isnan(low.y), xp.isnan(high.y)
@@ -170,13 +170,15 @@ class Bracket(NamedTuple):
         return xp.where(xp.isnan(self.zero), off, self.trial)
 
 
-def _interpolate(xp: ModuleType, target: Any, *points: Point) -> Any:
+def _interpolate(xp: ModuleType, sign: Any, target: Any, *points: Point) -> Any:
     """Where the inverse parabola through three points meets the target. NaN unless it is monotone.
 
     The first two points bracket the root, and the third lies beyond the first.
     """
     x1, x2, x3 = (point.x for point in points)
-    f1, f2, f3 = (xp.arcsinh(point.y - target) for point in points)
+    # The function is a ratio less 1. While that ratio is positive, its logarithm is straighter.
+    values = xp.stack([sign * (point.y - target) for point in points])
+    f1, f2, f3 = xp.where((values > -1).all(axis=0), xp.log1p(values), xp.arcsinh(values))
     xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
     share = f1 / (f2 - f1) * (f3 / (f2 - f3))
     share += (x3 - x1) / (x2 - x1) * (f1 / (f3 - f1)) * (f2 / (f3 - f2))

@@ -191,6 +191,27 @@ def calls_in(formulas: Iterable[Formula]) -> list[Call]:
     return list(dict.fromkeys(calls))
 
 
+def pointwise(formula: Formula) -> Formula:
+    """The formula with one call of a kernel, where it chooses between two calls of the same.
+
+    Two calls keep β and P apart, which saves nothing if each point has its own of both.
+    """
+    if not isinstance(formula, Choice):
+        return formula
+    then, otherwise = pointwise(formula.then), pointwise(formula.otherwise)
+    if isinstance(then, Output) and isinstance(otherwise, Output):
+        ours, theirs = dict(then.call.arguments), dict(otherwise.call.arguments)
+        same = (then.call.kernel, then.field) == (otherwise.call.kernel, otherwise.field)
+        if same and ours.keys() == theirs.keys():
+            chosen = [
+                (name, one if one == theirs[name] else Choice(formula.condition, one, theirs[name]))
+                for name, one in ours.items()
+            ]
+            call = replace(then.call, arguments=tuple(chosen))
+            return call.output(f"{then.name}_or_{otherwise.name}", then.field)
+    return replace(formula, then=then, otherwise=otherwise)
+
+
 def evaluate(
     formulas: Mapping[str, Formula], known: Mapping[str, Any], dtype: str, xp: ModuleType = np
 ) -> dict[str, Any]:
