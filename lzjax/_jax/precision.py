@@ -87,7 +87,7 @@ def as_jax(result: Result) -> Result:
     scalars = all(np.ndim(leaf) == 0 for leaf in jax.tree.leaves(result))
     found = _unchanged(result) if scalars else jax.device_put(result)
     # Under `jax.set_mesh` a program ties its results to that mesh, and `shard_map` refuses those.
-    tied = not jax.typeof(jax.tree.leaves(found)[0]).sharding.mesh.empty
+    tied = any(not jax.typeof(leaf).sharding.mesh.empty for leaf in jax.tree.leaves(found)[:1])
     return jax.device_put(jax.device_get(found)) if tied else found
 
 

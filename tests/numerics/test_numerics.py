@@ -73,7 +73,7 @@ def test_newton_reports_that_it_did_not_converge():
 
 def logs(scale, x):
     result = jnp.where(x > 0, scale**2 * jnp.log(jnp.where(x > 0, x, 1)), jnp.nan)
-    return spoil_failures(result, [scale, x])
+    return spoil_failures(result, [scale, x], result.ndim)
 
 
 @pytest.mark.parametrize("jacobian", [jax.jacfwd, jax.jacrev])

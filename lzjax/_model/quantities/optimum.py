@@ -101,15 +101,3 @@ def _regime(xp: ModuleType, solved: Any, b_d: Any, beta_star: Any, beta: Any) ->
 
 
 optimum_of = lru_cache(maxsize=64)(Optimum)
-
-BEST = optimum_of(Variant())
-"""Of the paper's problem. A `Quantity` has that of its own extras, as `optimum`."""
-DIVIDEND_STATUS, STATUS, SOLVED = BEST.dividend_status, BEST.status, BEST.solved
-
-
-def in_a_row(formula: Formula, extras: frozenset[str] = frozenset()) -> Formula:
-    return optimum_of(Variant(extras)).in_a_row(formula)
-
-
-def on_its_own(formula: Formula, extras: frozenset[str] = frozenset()) -> Formula:
-    return optimum_of(Variant(extras)).on_its_own(formula)

@@ -33,6 +33,7 @@ _PLAIN_NAMES = {entry.label.casefold().replace(" ", ""): name for name, entry in
     "penalty": "P",
     "ruinpenalty": "P",
     "surplus": "x",
+    "x0": "x",
     "fixedcost": "fixed_cost",
     "dividendcap": "cap",
     "maxruin": "max_ruin",
@@ -40,6 +41,7 @@ _PLAIN_NAMES = {entry.label.casefold().replace(" ", ""): name for name, entry in
 }
 # Solvency limits of 0.5% and 0.1% are usual, where a discount rate of 0.09% is a slip.
 _LEAST_PERCENT = {"max_ruin": 0.1}
+_CURRENCY_HEADERS = ("currency", "ccy", "units")
 _MOST_COMPARED = 1000
 
 
@@ -89,6 +91,7 @@ class ScenarioTable:
         axis = Axis("table", with_sigma(values), {c.header: c.cells for c in self._labels})
         for label, text in settings.only.items():
             axis = _rows_with_label(axis, label, text, cells.source)
+        self._check_one_currency(axis, given)
         unstored = {"path"} if is_frame(settings.path) else None
         described = settings.model_dump(exclude=unstored, exclude_defaults=True)
         return axis, described | {"rows": len(axis), "columns": [c.header for c in cells.columns]}
@@ -99,6 +102,18 @@ class ScenarioTable:
             return declared
         name = parameter_of_header(header)
         return [name] if name else []
+
+    def _check_one_currency(self, axis: Axis, given: Collection[str]) -> None:
+        """Refuse rows that name different currencies, if they share an amount from elsewhere."""
+        shared = [n for n in given if INPUTS[n].unit.money and n not in axis.values]
+        for header, cells in axis.labels.items():
+            is_unit = _plain(header) in _CURRENCY_HEADERS and _plain(header) not in self._declared
+            if is_unit and shared and len(found := cells.unique().to_pylist()) > 1:
+                raise InputError(
+                    f"{self._cells.source}, column {shown(header)}: its rows are in "
+                    f"{shown(found)}, but all have the same {shared[0]}. Give {shared[0]} a "
+                    f"column. Or if that is meant, give the table labels = [{shown(header)}]"
+                )
 
     def _check_column(self, name: str, column: Column, is_money: bool) -> None:
         """Refuse a column of words, and a unit that may hide a scale, as "q (x100)" does."""
@@ -128,8 +143,9 @@ class ScenarioTable:
 
 @functools.lru_cache(maxsize=1024)
 def parameter_of_header(header: str) -> str | None:
-    """The parameter that a header names, by symbol or plain name, with or without a unit."""
-    return _parameter_spelt(header[:200]) or _parameter_spelt(split_unit(header)[0][:200])
+    """The parameter that a header names, by symbol or plain name, with any unit or year."""
+    header = re.sub(r"[\s_]+(?:19|20)\d\d\b", "", header[:200])
+    return _parameter_spelt(header) or _parameter_spelt(split_unit(header)[0])
 
 
 def _parameter_spelt(text: str) -> str | None:

@@ -148,3 +148,17 @@ def test_a_row_of_totals_is_refused(table_alone, refusal, rows, named):
 )
 def test_scenarios_that_happen_to_add_up_are_read(table_alone, rows):
     assert len(table_alone(f"firm,mu,sigma,P\n{rows}")["mu"]) == 3
+
+
+@pytest.mark.parametrize("header", ["Surplus 2024", "Surplus 2024 (EUR m)", "x_2024", "x0"])
+def test_a_dated_header_names_its_parameter(table_alone, header):
+    assert table_alone(f"{header},K\n60,2\n") == {"x": [60], "K": [2]}
+
+
+def test_rows_in_different_currencies_share_no_amount(table, refusal):
+    rows = "Currency,K,S\nEUR,1,2\nUSD,1,3\n"
+    assert "its rows are in" in refusal(table, rows)
+    assert table(rows, labels=["Currency"])["S"] == [2, 3]
+    assert table(rows.replace("USD", "EUR"))["S"] == [2, 3]
+    own = "Currency,mu,sigma,S,P\nEUR,1,2,3,4\nUSD,1,3,3,4\n"
+    assert table(own, gives="mu sigma S P")["sigma"] == [2, 3]
