@@ -23,9 +23,9 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
     for name in ("K", "S"):
         given[name]["num"] = points
     config["output"]["columns"] = ["ruin_probability"]
+    limit = {"ruin_probability": given.pop("max_ruin")}
     with tempfile.TemporaryDirectory() as folder:
         sweep = lzjax.run_sweep(config, out=folder, progress=False)
-        limit = {"ruin_probability": given["max_ruin"]}
         picture = lzjax.plot.sweep(sweep, column="ruin_probability", where=limit)
     lzjax.plot.save(picture, out / f"ruin_map{suffix}", dpi=150)
     value_against_safety(

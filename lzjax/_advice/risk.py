@@ -49,6 +49,7 @@ def _rule(answer: Answer, show: Rounding) -> Iterator[str]:
     else:
         policy = "pay no dividends" + f" below {show(threshold)}" * (threshold < math.inf)
         at_zero = solvent_at_zero(answer, show)
+        yield "Only thresholds at the full rate are tried, and a lower rate may be worth more."
         yield f"To meet the limit of {limit}, {policy}, and {at_zero} at zero."
         cost, value = answer["solvency_cost"], answer["V"]
         share = (
@@ -57,7 +58,6 @@ def _rule(answer: Answer, show: Rounding) -> Iterator[str]:
             else ""
         )
         yield f"That costs {show(cost)}{share}."
-        yield "It is the best threshold at the full rate, and a lower rate may cost less."
 
 
 RISKS = {"horizon": _chance, "max_ruin": _rule}

@@ -2,7 +2,6 @@
 
 import html
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -293,10 +292,11 @@ def test_in_a_browser(cli, browser, tmp_path):  # noqa: F811
     """The fullest page that a firm can have."""
     names = [MARKUP, "Long" * 25]
     table = pd.DataFrame({"firm": np.repeat(names, 3), "draw": [0, 1, 2] * 2})
-    table.assign(code="007", mu=[-9, 3, 20] * 2, sigma=[30, 45, 60] * 2).to_csv(
+    table.assign(code="007", mu=[-9, 3, 20] * 2, sigma=[30, 45, 60] * 2, x=150).to_csv(
         tmp_path / "outlooks.csv", index=False
     )
-    config, out = shutil.copy(CONFIGS / "board.toml", tmp_path), tmp_path / "board.html"
+    config, out = tmp_path / "board.toml", tmp_path / "board.html"
+    config.write_text(re.sub(r"(?m)^x = .*", "", (CONFIGS / config.name).read_text("utf8")), "utf8")
     assert cli("report", config, "--set", "horizon=[1,2,3,4,5,6,7,8]", "--out", out).code == 0
     page, events = browser.new_page(offline=True), []
     page.on("request", lambda request: events.append(request.url))

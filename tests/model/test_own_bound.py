@@ -354,7 +354,7 @@ def test_a_nan_on_the_way_fails_every_function():
             lzjax.quantity("expected_ruin_time_at_b", x=1.0, **policy),
             lzjax.ruin_probability(1.0, horizon=1.0, **policy),
             lzjax.stationary(**policy).mean_surplus,
-            lzjax.simulate(jax.random.key(0), x=1.0, **FIRM | policy, **steps).J_d.value,
+            lzjax.simulate(jax.random.key(0), x=1.0, **FIRM | policy, **steps).dividends.value,
         ]
 
     found = np.array(jax.vmap(results)(jnp.array([1.0, 2.0, -1.0])))

@@ -30,6 +30,6 @@ function solvencyRule(answer) {
   const act = solvent_regime === data.codes.BAILOUT ? "inject capital" : "accept ruin";
   const atZero = solvent_regime === undefined ? "" : `, and ${act} at zero`;
   const price = cost === undefined ? "" : ` That costs ${number(cost)}.`;
-  const scope = "It is the best threshold at the full rate, and a lower rate may cost less.";
-  return `To meet ${limit}, pay no dividends${below}${atZero}.${price} ${scope}`;
+  const scope = "Only thresholds at the full rate are tried, and a lower rate may be worth more.";
+  return `${scope} To meet ${limit}, pay no dividends${below}${atZero}.${price}`;
 }
