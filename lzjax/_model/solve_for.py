@@ -202,9 +202,8 @@ def _goal(xp: ModuleType, question: Question, given: Mapping, asked: _Asked) -> 
     typical = scale_for(xp, question, given, xp.ones_like(level))
     scale = xp.where(level == 0, typical, abs(level))
     rough, tiny = any(map(is_costly, calls_in([question.formula]))), float(np.finfo(dtype).tiny)
-    margin, noise = (
-        share * abs(level) / scale + tiny**0.5 for share in (_MARGIN[dtype][rough], _NOISE[dtype])
-    )
+    margin = _MARGIN[dtype][rough] * abs(level) / scale + tiny**0.5
+    noise = xp.full_like(margin, _NOISE[dtype])
     span = range_for(xp, question, given, level, asked.low, asked.high)
     return Goal(span, margin, noise, _JUMP[dtype] * xp.maximum(typical / scale, 1)), scale
 

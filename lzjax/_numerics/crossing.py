@@ -195,7 +195,8 @@ def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, broken
     logs = changes(xp.log(y / left))
     straight = abs(logs[::2] - logs[1]).max(axis=0) < _STRAIGHT * abs(logs[1])
     monotone = straight | (bend < _STRAIGHT * abs(middle))
-    flat = (left == right) & xp.isinf(left) | (xp.maximum(abs(left), abs(right)) <= goal.noise)
+    noise = xp.minimum(goal.noise, 1e4 * goal.margin)  # With no margin, a zero must be exact.
+    flat = (left == right) & xp.isinf(left) | (xp.maximum(abs(left), abs(right)) <= noise)
     known = clear | monotone | flat
     smooth = known[0] & (known[1:].all(axis=0) | (length < _SHORT))
     slopes = xp.stack([before[0], after[0]])

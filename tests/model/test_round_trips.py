@@ -92,7 +92,7 @@ def assert_round_trips(name, extras=(), only=INPUTS):
             # A cost of 0 has that of the values whose difference it is.
             rounding = 1e-13 * own["x"] * (level[left] == 0) if "_cost" in name else 0
             assert (abs(found[0] - level[left]) <= 1e-4 * abs(level[left]) + rounding).all()
-            is_flat = np.isclose(found, level[left], rtol=1e-8, atol=0).all(axis=0)
+            is_flat = (abs(found - level[left]) <= 1e-8 * abs(level[left]) + rounding).all(axis=0)
             left = left[~(is_flat | np.isclose(value, known[left], rtol=1e-7, atol=0))]
             branch += 1
 

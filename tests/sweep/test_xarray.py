@@ -71,6 +71,7 @@ LABELS = {
 
 
 @pytest.mark.parametrize("rows", [[0, 1], [None, 1]], ids=["whole", "with a gap"])
+@pytest.mark.filterwarnings("ignore:Converting non-nanosecond")  # As the oldest xarray does.
 def test_labels_come_back_as_they_went_in(rows, tmp_path):
     labels = pa.table(LABELS).take(rows)
     table = labels.append_column("mu", [[0.5, 0.2]])
