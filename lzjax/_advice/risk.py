@@ -49,7 +49,7 @@ def _rule(answer: Answer, show: Rounding) -> Iterator[str]:
     else:
         policy = "pay no dividends" + f" below {show(threshold)}" * (threshold < math.inf)
         at_zero = solvent_at_zero(answer, show)
-        yield "Only thresholds at the full rate are tried, and a lower rate may be worth more."
+        yield "A lower rate, not tried here, may be worth more."
         yield f"To meet the limit of {limit}, {policy}, and {at_zero} at zero."
         cost, value = answer["solvency_cost"], answer["V"]
         share = (

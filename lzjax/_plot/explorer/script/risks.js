@@ -30,6 +30,6 @@ function solvencyRule(answer) {
   const act = solvent_regime === data.codes.BAILOUT ? "inject capital" : "accept ruin";
   const atZero = solvent_regime === undefined ? "" : `, and ${act} at zero`;
   const price = cost === undefined ? "" : ` That costs ${number(cost)}.`;
-  const scope = "Only thresholds at the full rate are tried, and a lower rate may be worth more.";
+  const scope = "A lower rate, not tried here, may be worth more.";
   return `${scope} To meet ${limit}, pay no dividends${below}${atZero}.${price}`;
 }
