@@ -15,7 +15,7 @@ from lzjax._base.cores import usable_cores
 
 POINTS = 1 << 14
 POLICY: dict[str, Any] = {"x": 1.5, "horizon": 1.0, "b": 1.25, "mu": 0.5, "sigma": 1.0}
-FIRM: dict[str, Any] = POLICY | {"q": 0.4, "beta": 3.0, "P": 1.0, "max_ruin": 0.08}
+FIRM: dict[str, Any] = POLICY | {"b": None, "q": 0.4, "beta": 3.0, "P": 1.0, "max_ruin": 0.08}
 K, S = np.random.default_rng(0).uniform([[0.1], [0.0]], 5, (2, POINTS))
 RIVALS_ERROR = 1e-5
 
