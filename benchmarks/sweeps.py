@@ -112,7 +112,7 @@ def columns() -> Rows:
     ]
 
     def with_columns(config: dict[str, Any], names: list[str]) -> dict[str, Any]:
-        parameters = config["parameters"] | {"x": 1, "b": 1}
+        parameters = config["parameters"] | {"x": 1} | ({"b": 1} if "J_d" in names else {})
         return {"parameters": parameters, "output": config["output"] | {"columns": names}}
 
     with scratch() as folder:
