@@ -21,6 +21,11 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(INVISIBLE).strip().casefold()
 
 
+def fold_words(text: str) -> str:
+    """Fold a text as `fold` does, and leave one space between its words."""
+    return " ".join(fold(text).split())
+
+
 def in_latin(text: str) -> str:
     """Folded, and with Greek letters spelt out."""
     return fold(text).translate(_GREEK)

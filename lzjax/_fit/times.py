@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import fold
+from lzjax._base.names import fold, fold_words
 from lzjax._base.problems import shown
 from lzjax._tables.cells import Cells
 
@@ -64,7 +64,7 @@ def read_times(
         on_the_first: A date such as 1 March may close February, or stand for all of March.
     """
     where = f"{table.source}, column {shown(header)}"
-    folded = {cell: " ".join(fold(cell).split()) for cell in dict.fromkeys(ends + starts)}
+    folded = {cell: fold_words(cell) for cell in dict.fromkeys(ends + starts)}
     closes, opens = ([folded[cell] for cell in cells] for cells in (ends, starts))
     texts = list(dict.fromkeys([*closes, *filter(None, opens)]))
     try:
@@ -108,7 +108,7 @@ def year_start(ends: pd.Series, month: float = 0) -> pd.Series:
 
 def is_time(cell: str) -> bool:
     """Whether a header names a period or a date."""
-    text = " ".join(fold(cell).split())
+    text = fold_words(cell)
     return bool(_fiscal_years([text]) or _named_period(text) or _readings(_words(text)))
 
 

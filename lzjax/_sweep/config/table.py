@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import AXIS_NAMES, did_you_mean, fold, in_latin, parameter_named
+from lzjax._base.names import AXIS_NAMES, did_you_mean, fold_words, in_latin, parameter_named
 from lzjax._base.parameters import DOMAINS, INPUTS, PARAMETERS, unit_of
 from lzjax._base.problems import Problems, shown
 from lzjax._sweep.config.axes import with_sigma
@@ -53,9 +53,9 @@ class ScenarioTable:
 
     def __init__(self, raw: object, folders: Sequence[Path]) -> None:
         self._settings = settings = _read_settings(raw)
-        self._declared: dict[str, list[str]] = {_plain(label): [] for label in settings.labels}
+        self._declared: dict[str, list[str]] = {fold_words(label): [] for label in settings.labels}
         for name, header in settings.use.items():
-            self._declared.setdefault(_plain(header), []).append(name)
+            self._declared.setdefault(fold_words(header), []).append(name)
         names = [*AXIS_NAMES, *map(shown, settings.use.values())]
         wanted = Wanted(lambda header: bool(self._parameters_of(header)), names)
         if is_frame(settings.path):
@@ -98,7 +98,7 @@ class ScenarioTable:
 
     def _parameters_of(self, header: str) -> list[str]:
         """The parameters that a column gives: none if it is a label."""
-        if (declared := self._declared.get(_plain(header))) is not None:
+        if (declared := self._declared.get(fold_words(header))) is not None:
             return declared
         name = parameter_of_header(header)
         return [name] if name else []
@@ -107,7 +107,9 @@ class ScenarioTable:
         """Refuse rows that name different currencies, if they share an amount from elsewhere."""
         shared = [n for n in given if INPUTS[n].unit.money and n not in axis.values]
         for header, cells in axis.labels.items():
-            is_unit = _plain(header) in _CURRENCY_HEADERS and _plain(header) not in self._declared
+            is_unit = (
+                fold_words(header) in _CURRENCY_HEADERS and fold_words(header) not in self._declared
+            )
             if is_unit and shared and len(found := cells.unique().to_pylist()) > 1:
                 raise InputError(
                     f"{self._cells.source}, column {shown(header)}: its rows are in "
@@ -118,7 +120,7 @@ class ScenarioTable:
     def _check_column(self, name: str, column: Column, is_money: bool) -> None:
         """Refuse a column of words, and a unit that may hide a scale, as "q (x100)" does."""
         where = f"{self._cells.source}, column {shown(column.header)}"
-        declared = _plain(column.header) in self._declared
+        declared = fold_words(column.header) in self._declared
         if not declared and name not in PARAMETERS and _holds_only_words(column):
             raise InputError(
                 f"{where}: its header names the parameter {name}, but it holds no numbers. "
@@ -157,10 +159,6 @@ def _parameter_spelt(text: str) -> str | None:
     return name if name and name == parameter_named(words[-1]) else None
 
 
-def _plain(header: str) -> str:
-    return " ".join(fold(header).split())
-
-
 def _holds_only_words(column: Column) -> bool:
     if column.numbers is not None and not np.isnan(column.numbers).all():
         return False
@@ -186,13 +184,13 @@ def _check_declared_headers(cells: Cells, settings: Table) -> None:
     declared = [(f"use.{name} = {shown(header)}", header) for name, header in settings.use.items()]
     declared += [(f"labels has {shown(header)}", header) for header in settings.labels]
     for setting, header in declared:
-        if _plain(header) not in map(_plain, present):
+        if fold_words(header) not in map(fold_words, present):
             problems.add(
                 f"parameters.table.{setting}: {cells.source} has no such column."
                 f"{did_you_mean(header, map(shown, present))} Its columns are {shown(present)}"
             )
     for header in settings.labels:
-        if _plain(header) in map(_plain, settings.use.values()):
+        if fold_words(header) in map(fold_words, settings.use.values()):
             problems.add(f"parameters.table has {shown(header)} under use and labels. Keep one")
     problems.raise_any()
 
@@ -201,7 +199,9 @@ def _rows_with_label(axis: Axis, name: str, text: str, source: str) -> Axis:
     """The rows that one entry of `only` keeps."""
     where = f"parameters.table.only.{name} = {shown(text)}"
     # A config's keys arrive folded, and with Greek letters spelt out.
-    header = next((h for h in axis.labels if _plain(parameter_named(h) or h) == _plain(name)), None)
+    header = next(
+        (h for h in axis.labels if fold_words(parameter_named(h) or h) == fold_words(name)), None
+    )
     if header is None:
         raise InputError(
             f"{where}: {source} has no such label.{did_you_mean(name, axis.labels)} "
