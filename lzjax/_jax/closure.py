@@ -90,7 +90,7 @@ def _traced(name: str, function: Callable[[Any], Any], dtype: str) -> Any:
 
 
 def _with_slope(name: str, body: Body, count: int, dtype: str) -> Any:
-    """Traced for x and the numbers, and then for a direction of each."""
+    """Trace a function with its derivative, in x and its numbers and then a direction of each."""
     if body.jaxpr.effects or any("callback" in p for p in parts_of(body.jaxpr) if type(p) is str):
         raise TypeError(f"{name} must be pure JAX, with no callback and no printing")
 
@@ -111,7 +111,7 @@ def _kinks(with_slope: Any, numbers: dict[str, Any]) -> frozenset[str]:
 
 
 def _digest(traced: Any, body: Body, kinks: frozenset[str]) -> str:
-    """Of all that a program takes from the function: its value, slopes, kinks and constants."""
+    """Hash all that a program takes from a function: its value, slopes, kinks and constants."""
     # One that closes over an array on a mesh cannot be lowered without that mesh's devices.
     meshes = [mesh for var in body.jaxpr.invars if not (mesh := var.aval.sharding.mesh).empty]
     text = f"{meshes} {traced.jaxpr}" if meshes else traced.lower().as_text()

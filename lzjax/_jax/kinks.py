@@ -24,15 +24,15 @@ class Origin(NamedTuple):
     """What is known of a value without computing it."""
 
     inputs: frozenset[str] = frozenset()
-    """Those that it depends on."""
+    """The inputs that it depends on."""
     switches: frozenset[str] = frozenset()
-    """Those that decide where it has a kink in x."""
+    """The inputs that decide where it has a kink in x."""
     sign: int | None = None
     """1 or 0, if that is certain."""
 
 
 def origins(jaxpr: Any, given: Sequence[Origin]) -> list[Origin]:
-    """Those of a jaxpr's results, from those of its arguments. The input "x" is the variable."""
+    """Carry each argument's `Origin` to a jaxpr's results. The input "x" is the variable."""
     known = dict(zip(jaxpr.invars, given, strict=True))
 
     def read(atom: Any) -> Origin:

@@ -72,7 +72,7 @@ def compute_labelled(
 
 
 def _on_devices(function: Callable[..., Result], arrays: dict[str, Any]) -> Result:
-    """With all the arguments placed alike, so that no formula has to mind where its own are."""
+    """Call a function on arguments that are split alike, so that no formula has to mind that."""
     given = placed_alike(list(arrays.values()))
     # Before they are broadcast, so that a gradient is summed on each device before it is sent.
     axes = varying_axes(*given)

@@ -47,7 +47,7 @@ def alike(arrays: Iterable[Any]) -> list[Array]:
 
 
 def placed_alike(arrays: Sequence[Any]) -> list[Any]:
-    """Each keeps its shape, and is split along every dimension that another one is split along.
+    """Split each array along every dimension that another is split along. Shapes stay as they are.
 
     On explicit axes, JAX does not choose between two arrays that are split differently.
     """
@@ -78,7 +78,7 @@ def varying_axes(*arrays: Any) -> frozenset:
 
 
 def varying(array: Any, axes: frozenset) -> Array:
-    """Typed as differing along these axes too."""
+    """Tell `shard_map` that an array may also differ between the devices along these axes."""
     return lax.pcast(array, tuple(axes - varying_axes(array)), to="varying")
 
 

@@ -43,11 +43,18 @@ class Question:
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:
-        """The quantity, and then its switches, unless it is monotone and so needs none.
+        """What each step of the search evaluates: the quantity, and then its switches."""
+        return {f"row_{i}": formula for i, formula in enumerate([self.formula, *self.switches])}
 
-        A switch changes sign where the quantity changes its formula, and may peak or jump: at each
-        comparison, pole and change of regime. Liquidation ends where β* passes 1.
+    @cached_property
+    def switches(self) -> list[Formula]:
+        """Formulas that change sign where the quantity may peak or jump as the unknown moves.
+
+        That is at each comparison, pole and change of regime. Liquidation ends where β* passes 1.
+        A monotone quantity needs none.
         """
+        if self.trend:
+            return []
         whole = [self.quantity.on_its_own]
         pairs = [(less.left, less.right) for less in nodes_in(whole, Less)]
         pairs += [(ZERO, quotient.right) for quotient in nodes_in(whole, Quotient)]
@@ -59,8 +66,7 @@ class Question:
         pairs.append((Parameter("b"), self.quantity.optimum.threshold))
         switches = [Rule(_relative_gap, pair) for pair in dict.fromkeys(pairs)]
         usable = (s for s in switches if s.parameters <= self.formula.parameters)
-        moving = [s for s in usable if self.unknown in s.parameters and not self.trend]
-        return {f"row_{i}": formula for i, formula in enumerate([self.formula, *moving])}
+        return [switch for switch in usable if self.unknown in switch.parameters]
 
     @classmethod
     def of(cls, unknown: object, quantity: str) -> "Question":
@@ -96,7 +102,7 @@ class Question:
 
 
 def _relative_gap(xp: ModuleType, left: Any, right: Any) -> Any:
-    """Between −1 and 1, and positive where `right` is the greater by more than rounding."""
+    """Compare two numbers on a scale of −1 to 1: positive where `right` is clearly greater."""
     gap = (right - left) / (abs(left) + abs(right))
     gap = xp.where(xp.isnan(gap), xp.where(left < right, 1, -xp.ones_like(gap)), gap)
     return gap - float(np.finfo(gap.dtype).eps) ** 0.6

@@ -15,8 +15,12 @@ from lzjax._numerics.bracketing import SearchRange, farthest, nearest
 
 def range_for(
     xp: ModuleType, question: Question, given: Mapping[str, Any], level: Any, low: Any, high: Any
-) -> SearchRange:
-    """Between `low` and `high`, as far as the parameter's range allows. All have one shape."""
+) -> tuple[SearchRange, Any]:
+    """Choose the range in which to seek the unknown, and a typical size of the quantity.
+
+    The range lies between `low` and `high`, as far as the unknown's own allows. All arrays have one
+    shape.
+    """
     name, in_money = question.unknown, question.quantity.unit == MONEY
     allows, dimension = INPUTS[name].domain.contains, INPUTS[name].unit
     origin = 0 if allows(0.5) else 1
@@ -35,13 +39,8 @@ def range_for(
         top = unit * reach
     below, above = ~allows(low) & (low < foot), ~allows(high) & (high > top)
     low, high = xp.where(below, foot, low), xp.where(above, top, high)
-    return SearchRange(low, high, xp.full_like(unit, origin), unit, below & bottomless)
-
-
-def scale_for(xp: ModuleType, question: Question, given: Mapping[str, Any], one: Any) -> Any:
-    """A typical size of the quantity, from its unit."""
-    money, time = _natural_units(xp, given, one)
-    return money**question.quantity.unit.money * time**question.quantity.unit.time
+    typical = money**question.quantity.unit.money * time**question.quantity.unit.time
+    return SearchRange(low, high, xp.full_like(unit, origin), unit, below & bottomless), typical
 
 
 def _reach(

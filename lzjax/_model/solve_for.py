@@ -28,7 +28,7 @@ from lzjax._model.quantities.costs import is_costly
 from lzjax._model.quantities.formula import calls_in
 from lzjax._model.quantity import in_range, posed_for
 from lzjax._model.question import Question
-from lzjax._model.ranges import range_for, scale_for
+from lzjax._model.ranges import range_for
 from lzjax._numerics.bracketing import Goal
 from lzjax._numerics.crossing import Crossings, crossings, crossings_on_host
 
@@ -58,7 +58,7 @@ class Crossing(Displayed):
     status: Array
     """`Status` codes. It is OK if the search has settled how many crossings there are."""
     count: Array
-    """How many there are. Unless the status is OK, it is only how many were found."""
+    """The number of crossings. Unless the status is OK, it is only how many were found."""
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a point in row-major order: the arguments, and then the results."""
@@ -106,6 +106,8 @@ def solve_for(
 
 
 class _Asked(NamedTuple):
+    """The arguments of `solve_for` that are no parameters of the model."""
+
     level: Any
     low: Any
     high: Any
@@ -141,7 +143,7 @@ def _concrete(question: Question, given: dict[str, Any], asked: _Asked) -> dict[
             own = {name: array[which] for name, array in part.items()}
             return _excess(np, question, trial, own, wanted.level[which], scale[which], points)
 
-        switches = len(question.formulas) - 1
+        switches = len(question.switches)
         found = crossings_on_host(excess, goal, wanted.branch, question.trend, switches)
         return _fields(np, found, in_range(np, {name: part[name] for name in given}))
 
@@ -168,7 +170,7 @@ def _searched(question: Question, given: dict[str, Any], asked: _Asked) -> tuple
     )
     goal, scale = _goal(jnp, question, given, asked)
     excess = partial(_excess, jnp, question, known=known, level=asked.level, scale=scale)
-    found = crossings(excess, goal, asked.branch, question.trend, len(question.formulas) - 1)
+    found = crossings(excess, goal, asked.branch, question.trend, len(question.switches))
     valid = in_range(jnp, given) & jnp.isfinite(asked.level) & _BRANCH.contains(asked.branch)
     anchor = jnp.where(found.root > goal.range.low, found.beside_root, jnp.nan)
     return _fields(jnp, found, valid & (goal.range.low <= goal.range.high)), anchor
@@ -199,12 +201,11 @@ def _excess(
 def _goal(xp: ModuleType, question: Question, given: Mapping, asked: _Asked) -> tuple[Goal, Any]:
     """The goal of the search, and the scale in which it measures the quantity."""
     level, dtype = asked.level, asked.level.dtype.name
-    typical = scale_for(xp, question, given, xp.ones_like(level))
+    span, typical = range_for(xp, question, given, level, asked.low, asked.high)
     scale = xp.where(level == 0, typical, abs(level))
     rough, tiny = any(map(is_costly, calls_in([question.formula]))), float(np.finfo(dtype).tiny)
     margin = _MARGIN[dtype][rough] * abs(level) / scale + tiny**0.5
     noise = xp.full_like(margin, _NOISE[dtype])
-    span = range_for(xp, question, given, level, asked.low, asked.high)
     return Goal(span, margin, noise, _JUMP[dtype] * xp.maximum(typical / scale, 1)), scale
 
 

@@ -41,7 +41,7 @@ class SearchRange(NamedTuple):
     origin: Any
     """The range is searched in the logarithm of the distance from this."""
     unit: Any
-    """A typical distance."""
+    """A typical distance from the origin."""
     bottomless: Any
     """Whether the parameter's own range goes on below `low`, to an end that is not in it."""
 
@@ -50,8 +50,8 @@ class SearchRange(NamedTuple):
 
         Far from the unit, it goes no further than 4·d² from an end that is d units out.
         """
-        a, b, far = (low - self.origin) / self.unit, (high - self.origin) / self.unit, 16.0
-        far *= farthest(low.dtype)
+        a, b = (low - self.origin) / self.unit, (high - self.origin) / self.unit
+        far = 16 * farthest(low.dtype)  # It stands in for inf, and its inverse for 0.
         small = xp.maximum(xp.minimum(abs(a), abs(b)), 1 / far)
         large = xp.where(b == np.inf, far, xp.maximum(abs(a), abs(b)))
         middle = xp.sqrt(small) * xp.sqrt(large)
@@ -103,9 +103,10 @@ class Bracket(NamedTuple):
     done: Any
 
     @classmethod
-    def of(cls, xp: ModuleType, goal: Goal, sign: Any, target: Any, *ends: Point) -> "Bracket":
-        """Start between two points."""
-        low, high = ends
+    def of(
+        cls, xp: ModuleType, goal: Goal, sign: Any, target: Any, low: Point, high: Point
+    ) -> "Bracket":
+        """Start the search between two points."""
         no, trial = xp.zeros(low.x.shape, bool), goal.range.between(xp, low.x, high.x)
         done = goal.range.is_closed(xp, low.x, high.x) | ~(low.x <= high.x)
         steps = no.astype(np.int32) + _GALLOPS + 1  # It has no need to gallop.

@@ -31,11 +31,14 @@ _STEEPENING = 8  # How many times its last slope a function may take on, that ne
 
 
 class Crossings(NamedTuple):
+    """What a search has found out about a function's zeros."""
+
     root: Any
     """The zero that was asked for, or NaN."""
     beside_root: Any
-    """A point next to it at which the function has a slope."""
+    """A point next to the root at which the function has a slope."""
     zeros: Any
+    """The number of zeros that were found."""
     side: Any
     """The function's sign if it has one wherever it exists, and otherwise 0."""
     resolved: Any

@@ -109,7 +109,7 @@ def steady_level(firm: Firm, x: Array) -> Level:
 
 
 def _fit_of(rise: Array, fall: Array, y: Array, known: Array, is_income: Array) -> Fit:
-    """From I or from u, whichever is the smaller."""
+    """Build the fit from the income I or the shortfall u, whichever is `known`."""
     gain = jnp.where(is_income, known - (y - rise), fall - known)
     return Fit(jnp.where(is_income, fall - gain, known), gain)
 
