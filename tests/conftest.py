@@ -1,6 +1,9 @@
 """Tests run with x64 on and strict promotion; the precision contract is tested in subprocesses."""
 
+import json
+import logging
 import os
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +14,7 @@ os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
 import jax
 import pytest
 
+from lzjax._base.sizes import SIZES
 from lzjax._jax.programs import QUICK_OPTIONS
 
 jax.config.update("jax_enable_x64", True)
@@ -22,6 +26,34 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 def quick_jit():
     """`jax.jit` without optimisation, for a program that is slow to compile and quick to run."""
     return partial(jax.jit, compiler_options=dict(QUICK_OPTIONS))
+
+
+@pytest.fixture
+def sizes(monkeypatch):
+    """A function that changes some sizes, in this process and in those that it starts."""
+
+    def change(**changes):
+        for name, size in changes.items():
+            monkeypatch.setattr(SIZES, name, size)
+        monkeypatch.setenv("LZJAX_SIZES", json.dumps(vars(SIZES)))
+
+    return change
+
+
+@pytest.fixture
+def kernel_points(caplog):
+    """A function that gives the points that each kernel has run on since it was last called."""
+    caplog.set_level(logging.DEBUG, "lzjax.kernels")
+
+    def since_last_call():
+        points = Counter()
+        for record in caplog.records:
+            if record.name == "lzjax.kernels":
+                points[record.args[0]] += record.args[1]
+        caplog.clear()
+        return points
+
+    return since_last_call
 
 
 @pytest.fixture

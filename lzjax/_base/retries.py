@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
+from lzjax._base.sizes import SIZES
+
 P = ParamSpec("P")
 T = TypeVar("T")
-
-PAUSES = (0.5, 2.0, 8.0)
 
 _PASSING = {
     *(errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.ETIMEDOUT),
@@ -36,7 +36,7 @@ def retried(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def attempts(*args: P.args, **kwargs: P.kwargs) -> T:
-        pauses = list(PAUSES)
+        pauses = [SIZES.retry_seconds * 4**attempt for attempt in range(3)]
         while True:
             try:
                 return function(*args, **kwargs)

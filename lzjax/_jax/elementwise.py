@@ -1,5 +1,6 @@
 """An elementwise kernel as a function of arrays: concrete, traced or being differentiated."""
 
+import logging
 from collections.abc import Callable, Mapping
 from functools import partial
 from types import ModuleType
@@ -25,6 +26,8 @@ from lzjax._jax.settings import own_settings
 from lzjax._jax.shards import alike, is_split
 
 Result = TypeVar("Result")
+
+_log = logging.getLogger("lzjax.kernels")
 
 
 def array_module(*results: Any) -> ModuleType:
@@ -75,6 +78,8 @@ class Elementwise(Generic[Result]):
 
     def run(self, build: Build, arrays: Mapping[str, NDArray]) -> Result:
         """With one build, no point's result depends on the others or on their number."""
+        if _log.isEnabledFor(logging.DEBUG):
+            _log.debug("%s runs on %d points", self.name, points_in(arrays.values()))
         names = tuple(sorted(arrays))
         dtype = arrays[names[0]].dtype.str
         shared = build.on_one_cpu and build.size == BLOCK

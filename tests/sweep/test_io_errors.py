@@ -18,8 +18,8 @@ pytestmark = pytest.mark.usefixtures("small_files")
 
 
 @pytest.fixture(autouse=True)
-def no_pauses(monkeypatch):
-    monkeypatch.setattr(retries, "PAUSES", (0, 0, 0))
+def no_pauses(sizes):
+    sizes(retry_seconds=0)
 
 
 def failure(number):

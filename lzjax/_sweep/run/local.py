@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
 from contextlib import closing
 
-from lzjax._base.threads import each_on_threads, thread_count
+from lzjax._base.threads import map_threads, thread_count
 from lzjax._sweep.engine.devices import describe_devices, passed_over, pick_devices
 from lzjax._sweep.engine.start import start_engine
 from lzjax._sweep.plan.contents import Contents
@@ -41,7 +41,8 @@ class LocalRunner:
                 finish_part(result, part, engine.write, step)
 
         with closing(engine):
-            each_on_threads(write_part, parts, leaving.set)
+            for _ in map_threads(write_part, parts, on_leaving=leaving.set):
+                pass
 
     def close(self) -> None:
         pass

@@ -1,0 +1,58 @@
+"""The sizes by which lzjax cuts up its work, as one setting.
+
+They are tuned for speed and memory, and users need none of them. Tests shrink them, so that a small
+input crosses every edge. A new process takes changes from `LZJAX_SIZES`, a JSON object. Read a size
+where it is used, and never copy it into a constant.
+"""
+
+import json
+import os
+from dataclasses import dataclass
+
+
+@dataclass(kw_only=True)
+class Sizes:
+    # Kernels on a CPU
+    few_points: int = 64
+    """Up to this many, a call takes a build that is quick to compile and slow to run."""
+    block: int = 1 << 15
+    """The points of one call of a program, over which Python's overhead is spread."""
+    tile: int = 1 << 11
+    """The points of one pass through a kernel, whose arrays stay in a core's cache."""
+    traced_tile: int = 1 << 15
+    """A tile in a user's program. XLA spreads each operation over the cores, so it is larger."""
+    search_points: int = 1 << 17
+    """The points that `solve_for` searches at a time."""
+
+    # Sweeps
+    group_rows: int = 1 << 17
+    """The rows of a Parquet row group, or of a batch that is read."""
+    file_work: int = 1 << 22
+    """The work of a file, counted in written rows: about half a second on one core."""
+    summary_file_work: int = 100 << 20
+    """About 2^24 pairs of roots: enough for eight GPUs, and to dwarf the writing of a summary."""
+    cpu_box: int = 1 << 16
+    """The points of any one kernel in a box, on a CPU."""
+    gpu_box: int = 1 << 21
+    """The same on each GPU, if it has the memory."""
+    many_roots: int = 1 << 20
+    """Fewer roots than this take less time than compiling the kernel for neighbours does."""
+    label_bytes: int = 1 << 25
+    """The labels in one batch of rows for a reader."""
+    loaded_bytes: int = 500_000_000
+    """What `to_xarray` reads at once. Other variables wait until they are indexed."""
+    dask_backlog: int = 1000
+    """The tasks that a Dask scheduler holds even for a cluster with no workers."""
+    dask_poll_seconds: float = 2.0
+    retry_seconds: float = 0.5
+    """The first pause after an I/O error that may pass. Each later one is four times as long."""
+
+    # Tables, figures and `lzjax check`
+    table_bytes: int = 500_000_000
+    table_rows: int = 10_000_000
+    figure_detail: float = 1.0
+    """A factor on the number of points along each curve, and each side of a map."""
+    timed_points: int = 1 << 18
+
+
+SIZES = Sizes(**json.loads(os.environ.get("LZJAX_SIZES", "{}")))
