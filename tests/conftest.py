@@ -41,6 +41,12 @@ def sizes(monkeypatch):
 
 
 @pytest.fixture
+def small_files(sizes):
+    """Row groups, files and blocks of a few dozen rows, so that a small grid crosses them all."""
+    sizes(group_rows=16, file_work=200, cpu_box=48)
+
+
+@pytest.fixture
 def kernel_points(caplog):
     """A function that gives the points that each kernel has run on since it was last called."""
     caplog.set_level(logging.DEBUG, "lzjax.kernels")

@@ -14,16 +14,19 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import topologies
 
 import lzjax
 from lzjax._base.parameters import EXTRAS, FIRM, PARAMETERS, SHAPE
+from lzjax._base.sizes import SIZES
 from lzjax._jax.builds import BLOCK, Build
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.computing import program_of
 from lzjax._model.quantities.formula import Call, calls_in
 from lzjax._model.quantities.lookup import named, quantity_named
 from lzjax._model.solution import _fields
+from lzjax._sweep.execute import GpuExecutor, on_each_device
 
 POINTS = 1 << 20
 """On each card."""
@@ -63,10 +66,54 @@ def lower(name: str, devices: Sequence[Any], dtype: Any) -> jax.stages.Lowered:
         kernel, names = solve if name == "solve" else _fields._whole.kernel, list(PARAMETERS)
     else:
         kernel, names = program_of(KERNELS[name]).kernel, list(dict(KERNELS[name].arguments))
-    size = BLOCK if devices[0].platform == "cpu" else POINTS * len(devices)
-    function, arguments = Build(tuple(devices), size).source(kernel, names, dtype)
     with jax.enable_x64(dtype == "float64"):
-        return jax.jit(function).lower(*arguments)
+        if len(devices) == 1:
+            size = BLOCK if devices[0].platform == "cpu" else POINTS
+            function, arguments = Build(tuple(devices), size).source(kernel, names, dtype)
+            return jax.jit(function).lower(*arguments)
+        executor = _Lowering(tuple(devices), dtype)
+        points = jax.ShapeDtypeStruct((len(devices), POINTS), dtype)
+        executor.launch(lambda arguments: kernel(**arguments), dict.fromkeys(names, points))
+        return executor.programs[0]
+
+
+class _Lowering(GpuExecutor):
+    """An executor that lowers each program and runs none, on GPUs that need not be there."""
+
+    def __init__(self, devices: tuple, dtype: str) -> None:
+        super().__init__(devices, dtype)
+        self.programs: list[jax.stages.Lowered] = []
+
+    def box_limits(self) -> tuple[int, int]:
+        return SIZES.gpu_box, 2 * SIZES.gpu_box
+
+    def send(self, arrays: Any) -> Any:
+        return arrays
+
+    def launch(self, stage: Callable[[Any], Any], arrays: Any) -> Any:
+        types = jax.tree.map(
+            lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=self.sharding), arrays
+        )
+        self.programs.append(jax.jit(on_each_device(stage, self.sharding)).lower(types))
+        return self.programs[-1].out_info
+
+    def receive(self, arrays: Any) -> Any:
+        return jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), arrays)
+
+
+def lower_sweep(config: Any, devices: Sequence[Any], *overrides: str) -> list[jax.stages.Lowered]:
+    """Every program of a summary: two for each kernel, its arguments first, and the reduction."""
+    # Late, since these alone need all of lzjax's dependencies.
+    from lzjax._sweep.config import load_spec
+    from lzjax._sweep.plan import make_plan
+    from lzjax._sweep.summarise import Summariser
+
+    spec = load_spec(config, overrides)
+    executor, (table,) = _Lowering(tuple(devices), spec.dtype), make_plan(spec).tables
+    summariser = Summariser(spec.contents, executor, table.rows_per_group)
+    points = summariser.points_of(spec.contents.grid_of(table.name))
+    summariser.reduce([next(points.cut(summariser.shape))])
+    return executor.programs
 
 
 def cards_of(card: str, count: int = 1) -> list[Any]:
@@ -81,12 +128,8 @@ def describe(name: str, card: str, cards: int, dtype: str, registers: bool) -> d
     """Of a summary: the worst of its own programs, those around the kernels."""
     devices = cards_of(card, cards)
     if name == "summary":
-        # Late, since this alone needs all of lzjax's dependencies.
-        from lzjax._sweep.config import load_spec
-        from lzjax._sweep.engine.summaries.on_cards import LARGEST_BOX, lowered_summary
-
-        spec = load_spec(_CHECKOUT / "configs/summary.toml", [f"dtype={dtype}"])
-        programs, points = lowered_summary(spec, devices)[::2], LARGEST_BOX
+        programs = lower_sweep(_CHECKOUT / "configs/summary.toml", devices, f"dtype={dtype}")[::2]
+        points = SIZES.gpu_box
     else:
         programs, points = [lower(name, devices, dtype)], POINTS
     found = [_describe(lowered, points, card, registers) for lowered in programs]

@@ -43,6 +43,9 @@ class Sizes:
     """What `to_xarray` reads at once. Other variables wait until they are indexed."""
     dask_backlog: int = 1000
     """The tasks that a Dask scheduler holds even for a cluster with no workers."""
+    dask_tasks_a_thread: int = 64
+    """An adaptive cluster asks for the threads that would finish the tasks it knows of in 5 s. At
+    half a second a task, it would never grow with 10 or fewer for each thread."""
     dask_poll_seconds: float = 2.0
     retry_seconds: float = 0.5
     """The first pause after an I/O error that may pass. Each later one is four times as long."""

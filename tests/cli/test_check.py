@@ -1,20 +1,18 @@
+"""`lzjax check`. A faulty device cannot be had, so these tests spoil what the executor returns."""
+
 import dataclasses
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import lzjax
-from lzjax._check import measure, sweeps
-from lzjax._sweep.engine.kernels import Kernels
-from lzjax._sweep.engine.summaries.on_cpu import OnCpu
+from lzjax import _check
+from lzjax._sweep.execute import Executor
 
 
 @pytest.fixture(autouse=True)
-def few_points(monkeypatch):
-    monkeypatch.setattr(measure, "_TIMED_POINTS", 100)
+def few_points(sizes):
+    sizes(timed_points=100)
 
 
 def failures(outcome):
@@ -41,42 +39,31 @@ def test_it_fails_on_a_device_that_computes_wrongly(cli, monkeypatch, factor):
         solution = solve(**arguments)
         return dataclasses.replace(solution, b_c=solution.b_c * factor)
 
-    monkeypatch.setattr(measure, "solve", faulty)
+    monkeypatch.setattr(_check, "solve", faulty)
     assert "float64 usual solve" in failures(cli("check"))
 
 
+def spoil(monkeypatch, change):
+    evaluate = Executor.evaluate
+    monkeypatch.setattr(Executor, "evaluate", lambda *a, **k: [*map(change, evaluate(*a, **k))])
+
+
 def test_it_fails_if_only_a_value_kernel_is_wrong(cli, monkeypatch):
-    run = Kernels.run
+    def faulty(found):
+        return {"V_c": found["V_c"] * (1 + 1e-11)} if "V_c" in found else found
 
-    def faulty(kernels, call, *rest):
-        found = run(kernels, call, *rest)
-        wrong = call.kernel == "value_with_bailout"
-        return {name: values * (1 + 1e-11) for name, values in found.items()} if wrong else found
-
-    monkeypatch.setattr(Kernels, "run", faulty)
+    spoil(monkeypatch, lambda found: faulty(found) if isinstance(found, dict) else found)
     assert failures(cli("check")) == ["float64 usual sweep's values"]
 
 
 @pytest.mark.parametrize("field", ["counts", "centre", "std", "high", "below"])
 @pytest.mark.parametrize("factor", [1.001, np.nan])
-def test_a_summary_is_wrong_if_the_last_device_has_one_wrong_part(field, factor, monkeypatch):
-    reduce = OnCpu.reduce
-
-    def faulty(reducer, boxes):
-        sound, (counts, numbers) = reduce(reducer, boxes)
+def test_a_summary_is_wrong_if_one_of_its_parts_is(field, factor, monkeypatch):
+    def faulty(found):
         if field == "counts":
-            return [sound, (counts * factor, numbers)]
-        return [sound, (counts, numbers._replace(**{field: getattr(numbers, field) * factor}))]
+            return found._replace(counts=found.counts + (1 if factor > 1 else -1))
+        wrong = {field: getattr(found.numbers, field) * factor}
+        return found._replace(numbers=found.numbers._replace(**wrong))
 
-    monkeypatch.setattr(OnCpu, "boxes", 2)
-    monkeypatch.setattr(OnCpu, "reduce", faulty)
-    assert sweeps.summary_error("float64", "cpu") > 1e-6
-
-
-@pytest.mark.slow
-def test_it_passes_on_several_devices():
-    command = [sys.executable, "-m", "lzjax", "check", "--device", "cpu"]
-    settings = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
-    done = subprocess.run(command, env=settings, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "cpu (3 devices)" in done.stdout
+    spoil(monkeypatch, faulty)
+    assert _check.summary_error("float64", "cpu") > 1e-6

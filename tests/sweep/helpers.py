@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import subprocess
 import sys
 import time
@@ -11,12 +12,9 @@ import numpy as np
 import pandas as pd
 
 import lzjax
-from lzjax._sweep.engine import devices
-from lzjax._sweep.plan import parts
-from lzjax._sweep.read import results
-from lzjax._sweep.store import undefined
 
 PARAMETERS = ["mu", "sigma", "q", "K", "S", "beta", "P"]
+OPTIONAL = ["x", "b", "horizon", "max_ruin"]
 BASE = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
 GRID = {
     "K": {"start": 0, "stop": 0.6, "num": 7},
@@ -58,13 +56,14 @@ def run(given, out, **options):
     return lzjax.run_sweep(given, out=out, progress=False, **options)
 
 
-def shrink_plan(monkeypatch):
-    """Row groups, files and blocks of a few dozen rows, so that a small grid crosses them all."""
-    monkeypatch.setattr(parts, "GROUP_ROWS", 16)
-    monkeypatch.setattr(parts, "FILE_WORK", 200)
-    monkeypatch.setattr(results, "BATCH_ROWS", 50)
-    monkeypatch.setattr(undefined, "TILE_ROWS", 7)
-    monkeypatch.setattr(devices, "CPU_BLOCK", 24)
+def limit_memory(monkeypatch, free):
+    """Make the system report that it has only so many bytes."""
+    real, fake = os.sysconf, {"SC_PHYS_PAGES": free, "SC_PAGE_SIZE": 1}
+    monkeypatch.setattr(os, "sysconf", lambda name: fake.get(name) or real(name))
+
+
+def manifest_of(out):
+    return json.loads((Path(out) / "_manifest.json").read_text())
 
 
 def solved(points, dtype="float64"):
@@ -114,7 +113,7 @@ def stamps(out):
 
 def start(*args, before="", **options):
     """`lzjax ARGS` in a new process, after the Python statements `before`."""
-    code = f"{before}\nfrom lzjax._cli import main\nmain()"
+    code = f"{before}\nimport runpy\nrunpy.run_module('lzjax', run_name='__main__')"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", code, *map(str, args)], **pipes, **options)
 

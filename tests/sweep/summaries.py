@@ -7,9 +7,6 @@ import numpy as np
 import pandas as pd
 
 import lzjax
-from lzjax._sweep.engine.summaries import on_cpu
-from lzjax._sweep.plan import parts
-from lzjax._sweep.plan.boxes import Room
 from tests.sweep.helpers import config, run, span
 
 LEVELS = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q995": 0.995}
@@ -39,6 +36,8 @@ FIRMS["table"] = pd.DataFrame(
         "sigma": np.linspace(2, 0.5, 30),
     }
 ).sample(frac=1, random_state=0)
+# So that a small grid has several files, and a row several boxes.
+SMALL = {"summary_file_work": 3000, "group_rows": 28, "cpu_box": 48, "gpu_box": 40}
 EXTRA = ["value_share", "policy_cost", "issue_size", "d_b_d_d_beta"]
 
 
@@ -46,13 +45,6 @@ def summarised(over, levels=(), **options):
     given = config(**options)
     given["output"] |= {"summarise": over, "quantiles": [LEVELS[name] for name in levels]}
     return given
-
-
-def shrink_summaries(monkeypatch):
-    """So that a small grid has several files, and a row several boxes."""
-    monkeypatch.setattr(parts, "SUMMARY_FILE_WORK", 3000)
-    monkeypatch.setattr(parts, "GROUP_ROWS", 28)
-    monkeypatch.setattr(on_cpu, "ROOM", Room(solved=48, points=256))
 
 
 def _quantile(values, level):

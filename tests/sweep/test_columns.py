@@ -1,8 +1,9 @@
 """Sweeps with `columns`, in both layouts, against `lzjax.quantity` on the same rows."""
 
+import hashlib
 import json
+import re
 import shutil
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,19 +11,25 @@ import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._base.parameters import OPTIONAL
-from lzjax._model.quantities.catalogue import CATALOGUE, USUAL, VALUES
-from lzjax._sweep.engine.kernels import Kernels
 from tests.model.helpers import point_for
-from tests.sweep.helpers import PARAMETERS, config, data_files, digests, run, span
+from tests.sweep.helpers import (
+    OPTIONAL,
+    PARAMETERS,
+    config,
+    data_files,
+    digests,
+    manifest_of,
+    run,
+    span,
+)
 
 pytestmark = pytest.mark.usefixtures("small_files", "one_build")
 
 inf = np.inf
 STORED = Path(__file__).parent / "stored"
-EVERY = [
-    n for n, q in CATALOGUE.items() if n not in USUAL + VALUES and "horizon" not in q.parameters
-]
+USUAL = ["b_d", "b_c", "threshold", "beta_star", "P_star", "regime", "status"]
+VALUES = ["V", "V_d", "V_c"]
+RISKS = ("ruin_probability", "solven")  # test_risk.py has these.
 SLOPES = ["elasticity_threshold_sigma", "d_value_share_d_beta", "elasticity_policy_cost_b"]
 SLOPES += ["d_b_d_d_beta", "d_V_c_d_mu", "elasticity_P_star_sigma2"]
 FEW = ["value_share", "std_dividend", "elasticity_threshold_K"]
@@ -36,6 +43,13 @@ GRIDS = {
     "P with x": {"S": [0.1, 2.0], "beta": BETA, "P": None, "paired": {"P": P, "x": [0, 0.1, 3]}},
     "failures": {"mu": [0.5, 1e300], "beta": [1e308, 1.1, inf], "P": P, "x": [0.1, 1e200]},
 }
+
+
+def quantity_names():
+    """Every name of the catalogue, as the message for an unknown one lists them."""
+    with pytest.raises(ValueError, match="The names are") as refusal:
+        lzjax.quantity("?")
+    return re.search("The names are (.*), and for each", str(refusal.value))[1].split(", ")
 
 
 def check(out, names, **tolerance):
@@ -54,7 +68,8 @@ def check(out, names, **tolerance):
 @pytest.mark.slow
 def test_every_quantity_is_a_column(layout, tmp_path, monkeypatch):
     monkeypatch.undo()
-    names = [*EVERY, *SLOPES]
+    every = [name for name in quantity_names() if not name.startswith(RISKS)]
+    names = [*(name for name in every if name not in USUAL + VALUES), *SLOPES]
     run(config(layout, columns=names, **GRIDS["crossed"], b=[0.0, 0.7]), tmp_path)
     rows = check(tmp_path, names)
     assert list(rows) == [*PARAMETERS, *USUAL, "x", *VALUES, "b", *names]
@@ -77,16 +92,8 @@ def test_the_summary_counts_nan_by_column(layout, tmp_path, capsys):
     assert (lzjax.sweep_status(tmp_path).undefined is None) == (layout == "factored")
 
 
-def test_each_kernel_runs_once_for_each_combination(layout, tmp_path, monkeypatch):
-    original, points = Kernels.run, Counter()
-
-    def counting(self, call, size, arguments):
-        singular = np.isinf(arguments["K"]).all()
-        points[call.kernel, call.differentiated, bool(singular)] += len(arguments["mu"])
-        return original(self, call, size, arguments)
-
-    monkeypatch.setattr(Kernels, "run", counting)
-    monkeypatch.setattr("lzjax._base.threads.thread_count", lambda: 1)
+def test_each_kernel_runs_once_for_each_combination(layout, sizes, kernel_points, tmp_path):
+    sizes(file_work=10**9)  # One file a table, so that the threads do not race.
     axes = {"K": span(1, 2, 5), "beta": span(1, 2, 7), "P": span(0, 1, 11), "x": [1, 2, 3]}
     columns = [
         "value_share",
@@ -96,17 +103,16 @@ def test_each_kernel_runs_once_for_each_combination(layout, tmp_path, monkeypatc
         "paying_share",
     ]
     run(config(layout, columns=columns, **axes), tmp_path)
-    assert points == {
-        **{("dividend_root", slope, False): 5 * 11 for slope in (False, True)},
-        **{("bailout_root", slope, False): 5 * 7 for slope in (False, True)},
-        ("value_with_ruin", False, False): 5 * 11 * 3,
-        ("value_with_bailout", False, False): 5 * 7 * 3,
-        ("expected_ruin_time", False, False): 5 * (7 + 11) * 3,
-        ("long_run", False, False): 5 * 7,
-        ("dividend_root", False, True): 11,
-        ("bailout_root", False, True): 7,
-        ("value_with_ruin", False, True): 11 * 3,
-        ("value_with_bailout", False, True): 7 * 3,
+    # The singular problem behind value_share has no axis of K, and adds 1 to its 5 values.
+    assert kernel_points() == {
+        "dividend_root": (5 + 1) * 11,
+        "bailout_root": (5 + 1) * 7,
+        "slopes_of_dividend_root": 5 * 11,
+        "slopes_of_bailout_root": 5 * 7,
+        "value_with_ruin": (5 + 1) * 11 * 3,
+        "value_with_bailout": (5 + 1) * 7 * 3,
+        "expected_ruin_time": 5 * (7 + 11) * 3,
+        "long_run": 5 * 7,
     }
 
 
@@ -148,10 +154,14 @@ def test_a_sweep_keeps_the_id_that_format_1_gave_it(
     assert (manifest["format_version"], manifest["id"]) == (5, identity)
 
 
-def test_a_column_of_a_later_release_is_named(tmp_path, monkeypatch):
-    run(config(columns=["h"], x=1), tmp_path)
-    monkeypatch.setattr("lzjax._sweep.store.manifest_file.quantity_named", lambda name: None)
-    with pytest.raises(ValueError, match=r'columns \["h"\].*Upgrade'):
+def test_a_column_of_a_later_release_is_named(tmp_path):
+    manifest = manifest_of(run(config(columns=["h"], x=1), tmp_path)) | {"columns": ["later"]}
+    del manifest["checksum"]
+    axes = [[axis["name"], axis["length"], axis["sha256"]] for axis in manifest["axes"]]
+    identity = ["flat", "float64", axes, [[*t.values()] for t in manifest["tables"]], "later"]
+    manifest["id"] = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
+    (tmp_path / "_manifest.json").write_text(json.dumps(manifest))
+    with pytest.raises(ValueError, match=r'columns \["later"\].*Upgrade'):
         lzjax.open_sweep(tmp_path)
 
 

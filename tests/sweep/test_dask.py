@@ -7,15 +7,12 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import islice
+from itertools import count
 
 import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._sweep.plan import parts
-from lzjax._sweep.run import tasks
-from lzjax._sweep.run.cluster import ClusterRunner
 from tests.sweep.helpers import GRID, config, data_files, digests, run, span, stamps, wait_until
 from tests.sweep.summaries import DRAWS, summarised
 
@@ -67,15 +64,15 @@ def test_workers_write_the_same_files(cluster, layout, tmp_path, monkeypatch):
     assert client.status == "running"
 
 
-def test_workers_write_the_same_summary(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "SUMMARY_FILE_WORK", 1000)
+def test_workers_write_the_same_summary(cluster, sizes, tmp_path):
+    sizes(summary_file_work=1000)
     given = summarised("sample", ["q05"], **DRAWS, beta=[1.5, 3])
     whole = digests(run(given, tmp_path / "one"))
     assert len(whole) > 2
     assert digests(run(given, tmp_path / "dask", scheduler=cluster[0])) == whole
 
 
-def test_the_tasks_in_flight_are_bounded(cluster, tmp_path, monkeypatch):
+def test_the_tasks_in_flight_are_bounded(cluster, sizes, tmp_path, monkeypatch):
     client, _ = cluster
     submit, ahead = client.submit, []
 
@@ -84,51 +81,59 @@ def test_the_tasks_in_flight_are_bounded(cluster, tmp_path, monkeypatch):
         return submit(*args, **options)
 
     monkeypatch.setattr(client, "submit", counting)
-    monkeypatch.setattr(tasks, "BACKLOG", 2)
-    monkeypatch.setattr(tasks, "TASKS_A_THREAD", 3)
+    sizes(dask_backlog=2, dask_tasks_a_thread=3)
     run(config(**GRID | {"K": span(0, 1, 60)}), tmp_path, scheduler=client)
     assert len(ahead) > 30
     assert max(ahead) <= 2 + 2 * 3
 
 
-@pytest.mark.parametrize(
-    ("change", "undo", "message"),
-    [
-        ("lzjax.__version__ = '9.9'", f"lzjax.__version__ = {lzjax.__version__!r}", "lzjax 9.9"),
-        (
-            "w.Folder = lambda path: f.Folder(path + '-on-another-disk')",
-            "w.Folder = f.Folder",
-            "cannot see the output folder",
-        ),
-    ],
-)
-def test_an_unfit_worker_is_named(cluster, change, undo, message, tmp_path):
+def test_a_worker_with_another_lzjax_is_named(cluster, tmp_path):
     client, _ = cluster
     address = next(iter(client.nthreads()))
-    imports = "import lzjax, lzjax._sweep.run.worker as w, lzjax._sweep.store.folder as f"
-    client.run(lambda: exec(f"{imports}; {change}", {}), workers=[address])
+
+    def install(version):
+        client.run(
+            lambda: exec(f"import lzjax; lzjax.__version__ = {version!r}"), workers=[address]
+        )
+
+    install("9.9")
     try:
-        with pytest.raises(ValueError, match=f"{address}.*{message}"):
+        with pytest.raises(ValueError, match=f"{address}.*lzjax 9.9"):
             run(config(**GRID), tmp_path, scheduler=client)
     finally:
-        client.run(lambda: exec(f"{imports}; {undo}", {}), workers=[address])
+        install(lzjax.__version__)
     assert not data_files(tmp_path)
 
 
+def test_a_worker_that_cannot_see_the_folder_is_named(cluster, tmp_path, monkeypatch):
+    (client, _), out = cluster, tmp_path / "out"
+    ask = client.run
+
+    def with_the_folder_hidden(*args, **options):
+        with ExitStack() as stack:
+            if out.exists():
+                stack.callback(out.rename(tmp_path / "hidden").rename, out)
+            return ask(*args, **options)
+
+    monkeypatch.setattr(client, "run", with_the_folder_hidden)
+    with pytest.raises(ValueError, match=r"worker tcp://\S+ .*cannot see the output folder"):
+        run(config(**GRID), out, scheduler=client)
+    assert not data_files(out)
+
+
 def test_workers_stop_when_their_sweep_is_overwritten(cluster, tmp_path, monkeypatch):
-    out, write = tmp_path / "out", ClusterRunner.write
+    (client, _), out, tasks = cluster, tmp_path / "out", count()
+    submit = client.submit
 
-    def overwritten_midway(units):
-        yield from islice(units, 4)
-        wait_until(lambda: data_files(out))
-        run(config(), out, overwrite=True)
-        yield from units
+    def overwritten_midway(*args, **options):
+        if next(tasks) == 5:
+            wait_until(lambda: data_files(out))
+            run(config(), out, overwrite=True)
+        return submit(*args, **options)
 
-    monkeypatch.setattr(
-        ClusterRunner, "write", lambda *a: write(*a[:3], overwritten_midway(a[3]), a[4])
-    )
+    monkeypatch.setattr(client, "submit", overwritten_midway)
     with pytest.raises(OSError, match="replaced meanwhile"):
-        run(config(**GRID), out, scheduler=cluster[0])
+        run(config(**GRID), out, scheduler=client)
     assert digests(out) == digests(run(config(), tmp_path / "alone"))
 
 

@@ -7,20 +7,20 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from lzjax._sweep.run import tasks, worker
 from tests.sweep.helpers import GRID, config, data_files, digests, run, span, wait_until
 
 if os.environ.get("CI") != "true":
     pytest.importorskip("distributed", reason="the dask extra is not installed")
 from distributed import Client, LocalCluster
+from distributed.worker import thread_state
 
 pytestmark = pytest.mark.usefixtures("small_files")
 
 
 @pytest.fixture
-def client(tmp_path, monkeypatch):
+def client(tmp_path, sizes):
     """Of a cluster with no workers yet."""
-    monkeypatch.setattr(tasks, "LOOK_SECONDS", 0.05)
+    sizes(dask_poll_seconds=0.05)
     with (
         LocalCluster(
             n_workers=0,
@@ -46,22 +46,37 @@ def in_background(client):
         client.close()
 
 
+@pytest.fixture
+def before_each_file(monkeypatch):
+    """Takes a function, which a worker then calls as it is about to finish a file."""
+    fsync = os.fsync
+
+    def install(function):
+        def hooked(file):
+            if hasattr(thread_state, "key"):  # This thread is running a task.
+                function()
+            fsync(file)
+
+        monkeypatch.setattr(os, "fsync", hooked)
+
+    return install
+
+
 def worker_options(client):
     return client.cluster.new_spec["options"]
 
 
 def test_an_adaptive_cluster_starts_from_nothing_and_grows(
-    client, in_background, tmp_path, monkeypatch
+    client, in_background, before_each_file, tmp_path
 ):
-    given, write_part, writers = config(**GRID | {"K": span(0, 1, 40)}), worker.write_part, set()
+    given, writers = config(**GRID | {"K": span(0, 1, 40)}), set()
     whole = digests(run(given, tmp_path / "one"))
 
-    def slowly(*arguments):
+    def slowly():
         writers.add(threading.get_ident())
         time.sleep(0.1 if len(writers) < 2 else 0)
-        return write_part(*arguments)
 
-    monkeypatch.setattr(worker, "write_part", slowly)
+    before_each_file(slowly)
     # A file is then a tenth of the target, as it is with real files and Dask's default.
     client.cluster.adapt(minimum=0, maximum=2, interval="50ms", target_duration="1s", wait_count=99)
     out = in_background(run, given, tmp_path / "dask", scheduler=client).result(200)
@@ -92,16 +107,15 @@ def workers_of(client):
 
 
 def test_the_loss_of_every_worker_is_reported_and_a_new_one_goes_on(
-    client, in_background, tmp_path, caplog, monkeypatch
+    client, in_background, before_each_file, tmp_path, caplog
 ):
-    out, write_part, gone = tmp_path / "dask", worker.write_part, threading.Event()
+    out, gone = tmp_path / "dask", threading.Event()
 
-    def two_files(*arguments):
+    def two_files():
         if len(data_files(out)) >= 2:
             gone.wait(200)
-        return write_part(*arguments)
 
-    monkeypatch.setattr(worker, "write_part", two_files)
+    before_each_file(two_files)
     client.cluster.scale(1)
     running = in_background(run, config(**GRID), out, scheduler=client)
     wait_until(lambda: len(data_files(out)) >= 2 or running.done())
@@ -114,13 +128,16 @@ def test_the_loss_of_every_worker_is_reported_and_a_new_one_goes_on(
     assert caplog.text.count("every Dask worker has died or left") == 1
 
 
-def test_the_error_of_a_task_is_raised_and_the_rest_are_cancelled(client):
-    def late():
-        raise TimeoutError("the disk")
+def test_the_error_of_a_task_is_raised_and_the_rest_are_cancelled(
+    client, before_each_file, tmp_path
+):
+    def fail():
+        raise MemoryError("the node")
 
+    before_each_file(fail)
     client.cluster.scale(1)
-    with pytest.raises(TimeoutError, match="the disk"):
-        list(tasks.run_tasks(client, late, [()] * 60))
+    with pytest.raises(MemoryError, match="the node"):
+        run(config(**GRID | {"K": span(0, 1, 60)}), tmp_path / "out", scheduler=client)
     wait_until(lambda: not client.cluster.scheduler.tasks)
 
 

@@ -1,30 +1,12 @@
 import os
 import subprocess
 import sys
-from types import SimpleNamespace
+from pathlib import Path
 
 import jax
 import pytest
 
-from lzjax._sweep.engine.devices import block_size, describe_devices, pick_devices
-from tests.sweep.helpers import config, run, span, write_config
-
-
-def cards(count, gigabytes):
-    stats = {"bytes_limit": int(gigabytes * 2**30)}
-    card = SimpleNamespace(platform="gpu", device_kind="NVIDIA H100", memory_stats=lambda: stats)
-    return [card] * count
-
-
-def test_blocks_follow_the_memory_of_the_smallest_card():
-    sizes = [block_size(cards(1, gigabytes), 10**9) for gigabytes in (1, 4, 16, 80)]
-    assert sizes == [2**16, 2**18, 2**20, 2**20]
-    assert block_size(cards(2, 80) + cards(1, 1), 10**9) == 3 * 2**16
-    assert block_size(cards(1, 4), 10**9, weight=2) == 2**17
-    assert block_size(cards(1, 4), 10**9, weight=4) == 2**16
-    assert block_size(cards(8, 80), 10**9) == 8 * 2**20
-    assert {block_size(cards(2, 80), 3**power) for power in range(20)} == {2 * 2**16, 2 * 2**20}
-    assert describe_devices(cards(2, 80)) == "gpu (2 x NVIDIA H100)"
+from tests.sweep.helpers import config, manifest_of, run, span, write_config
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="this machine has a GPU")
@@ -32,7 +14,18 @@ def test_a_missing_gpu_is_never_replaced_silently(tmp_path):
     with pytest.raises(ValueError, match=r"pip install 'jax\[cuda12\]'.*'jax\[cuda13\]"):
         run(config(), tmp_path / "out", device="gpu")
     assert not (tmp_path / "out").exists()
-    assert pick_devices("auto") == pick_devices("cpu")
+    assert manifest_of(run(config(), tmp_path / "out", device="auto"))["device"] == "cpu"
+
+
+@pytest.mark.parametrize("marks", ["not slow", pytest.param("slow", marks=pytest.mark.slow)])
+def test_several_devices_stand_in_for_gpus(marks):
+    """In a new process, since JAX counts its devices only once."""
+    checks = Path(__file__).with_name("on_three_devices.py")
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", checks, "-m", marks]
+    settings = {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
+    settings["XLA_FLAGS"] = "--xla_backend_optimization_level=0"  # Quicker to compile.
+    done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 BROKEN_PLUGIN = """

@@ -9,10 +9,7 @@ import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._base.parameters import EXTRAS
 from lzjax._sweep.config import load_spec
-from lzjax._sweep.engine import kernels
-from lzjax._sweep.plan.parts import make_plan
 from lzjax._sweep.read.meanings import meanings
 from tests.model.helpers import point_for
 from tests.sweep.helpers import (
@@ -23,11 +20,13 @@ from tests.sweep.helpers import (
     data_files,
     digests,
     everything,
+    manifest_of,
     run,
     span,
 )
 
 inf = np.inf
+EXTRAS = {"cap": inf, "power": 1.0, "fixed_cost": 0.0}
 STORED = Path(__file__).parent / "stored"
 NUMBERS = ["b_d", "b_c", "threshold", "beta_star", "P_star", "issue_size"]
 GRID = {"K": 2, "S": 0, "cap": [2.5, 0.6], "power": [1, 0.5], "fixed_cost": [0, 0.05]}
@@ -66,17 +65,10 @@ def test_they_are_axes(layout, tmp_path):
 
 
 @pytest.mark.usefixtures("small_files")
-def test_a_curve_is_computed_once_and_shards_have_the_same_bytes(layout, tmp_path, monkeypatch):
-    points, plain = Counter(), kernels.Kernels.run
-
-    def counting(self, call, grid, arguments):
-        points[call.kernel] += len(arguments["mu"])
-        return plain(self, call, grid, arguments)
-
-    monkeypatch.setattr(kernels.Kernels, "run", counting)
+def test_a_curve_is_computed_once_and_shards_have_the_same_bytes(layout, kernel_points, tmp_path):
     whole = run(config(layout, **GRID), tmp_path / "whole")
     # b_d has no axis of the fixed cost, and β* has one.
-    assert points == {"curve": 4, "dividend_root": 8 + 16, "bailout_root": 24}
+    assert kernel_points() == {"curve": 4, "dividend_root": 8 + 16, "bailout_root": 24}
     assert len(data_files(whole)) > 3
     for shard in (1, 0):
         parts = run(config(layout, **GRID), tmp_path / "parts", shard=(shard, 2))
@@ -137,23 +129,16 @@ def test_a_stored_result_with_a_label_cap_and_an_unused_b_opens_and_resumes(tmp_
     pd.testing.assert_frame_equal(resumed, stored, rtol=1e-12)
 
 
-def test_the_shortcut_by_neighbours_is_only_for_the_papers_problem():
-    def taken(**extras):
-        contents = load_spec(config(K=span(1, 2, 3000), P=span(0, 1, 500), **extras)).contents
-        call = contents.optimum.beta_star.call
-        return kernels._has_neighbours(call, contents.grid.holding(call.parameters))
+def test_a_concave_bound_has_shorter_row_groups_and_files(tmp_path):
+    def table(name, **extras):
+        # A shard that has no file still writes the manifest.
+        given = config(K=span(1, 2, 1000), S=span(1, 2, 1000), **extras)
+        return manifest_of(run(given, tmp_path / name, shard=(9999, 10**4)))["tables"][0]
 
-    assert taken(**EXTRAS)
-    assert not any(taken(**{name: 0.5}) for name in EXTRAS)
-
-
-def test_a_concave_bound_has_shorter_row_groups_and_files():
-    def table(**extras):
-        return make_plan(load_spec(config(K=span(1, 2, 10**7), **extras))).tables[0]
-
-    assert table(cap=inf) == table()
-    assert table(cap=2).rows_per_group <= table().rows_per_group / 4
-    assert table(cap=2).rows_per_file <= table().rows_per_file / 10
+    plain, capped = table("plain"), table("capped", cap=2)
+    assert table("no cap", cap=inf) == plain
+    assert capped["rows_per_group"] <= plain["rows_per_group"] / 4
+    assert capped["rows_per_file"] <= plain["rows_per_file"] / 10
 
 
 def test_a_workbook_explains_them():

@@ -1,6 +1,5 @@
 """Long labels, and many of them, crossed with many points."""
 
-import itertools
 import subprocess
 import sys
 
@@ -11,21 +10,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import lzjax
-from lzjax._sweep.plan import rows
-from lzjax._sweep.plan.grid import Axis, Grid
-from lzjax._sweep.plan.labels import sharing_text
 from tests.sweep.helpers import config, data_files, run, span, write_config
 
 NAMES = ["a" * 1000, None, "b", "a" * 1000, ""]
-SCHEMA = pa.schema({"firm": pa.string(), "year": pa.int64(), "K": pa.float64()})
-LABELS = {"firm": pa.array(["sliced off", *NAMES])[1:], "year": pa.array(range(5))}
-GRID = Grid(
-    (
-        Axis("mu", {"mu": np.arange(3.0)}),
-        Axis("table", {"q": np.ones(5)}, LABELS),
-        Axis("K", {"K": np.arange(4.0)}),
-    )
-)
+TABLE = pa.table({"firm": ["sliced off", *NAMES], "year": range(-1, 5), "q": [0.4] * 6})[1:]
+CROSSED = {"mu": [0.1, 0.2, 0.3], "q": None, "table": TABLE, "K": [0, 1, 2, 3]}
 ROWS = [
     {"firm": name, "year": year, "K": K}
     for _ in range(3)
@@ -34,20 +23,23 @@ ROWS = [
 ]
 
 
-def test_a_writer_gets_each_label_of_its_rows_once():
-    for start, stop in itertools.combinations(range(0, 61, 3), 2):
-        batch = rows.make_batch(sharing_text(SCHEMA), GRID, start, stop, {})
-        assert batch.to_pylist() == ROWS[start:stop]
-        once = {row["firm"] for row in ROWS[start:stop]} - {None}
-        assert sorted(batch["firm"].dictionary.to_pylist()) == sorted(once)
+@pytest.mark.parametrize("group_rows", [3, 7, 27])
+def test_a_row_group_stores_each_label_of_its_rows_once(group_rows, sizes, tmp_path):
+    sizes(group_rows=group_rows)
+    (file,) = data_files(run(config(**CROSSED), tmp_path))
+    stored = pq.ParquetFile(file, read_dictionary=["firm"])
+    assert stored.read(["firm", "year", "K"]).to_pylist() == ROWS
+    for group in range(stored.num_row_groups):
+        firms = stored.read_row_group(group, ["firm"])["firm"].chunk(0)
+        assert sorted(firms.dictionary.to_pylist()) == sorted({*firms.to_pylist()} - {None})
 
 
 @pytest.mark.parametrize("most", [1, 2500, 10**6])
-def test_a_reader_gets_plain_text_in_small_batches(most, monkeypatch):
-    monkeypatch.setattr(rows, "BATCH_LABEL_BYTES", most)
-    known = {"K": np.arange(3.0, 60) % 4}
-    batches = list(rows.make_batches(SCHEMA, GRID, [(3, 60, known)]))
-    assert pa.Table.from_batches(batches, SCHEMA).to_pylist() == ROWS[3:]
+def test_a_reader_gets_plain_text_in_small_batches(most, sizes, tmp_path):
+    sizes(label_bytes=most)
+    sweep = lzjax.open_sweep(run(config(**CROSSED), tmp_path))
+    batches = list(sweep.batches(["firm", "year", "K"], K=[0, 1, 3]))
+    assert pa.Table.from_batches(batches).to_pylist() == [row for row in ROWS if row["K"] != 2]
     assert max(batch["firm"].nbytes for batch in batches) <= most + 1020
     assert (len(batches) == 1) == (most == 10**6)
 
@@ -72,8 +64,7 @@ def test_a_result_opens_however_long_its_footer(tmp_path):
 
 
 USE = """
-import sys, lzjax, pyarrow.compute as pc
-from lzjax._cli import main
+import runpy, sys, lzjax, pyarrow.compute as pc
 config, out, other = sys.argv[1:]
 for command in (
     ["run", config, "--out", out, "--dry-run"],
@@ -83,7 +74,7 @@ for command in (
 ):
     sys.argv[1:] = command
     try:
-        main()
+        runpy.run_module("lzjax", run_name="__main__")
     except SystemExit as exit:
         assert not exit.code
 batches = lzjax.open_sweep(out).batches(["label 0", "threshold"])

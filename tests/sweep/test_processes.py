@@ -5,11 +5,9 @@ import signal
 import time
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._sweep.plan import parts
 from tests.sweep.helpers import (
     data_files,
     digests,
@@ -30,20 +28,17 @@ AXES = {
     "factored": {"K": span(0, 5, 70), "S": span(0, 5, 70), "beta": span(1, 5, 80)}
     | {"P": span(0, 2, 80)},
 }
-SIZES = {"flat": 10_000, "factored": 33_000}
+FILE_WORK = {"flat": 10_000, "factored": 33_000}
 
 
 @pytest.fixture
-def unbroken(tmp_path, monkeypatch):
-    """Gives a config, the statements that shrink a child's plan, and the files of one run."""
+def unbroken(tmp_path, sizes):
+    """Gives a config, and the files of one run."""
 
     def make(layout):
-        monkeypatch.setattr(parts, "GROUP_ROWS", 4096)
-        monkeypatch.setattr(parts, "FILE_WORK", SIZES[layout])
+        sizes(group_rows=4096, file_work=FILE_WORK[layout])
         file = write_config(tmp_path / "sweep.toml", layout, **AXES[layout])
-        before = "import lzjax._sweep.plan.parts as p\n"
-        before += f"p.GROUP_ROWS, p.FILE_WORK = 4096, {SIZES[layout]}"
-        return file, before, digests(run(file, tmp_path / "unbroken"))
+        return file, digests(run(file, tmp_path / "unbroken"))
 
     return make
 
@@ -63,10 +58,10 @@ def interrupt(process, number, out, whole):
 
 
 def test_each_signal_leaves_a_run_that_resumes(unbroken, tmp_path):
-    file, before, whole = unbroken("flat")
+    file, whole = unbroken("flat")
     out, kept = tmp_path / "out", {}
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM):
-        process = start("run", file, "--out", out, before=before)
+        process = start("run", file, "--out", out)
         wait_until(lambda: len(data_files(out)) >= len(kept) + 3 or process.poll() is not None)  # noqa: B023
         code, err = interrupt(process, number, out, whole)
         if number != signal.SIGKILL:
@@ -83,13 +78,13 @@ def test_each_signal_leaves_a_run_that_resumes(unbroken, tmp_path):
 
 @pytest.mark.slow
 def test_kills_at_many_seeded_moments(unbroken, layout, tmp_path):
-    file, before, whole = unbroken(layout)
+    file, whole = unbroken(layout)
     random = np.random.default_rng(len(layout))
     for trial in range(2):
         out, kept = tmp_path / f"out{trial}", {}
         # As the folder appears, as the manifest does, in the compiler, and then among the files.
         for path, delay in [(out, 0.002), (out / "_manifest.json", 0.02), (out, 2), (None, 0.1)]:
-            process = start("run", file, "--out", out, before=before)
+            process = start("run", file, "--out", out)
             files = len(kept) + random.integers(1, 40)
             wait_until(
                 lambda: (
@@ -108,9 +103,9 @@ def test_kills_at_many_seeded_moments(unbroken, layout, tmp_path):
 
 @pytest.mark.slow
 def test_shards_started_together_fill_one_folder(unbroken, tmp_path):
-    file, before, whole = unbroken("factored")
+    file, whole = unbroken("factored")
     shards = [
-        start("run", file, "--out", tmp_path / "out", "--shard", shard, before=before)
+        start("run", file, "--out", tmp_path / "out", "--shard", shard)
         for shard in ("0/2", "1/2", "1/2")
     ]
     outcomes = [finish(process) for process in shards]
@@ -131,31 +126,6 @@ def test_a_write_that_the_system_refuses_is_explained(tmp_path):
     assert lzjax.open_sweep(run(file, tmp_path / "out")).points == 160_000
 
 
-@pytest.mark.slow
-def test_several_devices_finish_a_sweep_with_no_collective(unbroken, tmp_path):
-    file, before, _ = unbroken("flat")
-    out = tmp_path / "unbroken"
-    expected = lzjax.open_sweep(out).select()
-    for part in data_files(out)[::2]:
-        part.unlink()
-    before += """
-import re, jax
-jax.config.update("jax_num_cpu_devices", 3)
-from lzjax._jax import elementwise
-kept = elementwise.kept_program
-def checked(*args):
-    text = kept(*args).as_text()
-    assert "num_partitions=3" in text and " while(" in text
-    assert not re.search("all-reduce|all-gather|all-to-all|collective|reduce-scatter", text)
-    return kept(*args)
-elementwise.kept_program = checked
-"""
-    code, _, err = finish(start("run", file, "--out", out, before=before))
-    assert code == 0
-    assert "Device: cpu (3 devices)" in err
-    pd.testing.assert_frame_equal(lzjax.open_sweep(out).select(), expected, rtol=1e-13, atol=1e-14)
-
-
 def test_planning_status_and_reading_import_no_jax(tmp_path):
     file = write_config(tmp_path / "sweep.toml", "factored", ["value_share"], P=[0, 1], x=1)
     out = run(file, tmp_path / "out")
@@ -163,24 +133,11 @@ def test_planning_status_and_reading_import_no_jax(tmp_path):
 import sys
 sys.modules["jax"] = None
 import lzjax
-from lzjax._cli.app import build_app
 assert len(lzjax.open_sweep({str(out)!r}).select()) == 2
 assert lzjax.open_sweep({str(out)!r}).to_xarray().value_share.size == 2
-build_app()(["run", {str(file)!r}, "--dry-run"], standalone_mode=False)
 """
     code, text, _ = finish(start("status", out, "--verify", before=before))
     assert code == 0
-    assert "Expected size" in text
     assert "Verified" in text
-
-
-@pytest.mark.slow
-def test_several_devices_compute_extra_columns(tmp_path):
-    columns = ["value_share", "d_expected_ruin_time_d_sigma", "std_dividend"]
-    file = write_config(tmp_path / "c.toml", "factored", columns, K=[0, 1], beta=[1.5, 3], x=1)
-    before = 'import jax; jax.config.update("jax_num_cpu_devices", 3)'
-    assert "3 devices" in finish(start("run", file, "--out", tmp_path / "a", before=before))[2]
-    got, expected = (
-        lzjax.open_sweep(p).select() for p in (tmp_path / "a", run(file, tmp_path / "b"))
-    )
-    pd.testing.assert_frame_equal(got, expected, rtol=1e-11)
+    without_jax = 'import sys; sys.modules["jax"] = None'
+    assert "Expected size" in finish(start("run", file, "--dry-run", before=without_jax))[1]

@@ -8,8 +8,16 @@ import pyarrow.parquet as pq
 import pytest
 
 import lzjax
-from lzjax._sweep.read import sweep as reader
-from tests.sweep.helpers import GRID, PARAMETERS, assert_same, config, run, solved, span
+from tests.sweep.helpers import (
+    GRID,
+    PARAMETERS,
+    assert_same,
+    config,
+    limit_memory,
+    run,
+    solved,
+    span,
+)
 
 pytestmark = pytest.mark.usefixtures("small_files")
 
@@ -46,7 +54,23 @@ def test_select_equals_a_filter_on_all_rows(sweep):
     assert_same(sweep.select(["regime", "K"]), rows[["regime", "K"]])
     assert_same(sweep.select("P"), rows[["P"]])
     assert list(sweep.select(K=[]).columns) == list(sweep.columns)
-    assert max(len(batch) for batch in sweep.batches()) == 50
+    assert max(len(batch) for batch in sweep.batches()) == 16
+
+
+def test_any_selection_of_any_grid_equals_solve(layout, sizes, one_build, tmp_path):
+    random = np.random.default_rng(0)
+    for trial in range(12):
+        sizes(group_rows=int(random.integers(3, 60)), cpu_box=int(random.integers(16, 90)))
+        names = ["q", "K", "S", "beta", "P"]
+        axes = {name: np.sort(random.uniform(1, 2, random.integers(1, 6))) for name in names}
+        given = config(layout, **{name: values.tolist() for name, values in axes.items()})
+        sweep = lzjax.open_sweep(run(given, tmp_path / str(trial)))
+        for share in (1, 0.7, 0.4):
+            where = {
+                name: a[(random.random(len(a)) < share) | (a == a[-1])] for name, a in axes.items()
+            }
+            points = pd.MultiIndex.from_product(where.values(), names=names).to_frame(index=False)
+            assert_same(sweep.select(**where), solved(points.assign(mu=0.5, sigma=1.0)[PARAMETERS]))
 
 
 def test_the_table_is_the_callers_to_change(sweep):
@@ -75,8 +99,7 @@ def test_bad_selections_name_the_way_out(sweep):
 
 
 def test_a_selection_too_large_for_memory_points_to_batches(sweep, monkeypatch):
-    assert reader.free_memory() > 1e8
-    monkeypatch.setattr(reader, "free_memory", lambda: 50_000)
+    limit_memory(monkeypatch, 50_000)
     with pytest.raises(ValueError, match=r"420 rows.*batches"):
         sweep.select()
     assert len(sweep.select(K=0)) == 60

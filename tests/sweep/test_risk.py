@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._base.parameters import OPTIONAL
 from tests.model.helpers import point_for
-from tests.sweep.helpers import BASE, PARAMETERS, config, data_files, run
+from tests.sweep.helpers import BASE, OPTIONAL, PARAMETERS, config, data_files, run
 
 inf = np.inf
 STORED = Path(__file__).parent / "stored"

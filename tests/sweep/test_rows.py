@@ -12,11 +12,6 @@ import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._sweep.engine import kernels
-from lzjax._sweep.store.counts import count_done
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.result import Result
-from lzjax._sweep.store.survey import take_survey
 from tests.sweep.helpers import BASE, PARAMETERS, assert_same, config, littered, run, solved, span
 
 pytestmark = pytest.mark.usefixtures("small_files", "one_build")
@@ -56,8 +51,7 @@ def make_case(axes, layout, dtype="float64"):
 
 
 def counts_of(out):
-    result = Result.open(Folder(out))
-    return +count_done(result, take_survey(result, "footers"))
+    return lzjax.sweep_status(out).counts
 
 
 def expected_counts(frame):
@@ -116,18 +110,11 @@ def test_the_documented_join_rebuilds_flat_rows(case, tmp_path):
 
 
 @pytest.mark.parametrize("shape", [(20, 6, 7), (1, 4, 400), (1, 400, 4), (2, 60, 60), (400, 1, 1)])
-def test_no_root_is_solved_for_each_pair(shape, layout, tmp_path, monkeypatch):
-    original, solved_roots = kernels.Kernels.run, []
-
-    def counting(self, call, grid, arguments):
-        solved_roots.append(len(arguments["mu"]))
-        return original(self, call, grid, arguments)
-
-    monkeypatch.setattr(kernels.Kernels, "run", counting)
-    monkeypatch.setattr("lzjax._base.threads.thread_count", lambda: 1)
+def test_no_root_is_solved_for_each_pair(shape, layout, sizes, kernel_points, tmp_path):
+    sizes(file_work=10**9)  # One file a table, so that the threads do not race.
     axes = [np.linspace(1, 2, length).tolist() for length in shape]
     run(config(layout, K=axes[0], beta=axes[1], P=axes[2]), tmp_path)
-    assert sum(solved_roots) == shape[0] * (shape[1] + shape[2])
+    assert kernel_points().total() == shape[0] * (shape[1] + shape[2])
 
 
 @pytest.mark.slow

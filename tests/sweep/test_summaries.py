@@ -4,26 +4,19 @@ import json
 import shutil
 from pathlib import Path
 
-import jax
 import numpy as np
 import pandas as pd
 import pyarrow.csv
 import pytest
 
 import lzjax
-from lzjax._model.quantities import computing
-from lzjax._sweep.config import load_spec
-from lzjax._sweep.engine.summaries import on_cpu
-from lzjax._sweep.engine.summaries.writer import Summariser
-from lzjax._sweep.plan import parts
-from lzjax._sweep.plan.boxes import Room
-from lzjax._sweep.run.launch import _claim, prepare
 from tests.sweep.helpers import (
     assert_same,
     config,
     data_files,
     digests,
     everything,
+    manifest_of,
     run,
     span,
     stamps,
@@ -35,9 +28,9 @@ from tests.sweep.summaries import (
     FIRMS,
     LEVELS,
     SHARES,
+    SMALL,
     assert_like_pandas,
     check_against_pandas,
-    shrink_summaries,
     summarised,
 )
 
@@ -46,8 +39,8 @@ EVERY_AXIS = ["table", "q", "paired", "beta", "P", "x", "b"]
 
 
 @pytest.fixture
-def small_boxes(monkeypatch):
-    shrink_summaries(monkeypatch)
+def small_boxes(sizes):
+    sizes(**SMALL)
 
 
 @pytest.fixture
@@ -91,62 +84,39 @@ def test_rows_on_the_boundary_are_indifferent(tmp_path):
 
 
 @pytest.mark.parametrize("over", ["beta", ["beta", "P"], "x", "sample"])
-def test_no_root_is_solved_again_along_an_axis_that_it_ignores(over, tmp_path, monkeypatch):
-    program_of, solved = computing.program_of, {}
-
-    def counting(call):
-        def program(among, **arrays):
-            solved[call.kernel] = solved.get(call.kernel, 0) + np.broadcast(*arrays.values()).size
-            return program_of(call)(among, **arrays)
-
-        return program
-
-    monkeypatch.setattr(computing, "program_of", counting)
-    monkeypatch.setattr(on_cpu, "ROOM", Room(solved=1 << 10, points=1 << 15))
+def test_no_root_is_solved_again_along_an_axis_it_ignores(over, sizes, kernel_points, tmp_path):
+    sizes(cpu_box=1 << 12)
     axes = {"beta": span(1, 3, 30), "P": span(0, 1, 20), "x": [0, 1], "K": 1, "S": [1, 2]}
     run(summarised(over, **DRAWS | axes), tmp_path)
+    solved = kernel_points()
     assert (solved["dividend_root"], solved["bailout_root"]) == (26 * 20, 26 * 30)
 
 
-def test_rows_beyond_an_int32_have_their_own_parameters(tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "SUMMARY_FILE_WORK", 2000)
-    axes = {name: span(0.5, 2, 3000) for name in ("q", "K", "S")}
-    options = {"out": tmp_path, "device": None, "overwrite": False, "shard": None}
-    job = prepare(summarised("beta", beta=[1.5, 3], **axes), **options)
-    result, contents = _claim(job, job.folder, "cpu")
-    part = job.plan.tables[0].part(job.plan.files * 2 // 3)
-    assert part.start > 2**33
-    engine = Summariser(result, contents, jax.devices("cpu"))
-    engine.write(part, lambda rows: None)
-    engine.close()
-    rows = pd.read_parquet(tmp_path / part.path)
-    places = np.unravel_index(np.arange(part.start, part.stop), [3000] * 3)
-    np.testing.assert_allclose(rows[["q", "K", "S"]].T, np.linspace(0.5, 2, 3000)[[*places]])
+def test_rows_beyond_an_int32_have_their_own_parameters(sizes, tmp_path):
+    sizes(summary_file_work=1 << 24)
+    axes = {name: span(0.5, 2, 1500) for name in ("q", "K", "S")}
+    run(summarised("beta", beta=[1.5, 3], **axes), tmp_path, shard=(9000, 10_000))
+    (file, *_), (table,) = data_files(tmp_path), manifest_of(tmp_path)["tables"]
+    start = int(file.stem.removeprefix("part-")) * table["rows_per_file"]
+    assert start > 2**31
+    rows = pd.read_parquet(file)[::100]
+    places = np.unravel_index(start + rows.index, [1500] * 3)
+    np.testing.assert_allclose(rows[["q", "K", "S"]].T, np.linspace(0.5, 2, 1500)[[*places]])
     firm = {name: rows[name].to_numpy() for name in ("mu", "sigma", "q", "K", "S", "P")}
     np.testing.assert_allclose(rows.b_c_max, lzjax.solve(**firm, beta=3).b_c, rtol=1e-13)
 
 
-@pytest.mark.parametrize("over", [["K"], ["beta", "P"], ["K", "S", "beta", "P"]])
-def test_a_box_and_a_row_group_do_not_grow_with_the_points(over):
-    for length in (1000, 100_000):
-        axes = {name: span(1, 2, length) for name in ("K", "S", "beta", "P")}
-        spec = load_spec(summarised(over, **axes | {"S": span(1, 2, 100)}))
-        rows = parts.make_plan(spec).tables[0].rows_per_group
-        assert rows <= 2**17
-        assert np.prod(on_cpu.OnCpu(spec.contents, rows, jax.devices("cpu")).shape) <= 2**19
-
-
-def test_a_resume_and_shards_equal_one_run(small_boxes, tmp_path, monkeypatch):
+def test_a_resume_and_shards_equal_one_run(small_boxes, sizes, tmp_path, monkeypatch):
     given = summarised(["sample", "P"], **DRAWS, P=span(0, 2, 5), beta=span(1, 3, 4))
     whole = digests(run(given, tmp_path / "one"))
     assert len(whole) >= 3
-    monkeypatch.setattr(on_cpu, "calls_at_once", lambda devices: 3)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     for shard in (2, 0, 1):
         run(given, tmp_path / "shards", shard=(shard, 3))
     assert digests(tmp_path / "shards") == whole
     data_files(tmp_path / "one")[1].unlink()
     kept = stamps(tmp_path / "one")
-    monkeypatch.setattr(parts, "SUMMARY_FILE_WORK", 999)
+    sizes(summary_file_work=999)
     given["output"]["summarise"] = ["P", "sample"]
     assert digests(run(given, tmp_path / "one")) == whole
     assert kept.items() <= stamps(tmp_path / "one").items()

@@ -11,8 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import lzjax
-from lzjax._sweep.read import arrays
-from tests.sweep.helpers import config, run
+from tests.sweep.helpers import config, limit_memory, run
 
 pytestmark = pytest.mark.usefixtures("small_files")
 
@@ -97,13 +96,13 @@ def test_it_takes_the_arguments_of_select(sweep):
         sweep.to_xarray(beta=2.5)
 
 
-def test_large_variables_are_read_when_indexed(sweep, monkeypatch):
+def test_large_variables_are_read_when_indexed(sweep, sizes, monkeypatch):
     whole = sweep.to_xarray()
-    monkeypatch.setattr(arrays, "LOADED_BYTES", 0)
+    sizes(loaded_bytes=0)
     lazy = sweep.to_xarray()
     for key in ({"K": [2, 0, 2], "beta": 1}, {"K": slice(None, None, -1), "x": -1}, {"P": []}):
         assert lazy.isel(key).load().identical(whole.isel(key))
-    monkeypatch.setattr(arrays, "free_memory", lambda: 100)
+    limit_memory(monkeypatch, 100)
     assert lazy.V.sel(K=1, beta=3).values.shape == (2, 2, 2)
     with pytest.raises(ValueError, match="Select a part first"):
         lazy.V.load()
@@ -127,7 +126,9 @@ def test_a_single_point_and_a_variance(layout, tmp_path):
 
 def test_without_xarray_the_package_is_named(tmp_path, monkeypatch):
     sweep = lzjax.open_sweep(run(config(), tmp_path))
-    monkeypatch.delitem(sys.modules, arrays.__name__)
+    for name, module in list(sys.modules.items()):
+        if name.startswith("lzjax") and "xarray" in vars(module):
+            monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ImportError, match="pip install xarray"):
         sweep.to_xarray()

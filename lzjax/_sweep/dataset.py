@@ -14,17 +14,12 @@ from xarray.core import indexing
 from lzjax._base.errors import InputError
 from lzjax._base.memory import free_memory
 from lzjax._base.parameters import INPUTS, PARAMETERS, unit_of
+from lzjax._base.sizes import SIZES
 from lzjax._model.codes import CODES, Status
-from lzjax._model.quantities.catalogue import Quantity
-from lzjax._sweep.plan.contents import FLAT, Contents
-from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.plan.summary import Statistic
-from lzjax._sweep.read.results import Slice
-from lzjax._sweep.read.selection import Positions
+from lzjax._sweep.contents import FLAT, Contents
+from lzjax._sweep.grid import Axis, Positions
+from lzjax._sweep.selection import box_of, read_rows
 from lzjax._sweep.store.result import Result
-
-# The smallest variables are read at once, up to this. The others wait until they are indexed.
-LOADED_BYTES = 500_000_000
 
 
 def to_dataset(
@@ -34,18 +29,13 @@ def to_dataset(
     kept: Mapping[Axis, Positions],
     scalars: Collection[Axis],
 ) -> xarray.Dataset:
-    """The `scalars` are axes that have one position, and get no dimension."""
+    """Return some results as a Dataset. The `scalars` have one position, and get no dimension."""
     variables = {}
     for name in names:
-        statistic = contents.statistics.get(name)
-        array = (_Summarised if statistic else _Stored)(result, contents, name, kept, scalars)
-        dimensions = [axis.name for axis in array.axes]
-        lazy = indexing.LazilyIndexedArray(array)
-        attributes = (
-            _summary_attributes(statistic) if statistic else _attributes(contents.quantity(name))
-        )
-        variables[name] = xarray.Variable(dimensions, lazy, attributes)
-    room = LOADED_BYTES
+        array = _StoredVariable(result, contents, name, kept, scalars)
+        dimensions, lazy = [axis.name for axis in array.axes], indexing.LazilyIndexedArray(array)
+        variables[name] = xarray.Variable(dimensions, lazy, _attributes(contents, name))
+    room = SIZES.loaded_bytes
     for variable in sorted(variables.values(), key=lambda variable: variable.nbytes):
         if (room := room - variable.nbytes) >= 0:
             variable.load()
@@ -55,25 +45,24 @@ def to_dataset(
     return xarray.Dataset(variables, coordinates)
 
 
-def _attributes(quantity: Quantity) -> dict[str, Any]:
-    if codes := CODES.get(quantity.name):  # As the CF conventions describe codes.
+def _attributes(contents: Contents, name: str) -> dict[str, Any]:
+    """Describe a variable by the CF conventions."""
+    if statistic := contents.statistics.get(name):
+        of, label = statistic.of, statistic.label
+        units = str(of.unit) if of and not statistic.is_share else "1"
+        return {"long_name": f"{of.label}: {label.lower()}" if of else label, "units": units}
+    quantity = contents.quantity(name)
+    if codes := CODES.get(name):
         meanings = " ".join(code.name.lower() for code in codes)
         flags = {"flag_values": np.array(list(codes), np.int8), "flag_meanings": meanings}
         return {"long_name": quantity.label, **flags}
     return {"long_name": quantity.label, "units": str(quantity.unit)}
 
 
-def _summary_attributes(statistic: Statistic) -> dict[str, Any]:
-    if of := statistic.of:
-        units = "1" if statistic.is_share else str(of.unit)
-        return {"long_name": f"{of.label}: {statistic.label.lower()}", "units": units}
-    return {"long_name": statistic.label, "units": "1"}
-
-
 def _coordinates(
     axis: Axis, positions: Positions, scalar: bool, extras: Collection[str]
 ) -> dict[str, xarray.Variable]:
-    """A joint axis is indexed by its row numbers, as `select` counts them."""
+    """Return an axis's coordinates. A joint axis is indexed by row number, as in `select`."""
     found = {axis.name: xarray.Variable(axis.name, positions)}
     for name, label in axis.labels.items():
         found[name] = xarray.Variable(axis.name, _exact(label.take(positions)))
@@ -84,13 +73,13 @@ def _coordinates(
 
 
 def _exact(labels: pa.Array) -> NDArray:
-    """Labels in a NumPy type, or as Python objects if that would lose a gap or a time zone."""
+    """Convert labels to NumPy, as Python objects if a type would lose a gap or a time zone."""
     if labels.null_count or getattr(labels.type, "tz", None):
         return np.array(labels.to_pylist(), object)
     return labels.to_numpy(zero_copy_only=False)
 
 
-class _Stored(BackendArray):
+class _StoredVariable(BackendArray):
     """One result over its own axes, read from the files when it is indexed."""
 
     def __init__(
@@ -110,6 +99,10 @@ class _Stored(BackendArray):
         self.dtype = np.dtype("int8" if name in CODES else kind.to_pandas_dtype())
 
     def _parameters(self) -> Collection[str]:
+        if statistic := self._contents.statistics.get(self._name):
+            # Any parameter of a root can make a point fail, and so leave it out.
+            own = statistic.of.parameters if statistic.of else ()
+            return {*PARAMETERS, *self._contents.extras, *own}
         return self._contents.quantity(self._name).parameters
 
     def __getitem__(self, key: Any) -> Any:
@@ -133,36 +126,23 @@ class _Stored(BackendArray):
                 values = values.take(np.searchsorted(read, asked), place)
         return values.reshape([size for positions in wanted for size in np.shape(positions)])
 
-    def _first(self, kept: dict[Axis, Positions]) -> dict[Axis, Positions]:
-        """With only the first position of each axis that makes no difference."""
-        return {a: positions if a in self.axes else positions[:1] for a, positions in kept.items()}
-
     def _fill(self, values: NDArray, kept: dict[Axis, Positions]) -> None:
-        contents, first = self._contents, self._first(kept)
-        formulas = {self._name: contents.quantity(self._name).on_its_own}
-        status = {"status": contents.optimum.status}
-        if self._result.manifest.layout == "flat":
-            formulas |= status
+        result, contents, name = self._result, self._contents, self._name
+        formula = None if contents.summary else contents.quantity(name).on_its_own
+        status = {"status": contents.optimum.status} if formula else {}
+        # The first position will do on each axis that makes no difference.
+        whole, first = box_of(kept), {a: p if a in self.axes else p[:1] for a, p in kept.items()}
+        wanted = {name: formula} | (status if result.manifest.layout == "flat" else {})
         failed = False
-        for start, stop, columns in Slice(self._result, self._contents, first).read(formulas):
-            values[start:stop] = columns[self._name]
+        for start, stop, columns in read_rows(result, contents, box_of(first), wanted):
+            values[start:stop] = columns[name]
             failed |= bool(np.any(columns.get("status", 0) != Status.OK.value))
-        if failed and any(len(first[axis]) < len(kept[axis]) for axis in kept):
+        if failed and whole.rows > len(values):
             # A flat row is NaN if either root failed, so another row may still have the number.
-            rows = Slice(self._result, self._contents, kept)
-            own = rows.grid.holding(self._parameters())
-            for start, stop, columns in rows.read(formulas | status):
+            places = np.arange(len(values)).reshape(list(map(len, first.values())))
+            place_of_row = np.broadcast_to(places, whole.shape).flat
+            for start, stop, columns in read_rows(
+                result, contents, whole, {name: formula} | status
+            ):
                 ok = columns["status"] == Status.OK.value
-                values[rows.grid.rows_in(own, start, stop)[ok]] = columns[self._name][ok]
-
-
-class _Summarised(_Stored):
-    def _parameters(self) -> Collection[str]:
-        """Any parameter of a root can make a point fail, and so leave it out."""
-        of = self._contents.statistics[self._name].of
-        return {*PARAMETERS, *self._contents.extras, *(of.parameters if of else ())}
-
-    def _fill(self, values: NDArray, kept: dict[Axis, Positions]) -> None:
-        rows = Slice(self._result, self._contents, self._first(kept))
-        for start, stop, columns in rows.stored([self._name]):
-            values[start:stop] = columns[self._name]
+                values[place_of_row[start:stop][ok]] = columns[name][ok]

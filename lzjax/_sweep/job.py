@@ -1,16 +1,28 @@
-"""A sweep and its folder, checked against each other before anything is written."""
+"""A run before it starts: a config and its folder, checked against each other.
+
+This is all that `lzjax run --dry-run` does. It writes nothing and starts no JAX.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, replace
 
+import numpy as np
+import pyarrow as pa
+
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
 from lzjax._base.problems import Problems, shown
-from lzjax._sweep.plan.contents import FLAT
-from lzjax._sweep.plan.parts import Plan, count_roots, make_plan
-from lzjax._sweep.plan.spec import SweepSpec
-from lzjax._sweep.run.estimate import bytes_a_row
-from lzjax._sweep.run.report import describe_grid, describe_table, form_of, summary_lines
+from lzjax._model.quantities.formula import Output, calls_in, nodes_in
+from lzjax._sweep.contents import CELL, FLAT, Contents, SweepSpec, TableOrigin
+from lzjax._sweep.plan import Plan, TablePlan, make_plan
+from lzjax._sweep.rows import (
+    finish_rows,
+    make_batch,
+    parquet_options,
+    parquet_writer,
+    writing_schema,
+)
+from lzjax._sweep.status import describe_grid, form_of, summary_lines
 from lzjax._sweep.store.claim import Claim, inspect_folder
 from lzjax._sweep.store.folder import Folder
 from lzjax._sweep.store.matching import matching_axes
@@ -19,13 +31,17 @@ from lzjax._sweep.store.survey import Survey, take_survey
 # From here on a flat run mentions the factored layout.
 _MANY_ROWS, _MANY_BYTES = 5e8, 1e9
 _MOST_FILES = 10_000_000
+_MOST_HEADERS = 40
+_SAMPLE_WITHOUT_REPEATS = 1 << 14
 
 # The parameters that only some columns use, with one such column for each.
 _USES = {"b": "policy_cost", "horizon": "ruin_probability", "max_ruin": "solvent_threshold"}
 
 
 @dataclass(frozen=True)
-class Job:
+class SweepJob:
+    """One shard of a sweep, with what its folder already holds."""
+
     spec: SweepSpec
     plan: Plan
     shard: tuple[int, int]
@@ -39,7 +55,8 @@ class Job:
     @classmethod
     def check(
         cls, spec: SweepSpec, folder: Folder | None, shard: tuple[int, int], overwrite: bool
-    ) -> "Job":
+    ) -> "SweepJob":
+        """Plan a sweep, or take up the plan of the one that it resumes."""
         if overwrite and shard[1] > 1:
             raise InputError(
                 "--overwrite cannot go with --shard, since each shard would delete the work of "
@@ -56,12 +73,11 @@ class Job:
             plan, before = claim.resumed.plan, take_survey(claim.resumed, "footers", shard)
         else:
             _refuse_unused(spec)
-        rates = _bytes_a_summary_row(spec) if spec.summary else bytes_a_row(spec, plan)
-        return cls(spec, plan, shard, folder, claim, before, rates)
+        return cls(spec, plan, shard, folder, claim, before, _bytes_a_row(spec, plan))
 
     @property
     def rows(self) -> Counter[str]:
-        """Of this shard, by table."""
+        """The rows of this shard, by table."""
         spans = [(table, span) for table, span in self.plan.spans(self.shard) if span]
         return Counter({t.name: t.part(s[-1]).stop - t.part(s[0]).start for t, s in spans})
 
@@ -70,14 +86,15 @@ class Job:
         return sum(span.stop - span.start for _, span in self.plan.spans(self.shard) if span)
 
     def describe(self) -> list[str]:
+        """Say what the run will do."""
         spec = self.spec
         grid = describe_grid(((axis.name, len(axis)) for axis in spec.axes), spec.points)
         lines = [
-            f"{grid} from {amounts.count(count_roots(spec), 'root')}, in {spec.dtype}",
+            f"{grid} from {amounts.count(_count_roots(spec.contents), 'root')}, in {spec.dtype}",
             f"Expected size on disk: {_extent(self.plan, self.rates)}, {form_of(spec)}",
             *summary_lines(spec, self.plan.tables[0].rows),
         ]
-        lines += describe_table(spec.table) if spec.table else []
+        lines += _describe_table(spec.table) if spec.table else []
         if spec.columns:
             lines.append(f"Extra columns: {', '.join(spec.columns)}")
         if self.shard[1] > 1:
@@ -92,7 +109,7 @@ class Job:
         return lines + (self._factored_instead() if large else [])
 
     def obstacle(self) -> str | None:
-        """Why the result cannot be stored, if it cannot."""
+        """Say why the result cannot be stored, if it cannot."""
         needed = sum(self.rates[name] * n for name, n in (self.rows - self.before.rows).items())
         if self.before.bytes:  # The files so far are the better guide.
             guessed = sum(self.rates[name] * n for name, n in self.before.rows.items())
@@ -122,7 +139,7 @@ class Job:
             return []
         spec = replace(self.spec, layout="factored")
         plan = make_plan(spec)
-        extent = _extent(plan, bytes_a_row(spec, plan))
+        extent = _extent(plan, _bytes_a_row(spec, plan))
         if sum(table.rows for table in plan.tables) >= spec.points:
             return [f'With layout = "factored" it would take {extent}.']
         return [
@@ -132,7 +149,7 @@ class Job:
 
 
 def _refuse_unused(spec: SweepSpec) -> None:
-    """A parameter in the rows would seem to have shaped the results beside it."""
+    """Refuse a parameter that no column uses: it would seem to have shaped the results."""
     contents, problems = spec.contents, Problems()
     used = {name for column in spec.columns for name in contents.quantity(column).parameters}
     headers = dict(spec.table.parameters if spec.table else ())
@@ -148,10 +165,22 @@ def _refuse_unused(spec: SweepSpec) -> None:
     problems.finish("the config")
 
 
-def _bytes_a_summary_row(spec: SweepSpec) -> dict[str, float]:
-    """Statistics hardly compress, while shares and parameters take next to nothing."""
-    numbers = sum(not statistic.is_share for statistic in spec.contents.statistics.values())
-    return {FLAT: numbers * (8 if spec.dtype == "float64" else 4)}
+def _describe_table(table: TableOrigin) -> list[str]:
+    """Say which headers became parameters, so that none becomes a label in silence."""
+    given = [n if n == header else f"{n} from {shown(header)}" for n, header in table.parameters]
+    labels = [shown(label) for label in table.labels[:_MOST_HEADERS]]
+    if rest := len(table.labels) - len(labels):
+        labels.append(f"and {rest:,} more")
+    return [
+        f"Parameters in {table.source}: {', '.join(given)}",
+        f"Labels: {', '.join(labels) or 'none'}",
+    ]
+
+
+def _count_roots(contents: Contents) -> int:
+    best = contents.optimum
+    calls = {root.call for root in (best.b_d, best.beta_star, best.b_c)}
+    return sum(contents.grid.holding(call.parameters).rows for call in calls)
 
 
 def _bytes(plan: Plan, rates: dict[str, float]) -> float:
@@ -160,3 +189,35 @@ def _bytes(plan: Plan, rates: dict[str, float]) -> float:
 
 def _extent(plan: Plan, rates: dict[str, float]) -> str:
     return f"about {amounts.size(_bytes(plan, rates))} in {amounts.count(plan.files, 'file')}"
+
+
+def _bytes_a_row(spec: SweepSpec, plan: Plan) -> dict[str, float]:
+    """Estimate the size of a stored row of each table."""
+    if spec.summary:  # Statistics hardly compress, and shares and parameters take next to nothing.
+        numbers = sum(not statistic.is_share for statistic in spec.contents.statistics.values())
+        return {FLAT: numbers * np.dtype(spec.dtype).itemsize}
+    return {table.name: _trial_write(spec.contents, table) for table in plan.tables}
+
+
+def _trial_write(contents: Contents, table: TablePlan) -> float:
+    """Compress a table's first rows with made-up roots, and return the bytes of one.
+
+    The roots repeat wherever the real ones will, and rise as thresholds do with β and P. Columns
+    that turn out constant, as under liquidation, make the real table smaller.
+    """
+    grid, schema = contents.grid_of(table.name), writing_schema(contents, table.name)
+    formulas = contents.columns(table.name)
+    repeats = any(grid.holding(c.parameters).rows < grid.rows for c in calls_in(formulas.values()))
+    stop = min(table.rows, table.rows_per_group if repeats else _SAMPLE_WITHOUT_REPEATS)
+    random, outputs = np.random.default_rng(0), {}
+    for output in nodes_in(formulas.values(), Output):
+        index = grid.holding(output.parameters).row_column(grid, 0, stop)
+        numbers = np.sort(random.uniform(1, 2, index.max() + 1)).astype(contents.dtype)[index]
+        outputs[output.name] = np.zeros(stop, np.int8) if output.field == "status" else numbers
+    columns = finish_rows(formulas, outputs, grid, 0, stop, contents.dtype)
+    if table.name != FLAT:
+        columns[CELL] = contents.cells.row_column(grid, 0, stop)
+    sink = pa.MockOutputStream()
+    with parquet_writer(sink, schema, parquet_options(contents, table.name)) as writer:
+        writer.write_batch(make_batch(schema, grid, 0, stop, columns))
+    return float(sink.size() / stop)

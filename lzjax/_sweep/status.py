@@ -1,22 +1,78 @@
-"""What `run` and `status` say about a sweep."""
+"""`sweep_status`, and the lines in which `lzjax run` and `lzjax status` describe a sweep."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from lzjax._base import amounts
 from lzjax._base.errors import InputError
-from lzjax._base.problems import shown
 from lzjax._base.terminal import escaped
-from lzjax._sweep.plan.spec import SweepSpec, TableOrigin
-from lzjax._sweep.plan.tally import FAILURES, REGIMES, Tally
-from lzjax._sweep.store.counts import count_done
+from lzjax._sweep.contents import FAILURES, REGIMES, PointCounts, SweepSpec
+from lzjax._sweep.counts import count_points, count_undefined
+from lzjax._sweep.store.folder import Folder
 from lzjax._sweep.store.manifest import Manifest
 from lzjax._sweep.store.result import Result
 from lzjax._sweep.store.strays import Stray
-from lzjax._sweep.store.survey import Survey
+from lzjax._sweep.store.survey import Survey, take_survey
 
 _MOST_LISTED = 10
-_MOST_HEADERS = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepStatus:
+    """What `sweep_status` found. As text, it is what `lzjax status` prints."""
+
+    complete: bool
+    """Whether no file is missing or damaged. With `verify`, one that would add rows is damage."""
+    missing: tuple[str, ...]
+    """The paths of the missing files."""
+    damaged: Mapping[str, str]
+    """What is wrong with each damaged file, by its path."""
+    counts: Mapping[str, int]
+    """The points so far: by regime, or by status if they failed."""
+    undefined: Mapping[str, int] | None
+    """The points that are ok and yet NaN, by column, or None if they were not counted."""
+    _text: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return escaped(self._text)
+
+
+def sweep_status(path: str | os.PathLike[str], *, verify: bool = False) -> SweepStatus:
+    """Look at a sweep, finished or not, in a folder or at an `s3://` URI. Starts no JAX.
+
+    Args:
+        verify: Check every byte, and mark damaged files for the next run to mend. The NaNs of a
+            factored sweep are counted only then, since that reads its rows.
+
+    Raises:
+        ValueError: There is no sweep, or it has a newer format.
+        OSError: A file could not be read, which says nothing of its soundness.
+    """
+    result = Result.open(Folder(path))
+    return status_of(result, take_survey(result, "bytes" if verify else "footers"), verify)
+
+
+def status_of(result: Result, survey: Survey, verified: bool) -> SweepStatus:
+    """Count the points that a survey found, and put them in words."""
+    try:
+        counts = +count_points(result, survey)
+    except InputError:
+        if survey.whole:
+            raise
+        counts = Counter()  # The damage, which is listed anyway, is in a file that the count needs.
+    countable = survey.whole and (verified or result.manifest.layout == "flat")
+    undefined = count_undefined(result, survey) if countable else Counter()
+    surplus = dict.fromkeys(survey.surplus * verified, "is not part of the sweep, and adds rows")
+    return SweepStatus(
+        complete=survey.whole and not surplus,
+        missing=tuple(survey.missing),
+        damaged=survey.damaged | surplus,
+        counts=dict(counts),
+        undefined=dict(undefined) if countable else None,
+        _text=_status_text(result, survey, counts, undefined, verified),
+    )
 
 
 def describe_grid(lengths: Iterable[tuple[str, int]], points: int) -> str:
@@ -36,28 +92,18 @@ def summary_lines(sweep: SweepSpec | Manifest, rows: int) -> list[str]:
     return [f"Summarised over {sweep.summary}: {amounts.count(rows, 'row')} of {each}"]
 
 
-def describe_table(table: TableOrigin) -> list[str]:
-    """Which headers became parameters, so that none becomes a label in silence."""
-    given = [n if n == header else f"{n} from {shown(header)}" for n, header in table.parameters]
-    labels = [shown(label) for label in table.labels[:_MOST_HEADERS]]
-    if rest := len(table.labels) - len(labels):
-        labels.append(f"and {rest:,} more")
+def count_lines(
+    result: Result, survey: Survey, counts: PointCounts, undefined: PointCounts
+) -> list[str]:
+    """Describe a sweep's points by regime, its NaNs, and the files that do not belong to it."""
     return [
-        f"Parameters in {table.source}: {', '.join(given)}",
-        f"Labels: {', '.join(labels) or 'none'}",
+        *_regime_lines(counts, survey),
+        *_undefined_lines(undefined, result.manifest),
+        *_stray_lines(result, survey),
     ]
 
 
-def count_regimes(result: Result, survey: Survey) -> Tally:
-    try:
-        return count_done(result, survey)
-    except InputError:
-        if survey.whole:
-            raise
-        return Counter()  # The damage, which is listed anyway, is in a file that the count needs.
-
-
-def regime_lines(counts: Tally, survey: Survey) -> list[str]:
+def _regime_lines(counts: PointCounts, survey: Survey) -> list[str]:
     total = counts.total()
     if not total:
         return []
@@ -71,7 +117,7 @@ def regime_lines(counts: Tally, survey: Survey) -> list[str]:
     return ([] if survey.whole else [f"Of {total:,} points so far:"]) + lines
 
 
-def stray_lines(result: Result, survey: Survey) -> list[str]:
+def _stray_lines(result: Result, survey: Survey) -> list[str]:
     def warning(stray: Stray) -> str:
         harm = "add its rows to the result" if stray.adds_rows else "read it"
         return (
@@ -82,7 +128,7 @@ def stray_lines(result: Result, survey: Survey) -> list[str]:
     return _some(map(warning, sorted(survey.strays, key=lambda stray: not stray.adds_rows)))
 
 
-def undefined_lines(undefined: Tally, manifest: Manifest) -> list[str]:
+def _undefined_lines(undefined: PointCounts, manifest: Manifest) -> list[str]:
     if not undefined:
         return []
     fate, points = "Left out" if manifest.summary else "NaN", manifest.points
@@ -96,8 +142,8 @@ def undefined_lines(undefined: Tally, manifest: Manifest) -> list[str]:
     ]
 
 
-def status_text(
-    result: Result, survey: Survey, counts: Tally, undefined: Tally, verified: bool
+def _status_text(
+    result: Result, survey: Survey, counts: PointCounts, undefined: PointCounts, verified: bool
 ) -> str:
     manifest = result.manifest
     grid = describe_grid(((axis.name, axis.length) for axis in manifest.axes), manifest.points)
@@ -111,9 +157,7 @@ def status_text(
         f"({amounts.size(survey.bytes)}), {len(survey.missing):,} missing",
         *_some(f"  {path} {how}" for path, how in survey.damaged.items()),
         *_some(f"  {path} is missing" for path in survey.missing),
-        *regime_lines(counts, survey),
-        *undefined_lines(undefined, manifest),
-        *stray_lines(result, survey),
+        *count_lines(result, survey, counts, undefined),
     ]
     if not survey.whole:
         lines.append("The `lzjax run` command that began the sweep will write just those files.")

@@ -1,0 +1,243 @@
+"""Counting a sweep's points by regime and by failure, and those that are `ok` and yet NaN.
+
+Each file notes its own counts as it is written. In the factored layout a point exists only once
+both tables are joined, and 1e10 pairs of β and P are too many to visit. So a dividend root counts
+its regimes by where β* falls among the sorted β, and the NaNs are counted by stretches of β.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lzjax._base.domain import narrow
+from lzjax._base.sizes import SIZES
+from lzjax._model.codes import Status
+from lzjax._model.quantities.arithmetic import Difference, Less, Quotient
+from lzjax._model.quantities.catalogue import USUAL
+from lzjax._model.quantities.formula import (
+    NAN,
+    Constant,
+    Formula,
+    Output,
+    Parameter,
+    evaluate,
+    nodes_in,
+)
+from lzjax._model.quantities.optimum import BETA
+from lzjax._model.regimes import indifference_band, regime_of
+from lzjax._sweep.contents import (
+    BAILOUT,
+    DIVIDEND,
+    FAILURES,
+    FLAT,
+    REGIMES,
+    Contents,
+    PointCounts,
+    implied_results,
+)
+from lzjax._sweep.grid import Box, Columns, Positions, ranges
+from lzjax._sweep.selection import stored_columns, stored_outputs
+from lzjax._sweep.store.result import Result
+from lzjax._sweep.store.survey import Survey
+
+
+@dataclass
+class FileCounts:
+    """The counts in the footer of one file."""
+
+    points: PointCounts = field(default_factory=Counter)
+    undefined: PointCounts = field(default_factory=Counter)
+    """By column, the NaNs in rows whose status is OK."""
+
+
+class RowCounter:
+    """Counts the rows of a flat or a factored sweep as they are written."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self._beta = contents, contents.grid.axis_of("beta")
+
+    def add(self, counts: FileCounts, table: str, start: int, stop: int, rows: Columns) -> None:
+        """Count a range of a table's rows. A dividend root counts as if no bailout root failed."""
+        grid, status = self._contents.grid_of(table), rows["status"]
+        if table == FLAT:
+            counts.points += _count(REGIMES, rows["regime"]) + _count(FAILURES, status)
+        elif table == BAILOUT:
+            counts.points += _count(FAILURES, status)
+        elif self._beta in grid.axes:
+            beta = grid.columns(["beta"], start, stop, self._contents.dtype)["beta"]
+            counts.points += _count_paired(rows, beta)
+        else:
+            counts.points += _count_crossed(rows, self._sorted_beta)
+        ok = status == Status.OK.value
+        for name in (name for name in rows if name not in USUAL):  # The usual ones have no NaN.
+            counts.undefined += Counter({name: int(np.count_nonzero(np.isnan(rows[name]) & ok))})
+
+    @cached_property
+    def _sorted_beta(self) -> NDArray:
+        return np.sort(narrow(self._beta.values["beta"], self._contents.dtype))
+
+
+def _count(names: dict[str, int], codes: NDArray[np.int8], weight: int = 1) -> PointCounts:
+    return +Counter({name: weight * int(np.count_nonzero(codes == c)) for name, c in names.items()})
+
+
+def _count_paired(dividend: Columns, beta: NDArray) -> PointCounts:
+    """Count each dividend root with its own β."""
+    ok = dividend["status"] == Status.OK.value
+    regime = regime_of(np, dividend["b_d"], dividend["beta_star"], beta)
+    return _count(REGIMES, regime[ok]) + _count(FAILURES, dividend["status"])
+
+
+def _count_crossed(dividend: Columns, sorted_beta: NDArray) -> PointCounts:
+    """Count each dividend root with every β, without visiting the pairs."""
+    ok = dividend["status"] == Status.OK.value
+    b_d, beta_star = (dividend[n] if ok.all() else dividend[n][ok] for n in ("b_d", "beta_star"))
+    low, high = indifference_band(np, b_d, beta_star)
+    cheaper = np.searchsorted(sorted_beta, low, "left")
+    tied = (cheaper < len(sorted_beta)) & (sorted_beta.take(cheaper, mode="clip") <= high)
+    below = int(cheaper.sum())
+    within = below + int((np.searchsorted(sorted_beta, high[tied], "right") - cheaper[tied]).sum())
+    liquidated = int(np.count_nonzero(b_d == 0))
+    solved = Counter(
+        liquidation=liquidated * len(sorted_beta),
+        pure_dividend=(len(low) - liquidated) * len(sorted_beta) - within,
+        bailout=below,
+        indifferent=within - below,
+    )
+    return solved + _count(FAILURES, dividend["status"], len(sorted_beta))
+
+
+def count_points(result: Result, survey: Survey) -> PointCounts:
+    """Count the points of the finished files, by regime or by why they failed."""
+    if result.manifest.layout == "flat":
+        return survey.counts[FLAT]
+    counts = survey.counts[DIVIDEND].copy()
+    # The dividend files were counted without the bailout roots. Count again where one failed.
+    for dividend, beta, status in _failed_bailouts(result, survey):
+        counts.subtract(_count_paired(dividend, beta))
+        ok = dividend["status"] == Status.OK.value
+        counts.update(_count(FAILURES, np.where(ok, status, dividend["status"])))
+    return +counts
+
+
+def _failed_bailouts(result: Result, survey: Survey) -> Iterator[tuple[Columns, NDArray, NDArray]]:
+    """Yield the finished dividend roots whose bailout root failed, with its β and its status."""
+    parts = [part for part in survey.with_failures if part.table == BAILOUT]
+    if not parts:
+        return
+    contents, table = result.contents(), result.plan.table(DIVIDEND)
+    own, other = contents.grid_of(BAILOUT), contents.grid_of(DIVIDEND)
+    statuses = stored_columns(result, contents, BAILOUT, ["status"])
+    dividends = stored_columns(result, contents, DIVIDEND, ["b_d", "beta_star", "status"])
+    done = [number for number in range(table.files) if table.part(number).path in survey.done]
+    penalty = other.axis_of("P")
+    partners = 1 if penalty in own.axes else len(penalty)
+    for rows in (
+        rows for part in parts for rows in ranges(part.start, part.stop, SIZES.group_rows)
+    ):
+        status = statuses.request_rows(own, *rows)()["status"]
+        beta = own.columns(["beta"], *rows, contents.dtype)["beta"]
+        first_partner = other.row_column(own, *rows)
+        failed = np.flatnonzero(status != Status.OK.value)
+        for low, high in ranges(0, len(failed) * partners, SIZES.group_rows):
+            which, step = np.divmod(np.arange(low, high), partners)
+            partner = first_partner[failed[which]] + step * other.strides[penalty]
+            if (there := np.isin(partner // table.rows_per_file, done)).any():
+                which = failed[which[there]]
+                yield dividends.request_numbered(partner[there])(), beta[which], status[which]
+
+
+def count_undefined(result: Result, survey: Survey) -> PointCounts:
+    """Count by column the points of a whole sweep that are `ok` and yet NaN.
+
+    For a factored sweep with extra columns this reads both tables.
+    """
+    implied = implied_results(result.manifest.given)
+    names = [name for name in (*implied, *result.manifest.columns) if name not in USUAL]
+    if result.manifest.layout == "flat" or not (result.manifest.columns or survey.undefined):
+        return +Counter({name: survey.undefined[name] for name in names})
+    contents = result.contents()
+    formulas = {name: contents.quantity(name).formula for name in names}
+    formulas = {name: f for name, f in formulas.items() if _may_be_nan(f, contents, survey)}
+    if not formulas:
+        return Counter()
+    solved, counts = contents.optimum.solved, Counter(dict.fromkeys(formulas, 0))
+    needed = [solved, *formulas.values()]
+    tables = stored_outputs(result, contents, needed, keep=2)
+    parameters = {"beta", *(parameter.name for parameter in nodes_in(needed, Parameter))}
+    crossed = contents.grid.axis_of("beta") not in contents.cells.axes
+    for box in _boxes_with_rising_beta(contents):
+        known = box.parameters(contents.dtype, parameters)
+        known |= {name: a for table in tables for name, a in table.request(box)().items()}
+        for name, formula in formulas.items():
+            both = {"value": formula, "solved": solved}
+            for chosen, lengths in _stretches(both.values(), known, box, crossed, contents.dtype):
+                found = evaluate(both, chosen, contents.dtype)
+                counts[name] += int(((np.isnan(found["value"]) & found["solved"]) * lengths).sum())
+    return +counts
+
+
+def _may_be_nan(formula: Formula, contents: Contents, survey: Survey) -> bool:
+    """Say whether a formula is more than a choice between stored outputs that have no NaN."""
+    stored = (contents.stored_name(output) for output in nodes_in([formula], Output))
+    makes_nan = NAN in nodes_in([formula], Constant) or any(
+        nodes_in([formula], kind) for kind in (Quotient, Difference)
+    )
+    return makes_nan or any(survey.undefined[name] for name in stored)
+
+
+def _boxes_with_rising_beta(contents: Contents) -> Iterator[Box]:
+    """Cut a factored sweep into boxes whose sides are those of some cells, then P, and then β."""
+    own = {}
+    for cost in ("P", "beta"):
+        if (axis := contents.grid.axis_of(cost)) not in contents.cells.axes:
+            own[axis] = np.argsort(axis.values[cost])
+    most = max(SIZES.group_rows // 4, 1)
+    step = max(most // max(map(len, own.values()), default=1), 1)
+    for start, stop in ranges(0, contents.cells.rows, step):
+        for cells in contents.cells.split(start, stop):
+            yield from Box(cells.sides | own).cut((*cells.shape, *[most] * len(own)))
+
+
+def _stretches(
+    formulas: Collection[Formula], known: Columns, box: Box, crossed: bool, dtype: str
+) -> Iterator[tuple[Columns, Positions]]:
+    """Yield the arrays of a box at one β from each stretch, and the lengths of those stretches.
+
+    Along a rising β, whether a formula is NaN can change only where the regime does, or where a
+    bailout output changes its kind: NaN, infinite, zero, or its sign.
+    """
+    size, beta = box.shape[-1], known["beta"]
+    if not crossed or size == 1:
+        yield known, np.ones(box.shape, np.int64)
+        return
+    needed = {"beta", *(output.name for output in nodes_in(formulas, Output))}
+    varying = {name: a for name, a in known.items() if name in needed and a.shape[-1] > 1}
+    # A difference can vanish anywhere, so a division by one needs every β.
+    if nodes_in((quotient.right for quotient in nodes_in(formulas, Quotient)), Difference):
+        places = [box.along(box.axes[-1], np.arange(size))]
+    else:
+        edges = [less.right for less in nodes_in(formulas, Less) if less.left == BETA]
+        cuts = (evaluate({"edge": edge}, known, dtype)["edge"] for edge in edges)
+        places = [_changes(varying), *(np.searchsorted(beta.ravel(), cut) for cut in cuts)]
+    places = [np.broadcast_to(each, (*box.shape[:-1], each.shape[-1])) for each in places]
+    starts = np.sort(np.concatenate(places, -1))
+    lengths, starts = np.diff(starts, append=size), np.minimum(starts, size - 1)
+    for low, high in ranges(0, starts.shape[-1], max(SIZES.group_rows * size // box.rows, 1)):
+        chosen = {n: np.take_along_axis(a, starts[..., low:high], -1) for n, a in varying.items()}
+        yield known | chosen, lengths[..., low:high]
+
+
+def _changes(arrays: Columns) -> Positions:
+    """Return where along the last side each stretch begins, padded with the end of that side."""
+    begins = np.zeros(np.broadcast_shapes(*(array.shape for array in arrays.values())), bool)
+    size = begins.shape[-1]
+    begins[..., 0] = True
+    for values in arrays.values():
+        kind = np.where(np.isnan(values), 3, np.sign(values) * (1 + np.isinf(values)))
+        begins[..., 1:] |= kind[..., 1:] != kind[..., :-1]
+    return np.sort(np.where(begins, np.arange(size), size))[..., : begins.sum(axis=-1).max()]

@@ -1,1 +1,0 @@
-"""A summarised sweep: boxes of points are solved and reduced, and only rows are written."""

@@ -1,0 +1,225 @@
+"""The rows of a summary, from boxes that are solved and reduced one by one.
+
+A box has the sides of some rows first, and then those of the summarised axes. The executor reduces
+it where it was solved, and the host merges the boxes of a row in a fixed order.
+"""
+
+import functools
+import itertools
+import math
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from operator import itemgetter
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from lzjax._base.threads import map_threads
+from lzjax._model.codes import CODES, Status
+from lzjax._model.quantities.formula import calls_in
+from lzjax._numerics.statistics import MILLION, Description, describe, finished, merged, widened
+from lzjax._sweep.contents import FAILURES, FLAT, REGIMES, Contents
+from lzjax._sweep.counts import FileCounts
+from lzjax._sweep.execute import Executor
+from lzjax._sweep.grid import Axis, Box, Columns, Positions, Shape, ranges, varies_along
+from lzjax._sweep.plan import USUAL_WIDTH, Part, curve_width, width_of
+
+COUNTED = (*REGIMES, *FAILURES)
+
+
+class BoxStatistics(NamedTuple):
+    """What a box is reduced to, with one entry for each of its rows."""
+
+    counts: Any
+    """The number of points, for each of `COUNTED`."""
+    numbers: Description
+    """The moments, the extremes and the quantiles, for each result that is a number."""
+
+
+@dataclass(frozen=True)
+class _Describe:
+    """The reduction of a box to its `BoxStatistics`."""
+
+    numbers: tuple[str, ...]
+    row_sides: int
+    millionths: tuple[int, ...]
+    """The levels of the quantiles."""
+
+    def __call__(self, xp: ModuleType, arrays: Columns, inside: Sequence[Any]) -> BoxStatistics:
+        kept, lengths = self.row_sides, tuple(map(len, inside))
+        masks = xp.meshgrid(*inside[kept:], indexing="ij", sparse=True)
+        real = functools.reduce(xp.logical_and, masks)
+
+        def by_row(values: Any) -> Any:
+            """Join the summarised sides. Rows that are all alike stay one row."""
+            shape = np.broadcast_shapes(values.shape, (1,) * kept + lengths[kept:])
+            return xp.broadcast_to(values, shape).reshape(*shape[:kept], -1)
+
+        def stacked(each: Sequence[Any]) -> Any:
+            shape = (*lengths[:kept], *each[0].shape[kept:])
+            return xp.stack([xp.broadcast_to(array, shape) for array in each])
+
+        regime, status = by_row(arrays["regime"]), by_row(arrays["status"])
+        found = [regime == np.int8(code) for code in REGIMES.values()]
+        found += [status == np.int8(code) for code in FAILURES.values()]
+        counts = stacked([(mask & real.ravel()).sum(-1, dtype=np.int32) for mask in found])
+        solved = (arrays["status"] == np.int8(Status.OK)) & real
+        whole = xp is np and solved.all()
+        numbers = (
+            by_row(arrays[name] if whole else xp.where(solved, arrays[name], np.nan))
+            for name in self.numbers
+        )
+        if xp is not np:  # A GPU does best with all results at once, and a CPU's cache with one.
+            return BoxStatistics(counts, describe(xp, stacked([*numbers]), self.millionths))
+        each = [describe(xp, values, self.millionths) for values in numbers]
+        return BoxStatistics(counts, Description(*map(stacked, zip(*each, strict=True))))
+
+
+class Summariser:
+    """Computes a summary's row groups. Even a single one keeps every core or GPU at work."""
+
+    def __init__(self, contents: Contents, executor: Executor, group_rows: int) -> None:
+        assert contents.summary
+        self._contents, self._executor, self._group_rows = contents, executor, group_rows
+        self._rows = contents.grid_of(FLAT)
+        self._summarised = [self._by_firm(axis) for axis in contents.summarised.axes]
+        self._formulas = {name: contents.quantity(name).formula for name in contents.results}
+        self.numbers = tuple(name for name in contents.results if name not in CODES)
+        levels = tuple(round(level * MILLION) for level in contents.summary.quantiles)
+        self._describe = _Describe(self.numbers, len(self._rows.axes), levels)
+        self.shape = self._box_shape()
+        # Quantiles may need a box beyond the limit. Each kernel call then spreads over the cores.
+        points = math.prod(self.shape[len(self._rows.axes) :])
+        self._threads = max(executor.threads // -(-points // (4 * executor.box_limits()[0])), 1)
+        self._running = threading.Semaphore(self._threads)
+
+    def row_groups(
+        self, part: Part, counts: FileCounts, advance: Callable[[float], None]
+    ) -> Iterator[tuple[int, int, Columns]]:
+        """Yield each row group's start, stop and statistics, and count its points."""
+        schema = self._contents.schema(FLAT)
+        for start, stop in ranges(part.start, part.stop, self._group_rows):
+            columns = {
+                name: np.empty(stop - start, schema.field(name).type.to_pandas_dtype())
+                for name in self._contents.statistics
+            }
+            for rows, whole in self._merged_rows(start, stop, advance):
+                for column, values in zip(columns.values(), _finished(whole), strict=True):
+                    column[rows - start] = values
+                found = dict(zip(COUNTED, whole.counts.sum(1).tolist(), strict=True))
+                missing = sum(found[name] for name in REGIMES) - whole.numbers.size.sum(1)
+                counts.points += Counter(found)
+                counts.undefined += Counter(dict(zip(self.numbers, missing.tolist(), strict=True)))
+            yield start, stop, columns
+
+    def points_of(self, rows: Box) -> Box:
+        """Return the box of all the points behind some rows, which are those of one firm if any."""
+        draws, sides = self._contents.draws, dict(rows.sides)
+        for axis in self._summarised:
+            own = draws and axis.name == draws.firms.name
+            sides[axis] = draws.span(sides[draws.firms][0]) if draws and own else range(len(axis))
+        return Box(sides)
+
+    def reduce(self, boxes: Sequence[Box]) -> list[BoxStatistics]:
+        """Solve and reduce a box on each device, and return its statistics in float64."""
+        with self._running:
+            found = self._executor.evaluate(self._formulas, boxes, self.shape, self._describe)
+        return list(map(self._unpadded, boxes, found))
+
+    def _unpadded(self, box: Box, padded: BoxStatistics) -> BoxStatistics:
+        rows = box.shape[: len(self._rows.axes)]
+
+        def by_row(array: np.ndarray) -> np.ndarray:
+            own = array[:, *map(slice, rows)]
+            return own.reshape(len(own), math.prod(rows), *own.shape[1 + len(rows) :])
+
+        counts, numbers = jax.tree.map(by_row, padded)
+        return BoxStatistics(counts.astype(np.int64), widened(numbers))
+
+    def _merged_rows(
+        self, start: int, stop: int, advance: Callable[[float], None]
+    ) -> Iterator[tuple[Positions, BoxStatistics]]:
+        """Yield the numbers of some rows, and their boxes merged in order, for equal bits."""
+        work = (
+            (rows, box)
+            for piece in self._rows.split(start, stop)
+            for rows in piece.cut(self.shape[: len(piece.axes)])
+            for box in self.points_of(rows).cut(self.shape)
+        )
+        batches = iter(lambda: list(itertools.islice(work, len(self._executor.devices))), [])
+
+        def reduce(batch: list[tuple[Box, Box]]) -> list[tuple[Box, BoxStatistics]]:
+            found = self.reduce([box for _, box in batch])
+            advance(sum(box.rows * rows.rows / self.points_of(rows).rows for rows, box in batch))
+            return [(rows, each) for (rows, _), each in zip(batch, found, strict=True)]
+
+        with closing(map_threads(reduce, batches, self._threads)) as reduced:
+            for rows, group in itertools.groupby(
+                itertools.chain.from_iterable(reduced), itemgetter(0)
+            ):
+                whole = functools.reduce(_merge, (each for _, each in group))
+                yield self._rows.row_numbers(rows).ravel(), whole
+
+    def _by_firm(self, axis: Axis) -> Axis:
+        """Sort a table of draws, so that the draws of a firm stand side by side."""
+        draws = self._contents.draws
+        if not draws or axis.name != draws.firms.name:
+            return axis
+        return Axis(axis.name, {name: values[draws.order] for name, values in axis.values.items()})
+
+    def _box_shape(self) -> Shape:
+        """Grow a box by doubling whichever side saves most work a point, up to the limits."""
+        kept, formulas = len(self._rows.axes), self._formulas.values()
+        rows = self._rows.split(0, min(self._group_rows, self._rows.rows))[0]
+        if draws := self._contents.draws:  # A box holds one firm, since each has its own draws.
+            rows = Box(rows.sides | {draws.firms: range(draws.largest, draws.largest + 1)})
+        largest = self.points_of(rows)
+        calls = [
+            [i for i, axis in enumerate(largest.axes) if varies_along(axis, call.parameters)]
+            for call in calls_in(formulas)
+        ]
+        # A wide sweep has smaller boxes, so that its memory stays the same.
+        most_solved, most_points = self._executor.box_limits()
+        most_solved >>= (curve_width(formulas) // USUAL_WIDTH).bit_length()
+        most_points >>= (width_of(formulas) // USUAL_WIDTH).bit_length()
+
+        def solved(shape: Shape) -> list[int]:
+            return [math.prod(shape[i] for i in sides) for sides in calls]
+
+        def work(shape: Shape) -> float:  # Each row is work too, for the host.
+            return (sum(solved(shape)) + math.prod(shape[:kept])) / math.prod(shape)
+
+        shape = (1,) * len(largest.axes)
+        if self._describe.millionths:  # Exact quantiles need all the points of a row at once.
+            shape = (*shape[:kept], *largest.shape[kept:])
+        while True:
+            doubled = [
+                (*shape[:i], min(2 * shape[i], largest.shape[i]), *shape[i + 1 :])
+                for i in reversed(range(len(shape)))
+                if shape[i] < largest.shape[i]
+            ]
+            fit = [
+                s for s in doubled if math.prod(s) <= most_points and max(solved(s)) <= most_solved
+            ]
+            if not fit:
+                return shape
+            shape = min(fit, key=work)
+
+
+def _merge(a: BoxStatistics, b: BoxStatistics) -> BoxStatistics:
+    return BoxStatistics(a.counts + b.counts, merged(a.numbers, b.numbers))
+
+
+def _finished(whole: BoxStatistics) -> list[np.ndarray]:
+    """Return the columns of some rows, in the order of `Summary.statistics`."""
+    counts = [*whole.counts[: len(REGIMES)], whole.counts[len(REGIMES) :].sum(0)]
+    shares, solved = np.array(counts) / sum(counts), sum(counts[:-1])
+    with np.errstate(invalid="ignore"):  # A row with no solved point gets NaN.
+        undefined = (solved - whole.numbers.size) / solved
+    numbers = np.stack([*finished(whole.numbers), undefined], 1).reshape(-1, len(solved))
+    return [*shares, *numbers]
