@@ -198,9 +198,8 @@ def _boxes_with_rising_beta(contents: Contents) -> Iterator[Box]:
             own[axis] = np.argsort(axis.values[cost])
     most = max(SIZES.group_rows // 4, 1)
     step = max(most // max(map(len, own.values()), default=1), 1)
-    for start, stop in ranges(0, contents.cells.rows, step):
-        for cells in contents.cells.split(start, stop):
-            yield from Box(cells.sides | own).cut((*cells.shape, *[most] * len(own)))
+    cells = contents.cells.split(0, min(step, contents.cells.rows))[0]
+    return Box(contents.cells.sides | own).cut((*cells.shape, *[most] * len(own)))
 
 
 def _stretches(
@@ -228,14 +227,20 @@ def _stretches(
     starts = np.sort(np.concatenate(places, -1))
     lengths, starts = np.diff(starts, append=size), np.minimum(starts, size - 1)
     for low, high in ranges(0, starts.shape[-1], max(SIZES.group_rows * size // box.rows, 1)):
-        chosen = {n: np.take_along_axis(a, starts[..., low:high], -1) for n, a in varying.items()}
+        chosen = {name: _along_last(a, starts[..., low:high]) for name, a in varying.items()}
         yield known | chosen, lengths[..., low:high]
+
+
+def _along_last(array: NDArray, places: Positions) -> NDArray:
+    """Do what `np.take_along_axis` does on the last side, several times faster."""
+    firsts = np.arange(0, array.size, array.shape[-1]).reshape(*array.shape[:-1], 1)
+    return array.take(firsts + places)
 
 
 def _changes(arrays: Columns) -> Positions:
     """Return where along the last side each stretch begins, padded with the end of that side."""
     begins = np.zeros(np.broadcast_shapes(*(array.shape for array in arrays.values())), bool)
-    size = begins.shape[-1]
+    size = np.size(begins, -1)
     begins[..., 0] = True
     for values in arrays.values():
         kind = np.where(np.isnan(values), 3, np.sign(values) * (1 + np.isinf(values)))

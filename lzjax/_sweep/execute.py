@@ -19,7 +19,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -96,6 +96,17 @@ class Reduction(Protocol):
         """Reduce with NumPy or `jax.numpy`. `inside` has a mask for each side: false is padding."""
 
 
+class Work(NamedTuple):
+    """What an executor is to do with each box."""
+
+    formulas: Mapping[str, Formula]
+    shape: Shape
+    """The shape of the largest box. A GPU pads every box to it, and so what it returns."""
+    reduction: Reduction | None = None
+    neighbours: bool = False
+    """Whether the formulas are those of one root, whose points run along a dense P or β."""
+
+
 class Executor(ABC):
     """Evaluates formulas on boxes. Any thread may call it, and only `threads` calls run at once."""
 
@@ -103,35 +114,16 @@ class Executor(ABC):
         self.devices, self.dtype, self.threads = devices, dtype, threads
         self._pool = ThreadPoolExecutor(threads, "lzjax-executor")
 
-    def evaluate(
-        self,
-        formulas: Mapping[str, Formula],
-        boxes: Sequence[Box],
-        shape: Shape,
-        reduction: Reduction | None = None,
-        neighbours: bool = False,
-    ) -> list[Any]:
+    def evaluate(self, work: Work, boxes: Sequence[Box]) -> list[Any]:
         """Return, for each box, the formulas as arrays that broadcast over it, or their reduction.
 
-        Args:
-            boxes: At most one for each device. An axis may hold a kernel's output among its
-                values, and that kernel is then not run.
-            shape: That of the largest box, to which a GPU pads the others. So the caller must cut
-                the arrays that it gets, reduced or not, to the size of its box.
-            neighbours: The formulas are one root's, and the points run along a dense P or β.
+        There is at most one box for each device. An axis may hold a kernel's output among its
+        values, and that kernel is then not run.
         """
-        work = self._evaluate, formulas, boxes, shape, reduction, neighbours
-        return self._pool.submit(*work).result()
+        return self._pool.submit(self._evaluate, work, boxes).result()
 
     @abstractmethod
-    def _evaluate(
-        self,
-        formulas: Mapping[str, Formula],
-        boxes: Sequence[Box],
-        shape: Shape,
-        reduction: Reduction | None,
-        neighbours: bool,
-    ) -> list[Any]: ...
+    def _evaluate(self, work: Work, boxes: Sequence[Box]) -> list[Any]: ...
 
     @abstractmethod
     def block_size(self, call: Call, points: int, neighbours: bool) -> int:
@@ -167,23 +159,16 @@ class CpuExecutor(Executor):
         # A kernel's arrays stay near the core. Only a box whose points share their roots is larger.
         return SIZES.cpu_box, 8 * SIZES.cpu_box
 
-    def _evaluate(
-        self,
-        formulas: Mapping[str, Formula],
-        boxes: Sequence[Box],
-        shape: Shape,
-        reduction: Reduction | None,
-        neighbours: bool,
-    ) -> list[Any]:
+    def _evaluate(self, work: Work, boxes: Sequence[Box]) -> list[Any]:
         def kernel(call: Call) -> Callable[..., Any]:
             alone = functools.partial(program_of(call), self._points)
-            return functools.partial(self._with_neighbours, alone) if neighbours else alone
+            return functools.partial(self._with_neighbours, alone) if work.neighbours else alone
 
         (box,) = boxes
         with jax.default_device(self.devices[0]), np.errstate(all="ignore"):
-            arrays = _through(kernel, formulas, box.parameters(self.dtype), self.dtype)
+            arrays = _through(kernel, work.formulas, box.parameters(self.dtype), self.dtype)
             inside = [np.ones(length, bool) for length in box.shape]
-            return [reduction(np, arrays, inside) if reduction else arrays]
+            return [work.reduction(np, arrays, inside) if work.reduction else arrays]
 
     def _with_neighbours(self, alone: Callable[..., Any], **arguments: Any) -> Columns:
         """Solve roots from their neighbours, and then on their own those that were out of reach."""
@@ -224,19 +209,12 @@ class GpuExecutor(Executor):
         limit = min((d.memory_stats() or {}).get("bytes_limit", 1 << 31) for d in self.devices)
         return 1 << (max(limit // bytes_a_point, 1).bit_length() - 1)
 
-    def _evaluate(
-        self,
-        formulas: Mapping[str, Formula],
-        boxes: Sequence[Box],
-        shape: Shape,
-        reduction: Reduction | None,
-        neighbours: bool,
-    ) -> list[Any]:
+    def _evaluate(self, work: Work, boxes: Sequence[Box]) -> list[Any]:
         spare = [boxes[-1]] * (len(self.devices) - len(boxes))
-        inputs = [self._inputs(box, shape) for box in (*boxes, *spare)]
+        inputs = [self._inputs(box, work.shape) for box in (*boxes, *spare)]
         with own_settings(self.dtype == "float64"):
             stacked = jax.tree.map(lambda *each: np.stack(each), *inputs)
-            found = self.receive(self._chain(formulas, stacked, reduction))
+            found = self.receive(self._chain(work, stacked))
         return [jax.tree.map(lambda array, i=i: array[i], found) for i in range(len(boxes))]
 
     def _inputs(self, box: Box, shape: Shape) -> tuple[Columns, list[np.ndarray]]:
@@ -246,7 +224,7 @@ class GpuExecutor(Executor):
         inside = [step < len(box.sides[axis]) for axis, step in steps.items()]
         return Box(sides).parameters(self.dtype), inside
 
-    def _chain(self, formulas: Mapping[str, Formula], inputs: Any, reduction: Any) -> Any:
+    def _chain(self, work: Work, inputs: Any) -> Any:
         """Launch every program. All arrays have a first dimension of devices, and stay on them."""
         arrays, inside = self.send(inputs)
         shapes = {name: array.shape[1:] for name, array in arrays.items()}
@@ -254,7 +232,7 @@ class GpuExecutor(Executor):
         def stage(formulas: Any, finish: Any) -> _FormulaStage:
             return _FormulaStage(tuple(formulas), tuple(shapes.items()), self.dtype, finish)
 
-        for call, outputs in _calls(tuple(formulas.values()), frozenset(arrays)):
+        for call, outputs in _calls(tuple(work.formulas.values()), frozenset(arrays)):
             shape = np.broadcast_shapes(*(shapes[n] for n in _leaves(call) & shapes.keys()))
             size = max(1 << (math.prod(shape) - 1).bit_length(), _SMALLEST_PROGRAM)
             arguments = self.launch(stage(call.arguments, _Flatten(shape, size)), (arrays, inside))
@@ -262,7 +240,7 @@ class GpuExecutor(Executor):
             found = self.launch(_KernelStage(program.name, program.kernel), arguments)
             for output in sorted(outputs, key=lambda output: output.name):
                 arrays[output.name], shapes[output.name] = found[output.field], shape
-        return self.launch(stage(formulas.items(), reduction), (arrays, inside))
+        return self.launch(stage(work.formulas.items(), work.reduction), (arrays, inside))
 
     def send(self, arrays: Any) -> Any:
         return jax.device_put(arrays, self.sharding)
@@ -304,7 +282,7 @@ def _compiled(stage: Any, sharding: NamedSharding, tree: Any, types: tuple) -> j
     if not isinstance(stage, _KernelStage):
         return jax.jit(function).lower(argument).compile()
     details = tree, tuple((leaf.shape, leaf.dtype.name) for leaf in types)
-    devices = tuple(sharding.mesh.devices)  # type: ignore[union-attr]
+    devices = tuple(sharding.mesh.devices)
     return kept_program(
         f"{stage.name}-spread", details, devices, lambda: (function, (argument,)), {}
     )
@@ -313,7 +291,8 @@ def _compiled(stage: Any, sharding: NamedSharding, tree: Any, types: tuple) -> j
 def _leaves(call: Call) -> set[str]:
     """Name the parameters and the earlier outputs that a kernel's arguments are made from."""
     formulas = [formula for _, formula in call.arguments]
-    return {leaf.name for kind in (Parameter, Output) for leaf in nodes_in(formulas, kind)}
+    leaves: list[Parameter | Output] = [*nodes_in(formulas, Parameter), *nodes_in(formulas, Output)]
+    return {leaf.name for leaf in leaves}
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from lzjax._model.quantities.formula import calls_in
 from lzjax._numerics.statistics import MILLION, Description, describe, finished, merged, widened
 from lzjax._sweep.contents import FAILURES, FLAT, REGIMES, Contents
 from lzjax._sweep.counts import FileCounts
-from lzjax._sweep.execute import Executor
+from lzjax._sweep.execute import Executor, Work
 from lzjax._sweep.grid import Axis, Box, Columns, Positions, Shape, ranges, varies_along
 from lzjax._sweep.plan import USUAL_WIDTH, Part, curve_width, width_of
 
@@ -128,7 +128,7 @@ class Summariser:
     def reduce(self, boxes: Sequence[Box]) -> list[BoxStatistics]:
         """Solve and reduce a box on each device, and return its statistics in float64."""
         with self._running:
-            found = self._executor.evaluate(self._formulas, boxes, self.shape, self._describe)
+            found = self._executor.evaluate(Work(self._formulas, self.shape, self._describe), boxes)
         return list(map(self._unpadded, boxes, found))
 
     def _unpadded(self, box: Box, padded: BoxStatistics) -> BoxStatistics:
@@ -221,5 +221,5 @@ def _finished(whole: BoxStatistics) -> list[np.ndarray]:
     shares, solved = np.array(counts) / sum(counts), sum(counts[:-1])
     with np.errstate(invalid="ignore"):  # A row with no solved point gets NaN.
         undefined = (solved - whole.numbers.size) / solved
-    numbers = np.stack([*finished(whole.numbers), undefined], 1).reshape(-1, len(solved))
+    numbers = np.stack([*finished(whole.numbers), undefined], 1).reshape(-1, shares.shape[1])
     return [*shares, *numbers]

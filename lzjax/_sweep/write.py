@@ -6,7 +6,7 @@ its rows. A factored table stores those outputs, and a flat one the formulas tha
 """
 
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import CancelledError
 from functools import partial
 from itertools import chain, pairwise
@@ -23,6 +23,7 @@ from lzjax._sweep.counts import FileCounts, RowCounter
 from lzjax._sweep.execute import (
     Devices,
     Executor,
+    Work,
     describe_devices,
     device_notes,
     executor_on,
@@ -183,7 +184,8 @@ def _kernel_outputs(
         each = executor.block_size(call, grid.rows, neighbours)
         size = each * len(executor.devices)
         wanted = {output.name: output for output in outputs if output.call == call}
-        solve = partial(_solve_block, executor, dict(caches), call, wanted, grid, each, neighbours)
+        work = Work(wanted, (1, each), neighbours=neighbours)
+        solve = partial(_solve_block, executor, dict(caches), call, work, grid)
         keep = (rows_in_hand + again) // size + writers + 2
         caches[call] = BlockCache(grid, solve, size, keep, executor.threads)
         if shared is not None:
@@ -201,33 +203,21 @@ def _request(
 
 
 def _solve_block(
-    executor: Executor,
-    earlier: dict[Call, BlockCache],
-    call: Call,
-    outputs: Mapping[str, Output],
-    grid: Grid,
-    each: int,
-    neighbours: bool,
-    number: int,
+    executor: Executor, earlier: dict[Call, BlockCache], call: Call, work: Work, grid: Grid, n: int
 ) -> Columns:
-    """Run a kernel on one block of its grid, with `each` of the rows on every device."""
-    size, arguments = each * len(executor.devices), [formula for _, formula in call.arguments]
-    start, stop = number * size, min((number + 1) * size, grid.rows)
-    # The block is a box: the constants, and one joint axis of all that differs from row to row.
-    constants = {axis: range(1) for axis in grid.axes if len(axis) == 1}
-    names = {parameter.name for parameter in nodes_in(arguments, Parameter)}
-    names -= {name for axis in constants for name in axis.values}
+    """Run a kernel on block `n` of its grid, with an equal share of the rows on each device."""
+    size, arguments = work.shape[1] * len(executor.devices), [f for _, f in call.arguments]
+    start, stop = n * size, min((n + 1) * size, grid.rows)
+    # The block is a box of two joint axes: the constants, and all that differs from row to row.
+    constants = {name: a for axis in grid.axes if len(axis) == 1 for name, a in axis.values.items()}
+    names = {parameter.name for parameter in nodes_in(arguments, Parameter)} - constants.keys()
     columns = grid.columns(names, start, stop) | _request(earlier, arguments, grid, start, stop)()
-    box = Box(constants | {Axis("rows", columns): range(stop - start)})
-    shape = (*[1] * len(constants), each)
-    boxes = list(box.cut(shape))
-    found = executor.evaluate(outputs, boxes, shape, neighbours=neighbours)
-    return concatenate(
-        [
-            {name: array.ravel()[: piece.rows] for name, array in arrays.items()}
-            for piece, arrays in zip(boxes, found, strict=True)
-        ]
+    block = Box(
+        {Axis("constants", constants): range(1), Axis("rows", columns): range(stop - start)}
     )
+    boxes = list(block.cut(work.shape))
+    found = zip(boxes, executor.evaluate(work, boxes), strict=True)
+    return concatenate([{k: a.ravel()[: box.rows] for k, a in own.items()} for box, own in found])
 
 
 def _has_neighbours(call: Call, grid: Grid) -> bool:
