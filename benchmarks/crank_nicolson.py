@@ -20,6 +20,12 @@ def ruin_probability(
     spacing: float,
     steps: int,
 ) -> float:
+    """Return the chance of reaching zero from x within the horizon, paying Kx + S above b.
+
+    Args:
+        spacing: The distance between nodes, in money.
+        steps: The number of time steps.
+    """
     top = max(x, b) + 2.5 * sigma * horizon**0.5  # Paths that get this far are turned back.
     y = spacing * np.arange(1, round(top / spacing) + 1)
     paying = np.clip((y - b) / spacing + 0.5, 0, 1)  # A half at the threshold itself.

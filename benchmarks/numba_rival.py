@@ -1,7 +1,7 @@
 """A solver like lzjax's, compiled by Numba and spread over the cores with `prange`.
 
-It has a saddle-point start, the same 48-node rule, and a local expansion, with fast-math
-on so that the loop over nodes vectorises. It checks no input and handles no infinite parameter.
+It has a saddle-point start, a quadrature of 48 nodes, and a local expansion. Fast-math is on, so
+that the loop over nodes vectorises. It checks no input and handles no infinite parameter.
 """
 
 import math
@@ -10,20 +10,22 @@ from typing import Any
 import numpy as np
 from numba import njit, prange
 
-from lzjax._numerics.quadrature import RULES
-
-NODES, WEIGHTS = RULES[48].nodes(np.float64)
-DAMPING = RULES[48].damping
+# The trapezoid rule after a change of variable that reaches into the integrand's long left tail.
+SLOPE, BEND, DECAY, DAMPING = 11.98, math.exp(-2.262), 6.938, 2.328
+GRID = np.linspace(-1, 1, 48) - 0.028
+NODES = SLOPE * GRID - BEND * np.expm1(-DECAY * GRID)
+WEIGHTS = (SLOPE + BEND * DECAY * np.exp(-DECAY * GRID)) * (GRID[1] - GRID[0])
 TAYLOR = tuple(1 / math.factorial(j) for j in range(12, 0, -1))
 EPSILON, ORDER = 2.0**-52, 8
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
 
 Firm = tuple[float, float, float, float, float]
-"""K, S, S − μ, r₊ and |r₋|, in lzjax's natural units."""
+"""K, S, S − μ, r₊ and |r₋|, in units in which q = σ²/2 = 1."""
 
 
 @njit(**OPTIONS)
 def _split_exp(x: float) -> tuple[Any, float]:
+    """Return 2ⁿ and r such that eˣ = 2ⁿ(1 + r), in arithmetic that vectorises."""
     n = np.rint(max(x, -708.0) * (1 / math.log(2)))
     r, total = max(x, -708.0) - n * math.log(2), 0.0
     for coefficient in TAYLOR:
@@ -33,7 +35,8 @@ def _split_exp(x: float) -> tuple[Any, float]:
 
 
 @njit(error_model="numpy", fastmath=True)
-def _spread(alpha: float, tau: float) -> float:
+def _second_moment(alpha: float, tau: float) -> float:
+    """Return the integrand's second moment about its saddle point, relative to a Gaussian's."""
     if tau < 1e-8:
         return 1 - (3 - 5 * alpha) * tau
     variance = tau / alpha
@@ -53,41 +56,50 @@ def _spread(alpha: float, tau: float) -> float:
 
 @njit(**OPTIONS)
 def _curve(firm: Firm, b: float, exact: bool) -> tuple[float, float, float, float]:
-    """m, the variance, the gain and the radical."""
-    K, S, excess, rise, fall = firm
-    pull = K * b + excess
-    radical = math.sqrt(pull * pull + 4 * (1 + K))
-    larger = (abs(pull) + radical) / 2
-    saddle = (1 + K) / larger if pull > 0 else larger
+    """Return m(b), −m′(b)/K, A(b) + r₊, and the square root in the saddle point's formula."""
+    K, S, excess, r_plus, abs_r_minus = firm
+    outflow = K * b + excess
+    radical = math.sqrt(outflow * outflow + 4 * (1 + K))
+    larger = (abs(outflow) + radical) / 2
+    saddle = (1 + K) / larger if outflow > 0 else larger
     alpha, tau = saddle / radical, K / (radical * radical)
-    G = _spread(alpha, tau) if exact else 1 / (1 + (3 - 5 * alpha) * tau)
+    G = _second_moment(alpha, tau) if exact else 1 / (1 + (3 - 5 * alpha) * tau)
     m, variance = saddle * (1 - tau * G), alpha * G * (1 - alpha * tau * G)
-    gain = (K * (fall * m + variance) + (K * b + S) * m) / ((m + rise) * (1 + K))
+    gain = (K * (abs_r_minus * m + variance) + (K * b + S) * m) / ((m + r_plus) * (1 + K))
     return m, variance, gain, radical
 
 
 @njit(**OPTIONS)
 def _step(firm: Firm, ruin: bool, cost: float, b: float, fit: tuple[float, float, float]) -> float:
-    """A Newton step on the logarithm of either equation, given the fit and its slope."""
-    rise, fall = firm[3:]
+    """Take a Newton step on the logarithm of either equation, given μ − A, A + r₊ and A′."""
+    r_plus, abs_r_minus = firm[3:]
     shortfall, gain, growth = fit
-    decay, weight = math.exp(-rise * b), rise + shortfall
-    sign = fall * fall if ruin else -1.0
-    target = cost * (rise + fall) * (fall if ruin else 1.0) + sign * gain * decay
-    slope = fall - growth / weight - sign * decay * (growth - rise * gain) / target
-    moved = b - (fall * b + math.log(weight / target)) / slope if target > 0 else 0.0
+    decay, weight = math.exp(-r_plus * b), r_plus + shortfall
+    sign = abs_r_minus * abs_r_minus if ruin else -1.0
+    target = cost * (r_plus + abs_r_minus) * (abs_r_minus if ruin else 1.0) + sign * gain * decay
+    slope = abs_r_minus - growth / weight - sign * decay * (growth - r_plus * gain) / target
+    moved = b - (abs_r_minus * b + math.log(weight / target)) / slope if target > 0 else 0.0
     return max(moved, 0.0)
 
 
 @njit(**OPTIONS)
 def _root(firm: Firm, ruin: bool, cost: float, terms: np.ndarray) -> tuple[float, float]:
-    """The threshold, and the gain there."""
-    K, _, excess, rise, fall = firm
+    """Return b_d if `ruin` and otherwise b_c, and A + r₊ there."""
+    K, _, excess, r_plus, abs_r_minus = firm
     share = 1 / (1 + K)
     if ruin:
-        b = math.log(max(fall * fall * ((rise + fall) * cost + fall * fall), 1)) / (rise + fall)
+        b = math.log(
+            max(
+                abs_r_minus
+                * abs_r_minus
+                * ((r_plus + abs_r_minus) * cost + abs_r_minus * abs_r_minus),
+                1,
+            )
+        ) / (r_plus + abs_r_minus)
     else:
-        b = min(math.sqrt(2 * (cost - 1)), math.log(cost * (1 + fall * fall)) * rise)
+        b = min(
+            math.sqrt(2 * (cost - 1)), math.log(cost * (1 + abs_r_minus * abs_r_minus)) * r_plus
+        )
     for _ in range(60):
         m, variance, gain, _ = _curve(firm, b, False)
         before, b = b, _step(firm, ruin, cost, b, (m * share, gain, variance * K * share))
@@ -114,7 +126,7 @@ def _root(firm: Firm, ruin: bool, cost: float, terms: np.ndarray) -> tuple[float
             change += slope * (b - before)
         reach = abs(b - centre)
         left_out = abs(terms[order]) * reach**order * (2 * K * reach / radical if stiff else 1.0)
-        if left_out <= EPSILON * m and abs(b - before) <= 1e-8 * (b + rise):
+        if left_out <= EPSILON * m and abs(b - before) <= 1e-8 * (b + r_plus):
             return b, gain - change
     return math.nan, math.nan
 
@@ -127,21 +139,21 @@ def _solve_all(parameters: tuple[np.ndarray, ...], out: np.ndarray) -> None:
         for i in range(block * 1024, min(block * 1024 + 1024, mus.size)):
             money = sigmas[i] / math.sqrt(2 * qs[i])
             mu, S, P = mus[i] / (money * qs[i]), Ss[i] / (money * qs[i]), Ps[i] / money
-            fall = (mu + math.sqrt(mu * mu + 4)) / 2
-            K, rise = Ks[i] / qs[i], 1 / fall
-            firm = K, S, S - mu, rise, fall
+            abs_r_minus = (mu + math.sqrt(mu * mu + 4)) / 2
+            K, r_plus = Ks[i] / qs[i], 1 / abs_r_minus
+            firm = K, S, S - mu, r_plus, abs_r_minus
             b, gain = _root(firm, True, P, terms)
-            income = S + K * (fall - gain)
-            smooth = fall * (P + gain * math.exp(-rise * b))
+            income = S + K * (abs_r_minus - gain)
+            smooth = abs_r_minus * (P + gain * math.exp(-r_plus * b))
             out[0, i] = b * money
-            out[2, i] = (income + P) / (income + rise - gain) if b == 0 else smooth
+            out[2, i] = (income + P) / (income + r_plus - gain) if b == 0 else smooth
             b, gain = _root(firm, False, betas[i], terms)
             out[1, i] = b * money
-            out[3, i] = (rise * betas[i] - gain * math.exp(-rise * b)) * money
+            out[3, i] = (r_plus * betas[i] - gain * math.exp(-r_plus * b)) * money
 
 
 def solve(*parameters: Any) -> np.ndarray:
-    """b_d, b_c, β* and P*, for μ > 0."""
+    """Return b_d, b_c, β* and P* for arrays of μ > 0, σ, q, K, S, β and P."""
     size = np.broadcast(*parameters).size
     out = np.empty((4, size))
     _solve_all(tuple(np.broadcast_to(np.asarray(p, float), size) for p in parameters), out)
