@@ -1,61 +1,152 @@
-"""The manual's code runs, and its links lead somewhere."""
+"""The manual's examples run, its reference is current, and its links lead somewhere."""
 
 import doctest
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 import lzjax
-from tools import quantity_table
+from lzjax._cli import main
+from tools import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = {page.name: page.read_text("utf-8") for page in PAGES}
+FENCE = re.compile(r"(?ms)^```(\w*) ?(\S*)\n(.*?)^```$")
+# The architecture's blocks are excerpts of the source.
+WITH_EXAMPLES = [name for name in TEXT if FENCE.search(TEXT[name]) and name != "architecture.md"]
+RUN_BY_CI = (["make", "run"], ["make", "test"], [".", ".venv/bin/activate"])
+FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1, "S": 2, "beta": 3, "P": 1}
 
 
-@pytest.mark.parametrize("page", ["example", "quantities", "risk", "inverse", "fit"])
-def test_the_transcripts_run(page, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    outcome = doctest.testfile(
-        str(ROOT / f"docs/{page}.md"), module_relative=False, encoding="utf8"
-    )
-    assert (outcome.attempted > 3, outcome.failed) == (True, 0)
+class Reader:
+    """Types a page's blocks in order, into one shell and one Python session."""
+
+    def __init__(self, capsys):
+        self.capsys, self.names = capsys, {}
+
+    def sh(self, block):
+        for line in block.splitlines():
+            words = shlex.split(line, comments=True)
+            if words not in RUN_BY_CI:
+                assert words[0] == "lzjax"
+                with pytest.raises(SystemExit) as stop:
+                    main(words[1:])
+                assert stop.value.code == 0, line
+                assert "--out" not in words or Path(words[words.index("--out") + 1]).exists()
+
+    def console(self, block):
+        command, shown = block.removeprefix("$ ").split("\n", 1)
+        self.capsys.readouterr()
+        self.sh(command)
+        assert self.capsys.readouterr() == (shown, "")
+
+    def python(self, block):
+        exec(block, self.names)
+
+    def pycon(self, block):
+        session = doctest.DocTestParser().get_doctest(block, self.names, "pycon", None, 0)
+        report = []
+        outcome = doctest.DocTestRunner().run(session, out=report.append, clear_globs=False)
+        assert outcome.attempted
+        assert not outcome.failed, "".join(report)
+        self.names = session.globs
+
+    def sql(self, block):
+        rows = self.names["duckdb"].sql(block).df()
+        assert len(rows) == lzjax.open_sweep("results/big").points
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
-def test_the_python_snippets_run(page, tmp_path, monkeypatch):
+@pytest.fixture
+def clone(tmp_path, monkeypatch, sizes):
+    """A working folder with the shipped configs, in which grids and figures are coarse."""
+    sizes(figure_detail=0.1)
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for snippet in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf8"), re.DOTALL):
-        exec(snippet, names)
-    assert names["sol"].b_d.max() == pytest.approx(1.3549368493323999, rel=1e-14)
+    for config in shutil.copytree(ROOT / "configs", tmp_path / "configs").glob("*.toml"):
+        config.write_text(re.sub(r"num = \d+", "num = 9", config.read_text("utf-8")), "utf-8")
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:unclosed file:ResourceWarning:fastparquet")
+@pytest.mark.usefixtures("clone")
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_a_reader_can_follow_the_page(name, capsys):
+    reader = Reader(capsys)
+    for language, file, block in FENCE.findall(TEXT[name]):
+        if file:
+            Path(file).write_text(block, "utf-8")
+        else:
+            getattr(reader, language)(block)
+    if "slope" in reader.names:
+        low, high = lzjax.solve(**FIRM | {"K": [1 - 1e-5, 1 + 1e-5]}).threshold
+        assert float(reader.names["slope"]) == pytest.approx(float(high - low) / 2e-5, rel=1e-7)
+
+
+def test_the_figures_in_the_model_are_what_is_computed():
+    rows = re.findall(r"\| (P|β) = (\d) \| (b_.) = (\S+) \| (P|β)\\\* = (\S+) \|", TEXT["model.md"])
+    spelled = {"P": "P", "β": "beta"}
+    assert len(rows) == 3
+    for given, value, threshold, shown, switch, shown_switch in rows:
+        solution = lzjax.solve(**FIRM | {spelled[given]: float(value)})
+        found = getattr(solution, threshold), getattr(solution, f"{spelled[switch]}_star")
+        assert found == pytest.approx((float(shown), float(shown_switch)), rel=1e-14)
+
+
+def test_the_reference_is_current():
+    assert reference.page() == TEXT["reference.md"], "run `python -m tools.reference`"
+
+
+def test_the_reference_has_the_whole_public_surface():
+    """The snapshot is made in another way, so it shows what the generator passes over."""
+    sections = dict(
+        re.findall(r"(?ms)^### `([^`]+?)(?: \[?[A-Z]+]?)?`$(.*?)^(?=#)", TEXT["reference.md"])
+    )
+    for line in (ROOT / "tests/data/public.txt").read_text("utf-8").splitlines():
+        if option := re.fullmatch(r"(lzjax \w+) (--\S+)", line):
+            assert re.search(f"`{option[2]}[` ]", sections[option[1]]), line
+        elif name := re.match(r"lzjax\.((?:plot\.|special\.)?\w+)\.?(\w*)", line):
+            assert f"`{name[2]}" in sections[name[1]], line
+        elif line.startswith("quantity "):
+            assert f"| `{line.split()[1]}` |" in TEXT["reference.md"]
+
+
+def test_every_key_of_a_config_is_documented():
+    from lzjax._sweep.config import schema
+
+    models = (schema.Range, schema.Sample, schema.Table, schema.Output, schema.Compute)
+    keys = [*schema.SECTION_KEYS["parameters"], *(key for m in models for key in m.model_fields)]
+    manual = TEXT["sweeps.md"] + TEXT["tables.md"] + TEXT["reference.md"]
+    assert [key for key in keys if not re.search(rf"[`.]{key}[` ]|\b{key} = ", manual)] == []
+
+
+def anchors(text):
+    """Yield GitHub's anchor for each heading. It numbers those that repeat."""
+    seen = []
+    for heading in re.findall(r"(?m)^#+ (.*)", FENCE.sub("", text)):
+        anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        yield f"{anchor}-{seen.count(anchor)}" if anchor in seen else anchor
+        seen.append(anchor)
+
+
+def links(page):
+    """Yield the file and the anchor of each link or image that stays in the repository."""
+    for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', FENCE.sub("", TEXT[page.name])):
+        file, _, anchor = link.partition("#")
+        yield (page.parent / file if file else page), anchor
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_to_headings(page):
-    for name, anchor in re.findall(r"\]\(([\w/]*\.md|)#([^)]+)\)", page.read_text("utf8")):
-        text = (page.parent / name if name else page).read_text("utf8").lower()
-        headings = [re.sub(r"[^\w -]", "", line) for line in re.findall(r"(?m)^#+ (.*)", text)]
-        assert anchor in [heading.replace(" ", "-") for heading in headings]
+def test_links_lead_somewhere(page):
+    for file, anchor in links(page):
+        assert file.exists()
+        assert not anchor or anchor in list(anchors(TEXT[file.name])), (file.name, anchor)
 
 
-def test_the_page_of_quantities_follows_from_the_catalogue():
-    page = quantity_table.PAGE.read_text("utf8")
-    assert page.count("| `h` |") == page.count("| `d_NAME_d_PARAMETER` |") == 1
-    assert quantity_table.updated(page) == page, "run `python -m tools.quantity_table`"
-
-
-def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs/api.md").read_text("utf8")
-    assert [name for name in lzjax.__all__ if f"`{name}`" not in reference] == []
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf8")
-    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
+def test_the_readme_lists_every_page_and_the_manual_shows_every_figure():
+    assert {file for file, _ in links(PAGES[0])} >= set(PAGES[1:])
+    assert {file for page in PAGES for file, _ in links(page)} >= set(ROOT.glob("docs/figures/*"))
