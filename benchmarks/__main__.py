@@ -29,7 +29,7 @@ def main(arguments: list[str] | None = None) -> None:
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--write", action="store_true", help=f"put the tables into {PAGE.name}")
     mode.add_argument("--quick", action="store_true", help="only check that they run")
-    options = parser.parse_args(arguments)
+    options = parser.parse_intermixed_args(arguments)
     names = options.names or list(TABLES)
     if unknown := set(names) - set(TABLES):
         parser.error(f"no table {', '.join(sorted(unknown))}: choose from {', '.join(TABLES)}")

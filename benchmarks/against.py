@@ -57,7 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     parser.add_argument("--seconds", type=float, default=4, help="how long to repeat each one for")
     parser.add_argument("--quick", action="store_true", help="only check that they run")
-    options = parser.parse_args(arguments)
+    options = parser.parse_intermixed_args(arguments)
     if unknown := set(options.names) - set(known):
         parser.error(f"no workload {', '.join(sorted(unknown))}: choose from {', '.join(known)}")
     if not (options.other / "lzjax/__init__.py").exists():
