@@ -1,31 +1,34 @@
+"""The shipped configs run, and give what `solve` gives."""
+
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lzjax
-from lzjax._base.parameters import EXTRAS, PARAMETERS
-from lzjax._cli import main
-from lzjax._sweep.config import load_spec
 
+PARAMETERS = ("mu", "sigma", "q", "K", "S", "beta", "P")
+EXTRAS = ("cap", "power", "fixed_cost")
 CONFIGS = sorted((Path(__file__).parents[1] / "configs").glob("*.toml"))
 CONFIGS = [path for path in CONFIGS if path.stem != "draws"]  # It needs `lzjax fit` first.
 
 
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.name)
 def test_example_runs_and_agrees_with_solve(config, tmp_path):
-    spec = load_spec(config)
-    assert spec.out == f"results/{config.stem}"
-    ranges = [name for name, form in spec.parameters.items() if isinstance(form, dict)]
-    shrunk = [f"--set={name}.num=6" for name in ranges if name in PARAMETERS]
-    with pytest.raises(SystemExit) as stop:
-        main(["run", str(config), "--out", str(tmp_path), *shrunk])
-    assert stop.value.code == 0
-    sweep = lzjax.open_sweep(tmp_path)
+    given = tomllib.loads(config.read_text("utf-8"))
+    assert given["output"]["path"] == f"results/{config.stem}"
+    for name, axis in given["parameters"].items():
+        if name == "table":
+            given["parameters"][name] = str(config.parent / axis)
+        elif name in PARAMETERS and isinstance(axis, dict):
+            axis.pop("step", None)
+            axis["num"] = 6
+    sweep = lzjax.open_sweep(lzjax.run_sweep(given, out=tmp_path, progress=False))
     rows = sweep.select()
     if sweep.summarised:
-        given = {name: rows[[name]].to_numpy() for name in PARAMETERS if name in rows}
-        thresholds = lzjax.solve(**given, **sweep.summarised[0].values).threshold
+        axes = {name: rows[[name]].to_numpy() for name in PARAMETERS if name in rows}
+        thresholds = lzjax.solve(**axes, **sweep.summarised[0].values).threshold
         np.testing.assert_allclose(rows["threshold_mean"], np.mean(thresholds, -1), rtol=1e-13)
         return
     assert set(rows["status"]) == {"ok"}

@@ -115,12 +115,17 @@ def test_the_reference_has_the_whole_public_surface():
             assert f"| `{line.split()[1]}` |" in TEXT["reference.md"]
 
 
-def test_every_key_of_a_config_is_documented():
-    from lzjax._sweep.config import schema
-
-    models = (schema.Range, schema.Sample, schema.Table, schema.Output, schema.Compute)
-    keys = [*schema.SECTION_KEYS["parameters"], *(key for m in models for key in m.model_fields)]
+def test_every_key_of_a_config_is_documented(tmp_path):
+    """An unknown key in each section makes lzjax list the keys that it knows there."""
+    unknown = {"zzz": 1}
+    sections = {"K": unknown, "sample": unknown, "table": unknown | {"path": "firms.csv"}}
+    config = {"parameters": FIRM | unknown | sections, "output": unknown, "compute": unknown}
+    with pytest.raises(ValueError, match="unknown key") as refusal:
+        lzjax.run_sweep(config, out=tmp_path)
+    lists = re.findall(r"The keys here are (.*)\.", str(refusal.value))
+    assert len(lists) == 6
     manual = TEXT["sweeps.md"] + TEXT["tables.md"] + TEXT["reference.md"]
+    keys = ", ".join(lists).split(", ")
     assert [key for key in keys if not re.search(rf"[`.]{key}[` ]|\b{key} = ", manual)] == []
 
 

@@ -51,7 +51,8 @@ PYTHON = """\
 ## Python
 
 The [parameters](#parameters), [`bound`](python.md#other-bounds-and-a-fixed-cost) and
-[`dtype`](python.md#precision) mean the same in every function, and their defaults are not shown.
+[`dtype`](python.md#precision) mean the same in every function, so their defaults are left out
+here. `cap`, `power`, `fixed_cost`, `bound` and `dtype` are always optional.
 """
 QUANTITIES = """\
 ## Quantities
