@@ -1,1 +1,1 @@
-"""Errors, ranges, names, numbers, paths and threads, for every other package. Imports no JAX."""
+"""What every other package builds on: parameters, errors, text, files and the machine. No JAX."""

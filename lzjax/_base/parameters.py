@@ -1,58 +1,76 @@
-"""The model's parameters: their meanings, symbols, units and ranges."""
+"""The names of the model's parameters, and the values that each may take.
+
+Kernels read these constants, so an edit here invalidates the compile cache. Labels, symbols and
+units are therefore in `notation`. This module needs only the standard library until it is given
+an array.
+"""
 
 import math
-from collections.abc import Collection
-from typing import NamedTuple
-
-from lzjax._base.domain import FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INF, POSITIVE, Domain
-from lzjax._base.units import MONEY, NUMBER, RATE, TIME, Unit
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 FIRM = ("mu", "sigma", "q", "K", "S")
+"""The parameters that both strategies depend on: the surplus, the discounting and the bound."""
 PARAMETERS = (*FIRM, "beta", "P")
-"""Those that every problem has."""
+"""The parameters of the paper's problem, which every call needs."""
 EXTRAS = {"cap": math.inf, "power": 1.0, "fixed_cost": 0.0}
-"""Those beyond the paper, each with the value at which it changes nothing."""
+"""The parameters beyond the paper, each with the value at which it changes nothing."""
 SHAPE = ("cap", "power")
-"""The extras that bend the bound."""
+"""The extras that make the bound concave."""
 OPTIONAL = ("x", "b", "horizon", "max_ruin")
-"""Those that only some quantities need."""
+"""The parameters that only some quantities need."""
 
 
-class Input(NamedTuple):
-    label: str
-    tex: str
-    plain: str
-    unit: Unit
-    domain: Domain
+@dataclass(frozen=True)
+class Domain:
+    """The values that an argument may take."""
+
+    allowed: str
+    """The end of the sentence "it must be ..."."""
+    contains: Callable[[Any], Any]
+    """An elementwise test of floats, or of NumPy or JAX arrays, which NaN fails."""
+
+    def complaint(self, name: str, values: Any) -> str | None:
+        """Return a message that names the first value outside the domain, if there is one."""
+        import numpy as np
+
+        values = np.asarray(values)
+        outside = ~np.asarray(self.contains(values))
+        if not outside.any():
+            return None
+        index = [*map(int, np.unravel_index(outside.argmax(), outside.shape))]
+        others = np.count_nonzero(outside) - 1
+        more = f" (and {others:,} more)" if others else ""
+        return f"{name}{index or ''} = {values[*index]}{more}: it must be {self.allowed}"
 
 
-_AT_LEAST_ONE = Domain("a number >= 1, or inf", lambda v: v >= 1)
-_CHANCE = Domain("a probability > 0 and <= 1, such as 0.005", lambda v: (v > 0) & (v <= 1))
-_POWER = Domain("a number > 0 and <= 1", lambda v: (v > 0) & (v <= 1))
+FINITE = Domain("a finite number", lambda v: abs(v) < math.inf)
+POSITIVE = Domain("a finite number > 0", lambda v: (v > 0) & (v < math.inf))
+NON_NEGATIVE = Domain("a finite number >= 0", lambda v: (v >= 0) & (v < math.inf))
+NON_NEGATIVE_OR_INF = Domain("a number >= 0, or inf", lambda v: v >= 0)
 
-INPUTS = {
-    "mu": Input("Drift", r"\mu", "μ", RATE, FINITE),
-    "sigma": Input("Volatility", r"\sigma", "σ", Unit(1, -0.5), POSITIVE),
-    "sigma2": Input("Variance", r"\sigma^2", "σ²", Unit(2, -1), POSITIVE),
-    "q": Input("Discount rate", "q", "q", NUMBER / TIME, POSITIVE),
-    "K": Input("Slope of the dividend bound", "K", "K", NUMBER / TIME, NON_NEGATIVE_OR_INF),
-    "S": Input("Intercept of the dividend bound", "S", "S", RATE, NON_NEGATIVE_OR_INF),
-    "cap": Input("Ceiling of the dividend bound", r"\bar\ell", "cap", RATE, NON_NEGATIVE_OR_INF),
-    "power": Input("Power of the dividend bound", r"\gamma", "γ", NUMBER, _POWER),
-    "fixed_cost": Input("Fixed cost of an injection", r"\kappa", "κ", MONEY, NON_NEGATIVE),
-    "beta": Input("Cost of injections", r"\beta", "β", NUMBER, _AT_LEAST_ONE),
-    "P": Input("Penalty at ruin", "P", "P", MONEY, NON_NEGATIVE),
-    "x": Input("Initial surplus", "x", "x", MONEY, NON_NEGATIVE),
-    "b": Input("Given threshold", "b", "b", MONEY, NON_NEGATIVE_OR_INF),
-    "horizon": Input("Horizon", "T", "T", TIME, NON_NEGATIVE_OR_INF),
-    "max_ruin": Input("Limit on the chance of ruin", r"\alpha", "α", NUMBER, _CHANCE),
+DOMAINS = {
+    "mu": FINITE,
+    "sigma": POSITIVE,
+    "sigma2": POSITIVE,
+    "q": POSITIVE,
+    "K": NON_NEGATIVE_OR_INF,
+    "S": NON_NEGATIVE_OR_INF,
+    "cap": NON_NEGATIVE_OR_INF,
+    "power": Domain("a number > 0 and <= 1", lambda v: (v > 0) & (v <= 1)),
+    "fixed_cost": NON_NEGATIVE,
+    "beta": Domain("a number >= 1, or inf", lambda v: v >= 1),
+    "P": NON_NEGATIVE,
+    "x": NON_NEGATIVE,
+    "b": NON_NEGATIVE_OR_INF,
+    "horizon": NON_NEGATIVE_OR_INF,
+    "max_ruin": Domain("a probability > 0 and <= 1, such as 0.005", lambda v: (v > 0) & (v <= 1)),
 }
-DOMAINS = {name: entry.domain for name, entry in INPUTS.items()}
 ARGUMENT_DOMAINS = DOMAINS | {"issue_size": NON_NEGATIVE}
-"""With what some functions take in place of a fixed cost."""
+"""The parameters, and the size of an injection, which some functions take for a fixed cost."""
+AXIS_NAMES = tuple(DOMAINS)
+"""Every parameter, in the order of a sweep's axes. Stored results rely on that order."""
 
 
-def unit_of(parameter: str, extras: Collection[str]) -> Unit:
-    """K·x^power is a rate, so K's unit depends on whether the power is in use."""
-    bent = parameter == "K" and "power" in extras
-    return Unit(time=-1, bent=1) if bent else INPUTS[parameter].unit
+from lzjax._base.notation import INPUTS, Input, unit_of  # noqa: E402, F401  # SHIM

@@ -9,12 +9,10 @@ def main(args: Sequence[str] | None = None) -> None:
     """Run one command and raise SystemExit. With `args`, the signals stay the caller's."""
     if args is None:
         signal.signal(signal.SIGINT, lambda number, frame: os._exit(128 + number))
-        from lzjax._cli.stopping import stop_on_signals
+        from lzjax._cli.process import exit_on_signals
 
-        stop_on_signals()
+        exit_on_signals()
 
-    from lzjax._cli.app import build_app
-    from lzjax._cli.messages import plain_messages
+    from lzjax._cli.app import run_command
 
-    with plain_messages():
-        build_app()(args, prog_name="lzjax")
+    run_command(args)

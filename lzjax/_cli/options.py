@@ -1,101 +1,128 @@
-"""Arguments and options that several commands share."""
+"""What several commands share: their options, the parsing of those, and two kinds of output."""
 
+import math
 import re
-from collections.abc import Collection, Mapping, Sequence
-from typing import Annotated, Any, Literal
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import parameter_named
-from lzjax._base.numbers import parse_number
+from lzjax._base.formatting import count
+from lzjax._base.parameters import DOMAINS
+from lzjax._base.parsing import parameter_named, parse_number
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from lzjax._sweep.export import TableFile
+
+
+def option(name: str, metavar: str, meaning: str) -> Any:
+    """Declare an option that takes a value."""
+    return typer.Option(name, metavar=metavar, help=meaning)
+
+
+def flag(name: str, meaning: str) -> Any:
+    """Declare an option that is off unless it is given."""
+    return typer.Option(name, help=meaning)
+
+
+def number(name: str, meaning: str) -> Any:
+    """Declare a parameter's option. It stays text, for `parse_parameters` to read 5% and ∞."""
+    return option(f"--{name}", "NUMBER", meaning)
+
 
 # Paths stay text, since `Path` would turn s3://bucket into s3:/bucket.
 Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A sweep's TOML file.")]
-ResultDir = Annotated[str, typer.Argument(metavar="DIR", help="A folder that `lzjax run` wrote.")]
-TableOut = Annotated[
-    str, typer.Option("--out", metavar="FILE", help="The .csv, .parquet or .xlsx file to write.")
+ResultDir = Annotated[
+    str, typer.Argument(metavar="DIR", help="A folder or an s3:// URI that `lzjax run` wrote.")
 ]
 Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace the table that --out names, if it exists.")
+    bool, flag("--overwrite", "Replace the table that --out names, if it exists.")
 ]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option(
+    option(
         "--set",
-        metavar="KEY=VALUE",
-        help="Change a key of the config, as in 'beta=[1.5,2]' or K.num=11. Repeatable.",
+        "KEY=VALUE",
+        "Change a key of the config, as in 'beta=[1.5,2]' or K.num=11. Repeatable.",
     ),
 ]
 Device = Annotated[
     Literal["auto", "cpu", "gpu"] | None,
-    typer.Option("--device", case_sensitive=False, help="Where to compute."),
+    typer.Option(
+        "--device",
+        case_sensitive=False,
+        help="Where to compute. auto takes the GPUs if they work. Overrides a config's choice.",
+    ),
 ]
 Dtype = Annotated[
     Literal["float64", "float32"] | None,
-    typer.Option("--dtype", case_sensitive=False, help="The precision to compute in."),
+    typer.Option(
+        "--dtype",
+        case_sensitive=False,
+        help="The precision to compute in: float64, unless a config says otherwise.",
+    ),
 ]
 At = Annotated[
     list[str] | None,
-    typer.Option(
+    option(
         "--at",
-        metavar="NAME=VALUE",
-        help="Keep part of an axis: beta=1.5, 'beta=[1.5,2]', K=0:2 or firm=Acme. Repeatable.",
+        "NAME=VALUE",
+        "Keep part of an axis: one value (beta=1.5), a list ('beta=[1.5,2]'), a range with both "
+        "its ends (K=0:2, K=1:), the rows with a label (firm=Acme), or rows counted from 0 "
+        "(table=0, sample=0:99). Repeatable.",
     ),
 ]
 Panels = Annotated[
     str | None,
-    typer.Option(
+    option(
         "--panels",
-        metavar="NAME[,NAME]",
-        help="An axis that gets a panel for each value, or two for a grid, as in beta,P.",
+        "NAME[,NAME]",
+        "An axis that gets a panel for each value, or two for a grid, as in beta,P.",
     ),
 ]
 Where = Annotated[
     list[str] | None,
-    typer.Option(
+    option(
         "--where",
-        metavar="NAME=LEVEL",
-        help="The curve on which a quantity has a level, as in ruin_probability=0.5%, or a list.",
+        "NAME=LEVEL",
+        "The curve on which a quantity has a level, as in ruin_probability=0.5%, or one for each "
+        "of a list, as in 'value_share=[0.9,0.99]'.",
     ),
 ]
-
-
-def number(name: str, meaning: str) -> Any:
-    # Text, so that 5% and ∞ are read as in a config, and every fault is reported at once.
-    return typer.Option(f"--{name}", metavar="NUMBER", help=meaning)
-
-
 Cap = Annotated[str | None, number("cap", "The most that the dividend rate may ever be.")]
 Power = Annotated[str | None, number("power", "Makes the bound K*surplus^power + S. In (0, 1].")]
-FixedCost = Annotated[str | None, number("fixed-cost", "What each injection costs besides, >= 0.")]
+FixedCost = Annotated[
+    str | None, number("fixed-cost", "What each injection costs, whatever its size. At least 0.")
+]
 
 
 def parse_parameters(
     typed: Mapping[str, str | None], required: Collection[str]
 ) -> tuple[dict[str, float], list[str]]:
-    """Read each parameter whose option was typed. Also lists those that are wrong or missing."""
-    from lzjax._base.parameters import DOMAINS
-
+    """Read the parameters' options. Return the numbers, and a line for each bad or missing one."""
     point, faults = {}, []
     for name, text in typed.items():
-        allowed, option = DOMAINS[name].allowed, "--" + name.replace("_", "-")
+        allowed, key = DOMAINS[name].allowed, "--" + name.replace("_", "-")
         if text is None:
             if name in required:
-                faults.append(f"{option} is missing: it must be {allowed}")
+                faults.append(f"{key} is missing: it must be {allowed}")
             continue
         try:
             point[name] = parse_number(text)
         except ValueError as error:
-            faults.append(f"{option} {text}: {error}")
+            faults.append(f"{key} {text}: {error}")
             continue
         if not DOMAINS[name].contains(point[name]):
-            faults.append(f"{option} {text}: it must be {allowed}")
+            faults.append(f"{key} {text}: it must be {allowed}")
     return point, faults
 
 
 def split_names(text: str | None, labels: Collection[str]) -> list[str] | None:
-    """A label's own name may hold a comma."""
+    """Split an option such as "beta,P" into names, unless it is a label with a comma in it."""
     if text is None:
         return None
     return [text] if text.casefold() in map(str.casefold, labels) else text.split(",")
@@ -109,7 +136,7 @@ def parse_at(items: Sequence[str] | None, labels: Collection[str] = ()) -> dict[
     """
     found: dict[str, list[Any]] = {}
     for item in items or ():
-        name, text = _split(item, labels)
+        name, text = _split_at(item, labels)
         parameter = None if name in labels else parameter_named(name)
         numbered = name not in labels and re.fullmatch(r"table|sample|paired\d*", name)
         try:
@@ -124,7 +151,7 @@ def parse_at(items: Sequence[str] | None, labels: Collection[str] = ()) -> dict[
 
 
 def parse_where(items: Sequence[str] | None) -> dict[str, list[float]]:
-    """The levels of each quantity that `--where` options name."""
+    """Return the levels of each quantity that `--where` options name."""
     found: dict[str, list[float]] = {}
     for item in items or ():
         name, equals, text = item.partition("=")
@@ -137,7 +164,8 @@ def parse_where(items: Sequence[str] | None) -> dict[str, list[float]]:
     return found
 
 
-def _split(item: str, labels: Collection[str]) -> tuple[str, str]:
+def _split_at(item: str, labels: Collection[str]) -> tuple[str, str]:
+    """Split NAME=VALUE, and spell a label's name as its table does."""
     for label in sorted(labels, key=len, reverse=True):  # A label's name may hold "=".
         if item.startswith(f"{label}="):
             return label, item[len(label) + 1 :]
@@ -149,9 +177,39 @@ def _split(item: str, labels: Collection[str]) -> tuple[str, str]:
 
 
 def _parameter_values(text: str) -> list[Any]:
+    """Read a number, a list in brackets, or a range with a colon, which becomes a slice."""
     text = text.strip()
     if text.startswith("[") and text.endswith("]"):
         return [parse_number(part) for part in text[1:-1].split(",")]
     if text.count(":") == 1:
         return [slice(*(parse_number(end) if end.strip() else None for end in text.split(":")))]
     return [parse_number(text, lists=True)]
+
+
+def strict_json(value: Any) -> Any:
+    """Prepare a value for `--json`. JSON has no inf or NaN, so those become "inf" and null."""
+    if isinstance(value, dict):
+        return {key: strict_json(item) for key, item in value.items()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def save_table(
+    file: "TableFile", schema: "pa.Schema", batches: Iterable["pa.RecordBatch"], rows: int
+) -> None:
+    """Write `rows` rows to the file of `--out`, with a progress bar and a closing line."""
+    from lzjax._sweep.export import EXCEL_ROWS
+    from lzjax._sweep.run.progress import show_progress
+
+    with show_progress(rows, 0, True) as advance:
+
+        def counted() -> Iterator["pa.RecordBatch"]:
+            for batch in batches:
+                yield batch
+                advance(len(batch))
+
+        file.write(schema, counted())
+    too_long = rows > EXCEL_ROWS and file.suffix == ".csv"
+    aside = f" Excel would show only the first {EXCEL_ROWS:,}." if too_long else ""
+    print(f"Wrote {count(rows, 'row')} to {file.name}.{aside}", file=sys.stderr)

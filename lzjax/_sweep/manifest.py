@@ -1,0 +1,316 @@
+"""`_manifest.json`, which says what a sweep is. It is written first, and never changed.
+
+`Manifest` has the fields of the JSON, and one model reads every format version. A manifest may
+come from a stranger, so the model checks whatever becomes a path, a size or a line on a terminal.
+A later release may add keys, which this one ignores.
+"""
+
+import hashlib
+import json
+import math
+import os
+import platform
+import re
+from datetime import UTC, datetime
+from functools import cached_property
+from importlib import metadata
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from lzjax._base.errors import InputError
+from lzjax._base.files import retried
+from lzjax._base.formatting import shortened, shown
+from lzjax._base.parameters import DOMAINS, PARAMETERS
+from lzjax._model.quantities.lookup import quantity_named
+from lzjax._sweep.plan.contents import BAILOUT, DIVIDEND, TABLES
+from lzjax._sweep.plan.grid import Axis, ranges
+from lzjax._sweep.plan.parts import Plan, Table
+from lzjax._sweep.plan.spec import SweepSpec
+from lzjax._sweep.plan.summary import Summary
+from lzjax._sweep.storage import Folder
+from lzjax._version import __version__
+
+MANIFEST = "_manifest.json"
+AXES = "_axes"
+"""The subfolder with the values and labels of each axis."""
+FORMAT, FORMAT_VERSION = "lzjax-sweep", 5
+
+_MOST_BYTES = 1 << 26
+_NOT_IN_TABLE = {DIVIDEND: "beta", BAILOUT: "P"}
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)
+
+
+def _printable(text: str) -> str:
+    _require(text.isprintable(), "it has a control character")
+    return text
+
+
+_Count = Annotated[int, Field(strict=True, gt=0)]
+_Level = Annotated[float, Field(strict=True, gt=0, lt=1)]
+_Line = Annotated[str, AfterValidator(_printable)]
+
+
+class _Record(BaseModel):
+    # The validators are built at their first use, and so only the outermost one is.
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class AxisRecord(_Record):
+    """What the manifest says of one axis. Its values are in the file at `path`."""
+
+    name: str = Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")  # --overwrite deletes its path.
+    length: _Count
+    scale: Literal["linear", "log"]
+    parameters: tuple[str, ...] = Field(min_length=1)
+    labels: tuple[str, ...]
+    sha256: str
+
+    @classmethod
+    def of(cls, axis: Axis) -> Self:
+        """Describe an axis, with a hash that does not depend on the order of its columns."""
+        digest = hashlib.sha256()
+        for name in sorted(axis.values):
+            digest.update(name.encode())
+            digest.update(np.ascontiguousarray(axis.values[name], "<f8").data)
+        for name in sorted(axis.labels):
+            digest.update(name.encode())
+            for start, stop in ranges(0, len(axis), 1 << 16):
+                labels = axis.labels[name][start:stop].to_pylist()
+                digest.update(json.dumps(labels, default=str).encode())
+        return cls.model_construct(
+            name=axis.name,
+            length=len(axis),
+            scale=axis.scale,
+            parameters=tuple(axis.values),
+            labels=tuple(axis.labels),
+            sha256=digest.hexdigest(),
+        )
+
+    @property
+    def path(self) -> str:
+        return f"{AXES}/{self.name}.parquet"
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        columns = *self.parameters, *self.labels
+        _require(len(columns) == len({*columns}), "it has a column twice")
+        _require(self.name in self.parameters or self.name not in DOMAINS, "it lacks its parameter")
+        _require(self.name == "table" or not self.labels, "only a table has labels")
+        return self
+
+
+class TableRecord(_Record):
+    """How one folder of data is cut into files and row groups."""
+
+    name: str
+    rows: _Count
+    rows_per_file: _Count
+    rows_per_group: _Count
+
+
+class SummaryRecord(_Record):
+    """What a summary is taken over. `Summary` explains the fields."""
+
+    axes: tuple[str, ...] = Field(min_length=1)
+    quantiles: tuple[_Level, ...]
+    by_firm: tuple[str, ...] = ()
+
+
+class Manifest(_Record):
+    """The description of a stored sweep. Its JSON adds the derived `id`, `points` and checksum."""
+
+    format_version: _Count = FORMAT_VERSION
+    layout: Literal["flat", "factored"]
+    dtype: Literal["float64", "float32"]
+    device: _Line
+    """The device of the run that began the sweep. Each file names its own."""
+    created: _Line
+    versions: dict[str, _Line]
+    config: dict[str, Any]
+    """The resolved config, for people to read. Long lists are abridged."""
+    axes: tuple[AxisRecord, ...]
+    columns: tuple[_Line, ...] = ()
+    """The quantities beyond the usual ones."""
+    summary_record: SummaryRecord | None = Field(default=None, alias="summary")
+    table_file: str = ""
+    """The name of the scenario table's file, past any links, so that no export replaces it."""
+    replaces: tuple[str, ...] = ()
+    """The ids of the sweeps that --overwrite deleted here. A late file of theirs goes too."""
+    tables: tuple[TableRecord, ...]
+
+    @classmethod
+    def of(cls, spec: SweepSpec, plan: Plan, device: str) -> Self:
+        """Describe a sweep that is about to begin on `device`."""
+        versions = {"lzjax": __version__, "python": platform.python_version()}
+        versions |= {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
+        output: dict[str, Any] = {"layout": spec.layout, "columns": spec.columns}
+        if spec.summary:
+            output |= {"summarise": spec.summary.axes, "quantiles": spec.summary.quantiles}
+        table = spec.table and spec.table.file
+        fields = {
+            "layout": spec.layout,
+            "dtype": spec.dtype,
+            "device": device,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": versions,
+            "config": {
+                "parameters": dict(spec.parameters),
+                "output": {key: value for key, value in output.items() if value},
+                "compute": {"device": spec.device, "dtype": spec.dtype},
+            },
+            "axes": [AxisRecord.of(axis) for axis in spec.axes],
+            "columns": spec.columns,
+            "summary": spec.summary,
+            "table_file": os.path.basename(os.path.realpath(table)) if table else "",
+            "tables": plan.tables,
+        }
+        return cls.model_validate(fields, from_attributes=True)
+
+    @property
+    def points(self) -> int:
+        return math.prod(axis.length for axis in self.axes)
+
+    @property
+    def given(self) -> set[str]:
+        """The parameters that the axes hold."""
+        return {name for axis in self.axes for name in axis.parameters}
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(tuple(Table(**dict(table)) for table in self.tables))
+
+    @property
+    def summary(self) -> Summary | None:
+        record = self.summary_record
+        return record and Summary(**dict(record), has_undefined=self.format_version >= 5)
+
+    @cached_property
+    def id(self) -> str:
+        """A hash that is the same for every process that plans this sweep. Each file repeats it."""
+        axes = [[axis.name, axis.length, axis.sha256] for axis in self.axes]
+        tables = [[t.name, t.rows, t.rows_per_file, t.rows_per_group] for t in self.tables]
+        summary = [[*self._stored_fields()["summary"].values()]] if self.summary_record else []
+        return _digest([self.layout, self.dtype, axes, tables, *self.columns, *summary])
+
+    def owns(self, path: str) -> bool:
+        """Tell whether the sweep has a file of this name."""
+        if found := re.fullmatch(r"\w+/part-([0-9]{6,12})\.parquet", path):
+            number = int(found[1])
+            return any(number < t.files and t.part(number).path == path for t in self.plan.tables)
+        return any(axis.path == path for axis in self.axes)
+
+    def to_fields(self) -> dict[str, Any]:
+        """Return the object that `_manifest.json` holds."""
+        head = {"format": FORMAT, "format_version": self.format_version, "id": self.id}
+        fields = head | {"points": self.points} | self._stored_fields()
+        return fields | {"checksum": _digest(fields)}
+
+    def _stored_fields(self) -> dict[str, Any]:
+        """Return the fields that this format version has, less the optional ones that are empty."""
+        fields = self.model_dump(by_alias=True)
+        if self.format_version < 2:
+            del fields["columns"]
+        if self.format_version < 5 and self.summary_record:
+            del fields["summary"]["by_firm"]
+        optional = "summary", "table_file", "replaces"
+        return {key: value for key, value in fields.items() if value or key not in optional}
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        given = [name for axis in self.axes for name in axis.parameters]
+        labels = {name for axis in self.axes for name in axis.labels}
+        _require(len(given) == len({*given} - labels), "its axes have a column twice")
+        _require({*PARAMETERS} <= {*given} <= {*DOMAINS}, "its axes have the wrong parameters")
+        parameters, names = self.config.get("parameters"), [axis.name for axis in self.axes]
+        agree = isinstance(parameters, dict) and sorted(parameters) == sorted(names)
+        _require(agree, "its config does not name its axes")
+        return self
+
+    @model_validator(mode="after")
+    def _check_tables(self) -> Self:
+        axes, by_firm = self.axes, ()
+        if summary := self.summary_record:
+            over = [axis for axis in axes if axis.name in summary.axes]
+            axes, by_firm = tuple(axis for axis in axes if axis not in over), summary.by_firm
+            labels = {name for axis in over for name in axis.labels if self.format_version >= 5}
+            fits = len(over) == len(summary.axes) and {*by_firm} <= labels
+            _require(fits and self.layout == "flat", "its summary does not fit its axes")
+        names = tuple(table.name for table in self.tables)
+        _require(names == TABLES[self.layout], "its tables do not fit its layout")
+        for table in self.tables:
+            own = (axis for axis in axes if axis.parameters != (_NOT_IN_TABLE.get(table.name),))
+            firms, rest = divmod(table.rows, math.prod(axis.length for axis in own))
+            _require(not rest and (firms == 1 or by_firm), "its tables do not fit its axes")
+            _require(table.rows_per_file % table.rows_per_group == 0, "its files split a row group")
+        return self
+
+
+@retried
+def write_manifest(folder: Folder, manifest: Manifest) -> None:
+    """Write a folder's manifest, unless another shard just has."""
+    with folder.create(MANIFEST, replace=False) as stream:
+        stream.write(json.dumps(manifest.to_fields(), indent=2).encode() + b"\n")
+
+
+@retried
+def read_manifest(folder: Folder) -> Manifest | None:
+    """Read a folder's manifest, if it has one. Refuse one that is damaged, edited or too new."""
+    try:
+        with folder.open(MANIFEST) as file:
+            text = file.read(min(file.size(), _MOST_BYTES))
+    except FileNotFoundError:
+        return None
+    return parse_manifest(text, str(folder))
+
+
+def parse_manifest(text: bytes, folder: str) -> Manifest:
+    """Check the bytes of a manifest. `folder` is the name for messages."""
+    try:
+        fields = json.loads(text)
+        _require(isinstance(fields, dict) and fields.get("format") == FORMAT, "its format is wrong")
+        version = fields.get("format_version")
+        _require(type(version) is int, "it has no format version")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{folder}/{MANIFEST} has format version {version}, and lzjax {__version__} reads "
+                f"only up to version {FORMAT_VERSION}. Upgrade to a newer lzjax."
+            )
+        manifest = Manifest.model_validate(fields)
+        derived = manifest.to_fields()
+        fields.setdefault("checksum", derived["checksum"])  # Early releases wrote none.
+        for key in ("id", "points", "checksum"):
+            _require(fields.get(key) == derived[key], f'its "{key}" does not fit the rest')
+    except InputError:
+        raise
+    except ValidationError as error:
+        first = error.errors()[0]
+        place, fault = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
+        raise damaged_manifest(folder, f"{shortened(place)}: {fault}" if place else fault) from None
+    except (ValueError, RecursionError) as error:
+        raise damaged_manifest(folder, shortened(str(error))) from None
+    if unknown := [name for name in manifest.columns if quantity_named(name) != name]:
+        raise InputError(
+            f"{folder}/{MANIFEST} has the columns {shown(unknown)}, which lzjax {__version__} "
+            "does not know. Upgrade to a newer lzjax."
+        )
+    return manifest
+
+
+def damaged_manifest(folder: object, fault: str) -> InputError:
+    """Return the error for a manifest that cannot be trusted, with the way to mend it."""
+    return InputError(
+        f"{folder}/{MANIFEST} is damaged or edited, or was not written by lzjax ({fault}). If "
+        "lzjax wrote it, delete that one file: the same `lzjax run` command then writes it again "
+        "and keeps the finished files."
+    )
+
+
+def _digest(value: object) -> str:
+    text = json.dumps(value, sort_keys=True, allow_nan=False)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
