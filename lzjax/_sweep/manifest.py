@@ -12,7 +12,7 @@ import os
 import platform
 import re
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import metadata
 from typing import Annotated, Any, Literal, Self
 
@@ -147,8 +147,6 @@ class Manifest(_Record):
     @classmethod
     def of(cls, spec: SweepSpec, plan: Plan, device: str) -> Self:
         """Describe a sweep that is about to begin on `device`."""
-        versions = {"lzjax": __version__, "python": platform.python_version()}
-        versions |= {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
         output: dict[str, Any] = {"layout": spec.layout, "columns": spec.columns}
         if spec.summary:
             output |= {"summarise": spec.summary.axes, "quantiles": spec.summary.quantiles}
@@ -158,7 +156,7 @@ class Manifest(_Record):
             "dtype": spec.dtype,
             "device": device,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "versions": versions,
+            "versions": _versions(),
             "config": {
                 "parameters": dict(spec.parameters),
                 "output": {key: value for key, value in output.items() if value},
@@ -309,6 +307,13 @@ def damaged_manifest(folder: object, fault: str) -> InputError:
         "lzjax wrote it, delete that one file: the same `lzjax run` command then writes it again "
         "and keeps the finished files."
     )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    """Return the versions of what computes and writes a sweep, without importing any of it."""
+    libraries = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
+    return {"lzjax": __version__, "python": platform.python_version(), **libraries}
 
 
 def _digest(value: object) -> str:

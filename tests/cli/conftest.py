@@ -2,7 +2,7 @@ from typing import NamedTuple
 
 import pytest
 
-from lzjax._cli import main
+from lzjax.__main__ import main
 
 
 class Outcome(NamedTuple):

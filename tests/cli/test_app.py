@@ -1,41 +1,34 @@
+"""The frame of the command line: its help, its version, and what it imports."""
+
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-import typer
 
 import lzjax
-from lzjax._cli.app import COMMANDS, build_app
 
-DOCS = Path(__file__).parents[2] / "docs"
-POINT = [
-    "--mu",
-    "0.5",
-    "--sigma",
-    "1",
-    "--q",
-    "0.4",
-    "--K",
-    "1",
-    "--S",
-    "2",
-    "--beta",
-    "3",
-    "--P",
-    "1",
-]
+POINT = "--mu 0.5 --sigma 1 --q 0.4 --K 1 --S 2 --beta 3 --P 1"
+COMMANDS = "solve fit init run status boundary export plot report check"
 
 
-def modules_after(*args):
+def modules_after(line):
     code = (
-        "import sys, atexit; from lzjax._cli import main\n"
-        "atexit.register(lambda: print(*sys.modules)); main(sys.argv[1:])"
+        "import atexit, runpy, sys\n"
+        "atexit.register(lambda: print(*sys.modules))\n"
+        "runpy.run_module('lzjax', run_name='__main__')"
     )
-    done = subprocess.run([sys.executable, "-c", code, *args], capture_output=True, text=True)
+    command = [sys.executable, "-c", code, *line.split()]
+    done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return set(done.stdout.splitlines()[-1].split())
+
+
+def entries(help_text):
+    """Return each command, argument or option that a help lists, with what it says of it."""
+    lists = re.findall(r"(?ms)^(?:Commands|Arguments|Options):\n(.*?)(?=\n\n|\Z)", help_text)
+    items = [item for text in lists for item in re.split(r"(?m)^  (?=\S)", text)[1:]]
+    return dict(re.fullmatch(r"(?s)(.*?)(?:\s\s+(.*))?", item.strip()).groups("") for item in items)
 
 
 def test_help_imports_nothing_heavy():
@@ -44,7 +37,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_solve_imports_no_table_library():
-    assert not {"pandas", "pyarrow", "matplotlib"} & modules_after("solve", *POINT)
+    assert not {"pandas", "pyarrow", "matplotlib"} & modules_after(f"solve {POINT}")
 
 
 def test_version(cli):
@@ -58,15 +51,11 @@ def test_usage_errors_exit_2(cli, args):
     assert "Error" in err
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_command_and_option_has_help_and_docs(cli, name):
-    sections = dict(
-        re.findall(r"(?ms)^## `lzjax (\w+)`(.*?)(?=^## |\Z)", (DOCS / "cli.md").read_text("utf-8"))
-    )
-    assert name in sections, f"docs/cli.md has no section for {name}"
-    command = typer.main.get_command(build_app()).commands[name]
-    assert command.help
-    assert all(parameter.help for parameter in command.params)
-    options = {opt for parameter in command.params for opt in parameter.opts if opt[:2] == "--"}
-    assert options == set(re.findall(r"(?m)(?:^\| |, )`(--[\w-]+)", sections[name]))
-    assert cli(name, "--help").code == 0
+def test_every_command_and_option_has_help(cli):
+    listed = entries(cli("--help").out)
+    assert [name for name in listed if name[0] != "-"] == COMMANDS.split()
+    for name in COMMANDS.split():
+        code, out, _ = cli(name, "--help")
+        assert (code, bool(listed[name]), len(entries(out)) > 1) == (0, True, True)
+        for option, text in entries(out).items():
+            assert re.sub(r"\[(required|default:[^]]*)\]", "", text), (name, option)

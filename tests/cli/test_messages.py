@@ -1,6 +1,7 @@
 """Nothing that a user's file holds can steer the terminal."""
 
 import json
+import os
 import sys
 import unicodedata
 import warnings
@@ -8,8 +9,7 @@ import warnings
 import pytest
 
 import lzjax
-from lzjax._base.terminal import escaped, escaped_output
-from lzjax._sweep.run.progress import show_progress
+from tests.sweep.folders import once
 from tests.sweep.helpers import config, write_config
 
 HOSTILE = "a\x1b]0;title\x07\x9b2J\x7f\u202eb"
@@ -32,15 +32,18 @@ def status_does(monkeypatch):
     return replace
 
 
-def test_no_unsafe_character_is_left_and_json_keeps_its_meaning():
+def test_no_unsafe_character_is_left_and_json_keeps_its_meaning(cli, status_does):
     every = " ".join(map(chr, range(0x10000)))
-    assert not any(map(is_unsafe, escaped(every)))
-    assert json.loads(escaped(json.dumps(every, ensure_ascii=False, indent=1))) == every
+    status_does(lambda: every)
+    assert not any(map(is_unsafe, cli("status", "dir").out))
+    status_does(lambda: json.dumps(every, ensure_ascii=False))
+    assert json.loads(cli("status", "dir").out) == every
 
 
-def test_real_names_are_left_alone():
+def test_real_names_are_left_alone(cli, status_does):
     text = "Løkka β\t株式会社 שלום می\u200cخواهم 👩\u200d🔬 C:\\new [bold]\n"
-    assert escaped(text) == text
+    status_does(lambda: text)
+    assert cli("status", "dir").out == f"{text}\n"
 
 
 @pytest.mark.parametrize(
@@ -101,13 +104,15 @@ def test_a_bug_keeps_its_traceback_escaped(cli, status_does):
     assert err.startswith("Traceback")
 
 
-def test_text_above_the_bar_is_neither_code_nor_markup(capsys, monkeypatch):
-    monkeypatch.setattr(type(sys.stderr), "isatty", lambda stream: True, raising=False)
-    monkeypatch.setenv("TERM", "xterm")
-    with escaped_output(), show_progress(2, 0, True):
+def test_text_above_the_bar_is_neither_code_nor_markup(cli, tmp_path, monkeypatch):
+    def say():
         print(HOSTILE, file=sys.stderr)
         print("[/bold] :smile:", end="", file=sys.stderr, flush=True)
-    err = capsys.readouterr().err
+
+    monkeypatch.setattr(type(sys.stderr), "isatty", lambda stream: True, raising=False)
+    monkeypatch.setenv("TERM", "xterm")
+    once(monkeypatch, os, "replace", say, lambda source, target: "part-" in target.name)
+    err = cli("run", write_config(tmp_path / "sweep.toml"), "--out", tmp_path / "out").err
     assert SHOWN in err
     assert "[/bold] :smile:" in err
     assert "\x1b[?25h" in err  # The bar's own codes still pass.

@@ -1,15 +1,15 @@
-import os
+"""What `lzjax run` says, and what it refuses."""
+
+import itertools
 import re
-import shutil
-import subprocess
 import sys
-from pathlib import Path
+import time
 
 import pytest
 
 import lzjax
-from lzjax._sweep.run import progress
-from tests.sweep.helpers import GRID, data_files, shrink_plan, span, write_config
+from tests.sweep.conftest import small_files as small_files
+from tests.sweep.helpers import GRID, data_files, span, write_config
 
 HUGE = dict.fromkeys(["K", "S", "beta", "P"], span(1, 2, 10_000))
 
@@ -42,10 +42,11 @@ def test_failed_points_are_counted_by_cause(cli, grid, tmp_path):
     assert re.search(r"failed +105 +50.0% +\(105 \w+\)", outcome.out)
 
 
+@pytest.mark.usefixtures("small_files")
 def test_a_log_gets_plain_lines_and_a_terminal_a_bar(cli, grid, tmp_path, monkeypatch):
-    shrink_plan(monkeypatch)
-    monkeypatch.setattr(progress, "FIRST_LINE", 0)
-    log = cli("run", grid, "--out", tmp_path / "log").err
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "monotonic", itertools.count(0.0).__next__)  # A second for each look.
+        log = cli("run", grid, "--out", tmp_path / "log").err
     assert re.search(r"^\d+% done after .* left$", log, re.MULTILINE)
     assert "\x1b" not in log
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda stream: True, raising=False)
@@ -105,20 +106,3 @@ def test_bad_options_write_nothing(cli, grid, options, message, tmp_path, monkey
     assert outcome.code == 2
     assert message in outcome.err
     assert list(tmp_path.iterdir()) == [grid]
-
-
-@pytest.mark.skipif(shutil.which("bash") is None, reason="needs bash")
-def test_the_slurm_script_maps_array_tasks_to_shards(tmp_path):
-    (tmp_path / "lzjax").write_text('#!/bin/sh\nprintf "%s|" "$@"\n')
-    (tmp_path / "lzjax").chmod(0o755)
-    script = Path(__file__).parents[2] / "configs/slurm_array.sh"
-    variables = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "SLURM_ARRAY_TASK_ID": "7"}
-    variables |= {"SLURM_ARRAY_TASK_COUNT": "8", "SLURM_ARRAY_TASK_MIN": "0"}
-
-    def call(**more):
-        command = ["bash", script, "my sweep.toml", "--out", "there"]
-        return subprocess.run(command, env=variables | more, capture_output=True, text=True).stdout
-
-    assert call() == "run|my sweep.toml|--out|there|--shard|7/8|"
-    assert call(SLURM_ARRAY_TASK_MIN="1").endswith("|6/8|")
-    assert call(SHARDS="64", SLURM_ARRAY_TASK_MIN="7").endswith("|7/64|")

@@ -14,8 +14,8 @@ pytestmark = pytest.mark.skipif(shutil.which("bash") is None, reason="needs bash
 
 @pytest.fixture
 def sbatch(tmp_path):
-    """SLURM's step is the number after the first colon of --array, and otherwise 1."""
-    (tmp_path / "lzjax").write_text('#!/bin/sh\nprintf "%s" "$4"\n')
+    """Runs each task, whose output is then its shard. The step follows the colon of --array."""
+    (tmp_path / "lzjax").write_text('#!/bin/sh\nprintf "%s|" "$@"\n')
     (tmp_path / "lzjax").chmod(0o755)
 
     def submit(ids, step=1, **variables):
@@ -23,8 +23,10 @@ def sbatch(tmp_path):
         variables["PATH"] = f"{tmp_path}:{os.environ['PATH']}"
         for task in ids:
             told = {f"SLURM_ARRAY_TASK_{k}": str(v) for k, v in (array | {"ID": task}).items()}
-            command = ["bash", SCRIPT, "sweep.toml"]
-            yield subprocess.run(command, env=variables | told, capture_output=True, text=True)
+            command = ["bash", SCRIPT, "my sweep.toml", "--out", "there"]
+            done = subprocess.run(command, env=variables | told, capture_output=True, text=True)
+            done.stdout = done.stdout.removeprefix("run|my sweep.toml|--out|there|--shard|")[:-1]
+            yield done
 
     return submit
 

@@ -1,3 +1,5 @@
+"""`lzjax status`, on sweeps that are whole, unfinished, harmed, or among other files."""
+
 import re
 import shutil
 
@@ -7,12 +9,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import lzjax
-from tests.sweep.helpers import GRID, config, data_files, digests, run, shrink_plan, stamps
+from tests.sweep.conftest import small_files as small_files
+from tests.sweep.folders import swept as swept
+from tests.sweep.helpers import GRID, config, data_files, digests, run, stamps
 
 
 @pytest.fixture(params=["flat", "factored"])
-def given(request, monkeypatch):
-    shrink_plan(monkeypatch)
+def given(request):
     return config(request.param, **GRID)
 
 
@@ -40,8 +43,8 @@ HARM = {
 
 
 @pytest.mark.parametrize("harm", HARM)
-def test_verify_finds_a_harmed_file_and_run_mends_it(cli, given, harm, tmp_path):
-    whole = digests(run(given, tmp_path))
+def test_verify_finds_a_harmed_file_and_run_mends_it(cli, given, harm, swept, tmp_path):
+    whole = digests(swept(given))
     victim, others = data_files(tmp_path)[1], stamps(tmp_path)
     del others[victim]
     HARM[harm](victim)
@@ -52,22 +55,22 @@ def test_verify_finds_a_harmed_file_and_run_mends_it(cli, given, harm, tmp_path)
         lzjax.open_sweep(tmp_path)
     assert digests(run(given, tmp_path)) == whole
     assert others.items() < stamps(tmp_path).items()
-    assert cli("status", tmp_path, "--verify").code == 0
+    assert not list(tmp_path.glob("_damaged/*"))
 
 
-def test_no_changed_bit_escapes_verify(cli, tmp_path):
-    (file,) = data_files(run(config(), tmp_path))
+def test_no_changed_bit_escapes_verify(cli, swept, tmp_path):
+    (file,) = data_files(swept(config()))
     size = file.stat().st_size
     for position in [*range(0, size, 97), *range(size - 8, size)]:
         flip(file, position)
-        assert cli("status", tmp_path, "--verify").code == 1, position
+        assert not lzjax.sweep_status(tmp_path, verify=True).complete, position
         flip(file, position)
     assert cli("status", tmp_path, "--verify").code == 0
     assert lzjax.open_sweep(tmp_path).points == 1
 
 
-def test_reading_notices_a_changed_number_without_verify(given, tmp_path):
-    file = data_files(run(given, tmp_path))[-1]
+def test_reading_notices_a_changed_number_without_verify(given, swept, tmp_path):
+    file = data_files(swept(given))[-1]
     metadata = pq.read_metadata(file)
     chunk = metadata.row_group(0).column(metadata.schema.names.index("beta_star"))
     flip(file, chunk.data_page_offset + chunk.total_compressed_size - 3)
@@ -76,12 +79,13 @@ def test_reading_notices_a_changed_number_without_verify(given, tmp_path):
 
 
 @pytest.mark.parametrize("harm", ["missing", "a bit of a page"])
-def test_a_harmed_axis_is_mended(cli, given, harm, tmp_path):
-    HARM[harm](run(given, tmp_path) / "_axes/K.parquet")
+def test_a_harmed_axis_is_mended(cli, given, harm, swept, tmp_path):
+    HARM[harm](swept(given) / "_axes/K.parquet")
     assert "_axes/K.parquet" in cli("status", tmp_path, "--verify").out
     assert lzjax.open_sweep(run(given, tmp_path)).count(K=0.3) == 60
 
 
+@pytest.mark.usefixtures("small_files")
 def test_status_shows_what_is_done_and_missing(cli, given, tmp_path):
     run(given, tmp_path, shard=(0, 2))
     done, outcome = len(data_files(tmp_path)), cli("status", tmp_path)
@@ -119,8 +123,8 @@ def test_status_of_something_else(cli, tmp_path):
         ("copy.parquet", False),
     ],
 )
-def test_verify_fails_on_any_file_that_adds_rows(cli, name, adds_rows, tmp_path):
-    (own,) = data_files(run(config(), tmp_path))
+def test_verify_fails_on_any_file_that_adds_rows(cli, name, adds_rows, swept, tmp_path):
+    (own,) = data_files(swept(config()))
     (tmp_path / name).parent.mkdir(exist_ok=True)
     pq.write_table(pq.ParquetFile(own).read(), tmp_path / name)
     by_pandas = len(pd.read_parquet(tmp_path / "data"))
@@ -133,12 +137,12 @@ def test_verify_fails_on_any_file_that_adds_rows(cli, name, adds_rows, tmp_path)
     assert cli("status", tmp_path).code == 0
 
 
-def test_verify_follows_a_link_back_only_once(tmp_path):
-    (run(config(), tmp_path) / "data/back").symlink_to(".")
+def test_verify_follows_a_link_back_only_once(swept, tmp_path):
+    (swept(config()) / "data/back").symlink_to(".")
     assert [*lzjax.sweep_status(tmp_path, verify=True).damaged] == ["data/back/part-000000.parquet"]
 
 
-def test_verify_fails_on_the_rows_of_another_layout(cli, tmp_path):
-    run(config("factored"), tmp_path / "out")
-    shutil.copytree(run(config(), tmp_path / "flat") / "data", tmp_path / "out/data")
+def test_verify_fails_on_the_rows_of_another_layout(cli, swept, tmp_path):
+    swept(config("factored"), tmp_path / "out")
+    shutil.copytree(swept(config(), tmp_path / "flat") / "data", tmp_path / "out/data")
     assert cli("status", tmp_path / "out", "--verify").code == 1

@@ -46,7 +46,7 @@ def test_a_signal_ends_a_command_quietly(number, moment, tmp_path):
     assert "Exception" not in err
 
 
-def test_a_stopped_export_keeps_the_old_file_and_leaves_no_draft(tmp_path):
+def test_a_stopped_export_keeps_the_old_file_and_leaves_no_temporary_one(tmp_path):
     out = run(write_config(tmp_path / "sweep.toml", K=[0, 1]), tmp_path / "out")
     file = tmp_path / "exports/rows.csv"
     file.parent.mkdir()

@@ -3,6 +3,7 @@
 import datetime
 import errno
 import gc
+import shutil
 import sys
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytest
 import lzjax
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._sweep.config import load_spec
-from lzjax._sweep.read.meanings import meanings
+from lzjax._sweep.export import column_meanings
 
 TEXTS = ["007", "=1+1", "{=A1}", "mailto:a@example.org", "<r><t>b</t></r>", " 1e5 ", "Société & 株"]
 FIRM = {"mu": 0.5, "sigma": 1, "q": 0.4, "K": 1, "S": 2, "beta": 3, "P": 1}
@@ -57,6 +58,7 @@ def test_labels_stay_text(book):
 def test_the_rows_are_the_sweeps(book, result):
     cells, rows = by_header(book.worksheets[0]), lzjax.open_sweep(result).select()
     assert (list(cells), book.worksheets[0].freeze_panes) == (list(rows), "B2")
+    assert book["Rows"].auto_filter.ref == book["Rows"].dimensions
     assert [cell.value for cell in cells["regime"]] == list(rows["regime"])
     for name in rows.select_dtypes("float"):
         got = [np.nan if cell.value is None else float(cell.value) for cell in cells[name]]
@@ -86,10 +88,11 @@ def test_the_second_sheet_explains_each_column(book):
 
 @pytest.mark.parametrize("summary", [{}, {"summarise": "K", "quantiles": [0.05]}])
 def test_every_column_has_a_meaning_of_its_own(summary):
+    """A real sweep with every column would compile every kernel."""
     given = FIRM | {"K": [0, 1], "sigma2": 1, "x": 1, "b": 1, "horizon": 1, "max_ruin": 0.1}
     del given["sigma"]
     columns = [*(n for n in CATALOGUE if not summary or n != "solvent_regime"), "d_V_d_mu"]
-    found = meanings(
+    found = column_meanings(
         load_spec({"parameters": given, "output": {"columns": columns} | summary}).contents
     )
     assert len({(of.title, of.text) for of in found.values()}) == len(found) > len(columns)
@@ -99,18 +102,19 @@ def test_every_column_has_a_meaning_of_its_own(summary):
     assert found["share_bailout" if summary else "ruin_probability_at_b"].is_share
 
 
-def test_too_many_rows_are_refused_before_any_is_read(cli, tmp_path, monkeypatch):
+def test_too_many_rows_are_refused_before_any_is_read(cli, tmp_path):
     many = {"beta": list(1 + np.arange(1024.0)), "P": list(np.arange(1024.0))}
     folder = swept(tmp_path / "sweep", {"mu": [0.5]}, {"layout": "factored"}, **many)
     out = tmp_path / "rows.xlsx"
     assert cli("export", folder, "--out", out, "--at", "beta=2", "--at", "P=0:2").code == 0
     assert pd.read_excel(out, engine="openpyxl")["P"].tolist() == [0, 1, 2]
     before = out.read_bytes()
-    monkeypatch.delattr("lzjax._sweep.read.sweep.Slice")
     outcome = cli("export", folder, "--out", out)
     assert (outcome.code, "1,048,576 rows" in outcome.err) == (2, True), outcome
+    sweep = lzjax.open_sweep(folder)
+    shutil.rmtree(folder / "dividend")
     with pytest.raises(ValueError, match="holds 1,048,575"):
-        lzjax.open_sweep(folder).export(out)
+        sweep.export(out, overwrite=True)
     assert out.read_bytes() == before
 
 

@@ -4,9 +4,8 @@ import os
 
 import pytest
 
-from lzjax._base import cgroups
-from lzjax._base.cores import usable_cores
-from lzjax._base.memory import free_memory
+from lzjax._base import resources
+from lzjax._base.resources import free_memory, usable_cores
 
 MIB = 1 << 20
 V2 = [("/", "", "cgroup2", "rw,nsdelegate")]
@@ -17,7 +16,7 @@ NO_LIMIT_V1 = 9223372036854771712
 def machine(tmp_path, monkeypatch):
     """Has 64 cores. Takes /proc/self/cgroup, the mounts, and the files below /sys/fs/cgroup."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: range(64), raising=False)
-    monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
+    monkeypatch.setattr(resources, "PROCESS", tmp_path)
     for name in [name for name in os.environ if name.startswith("SLURM_")]:
         monkeypatch.delenv(name)
 

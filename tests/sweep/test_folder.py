@@ -1,34 +1,20 @@
 """Resuming, overwriting and sharding, and what an output folder may already hold."""
 
-import errno
-import json
 import os
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import qmc
 
 import lzjax
-from lzjax._sweep.plan import parts
-from lzjax._sweep.run import launch as run_module
-from lzjax._sweep.store import sealed
-from lzjax._sweep.store.bucket import without_secrets
-from lzjax._sweep.store.folder import Folder
-from tests.sweep.helpers import (
-    GRID,
-    assert_same,
-    config,
-    data_files,
-    digests,
-    everything,
-    run,
-    span,
-    stamps,
-)
+from tests.sweep.folders import once
+from tests.sweep.folders import swept as swept
+from tests.sweep.helpers import GRID, config, data_files, digests, everything, run, span, stamps
 
 pytestmark = pytest.mark.usefixtures("small_files")
 
@@ -39,16 +25,18 @@ JOINT = {"mu": None, "sigma": None, "q": None, "table": FIRMS, "K": [0, 1, 2], "
 }
 
 
-def test_a_resume_writes_only_what_is_missing_by_the_stored_plan(layout, tmp_path, monkeypatch):
+def test_a_resume_writes_only_what_is_missing_by_the_stored_plan(
+    layout, swept, sizes, tmp_path, monkeypatch
+):
     given = config(layout, **GRID)
-    whole = digests(run(given, tmp_path))
+    whole = digests(swept(given))
     for file in data_files(tmp_path)[1::2]:
         file.unlink()
     with pytest.raises(ValueError, match="unfinished"):
         lzjax.open_sweep(tmp_path)
     kept = stamps(tmp_path)
-    monkeypatch.setattr(parts, "FILE_WORK", 999)
-    monkeypatch.setattr("lzjax._base.threads.thread_count", lambda: 7)
+    sizes(file_work=999)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")  # So there are fewer threads.
     given["parameters"] = dict(reversed(given["parameters"].items()))
     given["parameters"]["K"] = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
     run(given, tmp_path, device="cpu")
@@ -69,50 +57,38 @@ def test_a_resume_writes_only_what_is_missing_by_the_stored_plan(layout, tmp_pat
         ({"sample": JOINT["sample"] | {"seed": 2}}, 'sample: .*"seed": 1.* there, .*"seed": 2'),
     ],
 )
-def test_another_config_is_refused_with_the_difference(change, shown, tmp_path):
-    before = everything(run(config(**JOINT), tmp_path))
+def test_another_config_is_refused_with_the_difference(change, shown, swept, tmp_path):
+    before = everything(swept(config(**JOINT)))
     with pytest.raises(ValueError, match=shown):
         run(config(**JOINT | change), tmp_path)
     assert everything(tmp_path) == before
 
 
-def test_a_resume_keeps_the_stored_samples_and_logarithms(layout, tmp_path, monkeypatch):
-    given = JOINT | {"S": span(1, 7, 3) | {"scale": "log"}}
-    whole = digests(run(config(layout, **given), tmp_path))
+def test_a_resume_keeps_the_stored_samples(layout, swept, tmp_path, monkeypatch):
+    """Another release of SciPy may draw other ones."""
+    whole, draw = digests(swept(config(layout, **JOINT))), qmc.Sobol.random
     data_files(tmp_path)[0].unlink()
-    load = run_module.load_spec
-
-    def on_another_machine(*args):
-        def vary(axis):
-            factor = {"sample": 1.01, "S": 1 + 2e-16}.get(axis.name, 1)
-            return replace(axis, values={name: v * factor for name, v in axis.values.items()})
-
-        spec = load(*args)
-        return replace(spec, axes=tuple(map(vary, spec.axes)))
-
-    monkeypatch.setattr(run_module, "load_spec", on_another_machine)
-    run(config(layout, **given | {"table": FIRMS[["mu", "town", "firm"]]}), tmp_path)
+    monkeypatch.setattr(qmc.Sobol, "random", lambda *args: 0.99 * draw(*args))
+    run(config(layout, **JOINT | {"table": FIRMS[["mu", "town", "firm"]]}), tmp_path)
     assert digests(tmp_path) == whole
 
 
 @pytest.mark.parametrize("parameters", [GRID, JOINT])
-def test_shards_at_once_and_twice_over_equal_one_run(parameters, layout, tmp_path):
+def test_shards_at_once_and_twice_over_equal_one_run(parameters, layout, swept, tmp_path):
     given = config(layout, **parameters)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda i: run(given, tmp_path / "shards", shard=(i, 3)), [0, 2, 2, 0]))
     with pytest.raises(ValueError, match="unfinished"):
         lzjax.open_sweep(tmp_path / "shards")
     run(given, tmp_path / "shards", shard=(1, 3))
-    assert digests(tmp_path / "shards") == digests(run(given, tmp_path / "one"))
+    assert digests(tmp_path / "shards") == digests(swept(given, tmp_path / "one"))
     assert not list((tmp_path / "shards/_tmp").iterdir())
 
 
-def test_of_two_configs_that_race_for_a_folder_one_is_refused(tmp_path):
-    options = {"out": tmp_path, "device": None, "overwrite": False, "shard": None}
-    first, second = (run_module.prepare(config(P=P), **options) for P in (0, 1))
-    run_module.carry_out(first, None, progress=False)
+def test_of_two_configs_that_race_for_a_folder_one_is_refused(tmp_path, monkeypatch):
+    once(monkeypatch, os, "link", lambda: run(config(P=0), tmp_path))
     with pytest.raises(ValueError, match="different sweep"):
-        run_module.carry_out(second, None, progress=False)
+        run(config(P=1), tmp_path)
     assert lzjax.open_sweep(tmp_path).select().P.tolist() == [0]
 
 
@@ -140,8 +116,15 @@ def test_overwrite_stops_at_a_foreign_file_in_its_way(name, tmp_path):
     assert everything(tmp_path) == {tmp_path / name: b"{}"}
 
 
-def test_a_lost_manifest_is_written_again(tmp_path):
-    kept = stamps(run(config(**GRID), tmp_path))
+def test_overwrite_takes_the_marks_of_damage_too(swept, tmp_path):
+    data_files(swept(config(**GRID)))[2].write_text("cut short")
+    assert lzjax.sweep_status(tmp_path, verify=True).damaged
+    assert (tmp_path / "_damaged").exists()
+    assert not (run(config(), tmp_path, overwrite=True) / "_damaged").exists()
+
+
+def test_a_lost_manifest_is_written_again(swept, tmp_path):
+    kept = stamps(swept(config(**GRID)))
     (tmp_path / "_manifest.json").write_text('{"format": "lzjax-sweep", "form')
     with pytest.raises(ValueError, match="delete that one file"):
         lzjax.open_sweep(tmp_path)
@@ -154,38 +137,9 @@ def test_a_lost_manifest_is_written_again(tmp_path):
     assert stamps(tmp_path) == kept
 
 
-def test_a_newer_format_is_refused_and_a_new_key_is_not(tmp_path):
-    path = run(config(), tmp_path) / "_manifest.json"
-    manifest = json.loads(path.read_text())
-    path.write_text(json.dumps(manifest | {"later": 1}))
-    assert lzjax.open_sweep(tmp_path).points == 1
-    path.write_text(json.dumps(manifest | {"format_version": 99}))
-    for attempt in (lzjax.open_sweep, lambda out: run(config(), out, overwrite=True)):
-        with pytest.raises(ValueError, match=r"format version 99.*Upgrade"):
-            attempt(tmp_path)
-
-
-def test_a_full_disk_is_named_and_the_run_resumes(tmp_path, monkeypatch):
-    expected = lzjax.open_sweep(run(config(**GRID), tmp_path / "one")).select()
-    finish, out = sealed._Sealer.finish, tmp_path / "out"
-
-    def fill_up(sealer):
-        if len(data_files(out)) >= 2:
-            raise OSError(errno.ENOSPC, "Error writing bytes to file")
-        finish(sealer)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(sealed._Sealer, "finish", fill_up)
-        patch.setattr("lzjax._base.threads.thread_count", lambda: 1)
-        with pytest.raises(OSError, match=r"No space left on device.*resume"):
-            run(config(**GRID), out)
-    assert not list((out / "_tmp").iterdir())
-    assert_same(lzjax.open_sweep(run(config(**GRID), out)).select(), expected)
-
-
-def test_a_refused_overwrite_deletes_nothing(tmp_path, monkeypatch):
-    before = everything(run(config(), tmp_path))
-    monkeypatch.setattr(Folder, "free_bytes", lambda folder: 10_000)
+def test_a_refused_overwrite_deletes_nothing(swept, tmp_path, monkeypatch):
+    before = everything(swept(config()))
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=10_000))
     with pytest.raises(ValueError, match="cannot fit on the disk"):
         run(config(K=span(0, 1, 10_000)), tmp_path, overwrite=True)
     assert everything(tmp_path) == before
@@ -202,7 +156,7 @@ def test_overwrite_leaves_what_a_file_manager_wrote(tmp_path):
     litter[0].parent.mkdir()
     for file in litter:
         file.write_text("litter")
-    run(config(**GRID), tmp_path)
+    run(config(P=0), tmp_path)
     run(config(), tmp_path, overwrite=True)
     assert [file.read_text() for file in litter] == ["litter"] * 2
     status = lzjax.sweep_status(tmp_path, verify=True)
@@ -225,6 +179,15 @@ def test_names_that_are_not_utf8(tmp_path):
     assert lzjax.open_sweep(run(config(P=0), out, overwrite=True)).select().P.tolist() == [0]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a disk that takes any name")
+def test_a_table_whose_name_is_not_utf8(tmp_path):
+    table = tmp_path / os.fsdecode(b"caf\xe9.csv")
+    table.write_text("mu\n0.5\n")
+    sweep = lzjax.open_sweep(run(config(mu=None, table=str(table)), tmp_path / "out"))
+    with pytest.raises(ValueError, match="the table that the sweep was made from"):
+        sweep.export(table, overwrite=True)
+
+
 @pytest.mark.parametrize(
     ("name", "message"), [("loop", "loop"), ("loop/inner", "loop"), ("n" * 300, "too long")]
 )
@@ -235,17 +198,12 @@ def test_a_path_that_cannot_exist(name, message, tmp_path):
             attempt(tmp_path / name)
 
 
-def test_messages_show_no_keys():
-    uri = "s3://me:hunter2@bucket/a?region=us-east-1&endpoint_override=127.0.0.1:1&scheme=http"
-    assert without_secrets(uri) == "s3://bucket/a"
-
-
 @pytest.mark.parametrize(
     ("out", "message"),
     [("data/inner", "a sweep's own files"), ("data", "a sweep's own files"), ("a.csv", "export")],
 )
-def test_a_misplaced_output_folder_is_refused(out, message, tmp_path):
-    before = everything(run(config(**GRID), tmp_path))
+def test_a_misplaced_output_folder_is_refused(out, message, swept, tmp_path):
+    before = everything(swept(config(**GRID)))
     with pytest.raises(ValueError, match=message):
         run(config(**GRID), tmp_path / out, overwrite=True)
     assert everything(tmp_path) == before

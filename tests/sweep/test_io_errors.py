@@ -9,12 +9,10 @@ import pyarrow as pa
 import pytest
 
 import lzjax
-from lzjax._base import retries
-from lzjax._sweep.store import sealed
-from lzjax._sweep.store.folder import Folder
-from tests.sweep.helpers import GRID, config, digests, everything, run
+from tests.sweep.folders import swept as swept
+from tests.sweep.helpers import GRID, config, data_files, digests, everything, run
 
-pytestmark = pytest.mark.usefixtures("small_files")
+PART = "data/part-000000.parquet"
 
 
 @pytest.fixture(autouse=True)
@@ -29,23 +27,23 @@ def failure(number):
 def fail_reads(monkeypatch, fails):
     """`fails` is asked with the path at each read."""
 
-    def open_file(folder, path):
+    def open_file(path):
         class Disk(io.BytesIO):
             def read(self, size=-1):
-                if fails(path):
+                if fails(os.fsdecode(path)):
                     raise failure(errno.EIO)
                 return super().read(size)
 
-        with open(folder.full(path), "rb") as file:
+        with open(path, "rb") as file:
             return pa.PythonFile(Disk(file.read()), "r")
 
-    monkeypatch.setattr(Folder, "open", open_file)
+    monkeypatch.setattr(pa, "OSFile", open_file)
 
 
-@pytest.mark.parametrize("victim", ["data/part-000000.parquet", "_axes/K.parquet"])
-def test_an_unreadable_file_is_not_condemned(victim, tmp_path, monkeypatch):
-    before = everything(run(config(), tmp_path))
-    fail_reads(monkeypatch, victim.__eq__)
+@pytest.mark.parametrize("victim", [PART, "_axes/K.parquet"])
+def test_an_unreadable_file_is_not_condemned(victim, swept, tmp_path, monkeypatch):
+    before = everything(swept(config()))
+    fail_reads(monkeypatch, lambda path: path.endswith(victim))
     for attempt in (
         lambda: lzjax.sweep_status(tmp_path, verify=True),
         lambda: lzjax.open_sweep(tmp_path),
@@ -56,16 +54,16 @@ def test_an_unreadable_file_is_not_condemned(victim, tmp_path, monkeypatch):
     assert everything(tmp_path) == before
 
 
-def test_nor_are_rows_that_cannot_be_read(tmp_path, monkeypatch):
-    sweep = lzjax.open_sweep(run(config(), tmp_path))
+def test_nor_are_rows_that_cannot_be_read(swept, monkeypatch):
+    sweep = lzjax.open_sweep(swept(config()))
     fail_reads(monkeypatch, lambda path: True)
     with pytest.raises(OSError, match="may be sound"):
         sweep.select()
 
 
-def test_a_run_outlasts_errors_that_pass(layout, tmp_path, monkeypatch, caplog):
+def test_a_run_outlasts_errors_that_pass(layout, swept, tmp_path, monkeypatch, caplog):
     given, seen = config(layout, **GRID), Counter()
-    whole, fsync = digests(run(given, tmp_path / "calm")), os.fsync
+    whole = digests(swept(given, tmp_path / "calm"))
 
     def now_and_then(what):
         seen[what] += 1
@@ -74,7 +72,6 @@ def test_a_run_outlasts_errors_that_pass(layout, tmp_path, monkeypatch, caplog):
     def flaky_fsync(file):
         if now_and_then("fsync"):
             raise failure(errno.ESTALE)
-        fsync(file)
 
     fail_reads(monkeypatch, now_and_then)
     monkeypatch.setattr(os, "fsync", flaky_fsync)
@@ -87,15 +84,15 @@ def test_a_run_outlasts_errors_that_pass(layout, tmp_path, monkeypatch, caplog):
 @pytest.mark.parametrize(
     ("number", "attempts"), [(errno.EIO, 4), (errno.ENOSPC, 1), (errno.EACCES, 1), (errno.EROFS, 1)]
 )
-def test_only_what_may_pass_is_tried_again(number, attempts, tmp_path, monkeypatch):
-    (run(config(), tmp_path) / "data/part-000000.parquet").unlink()
+def test_only_what_may_pass_is_tried_again(number, attempts, swept, tmp_path, monkeypatch):
+    (swept(config()) / PART).unlink()
     tried = []
 
-    def fail(sealer):
-        tried.append(sealer)
+    def fail(file):
+        tried.append(file)
         raise failure(number)
 
-    monkeypatch.setattr(sealed._Sealer, "finish", fail)
+    monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(OSError, match=f"{os.strerror(number)}. The finished files are kept"):
         run(config(), tmp_path)
     assert len(tried) == attempts
@@ -105,13 +102,32 @@ def test_only_what_may_pass_is_tried_again(number, attempts, tmp_path, monkeypat
     ("kind", "attempts"),
     [("SLOW_DOWN", 4), ("UNKNOWN (HTTP status 503)", 4), ("ACCESS_DENIED", 1)],
 )
-def test_nested_attempts_do_not_multiply(kind, attempts):
-    tried = []
+def test_nested_attempts_do_not_multiply(kind, attempts, swept, monkeypatch):
+    """Reading a footer is tried again, and so is the look at the file that it begins with."""
+    sweep, stat, tried = lzjax.open_sweep(swept(config())), os.stat, []
 
-    def fail():
-        tried.append(None)
-        raise OSError(f"When uploading part: AWS Error {kind} during UploadPart operation")
+    def fail(path, **options):
+        if not str(path).endswith(PART):
+            return stat(path, **options)
+        tried.append(path)
+        raise OSError(f"When getting information: AWS Error {kind} during HeadObject operation")
 
+    monkeypatch.setattr(os, "stat", fail)
     with pytest.raises(OSError, match="AWS Error"):
-        retries.retried(retries.retried(fail))()
+        sweep.select()
     assert len(tried) == attempts
+
+
+def test_a_full_disk_is_named_and_the_run_resumes(swept, tmp_path, monkeypatch):
+    whole, out = digests(swept(config(**GRID), tmp_path / "one")), tmp_path / "out"
+
+    def fill_up(file):
+        if len(data_files(out)) >= 2:
+            raise OSError(errno.ENOSPC, "Error writing bytes to file")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fill_up)
+        with pytest.raises(OSError, match=r"No space left on device.*resume"):
+            run(config(**GRID), out)
+    assert not list((out / "_tmp").iterdir())
+    assert digests(run(config(**GRID), out)) == whole

@@ -14,14 +14,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import lzjax
-from lzjax._sweep.engine import writer
-from lzjax._sweep.store.encoding import encoding
 from tests.sweep.helpers import assert_same, config, data_files, littered, run, span
 
-pytestmark = pytest.mark.usefixtures("small_files", "one_build")
+pytestmark = pytest.mark.usefixtures("small_files")
 
-PAGE = (Path(__file__).parents[2] / "docs/output.md").read_text("utf-8")
-RECIPES = re.search(r"## From other tools.*?```python\n(.*?)\n```", PAGE, re.DOTALL)[1].split("\n")
+MANUAL = "".join(page.read_text("utf-8") for page in Path(__file__).parents[2].glob("docs/*.md"))
+RECIPES = re.search(r"```python\n([^`]*fastparquet\.[^`]*)\n```", MANUAL)[1].split("\n")
 TOOLS = {"pandas": pd, "polars": polars, "duckdb": duckdb, "fastparquet": fastparquet}
 FIRMS = pa.table(
     {
@@ -68,9 +66,13 @@ def encodings(file):
 def test_a_sweep_begun_with_the_earlier_encodings_resumes_and_reads_whole(tmp_path, monkeypatch):
     given = config(mu=None, table=FIRMS, K=span(0, 3, 20))
     split = {"column_encoding": dict.fromkeys(["b_d", "threshold"], "BYTE_STREAM_SPLIT")}
+    writer = pq.ParquetWriter
+
+    def splitting(sink, schema, **options):
+        return writer(sink, schema, **options | (split if "b_d" in schema.names else {}))
+
     with monkeypatch.context() as earlier:
-        earlier.setattr(writer, "encoding", lambda *args: encoding(*args) | split)
-        earlier.setattr(writer, "sharing_text", lambda schema: schema)
+        earlier.setattr(pq, "ParquetWriter", splitting)
         out = run(given, tmp_path)
     expected, (first, *_, last) = lzjax.open_sweep(out).select(), data_files(out)
     last.unlink()

@@ -1,6 +1,6 @@
 """Against the S3 server that `.ci/with-s3` starts on loopback, or a mock there."""
 
-import errno
+import mmap
 import os
 import signal
 import threading
@@ -11,19 +11,15 @@ import pytest
 from pyarrow import fs
 
 import lzjax
-from lzjax._sweep.config import load_spec
-from lzjax._sweep.plan.parts import make_plan
-from lzjax._sweep.store import bucket as bucket_module
-from lzjax._sweep.store import folder as folder_module
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.result import Result
 from tests.cli.conftest import cli as cli
+from tests.sweep.folders import once
+from tests.sweep.folders import swept as swept
 from tests.sweep.helpers import (
     GRID,
     assert_same,
     config,
+    data_files,
     run,
-    span,
     start,
     wait_until,
     write_config,
@@ -75,10 +71,7 @@ def listing(server, path):
 @pytest.mark.usefixtures("small_files")
 def test_shards_status_mending_and_reading(bucket, layout, cli, tmp_path):
     server, path = bucket
-    uri, given = (
-        f"s3://{path}",
-        config(layout, columns=["value_share"], **GRID | {"K": [0, 1]}, x=1),
-    )
+    uri, given = f"s3://{path}", config(layout, columns=["h"], **GRID | {"K": [0, 1]}, x=1)
     assert run(given, uri, shard=(0, 2)) == uri
     assert "Unfinished" in cli("status", uri).out
     with pytest.raises(ValueError, match="unfinished"):
@@ -101,13 +94,23 @@ def test_shards_status_mending_and_reading(bucket, layout, cli, tmp_path):
     assert len(listing(server, path)) == 1
 
 
+# An upload maps its file. This child never gets as far as sending one of the bailout table.
+STALLING = """
+import mmap, os, time
+def stall(descriptor, *args, map_file=mmap.mmap, **options):
+    if descriptor >= 0 and b'"file": "bailout/' in os.pread(descriptor, 1 << 20, 0):
+        time.sleep(200)
+    return map_file(descriptor, *args, **options)
+mmap.mmap = stall
+"""
+
+
 def test_a_killed_run_resumes(bucket, tmp_path):
     server, path = bucket
-    file = write_config(tmp_path / "sweep.toml", K=span(0, 5, 400), S=span(0, 5, 400))
-    before = "import lzjax._sweep.plan.parts as p; p.GROUP_ROWS, p.FILE_WORK = 4096, 1"
-    process = start("run", file, "--out", f"s3://{path}", before=before)
+    file = write_config(tmp_path / "sweep.toml", "factored", **GRID)
+    process = start("run", file, "--out", f"s3://{path}", before=STALLING)
     try:
-        wait_until(lambda: len(listing(server, path)) >= 3 or process.poll() is not None)
+        wait_until(lambda: listing(server, path) or process.poll() is not None)
     finally:
         process.kill()
         process.communicate()
@@ -126,12 +129,13 @@ def test_wrong_keys_get_one_line(bucket, cli, tmp_path, monkeypatch):
 
 
 def test_each_file_is_sent_once_and_guarded_from_export(bucket, monkeypatch):
-    sent, upload = [], folder_module.upload
-    monkeypatch.setattr(folder_module, "upload", lambda *a: (sent.append(a[2]), upload(*a)))
+    sent, map_file = [], mmap.mmap
+    monkeypatch.setattr(mmap, "mmap", lambda *a, **k: sent.append(a) or map_file(*a, **k))
     server, path = bucket
     sweep = lzjax.open_sweep(run(config(), f"s3://{path}"))
     stored = server.get_file_info(fs.FileSelector(path, recursive=True))
-    assert sorted(sent) == sorted(info.path for info in stored if info.is_file)
+    assert len(sent) == sum(info.is_file for info in stored)
+    assert "_tmp" not in {info.base_name for info in stored}  # Which a move would leave.
     with pytest.raises(ValueError, match="a sweep's own files"):
         sweep.export(f"s3://{path}/data/part-000000.parquet")
     sweep.export(f"s3://{path}/rows.csv")
@@ -146,57 +150,61 @@ def interruptible():
     signal.signal(signal.SIGINT, before)
 
 
-def test_a_file_appears_whole_or_not_at_all(bucket, monkeypatch, interruptible):
-    folder, content = Folder(f"s3://{bucket[1]}"), os.urandom(3000)
-    with pytest.raises(OSError, match="midway"), folder.creating("a") as stream:  # noqa: PT012
-        stream.write(content)
-        raise OSError(errno.EIO, "midway")
-    assert not folder.has("a")
-
-    class Interrupting(int):
-        """A step that sends Ctrl-C while the upload is open."""
-
-        def __radd__(self, start):
-            if start == 1000:
-                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            return start + int(self)
-
-    monkeypatch.setattr(bucket_module, "_UPLOAD_STEP", Interrupting(1000))
-    with pytest.raises(KeyboardInterrupt), folder.creating("a") as stream:
-        stream.write(content)
-    wait_until(lambda: folder.has("a"))
-    assert folder.open("a").read() == content
-
-
-@pytest.mark.usefixtures("small_files")
-@pytest.mark.parametrize("killed", [False, True])
-def test_an_upload_that_arrives_after_an_overwrite(bucket, killed, monkeypatch):
+def test_a_file_appears_whole_or_not_at_all(bucket, swept, tmp_path, monkeypatch, interruptible):
     server, path = bucket
-    uri, upload, overwritten = f"s3://{path}", folder_module.upload, []
+    whole, cut = (lzjax.open_sweep(swept(config(**GRID), tmp_path / name)) for name in "ab")
+    data_files(tmp_path / "b")[-1].unlink()
+    with pytest.raises(ValueError, match="is missing"):
+        cut.export(f"s3://{path}/rows.csv")
+    assert not listing(server, path)
 
-    files = make_plan(load_spec(config(**GRID))).files
+    class Interrupting(mmap.mmap):
+        """A mapped file that sends Ctrl-C while its upload is open."""
 
-    def late(file, filesystem, target):
-        if target.endswith("part-000001.parquet") and not overwritten:
-            overwritten.append(True)
-            run(config(P=0), uri, overwrite=True)
-            if killed:
-                monkeypatch.setattr(Result, "_withdraw_if_replaced", lambda *_: None)
-        upload(file, filesystem, target)
+        def __getitem__(self, index):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            return super().__getitem__(index)
 
-    monkeypatch.setattr(folder_module, "upload", late)
-    with pytest.raises(OSError, match="replaced meanwhile"):
+    monkeypatch.setattr(mmap, "mmap", Interrupting)
+    with pytest.raises(KeyboardInterrupt):
+        whole.export(f"s3://{path}/rows.csv")
+    wait_until(lambda: listing(server, path))
+    whole.export(tmp_path / "rows.csv")
+    assert server.open_input_file(f"{path}/rows.csv").read() == (tmp_path / "rows.csv").read_bytes()
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_an_upload_that_arrives_after_an_overwrite(bucket, killed, swept, monkeypatch):
+    server, path = bucket
+    uri, files = f"s3://{path}", len(data_files(swept(config(**GRID))))
+    late = b'"file": "data/part-000001.parquet"'
+
+    class Dying(mmap.mmap):
+        """A mapped file whose writer dies as soon as it has sent the late one."""
+
+        def __exit__(self, *error):
+            dies = killed and self.find(late) >= 0
+            self.close()
+            if dies:
+                raise RuntimeError("killed")
+
+    def sends_it(descriptor, length):
+        return late in os.pread(descriptor, 1 << 20, 0)
+
+    monkeypatch.setattr(mmap, "mmap", Dying)
+    once(monkeypatch, mmap, "mmap", lambda: run(config(P=0), uri, overwrite=True), sends_it)
+    with pytest.raises((OSError, RuntimeError), match="killed" if killed else "replaced meanwhile"):
         run(config(**GRID), uri, shard=(1, files))
-    assert overwritten
     assert lzjax.sweep_status(uri, verify=True).complete != killed
     run(config(P=0), uri)
     assert [*listing(server, path)] == [f"{path}/data/part-000000.parquet"]
 
 
-def test_a_bucket_in_another_region_is_followed(monkeypatch, tmp_path):
-    class Redirecting(BaseHTTPRequestHandler):
-        """Answers as Amazon does for a bucket in eu-west-1."""
+@pytest.fixture
+def in_ireland(monkeypatch, tmp_path):
+    """A mock that answers as Amazon does for a bucket in eu-west-1, whose every file is empty."""
 
+    class Redirecting(BaseHTTPRequestHandler):
         def do_HEAD(self):
             self.send_response(200 if "/eu-west-1/" in self.headers["Authorization"] else 301)
             self.send_header("x-amz-bucket-region", "eu-west-1")
@@ -209,9 +217,17 @@ def test_a_bucket_in_another_region_is_followed(monkeypatch, tmp_path):
     with ThreadingHTTPServer(("127.0.0.1", 0), Redirecting) as server:
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         point_at(f"http://127.0.0.1:{server.server_port}", "key", "secret", monkeypatch, tmp_path)
-        try:
-            assert Folder("s3://far/sweep").has("file")
-            with pytest.raises(OSError, match="located in 'eu-west-1'"):
-                Folder("s3://far/sweep?region=us-west-2").has("file")
-        finally:
-            server.shutdown()
+        yield
+        server.shutdown()
+
+
+def test_a_bucket_in_another_region_is_followed(in_ireland):
+    with pytest.raises(ValueError, match=r"_manifest.json is damaged"):
+        lzjax.open_sweep("s3://far/sweep")
+    with pytest.raises(OSError, match="located in 'eu-west-1'"):
+        lzjax.open_sweep("s3://far/sweep?region=us-west-2")
+
+
+def test_messages_show_no_keys(in_ireland):
+    with pytest.raises(ValueError, match=r"^s3://far/sweep/_manifest.json is damaged"):
+        lzjax.open_sweep("s3://me:hunter2@far/sweep?region=eu-west-1")
