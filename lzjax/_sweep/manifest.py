@@ -131,7 +131,7 @@ class Manifest(_Record):
     device: _Line
     """The device of the run that began the sweep. Each file names its own."""
     created: _Line
-    versions: dict[str, _Line]
+    versions: dict[str, Any]
     config: dict[str, Any]
     """The resolved config, for people to read. Long lists are abridged."""
     axes: tuple[AxisRecord, ...]
@@ -218,6 +218,12 @@ class Manifest(_Record):
             del fields["summary"]["by_firm"]
         optional = "summary", "table_file", "replaces"
         return {key: value for key, value in fields.items() if value or key not in optional}
+
+    @model_validator(mode="after")
+    def _check_release(self) -> Self:
+        release = self.versions.get("lzjax")
+        _require(isinstance(release, str) and release.isprintable(), "it names no release")
+        return self
 
     @model_validator(mode="after")
     def _check_axes(self) -> Self:

@@ -185,7 +185,8 @@ class StoredSweep:
         with self.reading(record.path):
             metadata = self.footer(record.path)[0]
             table = self.read_groups(record.path, metadata, range(metadata.num_row_groups))
-        values = {name: np.asarray(table[name]) for name in record.parameters}
+        # Arrow's own way to NumPy imports pandas, which would double the time to open a sweep.
+        values = {name: np.from_dlpack(table[name].combine_chunks()) for name in record.parameters}
         labels = {name: table[name].combine_chunks() for name in record.labels}
         return Axis(record.name, values, labels, record.scale)
 

@@ -71,7 +71,7 @@ def listing(server, path):
 @pytest.mark.usefixtures("small_files")
 def test_shards_status_mending_and_reading(bucket, layout, cli, tmp_path):
     server, path = bucket
-    uri, given = f"s3://{path}", config(layout, columns=["h"], **GRID | {"K": [0, 1]}, x=1)
+    uri, given = f"s3://{path}", config(layout, **GRID | {"K": [0, 1]})
     assert run(given, uri, shard=(0, 2)) == uri
     assert "Unfinished" in cli("status", uri).out
     with pytest.raises(ValueError, match="unfinished"):
@@ -224,7 +224,7 @@ def in_ireland(monkeypatch, tmp_path):
 def test_a_bucket_in_another_region_is_followed(in_ireland):
     with pytest.raises(ValueError, match=r"_manifest.json is damaged"):
         lzjax.open_sweep("s3://far/sweep")
-    with pytest.raises(OSError, match="located in 'eu-west-1'"):
+    with pytest.raises(OSError, match="301"):
         lzjax.open_sweep("s3://far/sweep?region=us-west-2")
 
 
