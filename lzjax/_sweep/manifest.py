@@ -17,7 +17,7 @@ from importlib import metadata
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from lzjax._base.errors import InputError
 from lzjax._base.files import retried
@@ -40,24 +40,14 @@ FORMAT, FORMAT_VERSION = "lzjax-sweep", 5
 _MOST_BYTES = 1 << 26
 _NOT_IN_TABLE = {DIVIDEND: "beta", BAILOUT: "P"}
 
-
-def _require(condition: object, fault: str) -> None:
-    if not condition:
-        raise ValueError(fault)
-
-
-def _printable(text: str) -> str:
-    _require(text.isprintable(), "it has a control character")
-    return text
-
-
 _Count = Annotated[int, Field(strict=True, gt=0)]
 _Level = Annotated[float, Field(strict=True, gt=0, lt=1)]
-_Line = Annotated[str, AfterValidator(_printable)]
+_Line = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
 
 
 class _Record(BaseModel):
-    # The validators are built at their first use, and so only the outermost one is.
+    """A part of the manifest. Its validator is built at first use, which keeps start-up short."""
+
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
@@ -83,7 +73,7 @@ class AxisRecord(_Record):
             for start, stop in ranges(0, len(axis), 1 << 16):
                 labels = axis.labels[name][start:stop].to_pylist()
                 digest.update(json.dumps(labels, default=str).encode())
-        return cls.model_construct(
+        return cls(
             name=axis.name,
             length=len(axis),
             scale=axis.scale,
@@ -95,14 +85,6 @@ class AxisRecord(_Record):
     @property
     def path(self) -> str:
         return f"{AXES}/{self.name}.parquet"
-
-    @model_validator(mode="after")
-    def _check_columns(self) -> Self:
-        columns = *self.parameters, *self.labels
-        _require(len(columns) == len({*columns}), "it has a column twice")
-        _require(self.name in self.parameters or self.name not in DOMAINS, "it lacks its parameter")
-        _require(self.name == "table" or not self.labels, "only a table has labels")
-        return self
 
 
 class TableRecord(_Record):
@@ -135,7 +117,7 @@ class Manifest(_Record):
     config: dict[str, Any]
     """The resolved config, for people to read. Long lists are abridged."""
     axes: tuple[AxisRecord, ...]
-    columns: tuple[_Line, ...] = ()
+    columns: tuple[str, ...] = ()
     """The quantities beyond the usual ones."""
     summary_record: SummaryRecord | None = Field(default=None, alias="summary")
     table_file: str = ""
@@ -183,10 +165,11 @@ class Manifest(_Record):
     def plan(self) -> Plan:
         return Plan(tuple(Table(**dict(table)) for table in self.tables))
 
-    @property
+    @cached_property
     def summary(self) -> Summary | None:
-        record = self.summary_record
-        return record and Summary(**dict(record), has_undefined=self.format_version >= 5)
+        if self.summary_record is None:
+            return None
+        return Summary(**self._stored_fields()["summary"], has_undefined=self.format_version >= 5)
 
     @cached_property
     def id(self) -> str:
@@ -220,37 +203,28 @@ class Manifest(_Record):
         return {key: value for key, value in fields.items() if value or key not in optional}
 
     @model_validator(mode="after")
-    def _check_release(self) -> Self:
-        release = self.versions.get("lzjax")
-        _require(isinstance(release, str) and release.isprintable(), "it names no release")
-        return self
-
-    @model_validator(mode="after")
-    def _check_axes(self) -> Self:
+    def _check_consistent(self) -> Self:
+        """Check the parts against each other. `StoredSweep.footer` checks each axis's columns."""
         given = [name for axis in self.axes for name in axis.parameters]
-        labels = {name for axis in self.axes for name in axis.labels}
-        _require(len(given) == len({*given} - labels), "its axes have a column twice")
-        _require({*PARAMETERS} <= {*given} <= {*DOMAINS}, "its axes have the wrong parameters")
-        parameters, names = self.config.get("parameters"), [axis.name for axis in self.axes]
-        agree = isinstance(parameters, dict) and sorted(parameters) == sorted(names)
-        _require(agree, "its config does not name its axes")
-        return self
+        _require(len(given) == len(self.given), "its axes have a parameter twice")
+        _require({*PARAMETERS} <= self.given <= {*DOMAINS}, "its axes have the wrong parameters")
+        parameters, names = self.config.get("parameters"), sorted(axis.name for axis in self.axes)
+        fits = isinstance(parameters, dict) and sorted(parameters) == names
+        _require(fits, "its config names other axes")
 
-    @model_validator(mode="after")
-    def _check_tables(self) -> Self:
-        axes, by_firm = self.axes, ()
-        if summary := self.summary_record:
-            over = [axis for axis in axes if axis.name in summary.axes]
-            axes, by_firm = tuple(axis for axis in axes if axis not in over), summary.by_firm
-            labels = {name for axis in over for name in axis.labels if self.format_version >= 5}
-            fits = len(over) == len(summary.axes) and {*by_firm} <= labels
-            _require(fits and self.layout == "flat", "its summary does not fit its axes")
-        names = tuple(table.name for table in self.tables)
-        _require(names == TABLES[self.layout], "its tables do not fit its layout")
+        summary = self.summary or Summary(())
+        over = [axis for axis in self.axes if axis.name in summary.axes]
+        labels = {name for axis in over for name in axis.labels}
+        fits = len(over) == len(summary.axes) and {*summary.by_firm} <= labels
+        _require(fits and (self.layout == "flat" or not over), "its summary does not fit its axes")
+
+        tables = tuple(table.name for table in self.tables)
+        _require(tables == TABLES[self.layout], "its tables do not fit its layout")
         for table in self.tables:
-            own = (axis for axis in axes if axis.parameters != (_NOT_IN_TABLE.get(table.name),))
-            firms, rest = divmod(table.rows, math.prod(axis.length for axis in own))
-            _require(not rest and (firms == 1 or by_firm), "its tables do not fit its axes")
+            left_out = (_NOT_IN_TABLE.get(table.name),)
+            lengths = (a.length for a in self.axes if a not in over and a.parameters != left_out)
+            firms, rest = divmod(table.rows, math.prod(lengths))
+            _require(not rest and (firms == 1 or summary.by_firm), "its tables do not fit its axes")
             _require(table.rows_per_file % table.rows_per_group == 0, "its files split a row group")
         return self
 
@@ -320,6 +294,11 @@ def _versions() -> dict[str, str]:
     """Return the versions of what computes and writes a sweep, without importing any of it."""
     libraries = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
     return {"lzjax": __version__, "python": platform.python_version(), **libraries}
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)
 
 
 def _digest(value: object) -> str:

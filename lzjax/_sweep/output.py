@@ -16,7 +16,7 @@ from typing import BinaryIO
 from pyarrow import fs
 
 from lzjax._base.errors import InputError
-from lzjax._base.files import atomic_file, is_uri, real_path, retried, tidy_path
+from lzjax._base.files import atomic_file, retried
 from lzjax._sweep.manifest import MANIFEST
 from lzjax._sweep.storage import DamagedFile, Folder, read_metadata, read_notes, upload
 from lzjax._sweep.stored import SUBFOLDERS, StoredSweep
@@ -32,12 +32,7 @@ class OutputFile:
     """A local path or a URI that may be written, with one of the allowed `suffixes`."""
 
     def __init__(self, out: str, suffixes: Sequence[str], overwrite: bool = False) -> None:
-        try:
-            if not is_uri(out):
-                real_path(tidy_path(out))
-        except ValueError as error:
-            raise InputError(f"--out {out}: {error}") from None
-        self._place = place = Folder(out if out.strip() else ".")
+        self._place = place = Folder(out, role="an output file")
         self.name, self.suffix = str(place), Path(place.name).suffix.lower()
         self._replaces = overwrite or self.suffix not in TABLE_SUFFIXES
         if self.suffix not in suffixes:

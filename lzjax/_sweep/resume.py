@@ -188,7 +188,7 @@ def matching_axes(stored: StoredSweep, spec: SweepSpec) -> tuple[Axis, ...]:
             axes.append(Axis(name, axis.values, labels, axis.scale))
         elif not record or not axis or old != new:
             differences.append(f"{name}: {_setting(old)} there, {_setting(new)} here")
-        elif not stored.is_sound(record.path):
+        elif not stored.is_sound(record.path, verify=True):
             differences.append(f"{name}: its values have changed")
         elif _is_same_recipe(copy := stored.read_axis(record), axis):
             axes.append(copy)

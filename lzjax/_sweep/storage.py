@@ -48,7 +48,8 @@ class Folder:
     """A local folder or one in a bucket. Paths are relative to it, with forward slashes.
 
     The path "" is the location itself, which may also be a single file. Local names go through
-    `os`, since Arrow takes only those that are UTF-8.
+    `os`, since Arrow takes only those that are UTF-8. A location that cannot exist is refused with
+    an `InputError`, which says that it cannot be used as `role`.
     """
 
     name: str
@@ -59,7 +60,7 @@ class Folder:
     """The path before any link is followed."""
     local: bool
 
-    def __init__(self, location: str | os.PathLike[str]) -> None:
+    def __init__(self, location: str | os.PathLike[str], role: str = "a folder") -> None:
         self.name = self.location = text = os.fspath(location)
         try:
             if is_uri(text):
@@ -78,7 +79,7 @@ class Folder:
         except (ValueError, OSError, pa.ArrowException) as error:
             # Arrow's message would repeat the keys.
             reason = "it is not a valid URI" if "@" in text and is_uri(text) else error
-            raise InputError(f"cannot use {self.name!r} as a folder: {reason}") from None
+            raise InputError(f"cannot use {self.name!r} as {role}: {reason}") from None
         self._root = (self.location if self.local else self.typed_path).rstrip("/")
 
     def __str__(self) -> str:

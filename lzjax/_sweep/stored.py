@@ -136,9 +136,8 @@ class StoredSweep:
     def footer(self, path: str, *, verify: bool = False) -> tuple[pq.FileMetaData, dict[str, Any]]:
         """Return a file's metadata and notes, or raise `DamagedFile` or `FileNotFoundError`.
 
-        With `verify`, every byte is checked. That of an axis always is, since all rows rely on it.
+        Only with `verify` is every byte checked.
         """
-        record = next((axis for axis in self.manifest.axes if axis.path == path), None)
         with self.folder.open(path) as file:
             metadata = storage.read_metadata(file)
             notes = storage.read_notes(file, metadata)
@@ -146,18 +145,19 @@ class StoredSweep:
                 raise DamagedFile("belongs to another sweep")
             if notes.get("file") != path:
                 raise DamagedFile(f"is a copy of {notes.get('file')}")
-            if verify or record:
+            if verify:
                 storage.verify_checksum(file, metadata)
-        if record:  # The id does not cover the names of an axis's columns, but its file has them.
+        # The id does not cover the names of an axis's columns, but a sound file of it has them.
+        for record in (axis for axis in self.manifest.axes if verify and axis.path == path):
             names, first = metadata.schema.to_arrow_schema().names, len(record.labels)
             if ({*names[:first]}, {*names[first:]}) != ({*record.labels}, {*record.parameters}):
                 raise damaged_manifest(self.folder, f"{path} has other columns")
         return metadata, notes
 
-    def is_sound(self, path: str) -> bool:
+    def is_sound(self, path: str, *, verify: bool = False) -> bool:
         """Tell whether a file is there and passes the checks of `footer`."""
         try:
-            self.footer(path)
+            self.footer(path, verify=verify)
         except (FileNotFoundError, DamagedFile):
             return False
         return True
@@ -183,11 +183,12 @@ class StoredSweep:
     def read_axis(self, record: AxisRecord) -> Axis:
         """Read the sweep's own copy of an axis."""
         with self.reading(record.path):
-            metadata = self.footer(record.path)[0]
+            metadata = self.footer(record.path, verify=True)[0]
             table = self.read_groups(record.path, metadata, range(metadata.num_row_groups))
+        columns = {name: table[name].combine_chunks() for name in table.column_names}
         # Arrow's own way to NumPy imports pandas, which would double the time to open a sweep.
-        values = {name: np.from_dlpack(table[name].combine_chunks()) for name in record.parameters}
-        labels = {name: table[name].combine_chunks() for name in record.labels}
+        values: dict[str, Any] = {name: np.from_dlpack(columns[name]) for name in record.parameters}
+        labels = {name: columns[name] for name in record.labels}
         return Axis(record.name, values, labels, record.scale)
 
     @contextmanager

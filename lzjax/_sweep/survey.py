@@ -123,7 +123,8 @@ def _check_file(
 ) -> dict[str, Any] | str | None:
     """Return the notes of a sound file, the fault of a damaged one, or None for a missing one."""
     try:
-        notes = stored.footer(path, verify=depth == "bytes")[1]
+        # Every row relies on the axes, so they are always read in full.
+        notes = stored.footer(path, verify=depth == "bytes" or path.startswith(AXES))[1]
     except FileNotFoundError:
         return None
     except DamagedFile as how:
