@@ -101,8 +101,9 @@ def test_no_interleaving_leaves_a_file_of_the_old_sweep(swept, tmp_path, monkeyp
 
         return call
 
-    def linking(source, target):  # The overwrite is done once its manifest is there.
+    def linking(source, target):  # The overwrite is done once it has a manifest, and room for data.
         link(source, target)
+        target.with_name("data").mkdir(exist_ok=True)
         raise Killed
 
     def overwrite(out, patch):
