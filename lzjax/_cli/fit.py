@@ -1,7 +1,5 @@
-"""`lzjax fit`."""
+"""The options of `lzjax fit`. `fit_output.py` has what it prints and writes."""
 
-import json
-import sys
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
@@ -11,10 +9,6 @@ from lzjax._base.errors import InputError
 from lzjax._base.numbers import parse_number
 from lzjax._cli.cpu import leave_cuda_alone
 from lzjax._cli.options import Cap, FixedCost, Overwrite, Power, number, parse_parameters
-from lzjax._cli.saving import save
-from lzjax._cli.strict_json import strict
-
-_TABLES, _FIGURES = (".csv", ".parquet"), (".png", ".pdf", ".svg")
 
 
 def _option(name: str, metavar: str, meaning: str) -> Any:
@@ -27,7 +21,11 @@ def fit(
     ],
     out: Annotated[
         list[str] | None,
-        _option("out", "FILE", "Draws as .csv or .parquet, or a .png, .pdf or .svg. Repeatable."),
+        _option(
+            "out",
+            "FILE",
+            "Write the draws (.csv, .parquet) or a figure (.png, .pdf, .svg). Repeatable.",
+        ),
     ] = None,
     q: Annotated[str | None, number("q", "Discount rate, a year.")] = None,
     K: Annotated[str | None, number("K", "A year's dividends are at most K*surplus + S.")] = None,
@@ -39,11 +37,15 @@ def fit(
     fixed_cost: FixedCost = None,
     level: Annotated[str, number("level", "The confidence of the intervals.")] = "90%",
     draws: Annotated[int, _option("draws", "N", "How many draws for each firm.")] = 4096,
-    seed: Annotated[int, _option("seed", "N", "Chooses the draws.")] = 0,
+    seed: Annotated[int, _option("seed", "N", "The seed of the draws.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     use: Annotated[
         list[str] | None,
-        _option("use", "NAME=HEADER", "As in surplus=Equity or dividends=none. Repeatable."),
+        _option(
+            "use",
+            "NAME=HEADER",
+            "Name a column, as in surplus=Equity or dividends=none. Repeatable.",
+        ),
     ] = None,
     dates: Annotated[
         Literal["dmy", "mdy", "ymd"] | None,
@@ -56,16 +58,18 @@ def fit(
 ) -> None:
     """Estimate mu and sigma, per year, from a firm's accounts.
 
-    HISTORY has a row or a column for each period. It has either surplus, with dividends and any
-    injections, or each period's result. A column firm makes it several firms.
+    HISTORY has a row or a column for each period, with its time. It has either the surplus, with
+    dividends and any injections, or each period's result. A column named firm makes it several
+    firms. The command prints each firm's estimates, their intervals, and whether the model fits.
 
-    With q, K, S, beta and P it also gives the chance of each regime, as in
+    Given q, K, S, beta and P, it also prints the chance of each regime, as in
 
     \b
       lzjax fit history.csv --q 9% --K 0.3 --S 10 --beta 1.2 --P 10
     """
-    from lzjax._cli import fit_words
-    from lzjax._fit import result
+    from lzjax._cli import fit_output
+    from lzjax._fit.fit import check_draws, check_level
+    from lzjax._fit.fit import fit as fit_history
     from lzjax._sweep.store.destination import Destination
     from lzjax._tables.source import local_path
 
@@ -78,32 +82,27 @@ def fit(
         faults.append(f"--level {level}: {error}")
     if faults:
         raise InputError("\n".join(faults))
-    result.check_level(confidence)
-    result.check_draws(draws, seed)
-    files = [(name, Destination(name, (*_TABLES, *_FIGURES), overwrite)) for name in out or ()]
+    check_level(confidence)
+    check_draws(draws, seed)
+    suffixes = (*fit_output.TABLES, *fit_output.FIGURES)
+    files = [(name, Destination(name, suffixes, overwrite)) for name in out or ()]
     for _, file in files:
         file.spare(local_path(history, "history"), "the history itself")
         file.spare_existing()
     leave_cuda_alone()
 
     settings: dict[str, Any] = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
-    found = result.fit(history, use=_read_use(use), dates=dates, **settings)
-    for _, file in files:
-        if file.suffix in _TABLES:
-            _refuse_unreadable(found, file, draws)
+    found = fit_history(history, use=_read_use(use), dates=dates, **settings)
     table = found.to_frame(confidence)
     if given:
         chances = found.chances(**given, level=confidence, draws=draws, seed=seed)
         table = table.join(chances.drop(columns="verdict"))
-    _write(found, files, draws, seed, overwrite)
-
-    rows = table.to_dict("records")
+    fit_output.write_files(found._firms, files, draws, seed, overwrite)
+    rows = list(zip(found._firms, table.to_dict("records"), strict=True))
     if as_json:
-        firms = [_as_json(firm, row) for firm, row in zip(found._firms, rows, strict=True)]
-        answer = strict({"level": confidence, **given}) | {"firms": firms}
-        print(json.dumps(answer, allow_nan=False, default=str))
+        print(fit_output.as_json(rows, {"level": confidence, **given}))
     else:
-        print(*map(fit_words.in_words, found._firms, rows, [confidence] * len(rows)), sep="\n\n\n")
+        print(*(fit_output.describe_firm(*row, confidence) for row in rows), sep="\n\n\n")
 
 
 def _read_use(items: Sequence[str] | None) -> dict[str, list[str]]:
@@ -114,47 +113,3 @@ def _read_use(items: Sequence[str] | None) -> dict[str, list[str]]:
             raise InputError(f"--use {item}: it must be NAME=HEADER, as in surplus=Equity")
         use.setdefault(name, []).append(header)
     return use
-
-
-def _refuse_unreadable(found: Any, file: Any, draws: int) -> None:
-    """Refuse a table of draws that would pass a limit of lzjax's own reader."""
-    from lzjax._tables import cells
-
-    one_each = list(found._batches(1, 0))
-    rows, columns = len(one_each), one_each[0].num_columns
-    if file.suffix == ".parquet":  # Its reader counts Arrow's bytes, and a little for nulls.
-        size = sum(row.nbytes + columns for row in one_each)
-    else:  # JSON is no shorter than CSV, but later draws may have more digits.
-        values = [[*row.to_pylist()[0].values()] for row in one_each]
-        size = len(json.dumps(values, default=str)) + 16 * rows
-    fitting = cells.MAX_ROWS / rows, cells.MAX_CELLS / rows / columns, cells.MAX_TABLE_BYTES / size
-    most = int(min(fitting)) - 1  # A header counts as a row.
-    if draws > most:
-        raise InputError(
-            f"--out {file.name}: {draws * rows:,} rows of draws are more than lzjax can "
-            "read back. " + (f"Add --draws {most}, or fewer" if most > 0 else "Fit fewer firms")
-        )
-
-
-def _write(
-    found: Any, files: Sequence[tuple[str, Any]], draws: int, seed: int, overwrite: bool
-) -> None:
-    """Write the figures and the draws. Figures go first, since one may yet be refused."""
-    from lzjax._sweep.read.export import TableFile
-
-    for file in (file for _, file in files if file.suffix in _FIGURES):
-        from lzjax._plot.draw.files import write_figure
-        from lzjax._plot.draw.history import draw_histories
-
-        write_figure(draw_histories(found._firms), file, dpi=200)
-        print(f"Wrote {file.name}.", file=sys.stderr)
-    estimated = sum(firm.estimated for firm in found._firms)
-    for name in (name for name, file in files if file.suffix in _TABLES):
-        schema = next(found._batches(1, seed)).schema
-        save(TableFile(name, overwrite), schema, found._batches(draws, seed), draws * estimated)
-
-
-def _as_json(firm: Any, row: dict[Any, Any]) -> dict[str, Any]:
-    labels = {name: cell.as_py() for name, cell in firm.history.labels.items()}
-    misfits = [name for name, check in firm.checks.items() if check.failed]
-    return strict({"labels": labels, **row, "misfits": misfits})

@@ -1,4 +1,4 @@
-"""`lzjax init`."""
+"""`lzjax init`, and the config that it writes."""
 
 import shlex
 import sys
@@ -49,9 +49,15 @@ dtype = "float64"                        # or "float32", for consumer graphics c
 
 
 def init(
-    file: Annotated[str, typer.Argument(metavar="[FILE]", help="A new file.")] = "sweep.toml",
+    file: Annotated[
+        str, typer.Argument(metavar="[FILE]", help="The file to write.")
+    ] = "sweep.toml",
 ) -> None:
-    """Write a starter config that runs as it is."""
+    """Write a starter config that runs as it is.
+
+    Its comments show each form of axis. An existing file is never replaced, and a folder gets a
+    file named sweep.toml.
+    """
     path = Path(file).expanduser()
     if path.is_dir():
         path /= "sweep.toml"

@@ -1,4 +1,8 @@
-"""A table after its container is read, and before its cells are understood."""
+"""A table whose container has been read, and whose cells are not yet interpreted.
+
+This also holds what sheets and text files share, as grids of cells that people lay out: where the
+header is, and which rows and columns are only empty space.
+"""
 
 import datetime
 import json
@@ -7,8 +11,8 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,38 +21,52 @@ from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.numbers import to_number
+from lzjax._base.problems import shown
+from lzjax._base.sizes import SIZES
+from lzjax._tables.units import read_unit, units_differ
 
-MAX_TABLE_BYTES = 500_000_000
-MAX_ROWS = 10_000_000
-MAX_CELLS = 100_000_000
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Row = Sequence[Any]
 
-EMPTY = frozenset(("", "-", "–", "—", "NA", "NaN", "n/a"))
-_NUMBER_LIKE = r"\W*([A-Z]{3}\W*)?\d[\d\W]*(e\W?\d+|[A-Za-z]{1,3}\W*)?"
-RECALCULATE = "Recalculate the workbook in Excel, or in LibreOffice with Ctrl+Shift+F9, and save it"
+HEADER_WITHIN = 100
+"""The header is among this many rows at the top."""
+LOOKS_NUMERIC = r"^[\s+\-−($€£¥]*([0-9.,][0-9.,eE+\-\s'%)$€£¥]*|∞|[iI][nN][fF])$"
 
 
-@dataclass(frozen=True)
-class Wanted:
-    """The columns that a reader wants as numbers. All others are labels."""
+class WantedColumns(NamedTuple):
+    """The columns that a caller wants as numbers. All others are labels."""
 
     matches: Callable[[str], bool]
-    """Of a header."""
+    """Tells whether a header is that of a wanted column."""
     names: Sequence[str]
-    """For messages."""
+    """The usual headers of those columns, for messages."""
+
+    def how_to_name(self) -> str:
+        """Advise a user whose table has none of these columns."""
+        name = self.names[0]
+        return (
+            f'Rename its columns, or say which is which, as in use = {{ {name} = "HEADER" }} '
+            f"(in a config, under table; for lzjax fit, --use {name}=HEADER)"
+        )
 
 
-@dataclass(frozen=True)
-class Column:
+class ShownAsPercent(float):
+    """A workbook's number whose format shows 0.08 as 8%."""
+
+
+class TableColumn(NamedTuple):
+    """One column of a table, with its header."""
+
     header: str
     cells: pa.Array
     """Labels of any type. In a wanted column, text that is null where `numbers` has the value."""
-    numbers: NDArray[np.float64] | None = None
-    """Cells stored as numbers, to which no decimal mark applies. NaN for the others."""
-    shown_as_percent: NDArray[np.bool_] | None = None
-    """Of those, the ones whose format shows 0.08 as 8%. None where it cannot matter."""
+    numbers: Floats | None = None
+    """The cells that are stored as numbers, to which no decimal mark applies. NaN elsewhere."""
+    shown_as_percent: Mask | None = None
 
     def values(self) -> list[object]:
-        """Each cell as its stored number, or else as text, with spellings that look alike equal."""
+        """List each cell as its stored number, or as text in which look-alikes are equal."""
         cells = self.cells.to_pylist()
         tidy = {c: " ".join(unicodedata.normalize("NFC", as_text(c)).split()) for c in {*cells}}
         stored = [math.nan] * len(cells) if self.numbers is None else self.numbers.tolist()
@@ -57,58 +75,21 @@ class Column:
     def texts(self) -> list[str]:
         return [value if isinstance(value, str) else as_text(value) for value in self.values()]
 
-    def is_empty(self) -> NDArray[np.bool_]:
-        return np.array([value in EMPTY for value in self.values()], bool)
 
-    def is_numeric(self) -> bool:
-        """Whether most cells that are filled hold a number, and not all of them 0 or a date."""
-        cells = [cell for cell in dict.fromkeys(self.texts()) if cell not in EMPTY][:1000]
-        found = [cell for cell in cells if re.fullmatch(_NUMBER_LIKE, cell)]
-        amounts = [c for c in found if re.search("[1-9]", c) and not re.match(r"\d{4}-\d\d", c)]
-        return bool(amounts) and 2 * len(found) >= len(cells)
+class CellTable(NamedTuple):
+    """The columns of a table, below its header."""
 
-
-@dataclass(frozen=True)
-class Cells:
     source: str
     """How messages name the table."""
-    columns: Sequence[Column]
-    rows: NDArray[np.int64]
-    """The number that the user sees beside each row."""
+    columns: Sequence[TableColumn]
+    rows: NDArray[Any]
+    """How messages name each row: as a rule, by the number that the user sees beside it."""
     usual_decimal: str | None = None
     """The mark that 1.250 is taken to use when no cell says otherwise."""
 
 
-def how_to_name_columns(wanted: Wanted) -> str:
-    """Advice for a table in which no header is one of the wanted names."""
-    name = wanted.names[0]
-    return (
-        f'Rename its columns, or say which is which, as in use = {{ {name} = "HEADER" }} '
-        f"(in a config, under table; for lzjax fit, --use {name}=HEADER)"
-    )
-
-
-def refuse_oversize(source: str, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:
-    for count, limit, unit in (
-        (size, MAX_TABLE_BYTES, "bytes, unpacked"),
-        (rows, MAX_ROWS, "rows"),
-        (cells, MAX_CELLS, "cells"),
-    ):
-        if count > limit:
-            raise InputError(
-                f"{source} is too large: it has at least {count:,} {unit}, and the limit is "
-                f"{limit:,}. Split it, or delete the rows and columns that are not needed"
-            )
-
-
-def setting(name: str, value: str) -> str:
-    """Spell a setting of the table reader for a message, both for a config and for `lzjax fit`."""
-    typed = json.dumps(value, ensure_ascii=False)
-    return f"{name} = {typed} (in a config, under table; for lzjax fit, --{name} {typed})"
-
-
 def as_text(cell: object) -> str:
-    """A spreadsheet's cell as its user would type it."""
+    """Spell a spreadsheet's cell as its user would type it."""
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
@@ -118,10 +99,13 @@ def as_text(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
-def split_numbers(cells: Sequence[object]) -> tuple[pa.Array, NDArray[np.float64]]:
-    """Part cells of mixed types into the `cells` and `numbers` of a wanted `Column`."""
-    if set(map(type, cells)) <= {float}:
-        return pa.nulls(len(cells), pa.string()), np.array(cells, dtype=np.float64)
+def mixed_column(header: str, cells: Sequence[object], is_wanted: bool) -> TableColumn:
+    """Make a column of Python values. A wanted one keeps its numbers, and a label becomes text."""
+    if not is_wanted:
+        return TableColumn(header, pa.array(map(as_text, cells), pa.string()))
+    kinds = set(map(type, cells))
+    if kinds <= {float}:
+        return TableColumn(header, pa.nulls(len(cells), pa.string()), np.array(cells, np.float64))
     text: list[str | None] = [None] * len(cells)
     values = np.full(len(cells), np.nan)
     for i, cell in enumerate(cells):
@@ -129,22 +113,154 @@ def split_numbers(cells: Sequence[object]) -> tuple[pa.Array, NDArray[np.float64
             values[i] = to_number(cell)
         else:
             text[i] = as_text(cell)
-    return pa.array(text, pa.string()), values
+    percent = (
+        np.array([type(c) is ShownAsPercent for c in cells]) if ShownAsPercent in kinds else None
+    )
+    return TableColumn(header, pa.array(text, pa.string()), values, percent)
+
+
+def matches(text: pa.Array, pattern: str) -> Mask:
+    """Search each cell for a regular expression. A null cell has no match."""
+    if text.null_count == len(text):  # Spares the compilation, most of the cost of a small table.
+        return np.zeros(len(text), bool)
+    return pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False)
 
 
 def contains(data: bytes | pa.Buffer, pattern: str) -> bool:
     """Search bytes with Arrow's regular expressions, which are many times faster than `re`."""
     ends = pa.py_buffer(np.array([0, len(data)], np.int64))
     whole = pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])
-    return bool(pc.match_substring_regex(whole, pattern)[0].as_py())
+    return bool(matches(whole, pattern)[0])
 
 
-def rows_in_words(rows: Sequence[int] | NDArray[np.int64]) -> str:
-    """Name rows for a message, as in "row 4", or "rows 4, 9, 12, 15, 20 and 3 more"."""
+def is_filled(text: pa.Array) -> Mask:
+    """Find the cells that hold more than spaces. A null stands for a stored number."""
+    return np.asarray(pc.not_equal(pc.utf8_trim_whitespace(text), "").fill_null(True))
+
+
+def table_limits() -> dict[str, int]:
+    """Return the most bytes, rows and cells that a table may have."""
+    return {"bytes": SIZES.table_bytes, "rows": SIZES.table_rows, "cells": 10 * SIZES.table_rows}
+
+
+def refuse_oversize(source: str, **counts: int) -> None:
+    """Refuse a table whose `bytes`, `rows` or `cells` pass their limit."""
+    for unit, count in counts.items():
+        if count > (limit := table_limits()[unit]):
+            raise InputError(
+                f"{source} is too large: it has at least {count:,} {unit}"
+                f"{', unpacked' * (unit == 'bytes')}, and the limit is {limit:,}. Split it, or "
+                "delete the rows and columns that are not needed"
+            )
+
+
+# Words for messages
+
+
+def setting_in_words(name: str, value: str) -> str:
+    """Spell a setting of the table reader, both for a config and for `lzjax fit`."""
+    typed = json.dumps(value, ensure_ascii=False)
+    return f"{name} = {typed} (in a config, under table; for lzjax fit, --{name} {typed})"
+
+
+def rows_in_words(rows: Sequence[int] | NDArray[Any]) -> str:
+    """Name some rows, as in "row 4", or "rows 4, 9, 12, 15, 20 and 3 more"."""
     listed = [str(row) for row in rows[:5]] + [f"{len(rows) - 5:,} more"] * (len(rows) > 5)
     return f"rows {', '.join(listed[:-1])} and {listed[-1]}" if listed[1:] else f"row {listed[0]}"
 
 
 def column_letter(index: int) -> str:
-    """A column's name in a spreadsheet: A for 0, and AA for 26."""
+    """Name a column as a spreadsheet does: A for 0, and AA for 26."""
     return (column_letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+# The layout of a sheet or a text file
+
+
+class HeaderRow(NamedTuple):
+    """A row that may be the header."""
+
+    score: tuple[int, int]
+    """How many wanted columns it names with a number beneath, and how many in all."""
+    position: int
+
+
+def find_header(top: Sequence[Row], wanted: WantedColumns) -> HeaderRow | None:
+    """Find the first row with a wanted name above a number, or else the one that names most."""
+    used = [(i, row) for i, row in enumerate(top) if not is_blank(row)]
+    candidates = []
+    for (i, row), (_, below) in zip(used, [*used[1:], (0, ())], strict=False):
+        named = [j for j, cell in enumerate(row) if wanted.matches(as_text(cell))]
+        beneath = [as_text(below[j]) for j in named if j < len(below)]
+        if numeric := sum(bool(re.match(LOOKS_NUMERIC, cell)) for cell in beneath):
+            return HeaderRow((numeric, len(named)), i)
+        if named:
+            candidates.append(HeaderRow((0, len(named)), i))
+    return max(candidates, key=lambda header: header.score, default=None)
+
+
+def no_header(source: str, top: Sequence[Row], wanted: WantedColumns) -> InputError:
+    """Word the refusal of a table in which `find_header` found nothing."""
+    first = next((row for row in top if not is_blank(row)), None)
+    if first is None:
+        return InputError(f"{source} is empty")
+    return InputError(
+        f"{source} has no header: none of its first {HEADER_WITHIN} rows has one of the names "
+        f"{', '.join(wanted.names)}. It begins with {shown([as_text(c) for c in first])}. "
+        f"{wanted.how_to_name()}"
+    )
+
+
+def refuse_units_above(source: str, top: Sequence[Row], header: int, wanted: WantedColumns) -> None:
+    """Refuse a row of units above the header, if to ignore it as a title would change a number."""
+    pairs = zip(top[header - 1] if header else (), top[header], strict=False)
+    units = {
+        read_unit(as_text(cell)[:200]) for cell, name in pairs if wanted.matches(as_text(name))
+    }
+    known = [unit for unit in units if not unit.unknown]
+    if any(one.power or units_differ(one, other) for one in known for other in known):
+        raise InputError(
+            f"{source}, row {header}: it gives units for the header below it. "
+            'Delete it, and put each unit in its header, as in "q (%)"'
+        )
+
+
+def header_names(row: Row) -> list[str]:
+    """List the names in a header row, up to the last one that is not empty."""
+    names = [" ".join(as_text(cell).split()) for cell in row]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def is_blank(row: Row) -> bool:
+    for cell in row:  # noqa: SIM110 (runs once a row, where a generator would triple its cost)
+        if not isinstance(cell, str) or cell.strip():
+            return False
+    return True
+
+
+def table_without_spacers(
+    source: str, header: int, columns: Sequence[TableColumn], rows: NDArray[Any], advice: str
+) -> CellTable:
+    """Make a table of the columns below row `header`, but those with neither name nor content.
+
+    Any other nameless column is a label, named by its letter. But one to the right of the last
+    header is refused with this `advice`, since a stray separator may have split a cell.
+    """
+    if len(rows) == 0:
+        raise InputError(f"{source} has a header, in row {header + 1}, but no rows")
+    last = max((j for j, column in enumerate(columns) if column.header), default=-1)
+    kept = []
+    for j, column in enumerate(columns):
+        if column.header:
+            kept.append(column)
+        elif len(filled := np.flatnonzero(is_filled(column.cells))):
+            if j > last:
+                raise InputError(
+                    f"{source}, {rows_in_words(rows[filled])}, column {column_letter(j)}: "
+                    f"{shown(column.cells[filled[0]].as_py())} has no header. "
+                    f"Name the column, {advice}"
+                )
+            kept.append(column._replace(header=f"column_{column_letter(j)}"))
+    return CellTable(source, kept, rows)

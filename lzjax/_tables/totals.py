@@ -1,4 +1,8 @@
-"""Refuses the rows of a table that are totals of its other rows."""
+"""Refuses the rows of a table that are totals of its other rows, and would be solved as firms.
+
+A label such as "Total" is proof. One such as "Total SA" or "North total" counts only if some of the
+row's numbers add up too. A first or last row needs no label, if it sums the rest in enough columns.
+"""
 
 from collections.abc import Sequence
 
@@ -7,8 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._tables.cells import Cells, rows_in_words
-from lzjax._tables.numbers import matches
+from lzjax._tables.cells import CellTable, Floats, Mask, matches, rows_in_words
 
 _WORDS = (
     "(?:grand |sub[- ]?|sous[- ])?tot(?:als?|ale[sn]?|aux|aal|alt|ali|ais)"
@@ -21,12 +24,9 @@ _HAS_WORD = rf"(?i)(?:^|\PL)(?:{_WORDS})(?:\PL|$)|{_UNSPACED}"
 _IS_WORD = rf"(?i)^[^\pL\pN]*(?:{_WORDS}|{_UNSPACED})[^\pL\pN]*$"
 _ROUNDING = 2e-3  # Totals are often taken before their terms are rounded for display.
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-
 
 @np.errstate(all="ignore")  # A parameter may be infinite.
-def refuse_totals(table: Cells, labels: Sequence[pa.Array], numbers: Sequence[Floats]) -> None:
+def refuse_totals(table: CellTable, labels: Sequence[pa.Array], numbers: Sequence[Floats]) -> None:
     """Raise `InputError` if a row is labelled as a total, or stands at an end and sums the rest."""
     totals, hinted = _labelled_as_totals(labels, len(table.rows))
     if hinted.any():
@@ -44,7 +44,7 @@ def refuse_totals(table: Cells, labels: Sequence[pa.Array], numbers: Sequence[Fl
 
 
 def _labelled_as_totals(labels: Sequence[pa.Array], count: int) -> tuple[Mask, Mask]:
-    """The rows labelled "Total", and those that may be: "Total SA", or the only one unnamed."""
+    """Find the rows labelled "Total", and the doubtful ones: "Total SA", or the only unnamed."""
     texts = [label for label in labels if label.type == pa.string()]
     certain, hinted = np.zeros(count, bool), np.zeros(count, bool)
     for text in texts:
@@ -59,9 +59,9 @@ def _labelled_as_totals(labels: Sequence[pa.Array], count: int) -> tuple[Mask, M
 
 
 def _evidence_of_sum(column: Floats, marked: Mask) -> NDArray[np.int64]:
-    """Whether each marked row sums those above, below, or as far as the next mark.
+    """Score each marked row that sums those above, below, or as far as the next mark.
 
-    That counts 0 if it merely equals another row, 2 if it exceeds them all, and otherwise 1.
+    It scores 0 if it merely equals another row, 2 if it exceeds them all, and otherwise 1.
     """
     terms = np.where(marked | ~np.isfinite(column), 0, column)
     above, whole = terms.cumsum()[marked], terms.sum()
@@ -72,7 +72,7 @@ def _evidence_of_sum(column: Floats, marked: Mask) -> NDArray[np.int64]:
 
 
 def _sums_the_rest(numbers: Sequence[Floats], row: int) -> bool:
-    """Whether a row sums all others in more columns than chance would explain."""
+    """Tell whether a row sums all others in more columns than chance would explain."""
     evidence = 0.0
     for column in numbers:
         terms = np.delete(column, row)

@@ -5,12 +5,14 @@ whose units disagree.
 """
 
 import functools
-import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
 
 from lzjax._base.names import fold
+
+UNIT_HEADERS = frozenset(("currency", "ccy", "unit", "units"))
+"""The headers of a column that gives each row's unit of money."""
 
 _SET_OFF = re.compile(r"(?i)(.+?) ?(?:\((.*)\)|\[(.*)\]|(?: in |[,/_] ?)?([%‰].*)| in (.+))")
 _WITHIN = r"[(\[].*?[)\]]|^%"
@@ -21,7 +23,7 @@ def _word(pattern: str) -> str:
 
 
 def _currency_word(pattern: str) -> str:
-    """A scale may be joined to it, as in TEUR and USDm."""
+    """Match a currency as a word, to which a scale may be joined, as in TEUR and USDm."""
     return rf"(?:(?<![a-z])|(?<=\b[kmt]))(?:{pattern})(?=(?:[kmb]|mn|mm|bn|mio)?(?![a-z]))"
 
 
@@ -72,27 +74,19 @@ class StatedUnit(NamedTuple):
     """What a unit says of its numbers. A part that it leaves open is None."""
 
     power: int = 0
-    """Of ten, for a share: −2 for per cent."""
+    """The power of ten that scales a share: −2 for per cent."""
     currencies: frozenset[str] | None = None
-    """Those that it may mean: "$" is one of several."""
+    """The currencies that it may mean: "$" is one of several."""
     scale: float | None = None
     """1e6 for "EUR m", and 1 for "EUR"."""
     period: str | None = None
     unknown: str = ""
-    """Its words that are none of these."""
-
-
-class Statement(NamedTuple):
-    """A unit, and where a table states it."""
-
-    place: str
-    unit: StatedUnit
-    is_money: bool
+    """The words of the unit that are none of the above."""
 
 
 @functools.lru_cache(maxsize=1024)
 def split_unit(header: str) -> tuple[str, str]:
-    """A header's name and its unit, which is empty if it has none.
+    """Split a header into its name and its unit, which is empty if it has none.
 
     Brackets, "in" or "%" set off any unit. Otherwise all its words must be known, as in "P_eur_m".
     """
@@ -111,17 +105,13 @@ def split_unit(header: str) -> tuple[str, str]:
 
 
 def header_unit(header: str) -> StatedUnit:
-    """The unit at a header's end, or else within it, as in "Profit (EUR m) 2024" and "% return"."""
+    """Read the unit at a header's end, or else within it, as in "Profit (EUR m) 2024"."""
     return read_unit(split_unit(header)[1] or " ".join(re.findall(_WITHIN, header[:200])))
 
 
-def power_of(header: str) -> int:
-    """The power of ten by which a header scales its numbers: −2 for "q (%)", and 0 for most."""
-    return header_unit(header).power
-
-
+@functools.lru_cache(maxsize=1024)
 def read_unit(text: str) -> StatedUnit:
-    """The meaning of a unit such as "EUR m p.a."."""
+    """Read a unit such as "EUR m p.a."."""
     if not (rest := fold(text).replace("_", " ")):
         return StatedUnit()
     power, rest = _take(_POWERS, rest)
@@ -134,7 +124,7 @@ def read_unit(text: str) -> StatedUnit:
 
 
 def _take(meanings: Mapping[str, _Meaning], text: str) -> tuple[_Meaning | None, str]:
-    """The meaning of the first pattern that matches, and the text with all matches removed."""
+    """Return the meaning of the first pattern that matches, and the text without any match."""
     first = None
     for pattern, meaning in meanings.items():
         text, found = re.subn(pattern, " ", text)
@@ -142,20 +132,11 @@ def _take(meanings: Mapping[str, _Meaning], text: str) -> tuple[_Meaning | None,
     return first, text
 
 
-def disagreements(statements: Sequence[Statement]) -> Iterator[tuple[str, str]]:
-    """The places of each two units that cannot be one unit of money and one of time."""
-    for one, other in itertools.combinations(statements, 2):
-        periods = {one.unit.period, other.unit.period} - {None}
-        if len(periods) > 1 or (one.is_money and other.is_money and differ(one.unit, other.unit)):
-            yield one.place, other.place
-
-
-def differ(one: StatedUnit, other: StatedUnit) -> bool:
-    """Whether two units of money differ. A share of something is no amount in a currency."""
+def units_differ(one: StatedUnit, other: StatedUnit) -> bool:
+    """Tell whether two units of money differ. A share of something is no amount in a currency."""
     if one.power or other.power:
-        return bool(one.currencies or one.scale or other.currencies or other.scale) and not (
-            one.power and other.power
-        )
+        is_amount = one.currencies or one.scale or other.currencies or other.scale
+        return bool(is_amount) and not (one.power and other.power)
     if one.currencies and other.currencies and one.currencies.isdisjoint(other.currencies):
         return True
     return bool(one.scale and other.scale and one.scale != other.scale)

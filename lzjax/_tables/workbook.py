@@ -6,14 +6,12 @@ refused. Rows and columns count from 0.
 """
 
 import contextlib
-import dataclasses
 import importlib
 import itertools
 import re
 import warnings
 import zipfile
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 from xml.etree import ElementTree
@@ -24,27 +22,27 @@ from lzjax._base.errors import InputError
 from lzjax._base.names import fold
 from lzjax._base.problems import shown
 from lzjax._tables.cells import (
-    RECALCULATE,
-    Cells,
-    Wanted,
+    HEADER_WITHIN,
+    CellTable,
+    ShownAsPercent,
+    WantedColumns,
     column_letter,
     contains,
-    refuse_oversize,
-    rows_in_words,
-    setting,
-)
-from lzjax._tables.rows import (
-    HEADER_WITHIN,
-    Header,
-    column_names,
-    filled,
     find_header,
+    header_names,
     is_blank,
+    is_filled,
+    mixed_column,
     no_header,
-    read_rows,
+    refuse_oversize,
     refuse_units_above,
+    rows_in_words,
+    setting_in_words,
+    table_without_spacers,
 )
-from lzjax._tables.units import power_of
+from lzjax._tables.units import header_unit
+
+_Rows = list[list[Any]]
 
 _SAVE_AS_XLSX = "Open the workbook in Excel or LibreOffice, and save it as xlsx"
 _MAIN_PARTS = {"xlsx": r"workbook\w*\.xml", "xlsb": r"workbook\w*\.bin", "ods": r"content\.xml"}
@@ -52,6 +50,10 @@ _SPREADSHEET_PROGRAMS = re.compile("(?i)excel|office|gnumeric|calligra")
 
 # Calamine lays a sheet out in full, so one stray cell far away can make it huge.
 _MAX_SHEET_CELLS = 30_000_000
+_TOO_SPREAD = (
+    f"has a sheet that spreads over more than {_MAX_SHEET_CELLS:,} cells. "
+    "Clear the stray cells far from the table"
+)
 
 # openpyxl is several times slower than calamine, so it is spared XML in which these find nothing.
 _FORMULA = r"(?:</(?:\w+:)?f>|<(?:\w+:)?f\s[^>]*/>)\s*"
@@ -60,36 +62,33 @@ _ZERO_RESULT = _FORMULA + r"<(?:\w+:)?v[^>]*>[^<1-9]*<|\st\s*=\s*.array"
 _PERCENT_FORMAT = r"numFmtId\s*=\s*.(?:9|10)\D|formatCode[^<]*%"
 
 
-class _Area(NamedTuple):
+class _MergedRange(NamedTuple):
     rows: range
     columns: range
 
-    @classmethod
-    def between(cls, first: tuple[int, int], last: tuple[int, int]) -> "_Area":
-        return cls(range(first[0], last[0] + 1), range(first[1], last[1] + 1))
 
-
-def read_workbook(source: str, path: Path, wanted: Wanted, chosen: str | None) -> Cells:
+def read_workbook(source: str, path: Path, wanted: WantedColumns, chosen: str | None) -> CellTable:
     """Read the `chosen` sheet, or the only visible one that has the `wanted` columns."""
     with path.open("rb") as file, _refusing_damage(source):
-        book = _Workbook(source, file)
+        book = _OpenWorkbook(source, file)
         found, first_top = [], None
         for name in book.sheet_names(chosen):
-            sheet = _Sheet(book, name)
+            sheet = _Worksheet(book, name)
             first_top = first_top or sheet.top
             if header := find_header(sheet.top, wanted):
                 found.append((sheet, header))
         if not found:
             raise no_header(source, first_top or [], wanted)
+        # A sheet of notes may name the parameters too, but has no numbers beneath them.
         found = [(sheet, header) for sheet, header in found if header.score[0]] or found
         sheet, header = found[0]
         if len(found) > 1:
             listed = ", ".join(shown(sheet.name) for sheet, _ in found)
             raise InputError(
                 f"{source} has such a table on several sheets: {listed}. "
-                f"Choose one, as in {setting('sheet', sheet.name)}"
+                f"Choose one, as in {setting_in_words('sheet', sheet.name)}"
             )
-        return sheet.read(header, wanted)
+        return sheet.read(header.position, wanted)
 
 
 @contextlib.contextmanager
@@ -104,36 +103,35 @@ def _refusing_damage(source: str) -> Iterator[None]:
         raise
     except BaseException as error:  # A panic of Rust is no `Exception`.
         if "limit exceeded" in str(error).lower():
-            raise _too_spread(source) from None
+            raise InputError(f"{source} {_TOO_SPREAD}") from None
         raise InputError(
             f"{source} cannot be read as a workbook: {error}. {_SAVE_AS_XLSX} without a password"
         ) from None
 
 
-def _too_spread(source: str) -> InputError:
-    return InputError(
-        f"{source} has a sheet that spreads over more than {_MAX_SHEET_CELLS:,} cells. "
-        "Clear the stray cells far from the table"
-    )
-
-
-class _Workbook:
+class _OpenWorkbook:
     """An open workbook, and what is known of it as a whole."""
 
     def __init__(self, source: str, file: BinaryIO) -> None:
         self.source, self.file, self.format = source, file, "xls"
-        self._names: list[str] = []
+        self._part_names: list[str] = []
         if file.read(2) == b"PK":
             self._archive = zipfile.ZipFile(file)
-            self._names = self._archive.namelist()
-            refuse_oversize(source, size=sum(part.file_size for part in self._archive.infolist()))
-            self.format = self._zipped_format()
-        self._library = _imported(source, "python_calamine")
+            self._part_names = self._archive.namelist()
+            refuse_oversize(source, bytes=sum(part.file_size for part in self._archive.infolist()))
+            kinds = [kind for kind, main in _MAIN_PARTS.items() if self._parts_named(main)]
+            if not kinds:
+                raise InputError(
+                    f"{source} is a zip archive, but no xlsx, xlsb or ods workbook: it holds "
+                    f"{shown(self._part_names)}. Unpack it, or export the table as xlsx or CSV"
+                )
+            self.format = kinds[0]
+        self._library = _import_extra(source, "python_calamine")
         file.seek(0)
         self.calamine = self._library.load_workbook(file, load_tables=self.format == "xlsx")
 
     def sheet_names(self, chosen: str | None) -> list[str]:
-        """The sheets that may hold the table."""
+        """List the sheets that may hold the table."""
         worksheet = self._library.SheetTypeEnum.WorkSheet
         sheets = [sheet for sheet in self.calamine.sheets_metadata if sheet.typ == worksheet]
         if chosen is None:
@@ -148,7 +146,7 @@ class _Workbook:
         return names
 
     def is_calculated(self) -> bool:
-        """Whether a spreadsheet program saved it. Libraries write formulas without results."""
+        """Tell whether a spreadsheet program saved it. Libraries write formulas with no results."""
         if self.format != "xlsx":
             about = self.calamine.workbook_properties
             if about.application:
@@ -163,73 +161,75 @@ class _Workbook:
         by_hand = element.get("calcMode") == "manual" and "calcOnSave" in off
         return not (asks or by_hand or "calcCompleted" in off)
 
-    def totals(self, sheet: str) -> Iterator[_Area]:
-        """The rows that the Excel tables of a sheet mark as totals."""
+    def totals_rows(self, sheet: str, columns: Collection[int]) -> Iterator[int]:
+        """Yield the rows that a sheet's Excel tables over any of these columns mark as totals."""
         for table in map(ElementTree.fromstring, self._parts(r"table\w*\.xml")):
-            if count := int(table.get("totalsRowCount", 0)):
+            if int(table.get("totalsRowCount", 0)):  # An Excel table has at most one.
                 body = self.calamine.get_table_by_name(table.get("displayName"))
                 if body.sheet == sheet and body.end:
-                    bottom, right = body.end
-                    yield _Area.between((bottom + 1, body.start[1]), (bottom + count, right))
+                    (_, left), (bottom, right) = body.start, body.end
+                    if any(left <= j <= right for j in columns):
+                        yield bottom + 1
 
     def mentions(self, pattern: str) -> bool:
-        """Whether the XML of a zipped workbook matches a regular expression anywhere."""
+        """Tell whether the XML of a zipped workbook matches a regular expression anywhere."""
         return any(contains(part, pattern) for part in self._parts(r".*\.xml"))
 
-    def _parts(self, name: str) -> Iterator[bytes]:
-        return (self._archive.read(found) for found in self._part_names(name))
+    def _parts(self, pattern: str) -> Iterator[bytes]:
+        return (self._archive.read(name) for name in self._parts_named(pattern))
 
-    def _part_names(self, name: str) -> list[str]:
+    def _parts_named(self, pattern: str) -> list[str]:
         """Find parts by name in any case and with either slash, as spreadsheet programs do."""
-        return [found for found in self._names if re.fullmatch(rf"(?i)(.*[/\\])?{name}", found)]
-
-    def _zipped_format(self) -> str:
-        for kind, main in _MAIN_PARTS.items():
-            if self._part_names(main):
-                return kind
-        raise InputError(
-            f"{self.source} is a zip archive, but no xlsx, xlsb or ods workbook: it holds "
-            f"{shown(self._names)}. Unpack it, or export the table as xlsx or CSV"
-        )
+        return [
+            name for name in self._part_names if re.fullmatch(rf"(?i)(.*[/\\])?{pattern}", name)
+        ]
 
 
-class _Sheet:
-    """One sheet, as its user sees it."""
+class _Worksheet:
+    """One sheet of a workbook, as its user sees it."""
 
-    def __init__(self, book: _Workbook, name: str) -> None:
+    def __init__(self, book: _OpenWorkbook, name: str) -> None:
         self.name, self._book, self._where = name, book, f"{book.source}, sheet {shown(name)}"
         gives_merges = book.format != "ods"
         self._values = book.calamine.get_sheet_by_name(name, load_merged_cells=gives_merges)
         if self._values.height * self._values.width > _MAX_SHEET_CELLS:
-            raise _too_spread(book.source)
-        corners = self._values.merged_cell_ranges if gives_merges else ()
-        self._merged = [_Area.between(first, last) for first, last in corners]
-        self.top = list(itertools.islice(_spread(self._rows(), self._merged), HEADER_WITHIN))
-
-    def read(self, header: Header, wanted: Wanted) -> Cells:
-        refuse_units_above(self._where, self.top, header, wanted)
-        at = header.position
-        in_header = [area.columns for area in self._merged if at in area.rows]
-        names = _header_names(self.top[at], in_header)
-        given = {name: j for j, name in enumerate(names) if wanted.matches(name)}
-        totals = [
-            area.rows
-            for area in self._book.totals(self.name)
-            if any(j in area.columns for j in given.values())
+            raise InputError(f"{book.source} {_TOO_SPREAD}")
+        self._merged = [
+            _MergedRange(range(top, bottom + 1), range(left, right + 1))
+            for (top, left), (bottom, right) in (
+                self._values.merged_cell_ranges if gives_merges else ()
+            )
         ]
-        self._refuse_uncalculated(names, [range(at), *totals])
+        self.top = self._unmerged(list(itertools.islice(self._stored_rows(), HEADER_WITHIN)))
 
-        nameless = {j for j in range(len(self.top[at])) if j >= len(names) or not names[j]}
-        rows = (
-            names if i == at else [] if totals and _is_in(i, totals) else row
-            for i, row in enumerate(_spread(self._rows(), self._merged, nameless))
+    def read(self, header: int, wanted: WantedColumns) -> CellTable:
+        """Read the table below the row `header`."""
+        refuse_units_above(self._where, self.top, header, wanted)
+        rows = list(self._stored_rows())
+        every = range(len(rows[0]))
+        # A header that is merged across columns names only the first of them.
+        names = header_names(self._unmerged([*map(list, rows[: header + 1])], spare=every)[header])
+        names += [""] * (len(every) - len(names))
+        given = {j: name for j, name in enumerate(names) if wanted.matches(name)}
+        ignored = {*range(header), *self._book.totals_rows(self.name, given)}
+        self._refuse_uncalculated(names, ignored)
+
+        body = [i for i in range(header + 1, len(rows)) if not (i in ignored or is_blank(rows[i]))]
+        nameless = {j for j in every if not names[j]}
+        self._mark_percentages(self._unmerged(rows, nameless), body, given)
+        self._unmerged(rows, nameless)  # Again, since a range has the format of its first cell.
+        columns = [
+            mixed_column(name, [rows[i][j] for i in body], j in given)
+            for j, name in enumerate(names)
+        ]
+        table = table_without_spacers(
+            self._where, header, columns, np.add(body, 1), "or clear the cell"
         )
-        table = read_rows(self._where, rows, header, wanted, typed=True)
-        self._refuse_unclear_merges(table, names, in_header, wanted)
-        return self._with_percent_formats(table, given)
+        self._refuse_unclear_merges(table, header, names, given)
+        return table
 
-    def _rows(self, *, empty: str | None = "") -> Iterator[list[Any]]:
-        """The values from cell A1 on. An error such as #N/A is a value, or its row would vanish."""
+    def _stored_rows(self, *, empty: str | None = "") -> Iterator[list[Any]]:
+        """Yield the values from A1 on. An error such as #N/A is one, or its row would vanish."""
         if not self._values.start:  # `iter_rows` panics on an empty sheet.
             return iter(())
         margin = [empty] * self._values.start[1]
@@ -237,20 +237,36 @@ class _Sheet:
         return (margin + row for row in rows)
 
     def _openpyxl_rows(self) -> Iterator[tuple[Any, ...]]:
-        """The cells of an xlsx sheet from A1 on, with their formulas and formats."""
-        openpyxl = _imported(self._book.source, "openpyxl")
+        """Yield the cells of an xlsx sheet from A1 on, with their formulas and formats."""
+        openpyxl = _import_extra(self._book.source, "openpyxl")
         sheet = openpyxl.load_workbook(self._book.file, read_only=True, keep_links=False)[self.name]
         sheet.reset_dimensions()  # Some programs state them wrongly.
         return iter(sheet.rows)
 
-    def _refuse_uncalculated(self, names: list[str], ignored: list[range]) -> None:
+    def _unmerged(self, rows: _Rows, spare: Collection[int] = ()) -> _Rows:
+        """Give each cell of a merged range its value, in place, but sideways to no `spare` column.
+
+        A row with nothing of its own only makes the one above taller, and stays empty.
+        """
+        used = [not is_blank(row) for row in rows] if self._merged else []
+        for down, across in self._merged:
+            for i in (i for i in range(len(rows))[down.start : down.stop] if used[i]):
+                for j in range(len(rows[i]))[across.start : across.stop]:
+                    if j == across.start or j not in spare:
+                        rows[i][j] = rows[down.start][across.start]
+        return rows
+
+    def _refuse_uncalculated(self, names: Sequence[str], ignored: Collection[int]) -> None:
         """Refuse formulas that have no result, or a 0 that may only hold the place of one."""
         book, calculated = self._book, self._book.is_calculated()
         if book.format == "xlsx":
             if not book.mentions(_NO_RESULT if calculated else f"{_NO_RESULT}|{_ZERO_RESULT}"):
                 return
             cells = self._formulas_that_store((None,) if calculated else (None, 0, "0"))
-            cause = f"the formula may never have been calculated. {RECALCULATE}"
+            cause = (
+                "the formula may never have been calculated. Recalculate the workbook in Excel, "
+                "or in LibreOffice with Ctrl+Shift+F9, and save it"
+            )
         elif calculated:
             return
         elif book.format == "ods":
@@ -264,20 +280,22 @@ class _Sheet:
             # Here a typed 0 is as a rule an integer, and a formula's is always a float.
             cells = (
                 (i, j)
-                for i, row in enumerate(self._rows(empty=None))
+                for i, row in enumerate(self._stored_rows(empty=None))
                 for j, value in enumerate(row)
                 if value == "" or (isinstance(value, float) and value == 0)
             )
             cause = f"this may be a formula that was never calculated. {_SAVE_AS_XLSX}"
-        if faults := [(i, j) for i, j in cells if not _is_in(i, ignored)]:
+        if faults := [(i, j) for i, j in cells if i not in ignored]:
             first = faults[0][1]
             rows = rows_in_words([i + 1 for i, j in faults if j == first])
             name = shown(names[first]) if any(names[first : first + 1]) else column_letter(first)
             raise InputError(f"{self._where}, {rows}, column {name}: {cause}")
 
     def _formulas_that_store(self, results: Collection[object]) -> Iterator[tuple[int, int]]:
-        """The places of an xlsx sheet's formulas whose stored result is one of `results`."""
-        both = itertools.zip_longest(self._openpyxl_rows(), self._rows(empty=None), fillvalue=())
+        """Yield the places of an xlsx sheet's formulas whose stored result is one of `results`."""
+        both = itertools.zip_longest(
+            self._openpyxl_rows(), self._stored_rows(empty=None), fillvalue=()
+        )
         for i, (cells, values) in enumerate(both):
             for j, (cell, value) in enumerate(itertools.zip_longest(cells, values[: len(cells)])):
                 # An array formula is in its first cell alone, and its others may store a 0.
@@ -285,47 +303,20 @@ class _Sheet:
                 if cell.data_type == "f" and (value in results or is_array):
                     yield i, j
 
-    def _refuse_unclear_merges(
-        self, table: Cells, names: list[str], in_header: list[range], wanted: Wanted
-    ) -> None:
-        headers = {column.header for column in table.columns}
-        for columns in in_header:
-            for j in range(len(names))[columns.start + 1 : columns.stop]:
-                if f"column_{column_letter(j)}" in headers and wanted.matches(names[columns.start]):
-                    raise InputError(
-                        f"{self._where}, column {column_letter(j)}: it shares the merged header "
-                        f"{shown(names[columns.start])}, but has values of its own. "
-                        "Give each column its own header"
-                    )
-        # A section's title, such as a year, would otherwise be a row with that number.
-        named = {j: wanted.matches(name) for j, name in enumerate(names) if name}
-        rows = set(table.rows) if self._merged else set()
-        for area in (area for area in self._merged if area.rows.start + 1 in rows):
-            covered = [is_wanted for j, is_wanted in named.items() if j in area.columns]
-            if len(set(covered)) > 1 or len(covered) == len(named) > 1:
-                raise InputError(
-                    f"{self._where}, row {area.rows.start + 1}: one merged cell runs across the "
-                    "table, like a title. Delete the row, or give each column its own cell"
-                )
-        if self._book.format == "ods":
-            labels = (column for column in table.columns if column.numbers is None)
-            gaps = [c.header for c in labels if c.header not in names or not filled(c.cells).all()]
-            if gaps and self._book.mentions(r"rows-spanned\s*=\s*.(?:[2-9]|\d\d)"):
-                raise InputError(
-                    f"{self._where}, column {shown(gaps[0])}: an empty cell here may be merged "
-                    f"with the one above, which cannot be told in an ods file. {_SAVE_AS_XLSX}"
-                )
-
-    def _with_percent_formats(self, table: Cells, given: dict[str, int]) -> Cells:
-        """Mark the cells that show 0.08 as 8%, where that matters.
+    def _mark_percentages(self, rows: _Rows, body: Sequence[int], given: dict[int, str]) -> None:
+        """Turn the numbers that show 0.08 as 8% into `ShownAsPercent`, where that matters.
 
         Under "q (%)" such a cell must not be scaled again, and beside it a bare 8 is in doubt.
         """
-        book = self._book
-        stored = {c.header: c.numbers for c in table.columns if c.numbers is not None}
-        sizes = {header: np.abs(a[np.isfinite(a) & (a != 0)]) for header, a in stored.items()}
-        sizes = {header: found for header, found in sizes.items() if len(found)}
-        scaled = {given[header] for header in sizes if power_of(header)}
+        book, scaled, uneven = self._book, set(), set()
+        for j, name in given.items():
+            sizes = np.abs(
+                [cell for i in body if type(cell := rows[i][j]) in (int, float) and cell]
+            )
+            if len(sizes) and header_unit(name).power:
+                scaled.add(j)
+            elif len(sizes) and sizes.max() / 10 > sizes.min():
+                uneven.add(j)
         if book.format != "xlsx":
             if scaled and (book.format != "ods" or book.mentions("value-type=.percentage")):
                 raise InputError(
@@ -333,80 +324,57 @@ class _Sheet:
                     f"cell that holds 0.08 may show 0.08 or 8%, which cannot be told in an "
                     f"{book.format} file. {_SAVE_AS_XLSX}"
                 )
-            return table
-        uneven = {given[header] for header, a in sizes.items() if a.max() / 10 > a.min()}
-        if not (scaled or uneven) or not book.mentions(_PERCENT_FORMAT):
-            return table
-        # A column of percentages shows that in its first rows, which spares most sheets the rest.
-        asked = scaled | {j for _, j in self._percent_cells(uneven, rows=2 * HEADER_WITHIN)}
-        shown_so = self._percent_cells(asked)
-        for area in self._merged:
-            if (area.rows.start, area.columns.start) in shown_so:
-                rows = range(table.rows[-1])[area.rows.start : area.rows.stop]
-                shown_so |= {(i, j) for j in asked if j in area.columns for i in rows}
-        columns = list(table.columns)
-        for k, column in enumerate(columns):
-            if column.numbers is not None and (j := given[column.header]) in asked:
-                marked = np.array([(row - 1, j) in shown_so for row in table.rows.tolist()])
-                marked &= ~np.isnan(column.numbers)
-                columns[k] = dataclasses.replace(column, shown_as_percent=marked)
-        return dataclasses.replace(table, columns=columns)
+        elif (scaled or uneven) and book.mentions(_PERCENT_FORMAT):
+            for i, (row, cells) in enumerate(zip(rows, self._openpyxl_rows(), strict=False)):
+                # A column of percentages shows that early, which spares most sheets the rest.
+                if not (asked := scaled | uneven if i < 2 * HEADER_WITHIN else scaled):
+                    break
+                for j in asked.intersection(range(len(cells))):
+                    if type(row[j]) in (int, float) and _is_percent_format(cells[j].number_format):
+                        row[j] = ShownAsPercent(row[j])
+                        scaled = scaled | {j}
 
-    def _percent_cells(self, columns: set[int], rows: int | None = None) -> set[tuple[int, int]]:
-        """The places in these columns of an xlsx sheet that have a format in %."""
-        if not columns:
-            return set()
-        return {
-            (i, j)
-            for i, cells in enumerate(itertools.islice(self._openpyxl_rows(), rows))
-            for j in columns
-            if j < len(cells) and _is_percent_format(cells[j].number_format or "")
-        }
-
-
-def _spread(
-    rows: Iterable[list[Any]], merged: Iterable[_Area], spare: Collection[int] = ()
-) -> Iterator[list[Any]]:
-    """Give each cell of a merged range its value, except sideways into the `spare` columns.
-
-    A row with nothing of its own only makes the one above taller, and stays empty.
-    """
-    starting = defaultdict(list)
-    for area in merged:
-        if area.rows and area.columns:
-            starting[area.rows[0]].append(area)
-    current: list[tuple[_Area, Any]] = []
-    for i, row in enumerate(rows):
-        if current or i in starting:
-            begun = [area for area in starting.pop(i, ()) if area.columns[0] < len(row)]
-            current = [(area, value) for area, value in current if i in area.rows]
-            current += [(area, row[area.columns[0]]) for area in begun]
-            for area, value in () if is_blank(row) else current:
-                for j in range(area.columns.start, min(area.columns.stop, len(row))):
-                    if j == area.columns.start or j not in spare:
-                        row[j] = value
-        yield row
+    def _refuse_unclear_merges(
+        self, table: CellTable, header: int, names: Sequence[str], given: Collection[int]
+    ) -> None:
+        headers = {column.header for column in table.columns}
+        named, rows = [j for j, name in enumerate(names) if name], set(table.rows.tolist())
+        for down, across in self._merged:
+            if header in down and across.start in given:
+                for letter in map(column_letter, range(len(names))[across.start : across.stop]):
+                    if f"column_{letter}" in headers:
+                        raise InputError(
+                            f"{self._where}, column {letter}: it shares the merged header "
+                            f"{shown(names[across.start])}, but has values of its own. "
+                            "Give each column its own header"
+                        )
+            # A section's title, such as a year, would otherwise be a row with that number.
+            covered = [j in given for j in named if j in across]
+            if down.start + 1 in rows and (len({*covered}) > 1 or len(covered) == len(named) > 1):
+                raise InputError(
+                    f"{self._where}, row {down.start + 1}: one merged cell runs across the "
+                    "table, like a title. Delete the row, or give each column its own cell"
+                )
+        if self._book.format == "ods":
+            labels = (column for column in table.columns if column.numbers is None)
+            gaps = [
+                c.header for c in labels if c.header not in names or not is_filled(c.cells).all()
+            ]
+            if gaps and self._book.mentions(r"rows-spanned\s*=\s*.(?:[2-9]|\d\d)"):
+                raise InputError(
+                    f"{self._where}, column {shown(gaps[0])}: an empty cell here may be merged "
+                    f"with the one above, which cannot be told in an ods file. {_SAVE_AS_XLSX}"
+                )
 
 
-def _header_names(row: list[Any], merged: Iterable[range]) -> list[str]:
-    """The names in a header row. One that is merged across columns names the first of them."""
-    row = list(row)
-    for columns in merged:
-        rest = slice(columns.start + 1, columns.stop)
-        row[rest] = [""] * len(row[rest])
-    return column_names(row)
+def _is_percent_format(code: str | None) -> bool:
+    """Tell whether a number format shows 0.08 as 8%. A quoted or escaped % is only text."""
+    return (
+        code is not None and "%" in code and "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code)
+    )
 
 
-def _is_in(row: int, ranges: Iterable[range]) -> bool:
-    return any(row in rows for rows in ranges)
-
-
-def _is_percent_format(code: str) -> bool:
-    """Whether a number format shows 0.08 as 8%. A quoted or escaped % is only text."""
-    return "%" in code and "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", code)
-
-
-def _imported(source: str, module: str) -> Any:
+def _import_extra(source: str, module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:

@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._tables import cells
-from lzjax._tables.source import read_file
 
 ROOT = Path(__file__).parents[2]
 HISTORY = ROOT / "configs/history.csv"
@@ -82,17 +80,27 @@ def test_a_short_firm_is_explained_everywhere(cli, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["d.csv", "d.parquet"])
-@pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_CELLS", "MAX_TABLE_BYTES"])
-def test_draws_that_could_not_be_read_are_not_written(
-    cli, two_firms, tmp_path, monkeypatch, name, limit
-):
-    monkeypatch.setattr(cells, limit, 50_000 if limit == "MAX_TABLE_BYTES" else 5000)
+@pytest.mark.parametrize("limit", [{"table_rows": 5000}, {"table_bytes": 50_000}])
+def test_draws_that_could_not_be_read_are_not_written(cli, two_firms, tmp_path, sizes, name, limit):
+    sizes(**limit)
     file, figure = tmp_path / name, tmp_path / "f.svg"
     code, _, err = cli("fit", *two_firms, "--out", figure, "--out", file)
     assert (code, file.exists(), figure.exists()) == (2, False, False)
     most = int(re.search(r"--draws (\d+)", err)[1])
     assert cli("fit", *two_firms, "--out", file, f"--draws={most}").code == 0
-    assert len(read_file(file, cells.Wanted("mu".__eq__, ["mu"])).rows) == 2 * most > 300
+    read = cli("run", ROOT / "configs/draws.toml", f"--set=table={file}", "--dry-run")
+    assert (read.code, f"{2 * most:,} table" in read.out, most > 150) == (0, True, True)
+
+
+def test_draws_with_many_labels_meet_the_limit_on_cells(cli, tmp_path, sizes):
+    sizes(table_rows=5000)  # And so 50,000 cells, in twelve columns.
+    rows = "".join(f"1,2,3,4,{2020 + i},{i * i}\n" for i in range(3))
+    (tmp_path / "h.csv").write_text(f"c,d,e,f,year,result\n{rows}")
+    options = [f"--use=firm={label}" for label in "cdef"]
+    code, _, err = cli(
+        "fit", tmp_path / "h.csv", *options, "--draws=4500", "--out", tmp_path / "d.csv"
+    )
+    assert (code, f"--draws {50_000 // 12 - 1}" in err) == (2, True)
 
 
 def test_the_draws_are_summarised_for_each_firm(cli, two_firms, tmp_path):

@@ -1,7 +1,6 @@
 import re
 
 import lzjax
-from lzjax._sweep.config import load_spec
 
 
 def test_starter_runs_as_it_is(cli, tmp_path, monkeypatch):
@@ -16,10 +15,11 @@ def test_its_commented_lines_work(cli, tmp_path):
     config = tmp_path / "new" / "a.toml"
     cli("init", config)
     text = config.read_text()
-    (config.parent / "firms.csv").write_text("mu,sigma\n1,2\n")
+    (config.parent / "firms.csv").write_text("mu,sigma\n1,2\n3,5\n")
     for key in ("table", "paired", "sample"):
         config.write_text(re.sub(rf"(?m)^(mu|sigma) =.*|^# (?=({key}|x) =)", "", text))
-        assert {key, "x"} < {axis.name for axis in load_spec(config).axes}
+        code, out, _ = cli("run", config, "--dry-run")
+        assert (code, f" {key}" in out, "2 x" in out) == (0, True, True)
 
 
 def test_never_overwrites(cli, tmp_path):

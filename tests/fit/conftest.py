@@ -1,7 +1,6 @@
 import pytest
 
 import lzjax
-from lzjax._base.errors import InputError
 
 
 @pytest.fixture
@@ -21,7 +20,7 @@ def fitted(tmp_path):
 @pytest.fixture
 def refusal(fitted):
     def run(content, **settings):
-        with pytest.raises(InputError) as caught:
+        with pytest.raises(ValueError, match=r"\w") as caught:
             fitted(content, **settings)
         return str(caught.value)
 

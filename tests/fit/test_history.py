@@ -197,6 +197,7 @@ def test_a_note_does_not_explain_a_repeated_time(refusal):
         ({"surplus": [1e200, 9, 7, 11, 12]}, {}, "too large"),
         ({"firm": "AAABB"}, {}, 'firm "A": no estimate: too few rows'),
         ({"firm": "AAAAA", "Currency": ["DEM"] * 2 + ["EUR"] * 3}, {}, "in different units"),
+        ({"firm": "AAAAA", "CCY": ["DEM"] * 2 + ["EUR"] * 3}, {}, "in different units"),
         ({"firm": ["A"] * 4 + ["Total"]}, {}, "looks like a total"),
         ({"firm": ["A", "", "A", "A", "A"]}, {}, "row 3: it is empty"),
         ({"draw": "AAAAA"}, {"use": {"firm": "draw"}}, "its name is taken"),

@@ -1,29 +1,48 @@
+"""The one file that `export` writes: its CSV, and what it leaves if it is stopped."""
+
 import csv
 import datetime
+import os
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
-from lzjax._base.errors import InputError
-from lzjax._sweep.read.export import TableFile
+import lzjax
 from tests.sweep.test_s3 import point_at
 
+FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0}
 
-def through_csv(tmp_path, table):
-    TableFile(str(tmp_path / "a.csv")).write(table.schema, table.to_batches(20_000))
+
+def solved(folder, **parameters):
+    given = {"parameters": FIRM | parameters}
+    return lzjax.open_sweep(lzjax.run_sweep(given, out=folder, progress=False))
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    return solved(tmp_path_factory.mktemp("sweep"), P=[0, 1])
+
+
+def through_csv(tmp_path, labels):
+    """The header and the rows of these labels, as `export` writes them."""
+    table = labels.append_column("P", [np.ones(len(labels))])
+    solved(tmp_path / "sweep", table=table).export(tmp_path / "a.csv")
     with (tmp_path / "a.csv").open(encoding="utf-8", newline="") as file:
-        return list(csv.reader(file))
+        rows = list(csv.reader(file))
+    kept = [j for j, name in enumerate(rows[0]) if name.lstrip("'") in labels.column_names]
+    return [[row[j] for j in kept] for row in rows]
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_any_float_reads_back_exactly(tmp_path, dtype):
     values = np.frombuffer(np.random.default_rng(0).bytes(240_000), dtype)
     values = np.append(values[~np.isnan(values)], dtype([0, -0.0, 1, 1e15, -np.inf, np.nan]))
-    rows = through_csv(tmp_path, pa.table({"v": values}))
+    rows = through_csv(tmp_path, pa.table({"number": values}))
     np.testing.assert_array_equal([float(text) for (text,) in rows[1:]], values.astype(float))
     assert [text for (text,) in rows[-6:-3]] == ["0.0", "-0.0", "1.0"]
 
@@ -46,38 +65,42 @@ def test_typed_labels(tmp_path):
 
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
 @pytest.mark.parametrize("prefix", ["", "file://"])
-def test_file_appears_whole_or_not_at_all(tmp_path, name, prefix):
-    path, batch = tmp_path / name, pa.record_batch({"v": [1.0]})
+def test_file_appears_whole_or_not_at_all(sweep, tmp_path, monkeypatch, name, prefix):
+    path = tmp_path / name
     path.write_text("earlier")
 
-    def interrupted():
-        yield batch
+    def interrupt(_):
         assert path.read_text() == "earlier"
         raise KeyboardInterrupt
 
-    file = TableFile(f"{prefix}{path}", overwrite=True)
-    with pytest.raises(KeyboardInterrupt):
-        file.write(batch.schema, interrupted())
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            sweep.export(f"{prefix}{path}", overwrite=True)
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
-    file.write(batch.schema, [batch, batch])
+    sweep.export(f"{prefix}{path}", overwrite=True)
     assert list(tmp_path.iterdir()) == [path]
-    assert path.read_text() == "v\n1.0\n1.0\n" if "csv" in name else len(pq.read_table(path)) == 2
+    assert (pyarrow.csv.read_csv if "csv" in name else pq.read_table)(path)["P"].to_pylist() == [
+        0,
+        1,
+    ]
 
 
-def test_a_file_that_appears_during_the_work_is_kept(tmp_path):
-    path, batch = tmp_path / "a.csv", pa.record_batch({"v": [1.0]})
+def test_a_file_that_appears_during_the_work_is_kept(sweep, tmp_path, monkeypatch):
+    path, write_batch = tmp_path / "a.parquet", pq.ParquetWriter.write_batch
 
-    def overtaken():
-        yield batch
+    def overtaken(*args, **options):
         path.write_text("mine")
+        write_batch(*args, **options)
 
-    with pytest.raises(InputError, match="that file exists"):
-        TableFile(str(path)).write(batch.schema, overtaken())
+    monkeypatch.setattr(pq.ParquetWriter, "write_batch", overtaken)
+    with pytest.raises(ValueError, match="that file exists"):
+        sweep.export(path)
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "mine")
 
 
 @pytest.mark.parametrize(("answer", "message"), [(200, "exists"), (403, "may not see")])
-def test_an_object_in_a_bucket_is_kept(answer, message, monkeypatch, tmp_path):
+def test_an_object_in_a_bucket_is_kept(sweep, answer, message, monkeypatch, tmp_path):
     class Bucket(BaseHTTPRequestHandler):
         """It holds no sweep, and gives one answer for the table. It takes no upload."""
 
@@ -93,16 +116,16 @@ def test_an_object_in_a_bucket_is_kept(answer, message, monkeypatch, tmp_path):
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         point_at(f"http://127.0.0.1:{server.server_port}", "key", "secret", monkeypatch, tmp_path)
         try:
-            with pytest.raises(InputError, match=f"{message}.*--overwrite"):
-                TableFile("s3://bucket/rows.csv").write(pa.schema([]), [])
+            with pytest.raises(ValueError, match=f"{message}.*--overwrite"):
+                sweep.export("s3://bucket/rows.csv")
         finally:
             server.shutdown()
 
 
-def test_bad_destinations(tmp_path):
+def test_bad_destinations(sweep, tmp_path):
     (tmp_path / "a.csv").mkdir()
     (tmp_path / "file").touch()
-    with pytest.raises(InputError, match="a file is needed"):
-        TableFile(str(tmp_path / "a.csv"))
-    with pytest.raises(InputError, match="cannot write"):
-        TableFile(str(tmp_path / "file" / "a.csv")).write(pa.schema([]), [])
+    with pytest.raises(ValueError, match="a file is needed"):
+        sweep.export(tmp_path / "a.csv")
+    with pytest.raises(ValueError, match="cannot write"):
+        sweep.export(tmp_path / "file" / "a.csv")

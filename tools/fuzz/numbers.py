@@ -52,14 +52,16 @@ def is_castable(text: str) -> bool:
 
 def check_column(cells: list[str]) -> None:
     from lzjax._base.numbers import parse_number
-    from lzjax._tables.numbers import read_column, values_of
+    from lzjax._tables.numbers import NumberText
 
-    readings = read_column(pa.array(cells))
-    values = {mark: values_of(readings, mark) for mark in ".,"}
+    readings = NumberText(pa.array(cells))
+    values = {mark: readings.values(mark) for mark in ".,"}
     for mark, column in values.items():
         for cell, value in zip(cells, column, strict=True):
             assert math.isnan(value) or value == plain_reading(cell, mark), (cell, mark, value)
-    differ = np.abs(values["."] - values[","], where=~readings.infinite, out=np.zeros(len(cells)))
+    differ = np.abs(
+        values["."] - values[","], where=~np.isinf(values["."]), out=np.zeros(len(cells))
+    )
     assert readings.ambiguous()[differ > 0].all(), cells
     for cell in cells:
         try:

@@ -22,12 +22,13 @@ PIECES = (
 
 def read(path: Path) -> dict[str, Any] | None:
     from lzjax._base.errors import InputError
-    from lzjax._sweep.config.table import ScenarioTable
+    from lzjax._sweep.axes import TableSettings
+    from lzjax._sweep.scenario_table import read_scenario_table
 
     with contextlib.suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", UserWarning)
-        axis, _ = ScenarioTable(str(path), [Path()]).axis()
+        axis = read_scenario_table(TableSettings(path=path), [Path()], []).axis
         return {name: cells.tolist() for name, cells in {**axis.values, **axis.labels}.items()}
     return None
 
@@ -38,7 +39,7 @@ def check(data: bytes, path: Path) -> None:
     raw = data[:1] == b"\xff"
     path.write_bytes(data[1:] if raw else text.encode())
     table = read(path)
-    with mock.patch("lzjax._tables.text._read_regular", return_value=None):
+    with mock.patch("lzjax._tables.text._parse_with_arrow", return_value=None):
         assert read(path) == table, text
     if table and not raw:
         (rows,) = {len(cells) for cells in table.values()}
@@ -52,7 +53,7 @@ if __name__ == "__main__":
     import atheris
 
     with atheris.instrument_imports(include=["lzjax._tables"]):
-        import lzjax._sweep.config.table  # noqa: F401
+        import lzjax._sweep.scenario_table  # noqa: F401
     with tempfile.TemporaryDirectory() as folder:
         atheris.Setup(
             [*sys.argv, "-max_len=40", "-len_control=0"],

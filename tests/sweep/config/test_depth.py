@@ -5,9 +5,6 @@ import tomllib
 
 import pytest
 
-from lzjax._sweep.config import load_spec
-from lzjax._sweep.config.toml_depth import line_of_deep_key
-
 CLEAN = "[parameters]\nmu = 0.5\nsigma = 1\nq = 0.4\nK = 1\nS = 2\nbeta = 3\nP = 1\n"
 DOTS = ".a" * 40
 VALUES = {
@@ -35,9 +32,9 @@ PLACES = ["x", "x.num", "paired", "table", "table.sheet", "table.use.x", "sample
     ],
     ids=lambda line: f"{line[:8]} {len(line)}",
 )
-def test_a_deep_key_is_refused_by_its_line(line, refusal, tmp_path):
+def test_a_deep_key_is_refused_by_its_line(line, begin, refusal, tmp_path):
     (file := tmp_path / "deep.toml").write_text(CLEAN + line)
-    assert "deep.toml: line 9: a key has over 16 parts" in refusal(load_spec, file)
+    assert "deep.toml: line 9: a key has over 100 parts" in refusal(begin, file)
 
 
 @pytest.mark.parametrize(
@@ -51,24 +48,26 @@ def test_a_deep_key_is_refused_by_its_line(line, refusal, tmp_path):
         [0.5] * 40,
     ],
 )
-def test_dots_in_text_are_no_key(value):
+def test_dots_in_text_are_no_key(value, begin, refusal, tmp_path):
     text = f"a = {value}\n"
     assert list(tomllib.loads(text)) == ["a"]
-    assert line_of_deep_key(text) is None
-    assert line_of_deep_key(f"{text}b{DOTS} = 1") == text.count("\n") + 1
+    (file := tmp_path / "dots.toml").write_text(text)
+    assert "unknown key" in refusal(begin, file)
+    file.write_text(f"{text}b{DOTS * 3} = 1")
+    assert f"line {len(text.splitlines()) + 1}: a key has over" in refusal(begin, file)
 
 
 @pytest.mark.parametrize("value", VALUES)
-def test_deep_and_long_values_get_a_short_refusal(value, load, refusal, tmp_path):
+def test_deep_and_long_values_get_a_short_refusal(value, begin, load, refusal, tmp_path):
     for key in ("x", "x.num", "paired", "table.use.x", "unknown"):
         (file := tmp_path / "deep.toml").write_text(f"{CLEAN}{key} = {VALUES[value]}")
-        assert len(refusal(load_spec, file)) < 1000
+        assert len(refusal(begin, file)) < 1000
         assert len(refusal(load, f"{key}={VALUES[value]}")) < 1000
 
 
 def test_a_deep_key_in_set(load, refusal):
     message = refusal(load, "K" + ".a" * 40_000 + "=1")
-    assert "the key has over 16 parts" in message
+    assert "Set all of K instead" in message
     assert len(message) < 400
 
 
@@ -94,7 +93,7 @@ def endless():
     ],
     ids=["dict", "list", "set", "endless", "integer", "integer key"],
 )
-def test_python_values_get_a_short_refusal(make, refusal):
+def test_python_values_get_a_short_refusal(make, begin, refusal):
     places = [f"parameters.{key}" for key in (*PLACES, "table.path", "sample.K", "paired.x")]
     for place in [*places, "output.path", "output.quantiles", "output.layout", "compute", "other"]:
         config = section = tomllib.loads(CLEAN)
@@ -102,7 +101,7 @@ def test_python_values_get_a_short_refusal(make, refusal):
         for name in path:
             section = section.setdefault(name, {})
         section[key] = make()
-        message = refusal(load_spec, config)
+        message = refusal(begin, config)
         assert len(message) < 1000
         assert "sys." not in message
 
@@ -110,4 +109,4 @@ def test_python_values_get_a_short_refusal(make, refusal):
 def test_unknown_keys_are_listed_up_to_twenty(load, refusal):
     message = refusal(load, **{f"key{number}": 1 for number in range(5000)})
     assert message.count("unknown key.") == 20
-    assert "parameters has 4,980 more unknown keys" in message
+    assert "4,980 more keys are at fault" in message

@@ -11,16 +11,15 @@ def test_paired_lists_form_one_axis_at_the_place_of_their_first_parameter(load):
     paired = {"P": {"start": 0, "stop": 1, "num": 3}, "σ²": [4, 9, 4]}
     spec = load(paired=paired, sigma=None, P=None, K=[1, 2])
     assert [axis.name for axis in spec.axes] == ["mu", "paired", "q", "K", "S", "beta"]
-    columns = {name: column.tolist() for name, column in spec.axes[1].values.items()}
-    assert columns == {"sigma": [2, 3, 2], "sigma2": [4, 9, 4], "P": [0, 0.5, 1]}
-    assert spec.points == 6
+    assert spec.axes[1].values == {"sigma": [2, 3, 2], "sigma2": [4, 9, 4], "P": [0, 0.5, 1]}
+    assert spec.manifest["points"] == 6
 
 
 def test_each_paired_group_is_its_own_axis(load):
     groups = [{"K": [1, 2], "S": [3, 4]}, {"Beta": [1, 2, 3], "P": [0, 1, 2]}]
     spec = load("paired.P=[5,6,7]", paired=groups, K=None, S=None, beta=None, P=None)
-    assert [(axis.name, len(axis)) for axis in spec.axes[3:]] == [("paired", 2), ("paired2", 3)]
-    assert spec.axes[4].values["P"].tolist() == [5, 6, 7]
+    assert [(axis.name, axis.length) for axis in spec.axes[3:]] == [("paired", 2), ("paired2", 3)]
+    assert spec.axes[4].values["P"] == [5, 6, 7]
 
 
 @pytest.fixture
@@ -49,13 +48,17 @@ def test_paired_arrays_on_different_dimensions_give_every_combination(pairs, ref
 
 def test_a_header_with_a_unit_is_its_parameter(load, refusal):
     firms = pd.DataFrame({"K": [1, 2], "P (EUR m)": [3, 4]})
-    assert load(table=firms, K=None, P=None).axes[3].values["P"].tolist() == [3, 4]
+    assert load(table=firms, K=None, P=None).axes[3].values["P"] == [3, 4]
     assert "P is given twice" in refusal(load, table=firms, K=None, P=None, paired={"P": [5, 6]})
 
 
 @pytest.fixture
 def sample(load):
-    return lambda **keys: load(sample=keys, K=None, mu=None).axes[0].values
+    def run(**keys):
+        drawn = load(sample=keys, K=None, mu=None).axis("sample").values
+        return {name: np.array(points) for name, points in drawn.items()}
+
+    return run
 
 
 @pytest.mark.parametrize(("method", "engine"), [("sobol", qmc.Sobol), ("lhs", qmc.LatinHypercube)])
@@ -83,17 +86,18 @@ def test_samples_depend_on_the_seed_and_not_on_the_order_of_keys(sample):
         ({"paired": {"K": [1], "mu": [1], "S": [1]}}, "S is given twice"),
         ({"paired": {"K": [1], "mu": [1], "name": ["a"]}}, "paired.name"),
         ({"paired": ["K", "mu"]}, "it must be a section"),
+        ({"paired": [{"K": [1]}, {"mu": ["a"]}]}, "parameters.paired2.mu[0] = "),
         ({"paired": {"K": pd.Series({"a": 1}), "mu": pd.Series({"a": 1, "b": 2})}}, 'mu has "b"'),
         ({"paired": {"K": np.ma.array([1, 2], mask=[1, 0]), "mu": [1, 2]}}, "K[0] = nan"),
-        ({"paired": {}}, "paired is empty"),
+        ({"paired": {}}, "paired = {}: it is empty"),
         ({"sample": BOX}, "sample.num is missing"),
         ({"sample": BOX | {"num": 1e8}}, "10,000,000"),
         ({"sample": BOX | {"num": 4, "seed": -1}}, "seed = -1: it must be a whole number >= 0"),
         ({"sample": BOX | {"num": 4, "method": "random"}}, '"sobol" or "lhs"'),
-        ({"sample": BOX | {"num": 4, "K": [0, 1]}}, "sample.K must be a range"),
+        ({"sample": BOX | {"num": 4, "K": [0, 1]}}, "sample.K = [0, 1]: it must be a range"),
         ({"sample": BOX | {"num": 4, "K": {"start": -1, "stop": 1}}}, "sample.K.start = -1"),
         ({"sample": BOX | {"num": 4, "K": {"start": 1, "stop": 1}}}, "start and stop are equal"),
-        ({"sample": {"num": 4}}, "sample has no parameter"),
+        ({"sample": {"num": 4}}, "it has no parameter"),
     ],
 )
 def test_refusals(load, refusal, changes, message):

@@ -1,6 +1,6 @@
 import pytest
 
-from lzjax._sweep.config import load_spec
+import lzjax
 
 RANGE = {"start": 0, "stop": 1, "num": 3}
 
@@ -19,19 +19,24 @@ RANGE = {"start": 0, "stop": 1, "num": 3}
 )
 def test_set_changes_an_axis(values, override, expected):
     assert values(override, K=RANGE) == expected
-    assert RANGE == {"start": 0, "stop": 1, "num": 3}
 
 
-def test_set_reaches_every_other_key(load):
-    spec = load("output.path=2024", "layout=factored", "compute.device='cpu'", "DTYPE=float32")
-    assert (spec.out, spec.layout, spec.device, spec.dtype) == (
-        "2024",
-        "factored",
-        "cpu",
-        "float32",
-    )
+def test_an_option_leaves_the_callers_dict_alone(tmp_path):
+    config = {"parameters": {"K": 1}, "compute": {"device": "gpu"}}
+    with pytest.raises(ValueError, match="mu is missing"):
+        lzjax.run_sweep(config, out=tmp_path, device="cpu")
+    assert config == {"parameters": {"K": 1}, "compute": {"device": "gpu"}}
+
+
+def test_set_reaches_every_other_key(begin, load, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = "output.path=2024", "layout=factored", "compute.device='cpu'", "DTYPE=float32"
+    seven = dict.fromkeys(["mu", "sigma", "q", "K", "S", "beta", "P"], 1)
+    stored = begin({"parameters": seven}, *options, own_folder="2024").manifest["config"]
+    assert stored["output"]["layout"] == "factored"
+    assert stored["compute"] == {"device": "cpu", "dtype": "float32"}
     assert load("σ²=9").axes[1].values["sigma"] == [3]
-    assert len(load("x=[0,1]").axes[-1]) == 2
+    assert load("x=[0,1]").axes[-1].length == 2
     sampled = load("sample.num=8", "sample.x.start=0", "sample.x.stop=1", "sample.seed=3")
     assert sampled.parameters["sample"]["seed"] == 3
 
@@ -54,6 +59,7 @@ def test_set_can_mend_the_file(load):
         ("beta=1,5", "write 1.5 if that is a decimal comma, or [1, 5] for a list"),
         ("beta=[1.5,2", "it must be a TOML value"),
         ("beta=[.5]", "write [0.5]"),
+        ("beta=[1,000,inf]", "write [1000, inf]"),
         ("beta", "KEY=VALUE"),
         ("beta=", "KEY=VALUE"),
         ("beta=2\nP=3", "it must be a number"),
@@ -68,5 +74,5 @@ def test_set_is_checked_like_the_file(load, refusal, override, message):
     assert message in refusal(load, override)
 
 
-def test_config_of_the_wrong_type(refusal):
-    assert "a TOML file, a dict or a DataFrame" in refusal(load_spec, 3)
+def test_config_of_the_wrong_type(begin, refusal):
+    assert "a TOML file, a dict or a DataFrame" in refusal(begin, 3)

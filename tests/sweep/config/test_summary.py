@@ -2,16 +2,26 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lzjax._sweep.config import load_spec
-from lzjax._sweep.plan.summary import Summary
-from tests.sweep.helpers import config, span
-from tests.sweep.summaries import DRAWS
+import lzjax
+
+SAMPLE = {"num": 13, "mu": {"start": -0.2, "stop": 1}, "sigma": {"start": 0.5, "stop": 2}}
+DRAWS = {"sample": SAMPLE, "q": 0.4, "K": [0, 1], "S": [0.1, 1], "beta": 3, "P": 1}
 
 
-def load(*overrides, output=(), **parameters):
-    given = config(**DRAWS | parameters)
-    given["output"].update(output)
-    return load_spec(given, overrides)
+def span(num):
+    return {"start": 0, "stop": 1, "num": num}
+
+
+@pytest.fixture
+def summary(begin):
+    """Gives the summary that a sweep stores in its manifest, or None."""
+
+    def run(*overrides, output=(), **changes):
+        parameters = {name: value for name, value in (DRAWS | changes).items() if value is not None}
+        given = {"parameters": parameters, "output": dict(output)}
+        return begin(given, *overrides).manifest.get("summary")
+
+    return run
 
 
 @pytest.mark.parametrize(
@@ -22,17 +32,20 @@ def load(*overrides, output=(), **parameters):
         ([], {"Summarize": ["beta", "sample", "beta"], "quantiles": np.array([0.1 + 0.2, 0.05])}),
     ],
 )
-def test_every_spelling_gives_one_summary(overrides, output):
-    assert load(*overrides, output=output).summary == Summary(("sample", "beta"), (0.05, 0.3))
+def test_every_spelling_gives_one_summary(summary, overrides, output):
+    stored = summary(*overrides, output=output)
+    assert (stored["axes"], stored["quantiles"]) == (["sample", "beta"], [0.05, 0.3])
 
 
-def test_an_empty_list_turns_it_off():
+def test_an_empty_list_turns_it_off(summary):
     output = {"summarise": "sample", "quantiles": 0.5}
-    assert load("summarise=[]", "quantiles=[]", output=output).summary is None
+    assert summary("summarise=[]", "quantiles=[]", output=output) is None
 
 
-def test_quantiles_are_named_by_their_digits():
-    names = load("summarise=K", "quantiles=0.5,0.05,0.025,0.999999,1e-6").contents.statistics
+def test_quantiles_are_named_by_their_digits(tmp_path):
+    output = {"summarise": "K", "quantiles": [0.5, 0.05, 0.025, 0.999999, 1e-6]}
+    given = {"parameters": DRAWS, "output": output}
+    names = lzjax.open_sweep(lzjax.run_sweep(given, out=tmp_path, progress=False)).columns
     kinds = [name.removeprefix("b_d_") for name in names if name.startswith("b_d_")]
     assert kinds == [
         "mean",
@@ -63,30 +76,34 @@ def test_quantiles_are_named_by_their_digits():
         ({"summarise": "K", "quantiles": [1]}, "NAME_min and NAME_max"),
         ({"summarise": "K", "quantiles": [1 / 3]}, "Write 0.333333"),
         ({"summarise": "K", "quantiles": [1e-9]}, "Write 0.000001"),
-        ({"summarise": "K", "quantiles": ["median"]}, r"list of numbers, as in \[0.05, 0.95\]"),
+        (
+            {"summarise": "K", "quantiles": ["median"]},
+            r'quantiles\[0\] = "median": it must be a number',
+        ),
+        ({"summarise": "K", "quantiles": {"low": 0.1}}, r"list of numbers, as in \[0.05, 0.95\]"),
     ],
 )
-def test_a_fault_says_what_to_type(output, message):
+def test_a_fault_says_what_to_type(summary, output, message):
     with pytest.raises(ValueError, match=message):
-        load(output=output)
+        summary(output=output)
 
 
-def test_quantiles_are_refused_past_their_limit():
+def test_quantiles_are_refused_past_their_limit(summary):
     output = {"summarise": ["K", "S"], "quantiles": [0.5]}
-    assert load(output=output, K=span(0, 1, 1024), S=span(0, 1, 1024)).summary
+    assert summary(output=output, K=span(1024), S=span(1024))
     with pytest.raises(ValueError, match=r"up to 1,048,576 points a row.* K, S has 1,049,600"):
-        load(output=output, K=span(0, 1, 1024), S=span(0, 1, 1025))
+        summary(output=output, K=span(1024), S=span(1025))
 
 
-def test_a_label_is_reserved_only_where_it_would_meet_that_column():
+def test_a_label_is_reserved_only_where_it_would_meet_that_column(summary):
     firms = {"table": pd.DataFrame({"Share_Bailout": ["a"], "q": [0.4]}), "q": None}
-    assert load(**firms).summary is None
-    assert load("summarise=table", **firms).summary
+    assert summary(**firms) is None
+    assert summary(output={"summarise": "table"}, **firms)
     with pytest.raises(ValueError, match="collides with the result column share_bailout"):
-        load("summarise=sample", **firms)
+        summary(output={"summarise": "sample"}, **firms)
 
 
 def test_a_boundary_ignores_the_summary():
     firm = {"mu": 0.5, "sigma": 1, "q": 0.4, "K": [0, 1], "beta": 3, "P": 1}
-    spec = load_spec({"parameters": firm, "output": {"summarise": "S"}}, optional=["S"])
-    assert spec.summary is None
+    output = {"summarise": "S", "layout": "factored"}
+    assert len(lzjax.boundary_table({"parameters": firm, "output": output})) == 2

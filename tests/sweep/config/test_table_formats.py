@@ -8,8 +8,6 @@ import zipfile
 import pytest
 import xlwt
 
-from lzjax._base.errors import InputError
-
 ERROR, PERCENT, ZERO = "#N/A", "8%", "=0"
 ROWS = [["firm", "K", "S"], ["B", 1.5, PERCENT], ["C", 0, 9.5]]
 EXPECTED = {"firm": ["B", "C"], "K": [1.5, 0], "S": [0.08, 9.5]}
@@ -119,58 +117,58 @@ every_format = pytest.mark.parametrize("save", [ods, xls, xlsb])
 
 
 @every_format
-def test_values_and_typed_zeros(table_alone, save):
-    assert table_alone(save(ROWS)) == EXPECTED
+def test_values_and_typed_zeros(any_table, save):
+    assert any_table(save(ROWS)) == EXPECTED
 
 
 @pytest.mark.parametrize("save", [ods, xlsb])
-def test_a_library_may_write_a_table_without_formulas(table_alone, save):
-    assert table_alone(save(ROWS, calculated=False)) == EXPECTED
+def test_a_library_may_write_a_table_without_formulas(any_table, save):
+    assert any_table(save(ROWS, calculated=False)) == EXPECTED
 
 
 @pytest.mark.parametrize("save", [xls, xlsb])
-def test_a_merged_value_holds_for_all_its_cells(table_alone, save):
-    assert table_alone(save(MERGED))["firm"] == ["A", "A"]
+def test_a_merged_value_holds_for_all_its_cells(any_table, save):
+    assert any_table(save(MERGED))["firm"] == ["A", "A"]
 
 
-def test_merged_labels_of_ods_are_refused(table_alone, refusal):
-    assert 'column "firm": an empty cell here may be merged' in refusal(table_alone, ods(MERGED))
-    assert table_alone(ods([*ROWS, [None, 1, 2]]))["firm"] == ["B", "C", ""]
-    assert table_alone(ods([["A"], [None], *ROWS])) == EXPECTED
+def test_merged_labels_of_ods_are_refused(any_table, refusal):
+    assert 'column "firm": an empty cell here may be merged' in refusal(any_table, ods(MERGED))
+    assert any_table(ods([*ROWS, [None, 1, 2]]))["firm"] == ["B", "C", ""]
+    assert any_table(ods([["A"], [None], *ROWS])) == EXPECTED
 
 
 @every_format
-def test_what_may_be_shown_as_a_percentage_is_refused(table_alone, refusal, save):
+def test_what_may_be_shown_as_a_percentage_is_refused(any_table, refusal, save):
     rows = [["K", "S (%)"], [1, "9.5"], [1, 0]]
-    assert table_alone(save(rows))["S"] == [0.095, 0]
-    message = refusal(table_alone, save([*rows, [1, PERCENT]]))
+    assert any_table(save(rows))["S"] == [0.095, 0]
+    message = refusal(any_table, save([*rows, [1, PERCENT]]))
     assert "column B: under a header in %" in message
     assert "save it as xlsx" in message
 
 
 @every_format
-def test_a_row_of_errors_is_refused(table_alone, refusal, save):
-    assert 'row 4, column "K": "#N/A"' in refusal(table_alone, save([*ROWS, [ERROR] * 3]))
+def test_a_row_of_errors_is_refused(any_table, refusal, save):
+    assert 'row 4, column "K": "#N/A"' in refusal(any_table, save([*ROWS, [ERROR] * 3]))
 
 
 @pytest.mark.parametrize("save", [ods, xlsb])
-def test_a_formula_counts_once_it_is_calculated(table_alone, refusal, save):
+def test_a_formula_counts_once_it_is_calculated(any_table, refusal, save):
     rows = [*ROWS, [None, ZERO, ZERO]]
-    assert "save it as xlsx" in refusal(table_alone, save(rows, calculated=False))
-    assert table_alone(save(rows))["K"] == [1.5, 0, 0]
+    assert "save it as xlsx" in refusal(any_table, save(rows, calculated=False))
+    assert any_table(save(rows))["K"] == [1.5, 0, 0]
 
 
-def test_a_row_of_formulas_from_xlwt_does_not_vanish(table_alone, refusal):
-    message = refusal(table_alone, xls([*ROWS, [None, ZERO, ZERO]]))
+def test_a_row_of_formulas_from_xlwt_does_not_vanish(any_table, refusal):
+    message = refusal(any_table, xls([*ROWS, [None, ZERO, ZERO]]))
     assert 'row 4, column "K": this may be a formula that was never calculated' in message
 
 
-def test_a_cell_repeated_too_far_is_refused(table_alone, refusal):
+def test_a_cell_repeated_too_far_is_refused(any_table, refusal):
     with zipfile.ZipFile(io.BytesIO(ods(ROWS))) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     filled = b'"16384" office:value="1"'
     parts["content.xml"] = parts["content.xml"].replace(b'"16384"', filled)
-    assert "cannot be read as a workbook" in refusal(table_alone, zipped(parts))
+    assert "cannot be read as a workbook" in refusal(any_table, zipped(parts))
 
 
 def test_other_zip_files_are_named_as_such(table, refusal):
@@ -180,7 +178,7 @@ def test_other_zip_files_are_named_as_such(table, refusal):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("save", [ods, xlsb])
-def test_damaged_parts_give_no_other_error(table_alone, save):
+def test_damaged_parts_give_no_other_error(any_table, save):
     with zipfile.ZipFile(io.BytesIO(save(ROWS))) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     refused = 0
@@ -190,7 +188,8 @@ def test_damaged_parts_give_no_other_error(table_alone, save):
         part = bytearray(parts[name])
         part[rng.randrange(len(part))] = rng.choice(b"\0\1\x7f9<")
         try:
-            table_alone(zipped(parts | {name: bytes(part)}))
-        except InputError:
+            any_table(zipped(parts | {name: bytes(part)}))
+        except ValueError as error:
+            assert str(error).startswith("the config")  # noqa: PT017
             refused += 1
     assert 10 < refused < 60

@@ -6,8 +6,7 @@ from types import SimpleNamespace
 import pyarrow as pa
 import pytest
 
-from lzjax._sweep.read.export import TableFile
-from lzjax._tables import cells
+import lzjax
 
 
 @pytest.mark.parametrize(
@@ -99,8 +98,13 @@ def test_a_last_separator_after_numbers_is_refused_until_the_header_has_one(tabl
 def test_labels_come_back_from_an_exported_file(table, tmp_path):
     labels = ["".join(chars) for chars in itertools.product("'+=\t a", repeat=4)] + ["'", "-", "@b"]
     rows = pa.table({"+id": labels, "'=id": labels, "K": [1.0] * len(labels)})
-    TableFile(str(tmp_path / "rows.csv")).write(rows.schema, rows.to_batches())
-    assert table(tmp_path / "rows.csv", "K") == rows.to_pydict()
+    rest = {"table": rows} | dict.fromkeys(["mu", "sigma", "q", "S", "beta", "P"], 1)
+    folder = lzjax.run_sweep({"parameters": rest}, out=tmp_path / "sweep", progress=False)
+    lzjax.open_sweep(folder).export(tmp_path / "rows.csv")
+    text = (tmp_path / "rows.csv").read_text("utf-8")  # Its results may be no labels of a table.
+    renamed = re.sub(r"\b(b_[dc]|threshold|\w+_star|regime|status)\b", r"old \1", text, count=7)
+    read = table(renamed, "mu sigma q K S beta P")
+    assert {name: read[name] for name in rows.column_names} == rows.to_pydict()
 
 
 @pytest.mark.parametrize(
@@ -187,12 +191,12 @@ def test_many_faults_are_reported_by_row_and_column(table, refusal):
         ("K,S\n1\n", 'row 2, column "S": the cell is empty'),
         ('K,S,note\n1,2,"open\n3,4,lost\n', "row 2: a quote is left open"),
         ("K,S,x\n1,2,3\nSource: accounts\n", "row 3: columns K, S, x are all empty"),
-        ("K,S\n1,2\n\nK,S,x\n1,2,3\n", "row 4"),
+        ("K,S\n1,2\n\nK,S,x\n1,2,3\n", 'rows 4 and 5, column C: "x" has no header'),
         ("K,S,Regime\n1,2,a\n", 'column "Regime": this label collides with the result column'),
         ("K,S,v\n1,2,a\n", "collides with the result column V"),
         ("K,S,id,ID\n1,2,a,b\n", 'collides with an earlier column "id"'),
         ("K,S,k\n1,2,3\n", "K is given twice"),
-        ("K,S,β\n1,2,3\n", 'beta is given twice, as parameters.beta and as column "β"'),
+        ("K,S,β\n1,2,3\n", 'beta is given twice, as parameters.paired.beta and as column "β"'),
         (
             "K,equity\n1,2\n",
             """S is missing: it must be a number >= 0, or inf. The table's columns""",
@@ -225,8 +229,12 @@ def test_bad_settings(table, refusal, tmp_path):
     assert "is not a file" in refusal(table, tmp_path)
 
 
-def test_oversized_file_is_refused_unread(table, refusal, tmp_path):
+def test_oversized_file_is_refused_unread(table, refusal, tmp_path, sizes):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(cells.MAX_TABLE_BYTES + 1)
+        file.truncate(500_000_001)
     assert "the limit is 500,000,000" in refusal(table, tmp_path / "big.csv")
-    assert "the limit is 10,000,000" in refusal(table, b"x\n" + b"1\n" * 10_001_000)
+    sizes(table_rows=1000)
+    assert "rows, and the limit is 1,000" in refusal(table, b"x\n" + b"1\n" * 2000)
+    for row in (b"1" + b",a" * 20, b"1"):
+        wide = b"x" + b",a" * 20 + (b"\n" + row) * 900
+        assert "cells, and the limit is 10,000" in refusal(table, wide)

@@ -12,9 +12,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from lzjax._sweep.config import load_spec
-from lzjax._tables import cells
-
 ROWS = [["firm", "K", "S"], ["007", 1.25, 2], ["B", 0.1, 1250]]
 EXPECTED = {"firm": ["007", "B"], "K": [1.25, 0.1], "S": [2, 1250]}
 
@@ -72,11 +69,11 @@ def test_cells_that_hold_no_number(table, workbook, refusal, extra, message):
     assert message in refusal(table, workbook((4, 3), extra, data=ROWS))
 
 
-def test_limit_counts_the_unpacked_size(table, workbook, refusal, monkeypatch):
+def test_limit_counts_the_unpacked_size(table, workbook, refusal, sizes):
     path = workbook(data=ROWS)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 2_000_000)
-    monkeypatch.setattr(cells, "MAX_TABLE_BYTES", 1_000_000)
+    sizes(table_bytes=1_000_000)
     assert path.stat().st_size < 20_000
     assert "bytes, unpacked" in refusal(table, path)
 
@@ -159,11 +156,10 @@ def test_a_type_that_arrow_lacks_is_refused(table, refusal):
     assert "Cast it to 64-bit numbers" in refusal(table, frame)
 
 
-def test_a_frame_alone_is_a_config():
+def test_a_frame_alone_is_a_config(begin):
     frame = pd.DataFrame({name: [1.0, 2.0] for name in ("mu", "sigma", "q", "K", "S", "beta", "P")})
-    (axis,) = load_spec(frame).axes
-    frame.loc[0, "mu"] = 9.0
-    assert axis.values["mu"].tolist() == [1, 2]
+    (axis,) = begin(frame).axes
+    assert axis.values == frame.to_dict("list")
 
 
 @pytest.mark.parametrize(
@@ -185,10 +181,10 @@ def test_refusals_of_frames(table, refusal, changes, message):
     assert message in refusal(table, pd.DataFrame(EXPECTED | changes))
 
 
-def test_parquet_limit_counts_repeated_values_in_full(table, refusal, tmp_path, monkeypatch):
+def test_parquet_limit_counts_repeated_values_in_full(table, refusal, tmp_path, sizes):
     columns = {"firm": ["a" * 1000] * 2000, "K": [1] * 2000, "S": [1] * 2000}
     pq.write_table(pa.table(columns), tmp_path / "firms.parquet")
-    monkeypatch.setattr(cells, "MAX_TABLE_BYTES", 1_000_000)
+    sizes(table_bytes=1_000_000)
     assert "bytes, unpacked" in refusal(table, tmp_path / "firms.parquet")
 
 

@@ -153,15 +153,20 @@ def test_marked_totals_are_left_out(table):
     assert table(xlsx(rows[:3], totals="E2:F3"))["firm"] == ["A", "B"]  # Those of another table.
 
 
-def test_a_bare_number_among_cells_shown_as_percentages_is_refused(table_alone, refusal):
+def test_a_bare_number_among_cells_shown_as_percentages_is_refused(any_table, refusal):
     rows = [["q", "S"], [[0.08], 1], [0.07, 100]]
-    assert table_alone(xlsx(rows)) == {"q": [0.08, 0.07], "S": [1, 100]}
-    assert 'row 4, column "q": 9.0 has no %' in refusal(table_alone, xlsx([*rows, [9, 1]]))
+    assert any_table(xlsx(rows)) == {"q": [0.08, 0.07], "S": [1, 100]}
+    assert 'row 4, column "q": 9.0 has no %' in refusal(any_table, xlsx([*rows, [9, 1]]))
 
 
-def test_a_cell_shown_as_a_percentage_is_not_scaled_again(table_alone):
+def test_a_cell_shown_as_a_percentage_is_not_scaled_again(any_table):
     rows = [["K (%)", "S"], *[[[0.08], 1]] * 20, [None, 1], [9.5, 1], ["7%", 1]]
-    assert table_alone(xlsx(rows, ["A21:A22"]))["K"] == [0.08] * 21 + [0.095, 0.07]
+    assert any_table(xlsx(rows, ["A21:A22"]))["K"] == [0.08] * 21 + [0.095, 0.07]
+
+
+def test_a_percentage_that_is_merged_across_columns_is_one_in_each(any_table):
+    content = xlsx([["K (%)", "q (%)", "S"], [9, 7, 1], [[0.08], None, 1]], ["A3:B3"])
+    assert any_table(content) == {"K": [0.09, 0.08], "q": [0.07, 0.08], "S": [1, 1]}
 
 
 def written(write):

@@ -1,15 +1,20 @@
-"""Random tables, saved in random combinations of the forms that people use, read back."""
+"""Campaigns of random ranges and tables, against exact arithmetic.
+
+These call the config reader itself, since thousands of runs would take minutes.
+"""
 
 import csv
 import io
 import math
 import random
 from decimal import Decimal
+from fractions import Fraction
 
 import openpyxl
+import pandas as pd
 import pytest
 
-from lzjax._base.errors import InputError
+from lzjax._sweep.config import load_spec
 
 HEADERS = {
     "mu": ["mu", "MU", "\u03bc", "\u00b5"],
@@ -22,6 +27,43 @@ HEADERS = {
 }
 NAMES = ["007", "1,250", "Société; Vie", 'the "A" fund', "NA", "", "-1", "a\tb", "x", "€ 5", "K"]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "cp1252"]
+SEVEN = ("mu", "sigma", "q", "K", "S", "beta", "P")
+
+
+def only_axis(**parameters):
+    (axis,) = load_spec({"parameters": parameters}, optional=SEVEN).axes
+    return axis
+
+
+def values(**parameter):
+    return next(iter(only_axis(**parameter).values.values())).tolist()
+
+
+def test_linear_axis_is_rounded_once_from_exact_fractions():
+    rng = random.Random(0)
+    for _ in range(150):
+        ends = [f"{rng.uniform(-9, 9):.{rng.randint(1, 14)}f}e{rng.randint(-30, 30)}" for _ in "ab"]
+        start, stop, num = *map(Fraction, ends), rng.randint(2, 300)
+        exact = [float(start + (stop - start) * i / (num - 1)) for i in range(num)]
+        assert values(mu={"start": ends[0], "stop": ends[1], "num": num}) == exact
+
+
+def test_rounding_never_adds_or_drops_the_last_step():
+    rng = random.Random(2)
+    for _ in range(300):
+        start, step = Decimal(rng.randrange(1000)) / 100, Decimal(rng.randrange(1, 999)) / 1000
+        expected = [float(start + step * i) for i in range(rng.randint(2, 60))]
+        assert (
+            values(P={"start": float(start), "stop": expected[-1], "step": float(step)}) == expected
+        )
+
+
+@pytest.mark.parametrize(("stop", "num"), [("7.123456", 10**7), ("7.123456789012345", 10**5)])
+def test_long_axes_are_exact_too(stop, num):
+    K = only_axis(K={"start": 0.1, "stop": float(stop), "num": num}).values["K"]
+    step = (Fraction(stop) - Fraction("0.1")) / (num - 1)
+    for i in [0, num - 1, *random.Random(1).sample(range(num), 2000)]:
+        assert K[i] == float(Fraction("0.1") + step * i)
 
 
 def random_number(rng, name):
@@ -56,7 +98,6 @@ def random_table(rng, separator, unicode):
         style = mark, group, unicode, rng.random() < 0.15
         columns.append([padded, *(spelled(rng, number, *style) for number in numbers)])
         expected[name] = [float(number) for number in numbers]
-    gives = " ".join(name.removesuffix("2") for name in expected)
     if "sigma2" in expected:
         expected["sigma"] = [math.sqrt(value) for value in expected["sigma2"]]
     for label in ["firm", "Année"][: rng.randint(0, 2)]:
@@ -69,7 +110,7 @@ def random_table(rng, separator, unicode):
     for _ in range(rng.randint(0, 2)):
         rows.insert(rng.randint(0, len(rows)), blank)
     titles = [["Scenarios for K, S; draft", *blank[1:]], ["Year", "2025"], blank]
-    return rng.sample(titles, rng.randint(0, 3)) + rows, gives, expected, mark
+    return rng.sample(titles, rng.randint(0, 3)) + rows, expected, mark
 
 
 def as_csv(rng, rows, separator, encoding):
@@ -100,17 +141,21 @@ def as_xlsx(rows):
         pytest.param("csv", range(120, 1000), marks=pytest.mark.slow),
     ],
 )
-def test_a_table_is_read_right_or_refused_as_ambiguous(table, kind, seeds):
+def test_a_table_is_read_right_or_refused_as_ambiguous(table_setting, kind, seeds):
+    def table(content, **settings):
+        axis = only_axis(table=table_setting(content, **settings))
+        return {name: cells.tolist() for name, cells in {**axis.labels, **axis.values}.items()}
+
     refused = 0
     for seed in seeds:
         rng = random.Random(seed)
         separator, encoding = rng.choice(",;\t"), rng.choice(ENCODINGS)
-        rows, gives, expected, mark = random_table(rng, separator, unicode=encoding != "cp1252")
+        rows, expected, mark = random_table(rng, separator, unicode=encoding != "cp1252")
         content = as_csv(rng, rows, separator, encoding) if kind == "csv" else as_xlsx(rows)
-        assert table(content, gives, decimal=mark) == expected, seed
+        assert table(content, decimal=mark) == expected, seed
         try:
-            got = table(content, gives)
-        except InputError as error:
+            got = table(content)
+        except ValueError as error:
             got = str(error)
         if isinstance(got, str):
             assert "is ambiguous" in got, seed
@@ -118,3 +163,10 @@ def test_a_table_is_read_right_or_refused_as_ambiguous(table, kind, seeds):
         else:
             assert got == expected, seed
     assert refused < len(seeds) / 10
+
+
+def test_an_axis_keeps_its_own_copy_of_a_frames_numbers():
+    frame = pd.DataFrame({"mu": [1.0, 2.0]})
+    axis = only_axis(table=frame)
+    frame.loc[0, "mu"] = 9.0
+    assert axis.values["mu"].tolist() == [1, 2]

@@ -1,27 +1,29 @@
-"""Reads times as people write them: numbers of years, named periods such as 2024Q1, and dates."""
+"""Reads times as people write them: numbers of years, named periods such as 2024Q1, and dates.
+
+A time is a number of years: 2024 ends at 2025.0, and so does 31 December 2024. A column is read as
+a whole, since its other cells often settle what one means. If it may still mean two things, it is
+refused with what to write.
+"""
 
 import calendar
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.names import fold, fold_words
 from lzjax._base.problems import shown
-from lzjax._tables.cells import Cells
+from lzjax._tables.cells import CellTable, Floats, Mask
 
-Floats = NDArray[np.float64]
 Period = tuple[float, float]
-"""Its end and its length, in years. The length of a date or a mere number is NaN."""
+"""A period's end and its length, in years. The length of a date or a mere number is NaN."""
 
 ORDERS = ("dmy", "mdy", "ymd")
-WEEK = 7 / 365
-SLACK = 0.12  # Of a step: months differ, and a year may close on its last working day.
 
 # English, German, French, Spanish, Italian and Dutch. A name may be cut to three letters or more.
 _MONTHS = (
@@ -51,31 +53,51 @@ _MONTH_AS_NUMBER = r"(?:0?[1-9]|1[0-2])[.,](?:19|20)\d\d?|0[1-9][.,]\d\d"
 _LATEST, _LONGEST_GAP = 3000, 500  # In years.
 
 
+class AccountRows(NamedTuple):
+    """Whose each row of a table is, and when."""
+
+    firm: NDArray[np.int64]
+    """The firm's number, counted from 0 in the order in which the firms first appear."""
+    place: NDArray[Any]
+    """How messages name the row."""
+    text: NDArray[np.object_]
+    """The row's end, as the user wrote it."""
+    end: Floats
+    span: Floats
+    """The length of a named period, and NaN for a date or a mere number."""
+    start: Floats
+    """The start that a cell or a name such as 9M declares, and otherwise NaN."""
+    on_the_first: Mask
+    """Whether the end is a date such as 1 March, which may close February or mean all of March."""
+
+
 def read_times(
-    table: Cells, header: str, ends: list[str], starts: list[str], order: str | None
-) -> pd.DataFrame:
+    table: CellTable, header: str, ends: list[str], starts: list[str], order: str | None
+) -> AccountRows:
     """Read the cells that end each row's period, and those that start it, which may be empty.
 
-    `order` is one of `ORDERS`, or None. The result has these columns, with times in years:
-        text: The end as the user wrote it.
-        end: The year 2024 ends at 2025.0, and so does 31 December 2024.
-        span: The length of a named period, and NaN for a date or a mere number.
-        start: Where a cell or a name such as 9M declares one, and otherwise NaN.
-        on_the_first: A date such as 1 March may close February, or stand for all of March.
+    `order` is one of `ORDERS`, or None if the dates themselves must settle it. All rows are given
+    to firm 0.
     """
     where = f"{table.source}, column {shown(header)}"
     folded = {cell: fold_words(cell) for cell in dict.fromkeys(ends + starts)}
     closes, opens = ([folded[cell] for cell in cells] for cells in (ends, starts))
     texts = list(dict.fromkeys([*closes, *filter(None, opens)]))
     try:
-        found = _fiscal_years(texts) or _numbers(texts, header) or _named_periods(texts, header)
+        found = (
+            _fiscal_years(texts)
+            or _numbers_of_years(texts, header)
+            or _named_periods(texts, header)
+        )
         days = _dates([text for text in texts if text not in found], order)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     if unread := {*texts} - {*found, *days}:
         i = next(i for i, text in enumerate(closes) if text in unread or opens[i] in unread - {""})
         name, cell = (shown(header), ends[i]) if closes[i] in unread else ("of starts", starts[i])
-        raise InputError(f"{table.source}, row {table.rows[i]}, column {name}: {_cause(cell)}")
+        raise InputError(
+            f"{table.source}, row {table.rows[i]}, column {name}: {_why_no_time(cell)}"
+        )
 
     # A start of 1 April follows an end of 31 March, but some tables repeat the end as the start.
     last, first = {*closes}, {*opens} - {""}
@@ -96,30 +118,24 @@ def read_times(
     end, span = np.array([end_of[text] for text in closes]).T
     start = [start_of.get(a, to_date.get(b, math.nan)) for a, b in zip(opens, closes, strict=True)]
     firsts = np.isnan(span) & ({day.day for day in years} == {1})
-    return pd.DataFrame(
-        {"text": ends, "end": end, "span": span, "start": start, "on_the_first": firsts}
-    )
-
-
-def year_start(ends: pd.Series, month: float = 0) -> pd.Series:
-    """When the year began that each time lies in or closes, if years begin in month 0 to 11."""
-    return (ends - month / 12 - 1e-6) // 1 + month / 12
+    firms, texts_as_typed = np.zeros(len(ends), np.int64), np.array(ends, object)
+    return AccountRows(firms, table.rows, texts_as_typed, end, span, np.array(start), firsts)
 
 
 def is_time(cell: str) -> bool:
-    """Whether a header names a period or a date."""
+    """Tell whether a header names a period or a date."""
     text = fold_words(cell)
-    return bool(_fiscal_years([text]) or _named_period(text) or _readings(_words(text)))
+    return bool(_fiscal_years([text]) or _named_period(text) or _dates_by_order(_date_words(text)))
 
 
 def is_part_of_year(cell: str) -> bool:
-    """Whether a cell is a period that lacks its year, as Q1 and March do."""
+    """Tell whether a cell is a period that lacks its year, as Q1 and March do."""
     text = fold(cell)
     return bool(re.fullmatch(f"{_PART}|fy", text) or _month_named(text.rstrip(".")))
 
 
 def letter_of_parts(cells: Iterable[str]) -> str:
-    """Q for a column that holds the numbers 1 to 4, and so on. Empty for any other."""
+    """Return Q for a column of the numbers 1 to 4, H or M for halves or months, or nothing."""
     numbers = {int(cell) if re.fullmatch(r"\s*\d\d?\s*", cell) else 0 for cell in {*cells}}
     kinds = [*_NUMBERED_PARTS.items(), ("M", {3, 6, 9, 12})]
     return next((letter for letter, parts in kinds if numbers == parts), "")
@@ -136,8 +152,8 @@ def _fiscal_years(texts: Sequence[str]) -> dict[str, Period]:
     return periods if 2 * len(periods) > len(texts) else {}
 
 
-def _numbers(texts: Sequence[str], header: str) -> dict[str, Period]:
-    """Times such as 0, 0.25 and 2020.5. Nothing if the column is better read as named periods."""
+def _numbers_of_years(texts: Sequence[str], header: str) -> dict[str, Period]:
+    """Read times such as 0, 0.25 and 2020.5, unless they are better read as named periods."""
     given = [text for text in texts if re.fullmatch(_NUMBER, text)]
     values = {text: float(text.replace(",", ".")) for text in given}
     values = {text: value for text, value in values.items() if abs(value) < 1e100}
@@ -173,7 +189,7 @@ def _numbers(texts: Sequence[str], header: str) -> dict[str, Period]:
 
 
 def _named_periods(texts: Sequence[str], header: str) -> dict[str, Period]:
-    """Refuses 2023-1 to 2024-4, or 202301 to 202404: those months are more likely quarters."""
+    """Read the named periods. Months from 2023-1 to 2024-4 are refused, as likely quarters."""
     found = {text: period for text in texts if (period := _named_period(text))}
     if all(span == 1 / 12 and not re.search(r"[^\W\d]", t) for t, (_, span) in found.items()):
         months = [divmod(round(12 * end) - 1, 12) for end, _ in found.values()]
@@ -188,7 +204,7 @@ def _named_periods(texts: Sequence[str], header: str) -> dict[str, Period]:
 
 
 def _named_period(text: str) -> Period | None:
-    """The end and the length of a year, a half-year, a quarter or a month."""
+    """Read a year, a half-year, a quarter or a month."""
     if match := re.fullmatch(r"(?:fy|cy) ?['’]?(\d\d)|(?:fy|cy)? ?(\d{4})(?:[.,]0+| ?fy)?", text):
         return _part_of(match[1] or match[2], 1, 1)
     if re.fullmatch(r"1[.,'’ ]9\d\d|2[.,'’ ]0\d\d", text):  # A year with a thousands separator.
@@ -200,7 +216,7 @@ def _named_period(text: str) -> Period | None:
             letter, number = (re.sub(others, "", match["part"]) for others in ("[^a-z]", r"\D"))
             if period := _part_of(match["year"], int(number), _PARTS_A_YEAR[letter]):
                 return (period[0], int(number) / 12) if match["part"][-1] == "m" else period
-    words = _words(text)
+    words = _date_words(text)
     if len(words) != 2 or re.fullmatch(r"\d{4}[.,]\d+", text):
         return None
     month, year = words[::-1] if re.fullmatch(r"\d{4}", words[0]) else words
@@ -214,7 +230,7 @@ def _part_of(digits: str, part: int, parts: int) -> Period | None:
     return (year + part / parts, 1 / parts) if year and 1 <= part <= parts else None
 
 
-def _cause(cell: str) -> str:
+def _why_no_time(cell: str) -> str:
     forms = "write 2024, 2024Q1, 2024-03 or a date such as 2024-03-31"
     if re.fullmatch(r"[1-5]\d{4}([.,]0+)?", cell.strip()):
         return f"{shown(cell)} may be a spreadsheet's count of days: format the column as dates"
@@ -232,13 +248,13 @@ def _month_named(word: str) -> int | None:
 
 
 def _year_of(digits: str) -> int | None:
-    """Two digits stand for 1950 to 2049."""
+    """Read a year. Two digits stand for 1950 to 2049."""
     if re.fullmatch(r"[0-9]{2}", digits):
         return 1950 + (int(digits) - 50) % 100
     return int(digits) if re.fullmatch(r"[12][0-9]{3}", digits) else None
 
 
-def _words(text: str) -> list[str]:
+def _date_words(text: str) -> list[str]:
     """Split a date into numbers and names, without a weekday or a time of day."""
     text = re.sub(f"{_WEEKDAY}|{_CLOCK}|{_ORNAMENT}", " ", text).strip()
     if packed := re.fullmatch(r"((?:19|20)\d\d)([01]\d)(\d\d)?", text):
@@ -246,8 +262,8 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[0-9]+|[^\W\d_]+|[^\s,./'’\-–]", text)
 
 
-def _readings(words: list[str]) -> dict[str, date]:
-    """The date in each order that gives one."""
+def _dates_by_order(words: list[str]) -> dict[str, date]:
+    """Read three words as a date in each order of day, month and year that gives one."""
     found = {}
     for order in ORDERS if len(words) == 3 else ():
         day, month, year = (words[order.index(part)] for part in "dmy")
@@ -262,12 +278,12 @@ def _readings(words: list[str]) -> dict[str, date]:
 
 def _dates(texts: Sequence[str], order: str | None) -> dict[str, date]:
     """Read those texts that are dates, all in one order of day, month and year."""
-    cells = {text: found for text in texts if (found := _readings(_words(text)))}
+    cells = {text: found for text in texts if (found := _dates_by_order(_date_words(text)))}
     # Neither 2024-03-05 nor 5 March 2024 says anything of how 05/03/2024 is meant.
-    open_ = {text: found for text, found in cells.items() if not _speaks_for_itself(text, found)}
+    unsettled = {text: found for text, found in cells.items() if not _has_own_order(text, found)}
     dates = {text: next(iter(found.values())) for text, found in cells.items()}
     orders = [order] if order else list(ORDERS)
-    for text, found in open_.items():
+    for text, found in unsettled.items():
         if not found.keys() & orders:
             raise InputError(
                 f"{shown(text)} is no date in the order {' or '.join(orders)}, which "
@@ -275,9 +291,11 @@ def _dates(texts: Sequence[str], order: str | None) -> dict[str, date]:
             )
         orders = [one for one in orders if one in found]
     # 31/12/23 could be in 2031, but accounts close at the ends of months.
-    closing = [one for one in orders if all(_is_month_end(found[one]) for found in open_.values())]
+    closing = [
+        one for one in orders if all(_is_month_end(found[one]) for found in unsettled.values())
+    ]
     orders = closing or orders
-    for text, found in open_.items():
+    for text, found in unsettled.items():
         if len({found[one] for one in orders}) > 1:
             choices = ", or ".join(
                 f"--dates {one} for {found[one].day} {calendar.month_name[found[one].month]} "
@@ -288,19 +306,20 @@ def _dates(texts: Sequence[str], order: str | None) -> dict[str, date]:
                 f"{shown(text)} is ambiguous, and no other date settles which number is the day "
                 f"and which the month. Add {choices}"
             )
-    return dates | {text: found[orders[0]] for text, found in open_.items()}
+    return dates | {text: found[orders[0]] for text, found in unsettled.items()}
 
 
 def _in_years(dates: set[date]) -> dict[date, float]:
-    """The end of each day. Where the dates are whole months apart, every month is 1/12."""
+    """Convert the end of each day to years. If all are whole months apart, a month is 1/12."""
     days = {day.day for day in dates}
     if all(map(_is_month_end, dates)) or len(days) == 1:
         return {day: day.year + (day.month - (days == {1})) / 12 for day in dates}
     return {d: d.year + d.timetuple().tm_yday / (365 + calendar.isleap(d.year)) for d in dates}
 
 
-def _speaks_for_itself(text: str, found: Mapping[str, date]) -> bool:
-    words = _words(text)
+def _has_own_order(text: str, found: Mapping[str, date]) -> bool:
+    """Tell whether a date starts with its year or names its month, and so has one reading."""
+    words = _date_words(text)
     return len(found) == 1 and (len(words[0]) == 4 or any(map(_month_named, words)))
 
 
