@@ -1,7 +1,12 @@
-"""Figures of sweeps and solutions, and an explorer for the browser. No global style is changed."""
+"""Figures of sweeps, boundaries and solutions, and an explorer for the browser.
+
+No function changes a global style. A figure that lzjax makes is 5.2 inches wide, or 7 with panels,
+and set in STIX. On your own axes your style and layout stay: the legend goes inside, and the
+caption above. Whatever is not stored is computed on the CPU, in float64.
+"""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +16,13 @@ from numpy.typing import ArrayLike
 
 from lzjax._jax.backends import on_the_cpu
 from lzjax._model.solution import Solution
-from lzjax._plot.draw.boundaries import draw_family
-from lzjax._plot.draw.crossings import draw_crossings
-from lzjax._plot.draw.figure import draw_view
-from lzjax._plot.draw.files import FIGURE_SUFFIXES, write_figure, write_page
-from lzjax._plot.draw.one_firm import draw_solution
-from lzjax._plot.explorer.page import explorer_page
-from lzjax._plot.view.choice import choose
-from lzjax._plot.view.column import Function
-from lzjax._plot.view.curves import family_of
-from lzjax._sweep.config.inquiry import read_for_boundaries, read_inquiry
+from lzjax._plot.explorer.page import write_explorer
+from lzjax._plot.families import draw_boundaries
+from lzjax._plot.figures import draw_solution, draw_view
+from lzjax._plot.panels import Target
+from lzjax._plot.style import FIGURE_SUFFIXES, write_figure
+from lzjax._plot.view import choose
+from lzjax._sweep.boundary import read_boundary_config
 from lzjax._sweep.read.sweep import Sweep, open_sweep
 from lzjax._sweep.store.destination import Destination
 
@@ -32,7 +34,7 @@ def sweep(
     source: Sweep | str | os.PathLike[str],
     *,
     over: str | Sequence[str] | None = None,
-    column: str | Function | None = None,
+    column: str | Callable[[Solution], ArrayLike] | None = None,
     at: Mapping[str, Any] | None = None,
     panels: str | Sequence[str] | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
@@ -40,28 +42,33 @@ def sweep(
 ) -> Any:
     """Draw a slice of a sweep: by default its regimes over K and S, with the exact boundaries.
 
-    A summarised sweep gets a map of the chance of each regime, and `column` is one of its own.
+    Only that slice is read. A coarse sweep is filled in by solving afresh, and a long axis is
+    thinned. A summarised sweep gets a map of the chance of each regime.
 
     Args:
         source: What `open_sweep` returned, or the sweep's folder.
-        over: Two axes for a map, the horizontal one first, or one for a line plot.
+        over: Two axes for a map, the horizontal one first, or one for a line plot. A name is a
+            parameter, a table's label, or a joint axis such as "table".
         column: What gives a map its colour or a line its height: any quantity, stored or not, or a
-            function that takes a `Solution` and gives a number for each of its points.
-        at: Conditions, as `select` takes them. An axis left open gets a value, which the figure
-            states. It may also give an x, b, horizon or max_ruin that the sweep lacks.
-        panels: An axis that gets a panel for each of its values, or two for the rows and columns
-            of a grid. A list in `at` does so too.
+            function that takes a `Solution` and gives a number for each of its points. A summary
+            takes only its own columns.
+        at: Conditions, as `select` takes them: a value fixes an axis, a slice zooms in, and a list
+            gives panels. An axis left open gets a value, which the figure states. It may also give
+            an x, b, horizon or max_ruin that the sweep lacks.
+        panels: An axis that gets a panel for each of its values, up to 12, or two for the rows and
+            columns of a grid, up to 6 × 6.
         ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
-        where: Curves to lay over it: quantities and their levels, as in `{"value_share": 0.99}`.
+        where: Exact curves to lay over it: quantities and their levels, as in
+            `{"value_share": 0.99}`. A part narrower than 1% of a side can be missed.
 
     Returns:
         The Axes, or a flat array of them if there are several, as `pyplot.subplots` does.
     """
-    room = None if ax is None else len(np.ravel(np.array(ax, object)))
+    room = None if ax is None else np.array(ax, object).size
     view = choose(
         _opened(source), over=over, column=column, at=at, panels=panels, where=where, room=room
     )
-    return _as_subplots(draw_view(view, ax, _pyplot_figure))
+    return _as_subplots(draw_view(view, _target(ax)))
 
 
 @on_the_cpu()
@@ -73,24 +80,38 @@ def boundaries(
     solve_for: str | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> Any:
-    """Overlay the exact boundaries over K and S for each β and P of a config, with no sweep.
+    """Overlay the exact boundaries over K and S for each case of a config, with no sweep.
 
-    The config's K and S give the picture's range, and may be left out. `panels`, `ax` and the
-    result are as in `sweep`. With `solve_for` and `where` it draws the curves of
-    `boundary_table` for them instead, along the config's longest other axis.
+    Up to two other axes are overlaid: the longer by colour, thinned to 10 values, and the other by
+    dashes, thinned to 4. The caption says where a curve is missing, and why.
+
+    Args:
+        config: A TOML file, or a dict of the same shape. Its K and S give the picture's range.
+            Without one, the range runs from 0 to past the last curve.
+        panels: One or two further axes, which get a panel for each of their values.
+        ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
+        solve_for: A parameter. The curves are then those of `boundary_table` for it, along the
+            config's longest other axis.
+        where: With `solve_for`, one quantity and its levels, as in `{"value_share": 0.99}`.
+
+    Returns:
+        The Axes, or a flat array of them if there are several.
     """
-    if solve_for is not None or where is not None:
-        inquiry = read_inquiry(config, (), solve_for, where)
-        return _as_subplots(draw_crossings(inquiry, panels, ax, _pyplot_figure)[0])
-    family = family_of(read_for_boundaries(config, (), drawn=True).axes, panels)
-    return _as_subplots(draw_family(family, ax, _pyplot_figure))
+    read = read_boundary_config(config, (), solve_for, where, drawn=True)
+    return _as_subplots(draw_boundaries(read, panels, _target(ax))[0])
 
 
 @on_the_cpu()
 def values(solution: Solution, x: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw V, V_d and V_c of one firm, with its thresholds marked.
 
-    The curves span the range of `x`, by default from 0 to well past the thresholds.
+    Args:
+        solution: What `solve` returned for one point, under any bound.
+        x: Surpluses whose range the curves span. By default from 0 to well past the thresholds.
+        ax: Where to draw. By default a new pyplot figure.
+
+    Returns:
+        The Axes.
     """
     if np.size(solution.status) != 1:
         raise ValueError(
@@ -100,7 +121,7 @@ def values(solution: Solution, x: ArrayLike | None = None, *, ax: Axes | None = 
         x = np.unique(np.asarray(x, float))
         if len(x) < 2 or not np.isfinite(x).all():
             raise ValueError("x must hold two or more different finite surpluses, as in x=[0, 5]")
-    return draw_solution(solution, x, ax, _pyplot_figure)
+    return draw_solution(solution, x, _target(ax))[0]
 
 
 @on_the_cpu()
@@ -111,17 +132,24 @@ def explorer(
     over: Sequence[str] | None = None,
     at: Mapping[str, Any] | None = None,
     panels: str | Sequence[str] | None = None,
-    column: str | Function | None = None,
+    column: str | Callable[[Solution], ArrayLike] | None = None,
 ) -> None:
     """Write one .html file that works offline: a map that gives each point's answer in words.
 
-    The arguments are those of `sweep`. What would be panels there is a further control here, and
-    `column` is the colour that the page opens with. It needs the `html` extra.
+    It needs the `html` extra. A large sweep is thinned, so that the file stays under about 15 MB.
+
+    Args:
+        source: What `open_sweep` returned, or the sweep's folder.
+        out: The file to write.
+        over: The two parameters of the map, each with an axis of its own.
+        at: Conditions on the axes, as in `sweep`.
+        panels: Axes that get a slider, besides β, P, the extras and a table's firms.
+        column: The colour that the page opens with, as in `sweep`.
     """
     file, opened = Destination(os.fspath(out), [".html"]), _opened(source)
     file.spare_sweep(opened._result)
     view = choose(opened, over=over, column=column, at=at, panels=panels, sliders=True)
-    write_page(explorer_page(view), file)
+    write_explorer(view, file)
 
 
 def save(
@@ -142,7 +170,11 @@ def _opened(source: Sweep | str | os.PathLike[str]) -> Sweep:
     return source if isinstance(source, Sweep) else open_sweep(source)
 
 
+def _target(ax: Target | None) -> Target:
+    return _pyplot_figure if ax is None else ax
+
+
 def _pyplot_figure(**options: Any) -> Figure:
-    from matplotlib import pyplot  # Late, since it may start a window system.
+    from matplotlib import pyplot  # This is late, since it may start a window system.
 
     return pyplot.figure(**options)

@@ -1,1 +1,1 @@
-"""Solved points, and what they mean in sentences. `lzjax solve` and the report share them."""
+"""Solved points, and the sentences that the terminal, the report and the explorer share."""

@@ -1,4 +1,8 @@
-"""The numbers behind the sentences: the quantities of each point, and their slopes."""
+"""The numbers behind the sentences: the quantities of each point, and their derivatives.
+
+An answer is a row of a sweep, as a dict with its columns in their order. It has each result that
+the given parameters allow. Where no threshold meets a solvency rule, it also says what would.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence, Set
@@ -22,19 +26,17 @@ _ADDED_BY = {
     "horizon": ("ruin_probability", "ruin_probability_at_b"),
     "max_ruin": ("solvent_threshold", "solvent_regime", "solvency_cost"),
 }
-# What it means if one of these is NaN, though the roots are sound.
+# The status of a point at which one of these is NaN, though the roots are sound.
 _FAILURES = {"V": "out_of_range", "J_d": "out_of_range"} | dict.fromkeys(
     _ADDED_BY["horizon"], "not_converged"
 )
 
 
-def answer_at(point: Mapping[str, float], dtype: str) -> dict[str, Any]:
-    """A row of a sweep, with its columns in their order."""
-    return answers_at(point, dtype)[0]
-
-
 def answers_at(points: Mapping[str, Any], dtype: str, among: int = 0) -> list[dict[str, Any]]:
-    """The same for each point of arrays that broadcast, in row-major order. See `results`."""
+    """Solve each point of arrays that broadcast, in row-major order.
+
+    If they are a part of `among` points, they take the same compiled program as those.
+    """
     order, extras = _columns(points.keys()), extras_in(points)
     formulas = {name: named(name, extras).in_a_row for name in order if name not in points}
     found = {**points, **_results(formulas, points, dtype, among)}
@@ -58,16 +60,17 @@ def answers_at(points: Mapping[str, Any], dtype: str, among: int = 0) -> list[di
 
 
 def _columns(given: Set[str]) -> list[str]:
-    lumps = "fixed_cost" in given
-    order = [*(name for name in given if name not in OPTIONAL), *USUAL, *["issue_size"] * lumps]
+    """List the parameters and the results of an answer, in their order."""
+    issues = "fixed_cost" in given
+    order = [*(name for name in given if name not in OPTIONAL), *USUAL, *["issue_size"] * issues]
     for key in (key for key in OPTIONAL if key in given):
         order += [key, *(name for name in _ADDED_BY[key] if named(name).parameters <= given)]
-        order += ["issue_size_at_b"] * (lumps and key == "b")
+        order += ["issue_size_at_b"] * (issues and key == "b")
     return order
 
 
 def _out_of_reach(points: Sequence[Mapping[str, Any]], dtype: Any) -> Iterator[dict[str, Any]]:
-    """Of rules that no threshold meets: what a firm that never pays would need."""
+    """Yield the chance and the surplus needed by a firm that never pays, under each unmet rule."""
     names = "mu", "sigma", "K", "S", "x", "horizon", "max_ruin", *points[0].keys() & SHAPE
     never: dict[str, Any] = {name: np.array([point[name] for point in points]) for name in names}
     limits = never.pop("max_ruin")
@@ -87,14 +90,14 @@ def _out_of_reach(points: Sequence[Mapping[str, Any]], dtype: Any) -> Iterator[d
 
 
 def sensitivities_at(point: Mapping[str, float], dtype: str) -> dict[str, dict[str, float]]:
-    """By result, and then by parameter."""
+    """Differentiate each result in each parameter, and return those by result and by parameter."""
     names = [name for name in USUAL if name not in CODES] + ["V"] * ("x" in point)
     names += ["issue_size"] * ("fixed_cost" in point)
     extras = frozenset(point.keys() & EXTRAS)
     formulas: dict[str, Formula] = {}
     for name in names:
         formulas |= {f"{name} {p}": named(name, extras).formula.slope(p) for p in PARAMETERS}
-        # By name, since a slope in an infinite cap is 0 by definition.
+        # The named derivative is 0 at an infinite cap, where the formula's own is not defined.
         formulas |= {f"{name} {p}": named(f"d_{name}_d_{p}", extras).formula for p in extras}
     found = {key: slope.item() + 0.0 for key, slope in _results(formulas, point, dtype).items()}
     for name in names:

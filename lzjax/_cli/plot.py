@@ -1,4 +1,4 @@
-"""`lzjax plot`."""
+"""`lzjax plot`. It checks its options before it imports JAX, so that a mistake is told at once."""
 
 import sys
 from typing import Annotated
@@ -39,13 +39,17 @@ def plot(
 ) -> None:
     """Draw a sweep: by default its regimes over K and S, with the exact boundaries.
 
-    An axis that --at leaves open gets a value, which the figure states. The explorer is one file
-    that works offline, and gives each point's answer in words. A summarised sweep gets the chance
-    of each regime, and --column names one of its columns.
+    An axis that --at leaves open gets a value, which the figure states. A list in --at gives a
+    panel for each value. --at may also give an x, b, horizon or max_ruin that the sweep lacks.
+
+    An .html file is an explorer, which works offline and gives each point's answer in words. It
+    needs the html extra.
+
+    A summarised sweep gets the chance of each regime, and --column names one of its columns.
     """
     leave_cuda_alone()
 
-    from lzjax._plot.draw.files import FIGURE_SUFFIXES, write_figure, write_page
+    from lzjax._plot.style import FIGURE_SUFFIXES, write_figure
     from lzjax._sweep.read.sweep import open_sweep
     from lzjax._sweep.store.destination import Destination
 
@@ -57,16 +61,16 @@ def plot(
 
     from matplotlib.figure import Figure
 
-    from lzjax._plot.draw.figure import draw_view
-    from lzjax._plot.explorer.page import explorer_page
-    from lzjax._plot.view.choice import choose
+    from lzjax._plot.explorer.page import write_explorer
+    from lzjax._plot.figures import draw_view
+    from lzjax._plot.view import choose
 
     interactive = file.suffix == ".html"
     view = choose(
         sweep, over=sides, column=column, at=kept, panels=series, where=levels, sliders=interactive
     )
     if interactive:
-        write_page(explorer_page(view), file)
+        write_explorer(view, file)
     else:
-        write_figure(draw_view(view, None, Figure), file)
+        write_figure(draw_view(view, Figure), file)
     print(*view.notes, f"Wrote {file.name}.", sep="\n", file=sys.stderr)

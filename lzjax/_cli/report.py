@@ -1,4 +1,4 @@
-"""`lzjax report`."""
+"""`lzjax report`. It checks the config before it imports JAX, so that a mistake is told at once."""
 
 import os
 import sys
@@ -19,7 +19,9 @@ def report(
     """Write a board paper for one firm, or for a table of them.
 
     It is one file that works offline, prints on A4 and reads on a phone. It says what to do, and
-    with x, b, horizon and max_ruin also what the present policy and a solvency rule cost. A table
+    with x, b, horizon and max_ruin also what the present policy and a solvency rule cost.
+
+    The config has up to 200 firms and 8 horizons, and one value of every other parameter. A table
     of draws from `lzjax fit` adds the chance of each regime:
 
     \b
@@ -40,9 +42,8 @@ def report(
 
     firms = read_firms(spec)
 
-    from lzjax._plot.draw.files import write_page
-    from lzjax._plot.report.page import report_page
+    from lzjax._plot.report.page import write_report
 
     sources = [config, *([spec.table.file] if spec.table and spec.table.file else [])]
-    write_page(report_page(firms, [Path(source).name for source in sources]), file)
+    write_report(firms, [Path(source).name for source in sources], file)
     print(f"Wrote {file.name}, for {count(len(firms.labels), 'firm')}.", file=sys.stderr)

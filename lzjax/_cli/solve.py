@@ -1,15 +1,16 @@
-"""`lzjax solve`."""
+"""`lzjax solve`: one point in words, in plain ASCII, so that it survives any console and mail."""
 
 import json
 import math
 import sys
+import textwrap
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
-from lzjax._advice.policy import failure
+from lzjax._advice.sentences import TITLES, Advice, Answer, NumberFormat
 from lzjax._base.errors import InputError
-from lzjax._cli import advice
 from lzjax._cli.cpu import leave_cuda_alone
 from lzjax._cli.options import Cap, Dtype, FixedCost, Power, number, parse_parameters
 from lzjax._cli.strict_json import strict
@@ -20,6 +21,25 @@ _NEEDED_BY = {
         "--b prices a policy, and --horizon its risk, from a surplus",
     ),
     "horizon": (("max_ruin",), "--max-ruin limits the chance of ruin within a given time"),
+}
+_MEANINGS = {
+    "threshold": "pay dividends above this surplus",
+    "b_d": "best threshold if ruin is accepted",
+    "b_c": "best threshold if capital is injected",
+    "beta_star": "bailout wins where beta is below this",
+    "P_star": "bailout wins where P is above this",
+    "issue_size": "size of each injection, if capital is injected",
+    "V": "value of the firm at surplus {x}",
+    "V_d": "its value if ruin is accepted",
+    "V_c": "its value if capital is injected",
+    "J_d": "value of paying above {b}, if ruin is accepted",
+    "J_c": "the same if capital is injected",
+    "policy_cost": "what the better of those two gives up",
+    "issue_size_at_b": "best size of each injection when paying above {b}",
+    "ruin_probability": "chance of reaching zero by time {horizon}",
+    "ruin_probability_at_b": "the same when paying above {b}",
+    "solvent_threshold": "best threshold under the rule",
+    "solvency_cost": "what the rule gives up",
 }
 
 
@@ -52,7 +72,8 @@ def solve(
 ) -> None:
     """Find the best strategy for one firm.
 
-    The seven parameters from mu to P are required, as in
+    It says what to do, and how far beta and P are from a switch of regime. A point without an
+    answer exits with 1. The seven parameters from mu to P are required, as in
 
     \b
       lzjax solve --mu 0.5 --sigma 1 --q 0.4 --K 1 --S 2 --beta 3 --P 1
@@ -62,22 +83,25 @@ def solve(
     point = _read_point(**firm, beta=beta, P=P, x=x, b=b, horizon=horizon, max_ruin=max_ruin)
     leave_cuda_alone()
 
-    from lzjax._advice.answers import answer_at, sensitivities_at
+    from lzjax._advice.answers import answers_at, sensitivities_at
 
-    answer = answer_at(point, dtype or "float64")
+    (answer,) = answers_at(point, dtype or "float64")
     solved = answer["status"] == "ok"
     if sensitivities and solved:
         answer["sensitivities"] = sensitivities_at(point, dtype or "float64")
+    numbers = NumberFormat(4 if dtype == "float32" else 6, answer.get("max_ruin", math.nan))
+    advice = Advice(answer, numbers)
     if as_json:
         print(json.dumps(strict(answer), allow_nan=False))
     elif solved:
-        print(advice.in_words(answer, digits=4 if dtype == "float32" else 6))
+        print(_in_words(answer, advice))
     if not solved:
-        print(f"Error: {failure(answer['status'], dtype)}", file=sys.stderr)
+        print(f"Error: {advice.say('failure', dtype=dtype or 'float64')}", file=sys.stderr)
         raise typer.Exit(1)
 
 
 def _read_point(**typed: str | None) -> dict[str, float]:
+    """Read the options' numbers, and report all their faults at once."""
     from lzjax._base.parameters import PARAMETERS
 
     required = [name for name in PARAMETERS if name != "sigma" or typed["sigma2"] is None]
@@ -93,3 +117,47 @@ def _read_point(**typed: str | None) -> dict[str, float]:
     if "sigma2" in point:
         point["sigma"] = math.sqrt(point["sigma2"])
     return {name: point[name] for name in typed if name in point}
+
+
+def _in_words(answer: Answer, advice: Advice) -> str:
+    number = advice.numbers.number
+    given = {name: number(answer.get(name, 0)) for name in ("x", "b", "horizon")}
+    figures = [
+        (name, number(answer[name]), meaning.format(**given))
+        for name, meaning in _MEANINGS.items()
+        if not math.isnan(answer.get(name, math.nan))
+    ]
+    switches = filter(None, map(advice.say, ("switch_by_cost", "switch_by_penalty")))
+    parts = [
+        f"Regime: {TITLES[answer['regime']]}",
+        paragraph(advice.say("advice")),
+        "\n".join(map(paragraph, switches)),
+        paragraph(advice.say("risk")),
+        paragraph(advice.say("solvency")),
+        columns(figures, "<><"),
+    ]
+    if slopes := answer.get("sensitivities"):
+        rows = [
+            [parameter, *(number(column[parameter]) for column in slopes.values())]
+            for parameter in slopes["b_d"]
+        ]
+        table = columns([["", *slopes], *rows], "<" + ">" * len(slopes))
+        parts.append(f"Sensitivities: the change in each result per unit of a parameter\n{table}")
+    return "\n\n".join(filter(None, parts))
+
+
+def paragraph(*sentences: str) -> str:
+    """Wrap some sentences to the width of a terminal."""
+    return textwrap.fill(" ".join(sentences), 79, break_on_hyphens=False)
+
+
+def columns(rows: Sequence[Sequence[str]], alignments: str) -> str:
+    """Lay out a table, with a "<" or a ">" for the alignment of each column."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "".join(
+            f"  {cell:{side}{width}}"
+            for cell, side, width in zip(row, alignments, widths, strict=True)
+        ).rstrip()
+        for row in rows
+    )

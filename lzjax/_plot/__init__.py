@@ -1,1 +1,1 @@
-"""Pictures of sweeps: a view chooses and reads a slice, and a figure or the explorer shows it."""
+"""Figures and pages: view.py chooses and reads, boundaries.py traces, and the rest draw."""

@@ -4,10 +4,10 @@ import json
 import math
 
 import pytest
+from lzjax._advice.rounding import Rounding
 
 import lzjax
 from lzjax._advice.policy import what_to_do
-from lzjax._advice.rounding import Rounding
 from tests.oracles.general import General
 
 inf = math.inf

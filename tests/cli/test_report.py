@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from lzjax._plot.report.rounding import BoardRounding, share
 from matplotlib.path import Path as Polygon
 
 import lzjax
-from lzjax._plot.report.rounding import BoardRounding, share
 from tests.oracles import first_passage
 from tests.plot.test_explorer import browser  # noqa: F401
 

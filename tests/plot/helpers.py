@@ -1,9 +1,8 @@
 import numpy as np
 import pandas as pd
+from lzjax._plot.view.style import REGIMES
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
-
-from lzjax._plot.view.style import REGIMES
 
 FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 1.6633, "P": 0.0}
 AWKWARD = ["$5 or $6 \\frac fund", "</script><script>alert(1)</script>", "<b>Société</b> /*DATA*/"]

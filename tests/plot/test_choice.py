@@ -1,12 +1,12 @@
 import matplotlib
 import numpy as np
 import pytest
+from lzjax._plot.view.choice import choose
+from lzjax._plot.view.symbols import tex_equation
 from matplotlib import pyplot
 
 import lzjax
 from lzjax import plot
-from lzjax._plot.view.choice import choose
-from lzjax._plot.view.symbols import tex_equation
 from lzjax._sweep.read.sweep import Sweep
 from tests.plot.helpers import PLANE, curve, firms, span, texts, without
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from lzjax._plot.explorer.colours import describe_columns
+from lzjax._plot.view.column import Column
 
 import lzjax
 from lzjax import plot
 from lzjax._cli import main
 from lzjax._cli.advice import in_words
-from lzjax._plot.explorer.colours import describe_columns
-from lzjax._plot.view.column import Column
 from tests.plot.browsing import (
     QUIET,
     assert_panel_is_solve,

@@ -8,12 +8,12 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from lzjax._plot.view.ruler import Ruler
+from lzjax._plot.view.symbols import one_line
 from matplotlib import pyplot
 
 import lzjax
 from lzjax import plot
-from lzjax._plot.view.ruler import Ruler
-from lzjax._plot.view.symbols import one_line
 from tests.plot.helpers import FIRM, curve, texts, without
 
 MOST = sys.float_info.max

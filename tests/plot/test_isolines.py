@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-
-import lzjax
 from lzjax._plot.view.isolines import threshold_lines
 from lzjax._plot.view.ruler import Ruler
+
+import lzjax
 
 
 def test_a_contour_in_a_cell_that_the_kink_crosses():

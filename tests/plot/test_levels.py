@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from lzjax._plot.view.style import CATEGORIES
 
 import lzjax
 from lzjax import plot
-from lzjax._plot.view.style import CATEGORIES
 from tests.plot.helpers import FIRM, PLANE, colours_at, curve, firms, legend, span, texts, without
 
 

@@ -1,13 +1,13 @@
 import matplotlib
 import numpy as np
 import pytest
+from lzjax._plot.draw.levels import colour_levels
+from lzjax._plot.view.outline import _polygon
+from lzjax._plot.view.style import REGIMES
 from matplotlib.colors import to_hex, to_rgb
 
 import lzjax
 from lzjax import Regime, plot
-from lzjax._plot.draw.levels import colour_levels
-from lzjax._plot.view.outline import _polygon
-from lzjax._plot.view.style import REGIMES
 from tests.oracles.exact import Exact
 from tests.plot.helpers import (
     PLANE,

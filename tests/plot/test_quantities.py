@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lzjax._plot.view.choice import choose
+from lzjax._plot.view.symbols import title
 from matplotlib import pyplot
 
 import lzjax
@@ -10,8 +12,6 @@ from lzjax import plot
 from lzjax._model.codes import CODES
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.lookup import named
-from lzjax._plot.view.choice import choose
-from lzjax._plot.view.symbols import title
 from tests.plot.helpers import AWKWARD, FIRM, PLANE, curve, firms, legend, span, texts, without
 
 

@@ -1,1 +1,2 @@
-"""A view as a matplotlib figure."""
+# SHIM
+# ruff: noqa

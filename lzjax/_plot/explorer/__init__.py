@@ -1,1 +1,1 @@
-"""A view as one HTML page."""
+"""The explorer: a view of a sweep as one HTML page, with the scripts that run in it."""

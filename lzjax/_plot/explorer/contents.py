@@ -1,66 +1,70 @@
-"""Which columns and rows a page holds, so that it can still be mailed."""
+"""The numbers in an explorer's page: which fit into a file that can be mailed, and their packing.
 
+A field is held only over the axes along which it can change, as in the factored layout. Regions and
+contours are held for each position of the sliders, which is a frame. Arrays travel as base64, which
+`unpack` in data.js reads.
+"""
+
+import base64
 import math
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.path import Path
+from numpy.typing import ArrayLike, NDArray
 
 from lzjax._base.parameters import OPTIONAL
-from lzjax._model.codes import CODES
+from lzjax._model.codes import CODES, Regime
 from lzjax._model.quantities.catalogue import USUAL
-from lzjax._plot.view.column import REGIME, Column
-from lzjax._plot.view.summary import StatisticColumn, statistic_named
-from lzjax._plot.view.view import Along, View, thinned
+from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for, quantity_field, shape_of
+from lzjax._plot.scales import Floats, NumericScale, threshold_levels
+from lzjax._plot.style import BOUNDARIES
+from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, thinned
 from lzjax._sweep.plan.grid import Axis, varies_along
 from lzjax._sweep.read.sweep import statistics_of
 
-# With a third more for base64, the curves and Plotly's 4.8 MB, this stays under 15 MB.
+Json = dict[str, Any]
+
+# With a third more for base64, the curves and Plotly's 4.8 MB, the file stays under 15 MB.
 _FIELD_BYTES = 5_000_000
-_CEDED_TO_A_FRAME = 300  # Bytes, since the curves of very many frames need some of that room.
+_FRAME_BYTES = 300  # The curves of very many frames take this much of that room for each.
 _MOST_FRAMES = 2_700
 _MOST_ALONG_A_SIDE = 301
-_FEW = 10
-_ROOTS = [Column(name) for name in ("b_d", "beta_star", "b_c", "P_star")]
-# The page works these out, as the factored layout does, so they take no room for each β and P.
-_PARTS = {"regime": _ROOTS, "threshold": _ROOTS, "V": [*_ROOTS, Column("V_d"), Column("V_c")]}
+_FEW_OPTIONAL_VALUES = 10
+_MOST_NODES = 10_000_000
+_CONTOUR_STEPS = 59_000  # A side has so many, so that its strip at inf still fits into 16 bits.
 
-Sizes = Mapping[Along, int]
-
-
-def stored_columns(view: View) -> list[Column]:
-    """With the one that was asked for, stored or not."""
-    sweep = view.sweep
-    if sweep.summarised:
-        return [statistic_named(sweep, name) for name in statistics_of(sweep)]
-    given = {name for axis in sweep.axes for name in (*axis.values, *axis.labels)}
-    stored = (Column(name) for name in sweep.columns if name not in given)
-    return list(dict.fromkeys([REGIME, *stored, view.column]))
+_ROOTS = [PlotColumn(name) for name in ("b_d", "beta_star", "b_c", "P_star")]
+# The page works these out from their parts, so they take no room for each β and P.
+_PARTS = {
+    "regime": _ROOTS,
+    "threshold": _ROOTS,
+    "V": [*_ROOTS, PlotColumn("V_d"), PlotColumn("V_c")],
+}
 
 
-def held(columns: Iterable[Column]) -> list[Column]:
-    """The arrays from which the page gets these columns."""
-    return list(dict.fromkeys(part for c in columns for part in _PARTS.get(c.name, [c])))
-
-
-def moves(column: Column, axis: Axis) -> bool:
-    return varies_along(axis, column.parameters)
-
-
-def fit_to_page(view: View) -> list[Column]:
-    """Thins the view until its answers and its column fit. Returns all the columns that then do."""
-    stored = stored_columns(view)
+def fit_to_page(view: View) -> list[PlotColumn]:
+    """Thin a view until its answers and its column fit, and return all the columns that then do."""
+    stored = _stored_columns(view)
     chosen = [column for column in stored if column == view.column or _is_in_answers(column)]
-    optional = [along for along in view.series if along.axis.name in OPTIONAL]
-    framing = [along for along in view.series if along not in optional]
-    most = {along: len(view.kept[along.axis]) for along in view.series}
+    optional = [each for each in view.series if each.axis.name in OPTIONAL]
+    framing = [each for each in view.series if each not in optional]
+    most = {each: len(view.kept[each.axis]) for each in view.series}
     most |= dict.fromkeys(view.over, _MOST_ALONG_A_SIDE)
     while True:
         sizes = {a: len(thinned(a.axis, view.kept[a.axis], count)) for a, count in most.items()}
-        frames = math.prod(sizes[along] for along in framing)
-        room = _FIELD_BYTES - frames * _CEDED_TO_A_FRAME
+        frames = math.prod(sizes[each] for each in framing)
+        room = _FIELD_BYTES - frames * _FRAME_BYTES
         if frames > _MOST_FRAMES:
             crowded = framing
         elif _bytes(chosen, sizes) > room:
-            crowded = [a for a in sizes if any(moves(column, a.axis) for column in chosen)]
-        elif _bytes(stored, sizes) > room and any(sizes[a] > _FEW for a in optional):
+            crowded = [each for each in sizes if _any_varies(chosen, each.axis)]
+        elif _bytes(stored, sizes) > room and any(
+            sizes[a] > _FEW_OPTIONAL_VALUES for a in optional
+        ):
             crowded = optional
         else:
             break
@@ -73,26 +77,143 @@ def fit_to_page(view: View) -> list[Column]:
     for column in sorted(stored, key=lambda column: _bytes([column], sizes)):
         if _bytes([*chosen, column], sizes) <= room:
             chosen.append(column)
-    for along in optional:
-        if not any(moves(column, along.axis) for column in chosen):
-            view.series = tuple(other for other in view.series if other != along)
-            view.kept[along.axis] = view.kept[along.axis][:1]
-            del most[along]
+    # A slider that would change nothing is left out, and its axis is fixed.
+    idle = [each for each in optional if not _any_varies(chosen, each.axis)]
+    view.series = [each for each in view.series if each not in idle]
+    view.kept |= {each.axis: view.kept[each.axis][:1] for each in idle}
     view.thin(most)
     if left := [column.name for column in stored if column not in chosen]:
         view.notes.append(f"No room for {', '.join(left)}: --column puts any one of them in.")
     return [column for column in stored if column in chosen]
 
 
-def _is_in_answers(column: Column) -> bool:
-    if isinstance(column, StatisticColumn):
+def _stored_columns(view: View) -> list[PlotColumn]:
+    """List the sweep's results, and the column that was asked for, whether it is stored or not."""
+    sweep = view.sweep
+    assert sweep
+    if sweep.summarised:
+        return [PlotColumn(name, statistic=each) for name, each in statistics_of(sweep).items()]
+    given = {name for axis in sweep.axes for name in (*axis.values, *axis.labels)}
+    stored = (PlotColumn(name) for name in sweep.columns if name not in given)
+    return list(dict.fromkeys([REGIME, *stored, view.column]))
+
+
+def _is_in_answers(column: PlotColumn) -> bool:
+    if column.statistic:
         return column.statistic.of is None or column.statistic.of.name == "threshold"
     return column.name in (*USUAL, "issue_size") and column.name != "status"
 
 
-def _bytes(columns: Iterable[Column], sizes: Sizes) -> int:
+def _any_varies(columns: Iterable[PlotColumn], axis: Axis) -> bool:
+    return any(varies_along(axis, column.parameters) for column in columns)
+
+
+def _parts(columns: Iterable[PlotColumn]) -> list[PlotColumn]:
+    """List the fields from which the page gets these columns."""
+    return list(dict.fromkeys(part for c in columns for part in _PARTS.get(c.name, [c])))
+
+
+def _bytes(columns: Iterable[PlotColumn], sizes: Mapping[NamedAxis, int]) -> int:
     return sum(
-        (1 if column.name in CODES else 8)
-        * math.prod(size for along, size in sizes.items() if moves(column, along.axis))
-        for column in held(columns)
+        (1 if part.name in CODES else 8)
+        * math.prod(size for each, size in sizes.items() if _any_varies([part], each.axis))
+        for part in _parts(columns)
     )
+
+
+def read_fields(view: View, columns: Sequence[PlotColumn]) -> Fields:
+    """Read the fields behind some columns, each with length 1 along the axes that it ignores."""
+    axes, fields = view.dimensions, {}
+    alike: dict[tuple[Axis, ...], list[str]] = defaultdict(list)
+    for part in _parts(columns):
+        alike[tuple(axis for axis in axes if not _any_varies([part], axis))].append(part.name)
+    for idle, names in alike.items():
+        # A row is NaN if either root failed, so look at both ends of the axes that do not matter.
+        ends = {axis: np.unique(view.kept[axis][[0, -1]]) for axis in idle}
+        for name, values in replace(view, kept=view.kept | ends).read(names).items():
+            fields[name] = np.fmax.reduce(values, tuple(map(axes.index, idle)), keepdims=True)
+    return fields
+
+
+def packed(values: ArrayLike, kind: str) -> Json:
+    """Pack an array as a NumPy kind such as "f8". One value serves for a constant."""
+    array = np.asarray(values).astype(f"<{kind}")
+    first = array[(slice(1),) * array.ndim]
+    array = np.asarray(first if (array == first).all() else array)
+    return {
+        "kind": kind,
+        "shape": array.shape,
+        "base64": base64.b64encode(array.tobytes()).decode(),
+    }
+
+
+def _runs(owners: ArrayLike, shape: Sequence[int]) -> Json:
+    """Pack where the items of each owner start and stop, given the rising owner of each item."""
+    bounds = np.searchsorted(owners, np.arange(math.prod(shape) + 1))
+    start, stop = (packed(ends.reshape(shape), "u4") for ends in (bounds[:-1], bounds[1:]))
+    return {"start": start, "stop": stop}
+
+
+def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
+    """Trace and pack the exact regions, and the contours of the threshold, in every frame."""
+    frames = {name: values for name, values in view.frames().items() if name not in OPTIONAL}
+    plane = _plane_through_points(frames, scales)
+    present = {regime: (plane.regimes == regime).any(axis=(1, 2)) for regime in Regime}
+    # β has no bearing on the other regions, so they take fewer frames.
+    several = np.size(frames.get("beta", 1)) > 1
+    any_beta = _plane_through_points(frames | {"beta": 1.0}, scales) if several else plane
+    outlines = {}
+    for regime in (regime for regime in (*BOUNDARIES, Regime.UNDEFINED) if present[regime].any()):
+        own = plane if regime == Regime.BAILOUT else any_beta
+        traced = own.regime_outlines(regime, halvings=16)
+        outlines[regime.name] = {
+            **_runs(traced.frame, shape_of(own.frames)),
+            "fractions": packed(traced.fractions, "f4"),
+            "onCurve": packed(traced.on_curve, "u1"),
+        }
+    return {
+        "present": {
+            r.name: packed(at.reshape(shape_of(frames)), "u1") for r, at in present.items()
+        },
+        "outlines": outlines,
+        "contours": _packed_contours(frames, scales),
+    }
+
+
+def _plane_through_points(frames: Point, scales: Sequence[NumericScale]) -> Plane:
+    """Make a plane with the sweep's points among its nodes, so each lies in its regime's colour."""
+    nodes, grid = nodes_for(frames, scales), []
+    for scale in scales:
+        own = scale.fractions()[np.isfinite(scale.values)]
+        steps = np.maximum(np.rint(np.diff(own) * (nodes - 1)), 1).astype(int)
+        gaps = zip(own[:-1], own[1:], steps, strict=True)
+        inner = [np.linspace(low, high, count, endpoint=False) for low, high, count in gaps]
+        grid.append(np.concatenate([*inner, scale.even_fractions(2)[1:]]))
+    if math.prod([*shape_of(frames), *map(len, grid)]) > _MOST_NODES:
+        return Plane.even(frames, scales, nodes)
+    return Plane(frames, scales, grid)
+
+
+def _packed_contours(frames: Point, scales: Sequence[NumericScale]) -> Json:
+    nodes = nodes_for(frames, scales)
+    plane = Plane.even(frames, scales, nodes)
+    thresholds = plane.sample(quantity_field("threshold"))
+    levels = [threshold_levels(own, plane.grid, 8 if nodes > 33 else 6) for own in thresholds]
+    curves = list(plane.threshold_contours(thresholds, levels).curves())
+    lines = [_simplified(curve.fractions, 0.3 / nodes**2) for curve in curves]
+    owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    return {
+        "frames": _runs([curve.frame[0] for curve in curves], shape_of(frames)),
+        "lines": _runs(owners, [len(lines)]),
+        "level": packed([curve.level[0] for curve in curves], "f8"),
+        "steps": packed(np.rint(np.concatenate([np.empty((0, 2)), *lines]) * _CONTOUR_STEPS), "u2"),
+        "stepsToASide": _CONTOUR_STEPS,
+    }
+
+
+def _simplified(fractions: Floats, tolerance: float) -> NDArray:
+    """Drop the vertices of a line that lie on a straight stretch, which most do."""
+    path = Path(fractions / tolerance)
+    path.simplify_threshold = 1.0
+    cleaned = path.cleaned(simplify=True)
+    return np.asarray(cleaned.vertices)[cleaned.codes != Path.STOP] * tolerance

@@ -1,117 +1,196 @@
-"""One HTML file in which a reader moves through a sweep.
+"""The explorer: one HTML file in which a reader moves through a sweep.
 
-The page holds each root once, as the factored layout does, and exact curves for each position of
-the sliders. It computes nothing of the model but the comparison of β with β*.
+The page holds Plotly, one JSON object, and the scripts beside this file. It computes nothing of the
+model but the comparison of β with β*, and takes its advice from the table of sentences.
 """
 
 import json
 import re
 import zlib
-from collections.abc import Sequence
 from importlib import resources
 
+import numpy as np
+from matplotlib.colors import to_hex
+
+from lzjax._advice.sentences import SENTENCES
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import OPTIONAL
-from lzjax._model.codes import Regime
+from lzjax._base.parameters import EXTRAS, INPUTS, OPTIONAL
+from lzjax._model.codes import CODES, Regime
+from lzjax._model.quantities.catalogue import CATALOGUE
+from lzjax._model.quantities.lookup import named
 from lzjax._model.regimes import INDIFFERENCE
-from lzjax._plot.draw.parts import fixed_names, fixed_point
-from lzjax._plot.explorer.colours import describe_columns, first_column, palettes
-from lzjax._plot.explorer.contents import fit_to_page
-from lzjax._plot.explorer.controls import describe_side, describe_sliders
-from lzjax._plot.explorer.fields import packed_fields, packed_parameters, read_fields
-from lzjax._plot.explorer.packing import Json
-from lzjax._plot.explorer.shapes import shapes_of
-from lzjax._plot.view.ruler import Ruler
-from lzjax._plot.view.style import REGIMES
-from lzjax._plot.view.summary import extent_of
-from lzjax._plot.view.symbols import as_given, plain_equations
-from lzjax._plot.view.view import View
-
-# They share one scope, and each uses only those before it.
-_SCRIPTS = (
-    "data",
-    "state",
-    "results",
-    "shapes",
-    "sight",
-    "numbers",
-    "risks",
-    "bound",
-    "words",
-    "scale",
-    "traces",
-    "labels",
-    "figure",
-    "panel",
-    "controls",
-    "pointer",
-    "main",
+from lzjax._plot.explorer.contents import Json, fit_to_page, packed, packed_shapes, read_fields
+from lzjax._plot.scales import STRIP, NumericScale
+from lzjax._plot.style import (
+    CATEGORIES,
+    CHANCE_LEVELS,
+    CHANCE_MAP,
+    CHANCES,
+    COLOUR_MAP,
+    REGIMES,
+    digits_for,
+    label_of,
+    one_line,
+    plain_equations,
+    plain_number,
+    row_label,
+    row_values,
 )
+from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, default_rows
+from lzjax._sweep.store.destination import Destination
+
+# The scripts share one scope, and each uses only those before it.
+_SCRIPTS = ("data.js", "words.js", "figure.js", "page.js")
+_SYMBOLS = {"beta": "β", "times": "×", "infinity": "∞"}
+_IN_SENTENCES = ("K", "S", *EXTRAS, "beta", "P", "x", "horizon", "max_ruin")
+_STARS = {"beta_star": "β*", "P_star": "P*"}
+_FOR_A_READER = {", as a code": "", "NaN": "not defined", "`max_ruin`": "α", "is inf": "is ∞"}
 
 
-def explorer_page(view: View) -> str:
-    """Adds to the view's notes if rows or columns had to be left out."""
-    library = _plotly_script()
-    _check(view)
-    folder = resources.files(__package__)
-    scripts = ((folder / "script" / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
-    parts = {
-        "LIBRARY": library,
-        "STYLE": (folder / "explorer.css").read_text("utf-8"),
-        # Without a "<", no text of the user's can end the script element or start a comment.
-        "DATA": json.dumps(_data(view), allow_nan=False).replace("<", r"\u003c"),
-        "SCRIPT": "\n".join(['"use strict";', *scripts]),
-    }
-    parts["EDITION"] = str(zlib.crc32(parts["DATA"].encode()))
-    template = (folder / "explorer.html").read_text("utf-8")
-    return re.sub(r"/\*([A-Z]+)\*/", lambda match: parts[match[1]], template)
-
-
-def _data(view: View) -> Json:
-    columns, sweep = fit_to_page(view), view.sweep
-    fields = read_fields(view, columns)
-    rulers = _rulers(view)
-    idle = set(OPTIONAL).difference(*(column.parameters for column in columns))
-    fixed = {name: value for name, value in fixed_point(view).items() if name not in idle}
-    return {
-        "names": fixed_names(view),
-        "fixed": plain_equations(as_given(fixed)),
-        "summary": extent_of(sweep, view.kept) if sweep.summarised else None,
-        "notes": view.notes,
-        "symbols": [name for name in view.parameters if name not in idle],
-        "sides": [describe_side(ruler) for ruler in rulers],
-        "sliders": describe_sliders(view),
-        "columns": describe_columns(columns),
-        "palettes": palettes(),
-        "column": first_column(view, fields),
-        "fields": packed_fields(fields),
-        "parameters": packed_parameters(view),
-        "shapes": None if sweep.summarised else shapes_of(view, rulers),
-        "looks": {regime.name: look._asdict() for regime, look in REGIMES.items()},
-        "codes": {regime.name: regime.value for regime in Regime},
-        "indifference": INDIFFERENCE[sweep.dtype],
-    }
-
-
-def _plotly_script() -> str:
+def write_explorer(view: View, file: Destination) -> None:
+    """Write the explorer of a view, and add to its notes if rows or columns are left out."""
     try:
         from plotly.offline import get_plotlyjs
     except ImportError:
         raise InputError(
             "an HTML explorer needs Plotly, which is in the `html` extra: pip install plotly"
         ) from None
-    return str(get_plotlyjs())
+
+    def source(name: str) -> str:
+        return (resources.files(__package__) / name).read_text("utf-8")
+
+    # Without a "<", no text of the user's can end the script element or start a comment.
+    data = json.dumps(_data(view), allow_nan=False).replace("<", r"\u003c")
+    parts = {
+        "LIBRARY": get_plotlyjs(),
+        "STYLE": source("explorer.css"),
+        "DATA": data,
+        "EDITION": str(zlib.crc32(data.encode())),
+        "SCRIPT": "\n".join(['"use strict";', *map(source, _SCRIPTS)]),
+    }
+    page = re.sub(r"/\*([A-Z]+)\*/", lambda match: parts[match[1]], source("explorer.html"))
+    with file.open() as stream:
+        stream.write(page.encode())
 
 
-def _rulers(view: View) -> Sequence[Ruler]:
-    sides = (view.ruler(along) for along in view.over if along.name not in OPTIONAL)
-    return [side for side in sides if isinstance(side, Ruler)]
+def _data(view: View) -> Json:
+    assert view.sweep
+    _scales(view)  # A view that is no map is refused before any work.
+    columns = fit_to_page(view)
+    scales, fields, first = _scales(view), read_fields(view, columns), view.column.name
+    if (
+        view.summarised and view.column == REGIME
+    ):  # It opens with a chance that varies, if any does.
+        first = max(reversed(CHANCES), key=lambda name: np.ptp(fields[name]) > 0)
+    idle = set(OPTIONAL).difference(*(column.parameters for column in columns))
+    given, starts = view.point(view.dimensions), default_rows(view, [s.axis for s in view.series])
+    return {
+        "names": view.fixed_names(),
+        "fixed": plain_equations({n: value for n, value in view.point().items() if n not in idle}),
+        "summary": view.summary_extent(),
+        "notes": view.notes,
+        "symbols": [name for name in view.parameters if name not in idle],
+        "sides": [_side(scale) for scale in scales],
+        "sliders": [_slider(view, *pair) for pair in zip(view.series, starts, strict=True)],
+        "columns": [_column(column) for column in columns],
+        "column": first,
+        "fields": {name: packed(a, "i1" if name in CODES else "f8") for name, a in fields.items()},
+        "parameters": {name: packed(given[name], "f8") for name in _IN_SENTENCES if name in given},
+        "shapes": None if view.summarised else packed_shapes(view, scales),
+        "sentences": SENTENCES | _SYMBOLS,
+        "palettes": {
+            "chances": {
+                "levels": CHANCE_LEVELS.tolist(),
+                "fills": [to_hex(c) for c in CHANCE_MAP(np.linspace(0, 1, len(CHANCE_LEVELS) - 1))],
+            },
+            "numbers": [to_hex(colour) for colour in COLOUR_MAP(np.linspace(0, 1, 64))],
+        },
+        "styles": {regime.name: style._asdict() for regime, style in REGIMES.items()},
+        "regimes": {regime.value: regime.name for regime in Regime},
+        "codes": {regime.name: regime.value for regime in Regime},
+        "indifference": INDIFFERENCE[view.sweep.dtype],
+    }
 
 
-def _check(view: View) -> None:
-    if len(_rulers(view)) != 2:
-        over = " and ".join(along.name for along in view.over) or "a single point"
+def _scales(view: View) -> list[NumericScale]:
+    sides = (view.scale(side) for side in view.over if side.name not in OPTIONAL)
+    scales = [scale for scale in sides if isinstance(scale, NumericScale)]
+    if len(scales) != 2:
+        over = " and ".join(side.name for side in view.over) or "a single point"
         raise InputError(
             "the explorer is a map over two parameters, each with its own axis of two or more "
             f"finite values, and this picture is over {over}. Draw it as .png, .pdf or .svg"
         )
+    return scales
+
+
+def _side(scale: NumericScale) -> Json:
+    ticks, digits = scale.ticks(), digits_for(scale.values.tolist())
+    names = [plain_number(value, digits_for(ticks.values())) for value in ticks.values()]
+    return {
+        "name": scale.name,
+        "title": label_of(scale.name, scale.parameters),
+        "symbol": INPUTS[scale.name].plain,
+        "values": [plain_equations({scale.name: value}, digits) for value in scale.values],
+        "fractions": scale.fractions().tolist(),
+        "edges": scale.edges().tolist(),
+        "low": scale.low,
+        "high": scale.high,
+        "log": scale.log,
+        "end": scale.end,
+        "strip": scale.infinite and {"start": STRIP[0]},
+        "ticks": {"tickvals": list(ticks), "ticktext": names} if ticks else {},
+    }
+
+
+def _slider(view: View, slider: NamedAxis, start: int) -> Json:
+    axis, name = slider
+    rows = view.kept[axis]
+    label = name if name in axis.labels else next(iter(axis.labels), name)
+    return {
+        "name": name,
+        "title": label_of(name, view.parameters) if name in axis.values else one_line(label),
+        "list": bool(axis.labels) or axis.name == "table",
+        "values": [plain_equations(row_values(axis, row)) for row in rows],
+        "labels": [row_label(axis, row, name) for row in rows],
+        "start": int(np.argmax(rows == start)),
+    }
+
+
+def _column(column: PlotColumn) -> Json:
+    """Describe a column by which a reader can colour the map."""
+    statistic, chance = column.statistic, False
+    if column.function:
+        title, meaning = column.plain, ""
+    elif not statistic:
+        title, meaning = _title(column.name), _meaning(column.name)
+    elif not statistic.of:
+        title, meaning, chance = statistic.label, "A share of the summarised cases.", True
+    else:
+        title, chance = (
+            f"{_title(statistic.of.name)}: {statistic.label.lower()}",
+            statistic.is_share,
+        )
+        undefined = "The share of the solved cases in which it does not exist."
+        meaning = undefined if chance else _meaning(statistic.of.name)
+    styles = {int(code): style._asdict() for code, style in CATEGORIES.get(column.name, {}).items()}
+    words = {"name": column.name, "title": title, "meaning": meaning}
+    return words | {"chance": chance, "styles": styles or None}
+
+
+def _title(name: str) -> str:
+    label = named(name).label
+    if name not in CATALOGUE:  # A derivative's label does not say in what.
+        by = next(given for key, given in INPUTS.items() if name.endswith(f"_{key}"))
+        return f"{label} in {by.plain}"
+    return f"{label}, {_STARS[name]}" if name in _STARS else label
+
+
+def _meaning(name: str) -> str:
+    """Reword a quantity's meaning, which is written for a table where it follows its twin."""
+    if (twin := name.removesuffix("_at_b")) != name:
+        return f"{_meaning(twin)} Here the threshold is b instead."
+    meaning = named(name).meaning
+    for term, plain in _FOR_A_READER.items():
+        meaning = meaning.replace(term, plain)
+    return meaning

@@ -1,4 +1,7 @@
-"""The firms of a config: one, the rows of a table, or groups of draws."""
+"""The firms of a board paper's config: one, the rows of a table, or groups of draws.
+
+Only the horizon may have several values besides, so any other grid is refused. This imports no JAX.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -25,19 +28,22 @@ Columns = Mapping[str, NDArray[np.float64]]
 
 
 class Firms(NamedTuple):
-    """Each array has a row for each firm, or each draw, and one column, or one for each horizon."""
+    """The parameters of some firms.
+
+    An array has a row for each firm or each draw, and one column or one for each horizon.
+    """
 
     labels: list[dict[str, str]]
-    """Each firm has them all, and some may be empty."""
+    """The labels of each firm. All have the same keys, and some texts may be empty."""
     central: Columns
-    """The parameters. Of a firm with draws, the median of each."""
+    """The parameters of each firm, which are the medians if it has draws."""
     draws: Columns
     rows: list[NDArray[np.intp]]
-    """Those of `draws` that are each firm's. A firm with only one has no draws to speak of."""
+    """The rows of `draws` that are each firm's. A firm with only one has no draws to speak of."""
 
 
 def read_firms(spec: SweepSpec) -> Firms:
-    """Raises `InputError` for a grid, and for too many firms or horizons."""
+    """Read the firms of a config. A grid is refused, and so are too many firms or horizons."""
     times = next((axis for axis in spec.axes if _is_horizons(axis)), None)
     table = _table_of([axis for axis in spec.axes if axis is not times])
     if times and len(times) > MOST_HORIZONS:
@@ -74,12 +80,12 @@ def read_firms(spec: SweepSpec) -> Firms:
 
 
 def _is_horizons(axis: Axis) -> bool:
-    """A list of them, which may be paired with a limit for each."""
+    """Return whether an axis lists horizons, which may be paired with a limit for each."""
     return axis.name != "table" and {"horizon"} <= axis.values.keys() <= {*OVER_TIME}
 
 
 def _table_of(axes: list[Axis]) -> Axis | None:
-    """The axis of the firms. Paired lists are a table too, if there is no other."""
+    """Find the axis of the firms. Paired lists are a table too, if there is no other."""
     long = [axis for axis in axes if len(axis) > 1]
     tables = [axis for axis in axes if axis.name == "table"]
     tables += [axis for axis in long if axis.name.startswith("paired")]
@@ -98,6 +104,7 @@ def _table_of(axes: list[Axis]) -> Axis | None:
 def _check_draws(
     draws: Columns, rows: list[NDArray[np.intp]], table: Axis, labels: Mapping[str, pa.Array]
 ) -> None:
+    """Refuse draws whose median, or whose shared surplus, would describe no firm."""
     for name in (name for name in OVER_TIME if name in draws):
         if any((draws[name][own] != draws[name][own[0]]).any() for own in rows):
             raise InputError(
@@ -116,12 +123,12 @@ def _check_draws(
 
 
 def _median(draws: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The mean of two equal draws could overflow."""
+    """Return the median draw. Equal draws are not averaged, since their sum could overflow."""
     return draws[0] if (draws == draws[0]).all() else np.median(draws, axis=0)
 
 
 def _checked(given: Columns) -> Columns:
-    """The parameters in their usual order. One that the report cannot use is refused."""
+    """Put the parameters in their usual order, and refuse any that the report cannot use."""
     for name, needed in _NEEDS.items():
         if name in given and needed not in given:
             raise InputError(

@@ -1,0 +1,149 @@
+// A point's answer in words. The sentences are those of `lzjax solve`: Python sends its table of
+// them, and _advice/sentences.py describes that table's conditions and templates.
+
+// --- Numbers as text, with the digits that `lzjax solve` gives
+
+function number(value) {
+  if (Number.isNaN(value)) return "not defined";
+  // Zeros in place of a whole number's last digits would pass for exact.
+  const size = Math.abs(value);
+  const rounded = Number(size >= 1e6 && size < 1e15 ? value.toFixed(0) : value.toPrecision(6));
+  let text = String(rounded);
+  if (size >= 1e15 || (size > 0 && size < 1e-4)) text = rounded.toExponential().replace("+", "");
+  else if (size >= 1e4) text = rounded.toLocaleString("en-US");
+  return text.replace("Infinity", "∞").replaceAll("-", "−");
+}
+
+// Only what is certain reads as 0% or 100%.
+function percent(share) {
+  if (share > 0 && share < 0.001) return "under 0.1%";
+  return share < 1 && share > 0.999 ? "over 99.9%" : `${Number((100 * share).toFixed(1))}%`;
+}
+
+// A chance has three digits, or as many as tell it from 100% and from the rule's limit.
+function chanceBeside(chance, { max_ruin: limit }) {
+  if (chance > 0 && chance < 1e-9) return "under 0.0000001%";
+  const rounded = [3, 4, 5, 6, 7, 8, 9].map((digits) => Number(chance.toPrecision(digits)));
+  const shown = rounded.find((value) => value !== 1 && value !== limit) ?? rounded.at(-1);
+  return `${(100 * shown).toFixed(12).replace(/\.?0+$/, "")}%`;
+}
+
+// These are the kinds of number that a template may ask for.
+const FORMATS = {
+  "": number,
+  share: percent,
+  chance: chanceBeside,
+  limit: (chance) => `${Number((100 * chance).toPrecision(10))}%`,
+};
+
+// --- The table of sentences
+
+const COMPARISONS = {
+  "==": (a, b) => a === b,
+  "<": (a, b) => a < b,
+  "<=": (a, b) => a <= b,
+  ">": (a, b) => a > b,
+  ">=": (a, b) => a >= b,
+};
+
+// A comparison with a value that is missing, and so undefined, is false.
+function holds(condition, values) {
+  const operand = (word) => {
+    if (word.startsWith("'")) return word.slice(1, -1);
+    return /^-?(inf|[\d.]+)$/.test(word) ? Number(word.replace("inf", "Infinity")) : values[word];
+  };
+  return [...condition.matchAll(/(\S+) ([<=>]+) (\S+)/g)].every(([, left, sign, right]) =>
+    COMPARISONS[sign](operand(left), operand(right)),
+  );
+}
+
+// Fills in an entry of the table.
+function say(entry, values) {
+  const cases = data.sentences[entry];
+  const template =
+    typeof cases === "string"
+      ? cases
+      : (Object.entries(cases).find(([condition]) => holds(condition, values))?.[1] ?? "");
+  return template.replace(/<(\w+)>|\{(\w+):?(\w*)\}/g, (_, inner, name, kind) => {
+    if (inner) return say(inner, values);
+    return typeof values[name] === "string" ? values[name] : FORMATS[kind](values[name], values);
+  });
+}
+
+// Gathers the values for a point's sentences. Those that are not worked out here go unsaid.
+function answerAt(point) {
+  const values = { cap: Infinity, power: 1 };
+  for (const [name, at] of Object.entries(parameters)) values[name] = at(indexOf(point));
+  for (const { name } of data.columns) values[name] = valueAt(name, point);
+  for (const name of ["regime", "solvent_regime"])
+    values[name] = data.regimes[values[name]]?.toLowerCase();
+  const { K, S, cap, power, threshold, solvent_threshold: solvent } = values;
+  values.issue_cost = values.fixed_cost + values.beta * values.issue_size;
+  values.kink = cap <= S || K === Infinity ? 0 : ((cap - S) / K) ** (1 / power);
+  if (cap === Infinity) values.kink = Infinity;
+  if (solvent !== undefined) {
+    // A sweep in float32 has its own threshold, and a column that it lacks is solved in float64.
+    const met = Math.abs(solvent - threshold) <= data.indifference * threshold;
+    values.rule = met ? "met" : Number.isNaN(solvent) ? "unmet" : "binds";
+  }
+  return values;
+}
+
+// --- What is said of a point
+
+function textAt(name, point) {
+  const [{ styles, chance }, value] = [columns[name], valueAt(name, point)];
+  return styles ? styles[value].name : (chance ? percent : number)(value);
+}
+
+const pointName = (point) => data.sides.map((side, d) => side.values[point[d]]).join(", ");
+
+function chancesAt(point) {
+  return ["BAILOUT", "PURE_DIVIDEND", "LIQUIDATION", "INDIFFERENT", "UNDEFINED"]
+    .map((regime) => {
+      const name = regime === "UNDEFINED" ? "failed" : regime.toLowerCase();
+      return { regime, share: valueAt(`share_${name}`, point) };
+    })
+    .filter(({ share }) => share > 0)
+    .sort((a, b) => b.share - a.share);
+}
+
+function verdictAt(point) {
+  if (hasFailed(point)) return { regime: "UNDEFINED", text: "No answer" };
+  if (data.summary) {
+    const [{ regime, share }] = chancesAt(point).filter(({ regime }) => regime !== "UNDEFINED");
+    return { regime, text: `${data.styles[regime].name} in ${percent(share)} of cases` };
+  }
+  const regime = regimeAt(point);
+  return { regime, text: `${data.styles[regime].name}, threshold ${textAt("threshold", point)}` };
+}
+
+// The map's colours are exact, but its numbers are known only at the sweep's points.
+function otherRegimeUnder(spot, point) {
+  if (!spot || data.summary || isOtherCode() || hasFailed(point)) return null;
+  const regime = regimeFinder()(spot);
+  return regime === regimeAt(point) ? null : data.styles[regime].name;
+}
+
+function summaryInWords(point) {
+  const chances = chancesAt(point).map(({ regime, share }) =>
+    say("regime_chance", {
+      regime: regime.toLowerCase(),
+      name: data.styles[regime].name,
+      chance: share,
+    }),
+  );
+  const [least, mean, most] = ["min", "mean", "max"].map((kind) =>
+    textAt(`threshold_${kind}`, point),
+  );
+  return [chances.join(" "), say("threshold_range", { least, mean, most })];
+}
+
+function paragraphsAt(point) {
+  if (hasFailed(point)) return [say("no_answer", {})];
+  if (data.summary) return summaryInWords(point);
+  const answer = answerAt(point);
+  return [["advice"], ["switch_by_cost", "switch_by_penalty"], ["risk", "solvency"]]
+    .map((entries) => entries.map((entry) => say(entry, answer)).join(" ").trim())
+    .filter(Boolean);
+}
