@@ -320,8 +320,9 @@ def _marching_squares(masks: Iterable[NDArray[np.bool_]]) -> tuple[Floats, NDArr
         if mask.any():
             generator = contourpy.contour_generator(z=mask, fill_type="ChunkCombinedOffset")
             points, starts = (np.asarray(chunks[0]) for chunks in generator.filled(0.5, 2))
-            for ring in np.split(points, starts[1:-1]):
-                vertices += [ring, points[:1]]
+            rings = list(map(_from_the_frame, np.split(points, starts[1:-1])))
+            for ring in rings:
+                vertices += [ring, rings[0][:1]]
                 bridges.append(np.arange(len(ring) + 1) == len(ring))
                 regions.append(np.full(len(ring) + 1, region))
     nodes, bridge = np.concatenate(vertices), np.concatenate(bridges)
@@ -330,6 +331,12 @@ def _marching_squares(masks: Iterable[NDArray[np.bool_]]) -> tuple[Floats, NDArr
     bends = (np.roll(nodes, 1, axis=0) + np.roll(nodes, -1, axis=0) != 2 * nodes).any(axis=1)
     needed = bridge | bends | crossing | np.roll(crossing, 1) | np.roll(crossing, -1)
     return nodes[needed], bridge[needed], np.concatenate(regions)[needed]
+
+
+def _from_the_frame(ring: Floats) -> Floats:
+    """Start a closed ring at a node of the frame, if it has one, so that no curve is cut in two."""
+    first = np.argmin((ring % 1).any(axis=1))
+    return np.concatenate([ring[first:-1], ring[: first + 1]])
 
 
 @np.errstate(all="ignore")

@@ -74,9 +74,9 @@ def test_no_crossing_at_all(boundary):
     assert got[["critical_S", "threshold"]].isna().all(axis=None)
 
 
-def test_batches_join_up(boundary, monkeypatch):
+def test_batches_join_up(boundary, sizes):
     whole = boundary()
-    monkeypatch.setattr("lzjax._sweep.boundary.BATCH_ROWS", 5)
+    sizes(group_rows=5)
     pd.testing.assert_frame_equal(boundary(), whole, check_exact=True)
 
 

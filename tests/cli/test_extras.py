@@ -4,10 +4,8 @@ import json
 import math
 
 import pytest
-from lzjax._advice.rounding import Rounding
 
 import lzjax
-from lzjax._advice.policy import what_to_do
 from tests.oracles.general import General
 
 inf = math.inf
@@ -61,23 +59,23 @@ def test_a_cap_reaches_the_answer(solve):
 
 
 @pytest.mark.parametrize(
-    ("bound", "threshold", "phrase"),
+    ("bound", "mu", "phrase"),
     [
-        ((0.1, 0, 8, 1), 20, "rate, 0.1 * surplus, up to the cap of 8 from a surplus of 80."),
-        ((1, 2, 5, 0.5), 0, "1 * surplus^0.5 + 2, up to the cap of 5 from a surplus of 9."),
-        ((1, 2, inf, 0.5), 1, "rate, 1 * surplus^0.5 + 2."),
-        ((1, 0, 5, 1e-3), 1, "rate, 1 * surplus^0.001."),
-        ((inf, 0, 3, 1), 1, "rate, the cap of 3."),
-        ((0, 4, 3, 1), 0, "rate, the cap of 3, whatever the surplus."),
-        ((0, 2, 3, 1), 1, "rate, 2."),
-        ((inf, 0, inf, 0.5), 1, "pay out any excess at once."),
-        ((inf, 0, 0, 1), 0, "since the cap is 0."),
+        ((0.1, 0, 8, 1), 2, "rate, 0.1 * surplus, up to the cap of 8 from a surplus of 80."),
+        ((1, 2, 5, 0.5), -1, "Always pay dividends at the full rate, 1 * surplus^0.5 + 2, up to"),
+        ((1, 2, 5, 0.5), 2, "1 * surplus^0.5 + 2, up to the cap of 5 from a surplus of 9."),
+        ((1, 2, inf, 0.5), 2, "rate, 1 * surplus^0.5 + 2."),
+        ((1, 0, 5, 1e-3), 2, "rate, 1 * surplus^0.001."),
+        ((inf, 0, 3, 1), 2, "rate, the cap of 3."),
+        ((0, 4, 3, 1), -1, "rate, the cap of 3, whatever the surplus."),
+        ((0, 2, 3, 1), 2, "rate, 2."),
+        ((inf, 0, inf, 0.5), 2, "pay out any excess at once."),
+        ((inf, 0, 0, 1), 2, "since the cap is 0."),
     ],
 )
-def test_the_bound_in_words(bound, threshold, phrase):
-    answer = dict(zip(("K", "S", "cap", "power"), bound, strict=True))
-    answer |= {"threshold": threshold, "regime": "pure_dividend"}
-    assert what_to_do(answer, Rounding(6))[0].endswith(phrase)
+def test_the_bound_in_words(solve, bound, mu, phrase):
+    given = dict(zip(("K", "S", "cap", "power"), bound, strict=True))
+    assert phrase in " ".join(solve(**given, mu=mu, fixed_cost=0.01).out.split())
 
 
 def test_their_faults_are_named(solve, cli):

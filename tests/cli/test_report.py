@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from lzjax._plot.report.rounding import BoardRounding, share
 from matplotlib.path import Path as Polygon
 
 import lzjax
+from lzjax._plot.report.page import BoardFormat
 from tests.oracles import first_passage
 from tests.plot.test_explorer import browser  # noqa: F401
 
@@ -135,9 +135,10 @@ def test_the_pictures_are_the_solvers(report, extras, request):
     K, S = placed(plane, probes)
     regimes = np.asarray(lzjax.solve(**firm | {"K": K, "S": S}).regime)
     assert len(shapes(plane)) == len({*regimes}) == 3
-    for name, outline in shapes(plane).items():
-        inside = Polygon(outline).contains_points(probes)
-        assert list(inside) == list(regimes == lzjax.Regime[name.upper()])
+    seen = np.full(len(probes), -1)
+    for name, outline in shapes(plane).items():  # Each is painted over those before it.
+        seen[Polygon(outline).contains_points(probes)] = lzjax.Regime[name.upper()]
+    assert list(seen) == list(regimes)
 
 
 def test_draws_give_chances_and_an_unsure_regime_says_so(report):
@@ -265,15 +266,20 @@ def test_a_table_may_be_in_the_working_directory(cli, tmp_path, monkeypatch):
     ],
 )
 def test_rounding_keeps_comparisons_true(answer, shown):
-    assert list(map(BoardRounding(answer), answer.values())) == shown
+    assert list(map(BoardFormat(answer).number, answer.values())) == shown
 
 
 def test_rounding_makes_no_chance_certain_or_safe():
-    show = BoardRounding({"max_ruin": 0.00504})
-    shown = [show.chance(chance, 0.00504) for chance in (0.005041, 3e-7, 0.9996, 0.996, 0.1234)]
+    show = BoardFormat({"max_ruin": 0.00504})
+    shown = [show.chance(chance) for chance in (0.005041, 3e-7, 0.9996, 0.996, 0.1234)]
     assert shown == ["0.5041%", "under 0.01%", "over 99.9%", "99.6%", "12%"]
     assert show.chance(0.0) == "under 0.01%"
-    assert [share(part) for part in (0, 0.004, 0.996, 1)] == ["0%", "under 1%", "over 99%", "100%"]
+    assert [show.share(part) for part in (0, 0.004, 0.996, 1)] == [
+        "0%",
+        "under 1%",
+        "over 99%",
+        "100%",
+    ]
 
 
 @pytest.mark.slow
@@ -330,7 +336,8 @@ def test_a_fixed_cost_reaches_the_advice_the_draws_and_the_first_table(report, q
     assert re.search(r"Tight .* never now 1.2", text_of(page))
 
 
-def test_a_cap_and_a_fixed_cost_in_the_table_are_used(report):
+def test_a_cap_and_a_fixed_cost_in_the_table_are_used(report, quick_build, sizes):
+    sizes(figure_detail=0.1)
     page = text_of(report({"firm": ["A"], "Cap (EUR m)": [12], "Fixed cost": [5]}).out)
     assert "Regime: pure dividend" in page
     assert "below 12.1" in page

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lzjax
-from lzjax._advice.answers import answer_at
+from lzjax._advice.answers import answers_at
 from lzjax._check.reference import ERROR_BOUNDS, errors, reference_points
 from tests.oracles.exact import Exact
 
@@ -47,7 +47,7 @@ def test_its_quickly_compiled_program_is_as_accurate(dtype):
     for domain, bound in ERROR_BOUNDS[dtype].items():
         truth = reference_points(domain)
         rows = zip(*(truth[name] for name in PAPER), strict=True)
-        answers = [answer_at(dict(zip(PAPER, row, strict=True)), dtype) for row in rows]
+        answers = [answers_at(dict(zip(PAPER, row, strict=True)), dtype)[0] for row in rows]
         got = {name: np.array([answer[name] for answer in answers]) for name in ANSWER}
         assert errors(got, truth).max() <= bound
 

@@ -1,3 +1,5 @@
+import pickle
+
 import matplotlib
 import pytest
 
@@ -16,8 +18,15 @@ def _close_figures():
 
 
 @pytest.fixture
+def sketch(sizes):
+    """Figures take a quarter of their points along each side. A vertex is exact on any grid."""
+    sizes(figure_detail=0.25)
+
+
+@pytest.fixture(scope="session")
 def swept(tmp_path_factory):
-    """Runs a sweep of the paper's firm with some parameters changed, and gives its folder."""
+    """Runs a sweep of the paper's firm with some parameters changed, once, and gives its folder."""
+    folders = {}
 
     def run(layout="flat", dtype="float64", columns=(), labels=(), **changes):
         given = {*changes.get("table", ()), *changes.get("sample", ()), *changes.get("paired", ())}
@@ -31,6 +40,9 @@ def swept(tmp_path_factory):
             "output": {"layout": layout, "columns": list(columns)},
             "compute": {"dtype": dtype},
         }
-        return lzjax.run_sweep(config, out=tmp_path_factory.mktemp("sweep"), progress=False)
+        if (key := pickle.dumps(config)) not in folders:
+            out = tmp_path_factory.mktemp("sweep")
+            folders[key] = lzjax.run_sweep(config, out=out, progress=False)
+        return folders[key]
 
     return run

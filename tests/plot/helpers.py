@@ -1,8 +1,15 @@
+import json
+import re
+
 import numpy as np
 import pandas as pd
-from lzjax._plot.view.style import REGIMES
+import pytest
 from matplotlib.colors import to_hex
+from matplotlib.patches import Patch
 from matplotlib.text import Text
+
+import lzjax
+from lzjax._cli import main
 
 FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 1.6633, "P": 0.0}
 AWKWARD = ["$5 or $6 \\frac fund", "</script><script>alert(1)</script>", "<b>Société</b> /*DATA*/"]
@@ -46,7 +53,38 @@ def colours_at(ax, points):
     return [to_hex(image[int(y), int(x)] / 255) for x, y in ax.transData.transform(points)]
 
 
+def legend_fills(ax):
+    """The colour of each area in the legend, by its name."""
+    keys = zip(legend(ax), ax.figure.legends[0].legend_handles, strict=True)
+    return {name: to_hex(key.get_facecolor()) for name, key in keys if isinstance(key, Patch)}
+
+
 def regimes_seen(ax, points):
-    """None where a line or a label covers the point."""
-    by_colour = {look.fill: regime for regime, look in REGIMES.items()}
+    """The regimes that a reader finds by the legend, or None under a line or a label."""
+    regimes = {regime.name.replace("_", " ").capitalize(): regime for regime in lzjax.Regime}
+    by_colour = {fill: regimes.get(name) for name, fill in legend_fills(ax).items()}
     return [by_colour.get(colour) for colour in colours_at(ax, points)]
+
+
+def sides(ax):
+    """The symbols on the horizontal side and the vertical one, or the title if it has none."""
+    return [label.split(", ")[-1].strip("$") for label in (ax.get_xlabel(), ax.get_ylabel())]
+
+
+def page_data(file):
+    """The JSON object in an explorer."""
+    return json.loads(re.search(r'application/json">(.*?)</script>', file.read_text("utf-8"))[1])
+
+
+def solve_says(capsys, **point):
+    """The paragraphs that `lzjax solve` prints."""
+    capsys.readouterr()
+    with pytest.raises(SystemExit, match="0"):
+        main(["solve", *(f"--{name.replace('_', '-')}={value}" for name, value in point.items())])
+    return [" ".join(text.split()) for text in capsys.readouterr().out.split("\n\n")]
+
+
+def advice_of_solve(capsys, **point):
+    """The advice of `lzjax solve`, with the explorer's symbols and without the distances."""
+    advice = re.sub(r" \(by .*?\)", "", " ".join(solve_says(capsys, **point)[1:3]))
+    return advice.replace("beta", "β").replace("*", "×")

@@ -1,33 +1,32 @@
 import matplotlib
 import numpy as np
 import pytest
-from lzjax._plot.view.choice import choose
-from lzjax._plot.view.symbols import tex_equation
 from matplotlib import pyplot
 
 import lzjax
 from lzjax import plot
-from lzjax._sweep.read.sweep import Sweep
-from tests.plot.helpers import PLANE, curve, firms, span, texts, without
+from tests.plot.helpers import PLANE, curve, firms, sides, span, texts, without
 
+pytestmark = pytest.mark.usefixtures("sketch")
 COSTS = {"beta": [1.2, 1.6633, 2, 3, 4], "P": [0, 1]}
 
 
 @pytest.mark.parametrize(
-    ("axes", "options", "over", "column"),
+    ("axes", "options", "over", "shown"),
     [
-        (PLANE | COSTS | {"x": span(0, 1, 30)}, {}, ["K", "S"], "regime"),
-        (PLANE | COSTS, {"at": {"K": 1, "S": 2}}, ["beta", "P"], "regime"),
-        (COSTS | {"q": span(0.1, 1, 9)}, {}, ["q", "beta"], "regime"),
-        (COSTS | {"x": span(0, 1, 5)}, {}, ["x"], "V"),
-        (COSTS | {"x": [0, 1]}, {"column": "v_C"}, ["beta", "P"], "V_c"),
-        (COSTS, {"panels": "P"}, ["beta"], "regime"),
-        (COSTS, {"at": {"beta": [2, 3]}}, ["P"], "regime"),
+        (PLANE | COSTS | {"x": span(0, 1, 30)}, {}, ["K", "S"], "Bailout"),
+        (PLANE | COSTS, {"at": {"K": 1, "S": 2}}, [r"\beta", "P"], "Bailout"),
+        (COSTS | {"q": span(0.1, 1, 9)}, {}, ["q", r"\beta"], "Bailout"),
+        (COSTS | {"x": span(0, 1, 5)}, {}, ["x", "Value"], "$V$"),
+        (COSTS | {"x": [0, 1]}, {"column": "v_C"}, [r"\beta", "P"], ", $V_c$"),
+        (COSTS, {"panels": "P"}, [r"\beta", "Threshold"], "Bailout"),
+        (COSTS, {"at": {"beta": [2, 3]}}, ["P", "Threshold"], "Bailout"),
     ],
 )
-def test_what_is_drawn_unasked(swept, axes, options, over, column):
-    view = choose(lzjax.open_sweep(swept(**axes)), **options)
-    assert ([side.name for side in view.over], view.column.name) == (over, column)
+def test_what_is_drawn_unasked(swept, axes, options, over, shown):
+    ax = np.ravel(plot.sweep(swept(**axes), **options))[0]
+    assert sides(ax) == over
+    assert any(text.endswith(shown) for text in texts(ax))
 
 
 def test_an_open_axis_gets_a_value_that_shows_the_boundary_and_is_stated(swept):
@@ -46,13 +45,13 @@ def test_a_list_becomes_panels_each_with_its_own_boundary(swept):
 
 def test_only_the_slice_is_read_and_a_long_axis_is_thinned(swept, monkeypatch):
     folder = swept("factored", K=span(0, 5, 3001), S=[1, 2], beta=span(1, 3, 9), P=span(0, 1, 9))
-    select, rows = Sweep.select, []
+    select, rows = lzjax.Sweep.select, []
 
     def counted(sweep, columns, **where):
         rows.append(sweep.count(**where))
         return select(sweep, columns, **where)
 
-    monkeypatch.setattr(Sweep, "select", counted)
+    monkeypatch.setattr(lzjax.Sweep, "select", counted)
     ax = plot.sweep(folder, at={"beta": 2, "P": 1})
     assert rows == [1001 * 2]
     assert ax.get_xlim() == (0, 5)
@@ -92,17 +91,15 @@ def test_bad_choices_are_explained(swept):
     assert not pyplot.get_fignums()
 
 
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [
-        (0.3, "=0.3"),
-        (2_500_000, "=2500000"),
-        (1e-7, "=10^{-7}"),
-        (-2.5e9, r"=-2.5\times10^{9}"),
-        (1.6633698, r"\approx 1.66337"),
-        (2.0000001, r"\approx 2.00000"),
-        (np.inf, r"=\infty"),
-    ],
-)
-def test_a_caption_says_when_it_rounds(value, text):
-    assert tex_equation("K", value) == f"$K{text}$"
+def test_a_caption_says_when_it_rounds():
+    firm = {"mu": -2.5e9, "sigma": 0.3, "q": 1e-7, "K": np.inf, "S": 2_500_000}
+    ax = plot.values(lzjax.solve(**firm, beta=1.6633698, P=2.0000001), [0, 1])
+    assert ax.figure.texts[0].get_text().split(",  ") == [
+        r"$\mu=-2.5\times10^{9}$",
+        r"$\sigma=0.3$",
+        "$q=10^{-7}$",
+        r"$K=\infty$",
+        "$S=2500000$",
+        r"$\beta\approx 1.66337$",
+        r"$P\approx 2.00000$",
+    ]

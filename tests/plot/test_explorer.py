@@ -8,13 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from lzjax._plot.explorer.colours import describe_columns
-from lzjax._plot.view.column import Column
 
 import lzjax
 from lzjax import plot
-from lzjax._cli import main
-from lzjax._cli.advice import in_words
 from tests.plot.browsing import (
     QUIET,
     assert_panel_is_solve,
@@ -28,7 +24,17 @@ from tests.plot.browsing import (
     six_digits,
     title,
 )
-from tests.plot.helpers import AWKWARD, PLANE, firms, span, texts, without
+from tests.plot.helpers import (
+    AWKWARD,
+    PLANE,
+    advice_of_solve,
+    firms,
+    page_data,
+    solve_says,
+    span,
+    texts,
+    without,
+)
 
 NORTHERN = {"mu": 30, "sigma": 140, "q": 0.095, "P": 100, "beta": 1.25}
 
@@ -83,17 +89,12 @@ def test_the_keyboard_alone_selects_a_point(page):
     assert mark(page) == pytest.approx(pixel(page, 0.5, 0.5), abs=1)
 
 
-def test_the_advice_is_that_of_lzjax_solve(page):
-    for K, S, regime in ((0, 0, "liquidation"), (0, 20, "pure_dividend"), (0.05, 0, "bailout")):
+def test_the_advice_is_that_of_lzjax_solve(page, capsys):
+    for K, S, regime in ((0, 0, "Liquidation"), (0, 20, "Pure dividend"), (0.05, 0, "Bailout")):
         choose(page, K=round(K * 20), S=S // 2)
-        solution = lzjax.solve(**NORTHERN, K=K, S=S)
-        found = {
-            name: float(getattr(solution, name)) for name in ("threshold", "beta_star", "P_star")
-        }
-        advice = in_words({**NORTHERN, **found, "K": K, "S": S, "regime": regime}, 6)
-        advice = re.sub(r" \(by .*?\)", "", " ".join(" ".join(advice.split("\n\n")[1:3]).split()))
+        assert page.inner_text("#verdict").startswith(regime)
         shown = " ".join(page.locator("#words p").all_text_contents())
-        assert shown == advice.replace("beta", "β").replace("*", "×")
+        assert shown == advice_of_solve(capsys, **NORTHERN, K=K, S=S)
 
 
 def test_a_spot_across_a_boundary_from_its_nearest_point_is_said_to_be(page):
@@ -322,9 +323,7 @@ def test_the_solvency_rule_is_worded_as_by_lzjax_solve(browser, tmp_path, capsys
         ):
             choose(page, **dict(zip(axes, places, strict=True)))
             point = firm | {name: axes[name][at] for name, at in zip(axes, places, strict=True)}
-            with pytest.raises(SystemExit, match="0"):
-                main(["solve", *(f"--{name.replace('_', '-')}={v}" for name, v in point.items())])
-            printed = " ".join(capsys.readouterr().out.split())
+            printed = " ".join(solve_says(capsys, **point))
             shown = page.locator("#words p").last.inner_text()
             assert words in shown
             assert shown.removesuffix(".") in printed  # It goes on where the page has no column.
@@ -386,17 +385,10 @@ def test_what_the_explorer_cannot_show_is_refused(swept, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
-def test_a_side_at_the_end_of_the_floats(browser, swept, tmp_path):
-    plot.explorer(swept(K=[0, 1e-300], S=[1, 1.7e308]), tmp_path / "map.html")
-    with opened(browser, tmp_path / "map.html") as page:
-        assert page.locator(".ytick text").all_text_contents() == ["5e307", "1e308", "1.5e308"]
-        assert page.locator(".xtick text").all_text_contents() == ["0", "5e−301", "1e−300"]
-        page.mouse.click(*pixel(page, 0.9, 0.1))
-        assert_panel_is_solve(page, K=1e-300, S=1)
-
-
-def test_a_twins_meaning_stands_alone():
-    (described,) = describe_columns([Column("ruin_probability_at_b")])
-    assert "within the horizon" in described["meaning"]
-    assert described["meaning"].endswith("the threshold is b instead.")
+def test_a_twins_meaning_stands_alone(swept, tmp_path, sketch):
+    at = {"x": 1, "b": 1, "horizon": 1}
+    folder = swept(K=[0, 1], S=[1, 2])
+    plot.explorer(folder, tmp_path / "map.html", at=at, column="ruin_probability_at_b")
+    meaning = page_data(tmp_path / "map.html")["columns"][-1]["meaning"]
+    assert "within the horizon" in meaning
+    assert meaning.endswith("the threshold is b instead.")

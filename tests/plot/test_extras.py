@@ -1,16 +1,13 @@
 """Pictures under a cap, a power and a fixed cost, against `solve` and the published points."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import lzjax
 from lzjax import plot
-from lzjax._cli.advice import in_words
 from tests.plot.browsing import assert_panel_is_solve, choose, lines, opened
-from tests.plot.helpers import FIRM, PLANE, curve, legend, span, texts, without
+from tests.plot.helpers import FIRM, PLANE, advice_of_solve, curve, legend, span, texts, without
 from tests.plot.test_explorer import browser  # noqa: F401
 
 ALL_THREE = {"cap": 2.5, "power": 0.5, "fixed_cost": 0.002, "beta": 1.5}
@@ -19,12 +16,9 @@ B_C, BETA_STAR = 0.885691689, 1.583015579
 
 
 @pytest.fixture(autouse=True)
-def _few_points(quick_build, monkeypatch):
+def _few_points(quick_build, sizes):
     """A vertex is exact on any grid."""
-    monkeypatch.setattr("lzjax._plot.draw.panel.FINE", 25)
-    monkeypatch.setattr("lzjax._plot.draw.level_curves._GRID", 13)
-    monkeypatch.setattr("lzjax._plot.view.curves._VERTICES", 8)
-    monkeypatch.setattr("lzjax._plot.explorer.shapes._nodes", lambda *_: 9)
+    sizes(figure_detail=0.1)
 
 
 def assert_indifferent(**changes):
@@ -83,21 +77,19 @@ def test_a_map_its_contours_and_its_level_have_all_three(swept):
 
 
 @pytest.mark.slow
-def test_the_explorer_says_what_solve_says(swept, browser, tmp_path):  # noqa: F811
+def test_the_explorer_says_what_solve_says(swept, browser, tmp_path, capsys):  # noqa: F811
     axes = {"K": [0, 2, np.inf], "cap": [0, 0.3, 2.5, np.inf], "fixed_cost": [0, 0.002, 0.3]}
     firm = ALL_THREE | {"S": 0.1, "beta": 1.2}
     sweep = swept(**firm | axes)
     plot.explorer(sweep, tmp_path / "map.html", over=("K", "cap"))
-    rows, said = sweep_rows(sweep), []
+    said = []
     with opened(browser, tmp_path / "map.html") as page:
         for places in np.ndindex(*map(len, axes.values())):
             for name, place in zip(axes, places, strict=True):
                 page.locator(f"[name='{name}']").fill(str(place))
             point = {name: axes[name][place] for name, place in zip(axes, places, strict=True)}
-            advice = in_words(rows[tuple(point.values())], 6).split("\n\n")[1:3]
-            advice = re.sub(r" \(by .*?\)", "", " ".join(" ".join(advice).split()))
             said.append(" ".join(page.locator("#words p").all_text_contents()))
-            assert said[-1] == advice.replace("beta", "β").replace("*", "×")
+            assert said[-1] == advice_of_solve(capsys, **FIRM | firm | point)
         choose(page, K=1, cap=2)
         assert_panel_is_solve(page, **firm | {"K": 2, "fixed_cost": 0.3})
         page.locator("[name=fixed_cost]").fill("1")
@@ -113,14 +105,10 @@ def test_the_explorer_says_what_solve_says(swept, browser, tmp_path):  # noqa: F
         assert any(words in text for text in said)
 
 
-def sweep_rows(folder):
-    rows = lzjax.open_sweep(folder).select().to_dict("records")
-    return {(row["K"], row["cap"], row["fixed_cost"]): row for row in rows}
-
-
 @pytest.mark.slow
-def test_the_values_under_a_users_bound():
+def test_the_values_under_a_users_bound(sizes):
     firm = without("K", "S", beta=3, P=1)
+    sizes(figure_detail=1)
     ax = plot.values(lzjax.solve(**firm, bound=lambda x: x + 2), [0, 4])
     x, value = curve(ax, "V_d")
     assert (len(x), x[-1]) == (241, 4)

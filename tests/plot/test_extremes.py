@@ -1,91 +1,99 @@
 """Ranges at the ends of the floats, and text that XML forbids. A warning fails these too."""
 
-import json
-import re
 import sys
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from lzjax._plot.view.ruler import Ruler
-from lzjax._plot.view.symbols import one_line
 from matplotlib import pyplot
 
 import lzjax
 from lzjax import plot
-from tests.plot.helpers import FIRM, curve, texts, without
+from tests.plot.helpers import FIRM, curve, page_data, texts, without
 
 MOST = sys.float_info.max
 FORBIDDEN = "".join(map(chr, [*range(0x20), 0xFFFE, 0xFFFF]))
-
-
-def tick_values(axis):
-    """What a reader takes each tick for, by its share of the axis."""
-    names = (label.get_text().strip("$") for label in axis.get_ticklabels())
-    names = (re.sub(r"^10\^", r"1\\times10^", name) for name in names)
-    numbers = (
-        re.sub(r"\\times10\^{(.*)}", r"e\1", name).replace(r"\infty", "inf") for name in names
-    )
-    return dict(zip(axis.get_ticklocs(), map(float, numbers), strict=True))
+REFUSAL = "too large, too small or too narrow for a plot"
 
 
 @pytest.mark.parametrize(
-    ("values", "ticks"),
+    "changes",
     [
-        ([0, 1.7e308], {0: 0, 1 / 1.7: 1e308}),
-        ([-MOST, MOST], {0.5 - 0.5e308 / MOST: -1e308, 0.5: 0, 0.5 + 0.5e308 / MOST: 1e308}),
-        ([0, 5e-324], {0: 0, 1: 5e-324}),
-        ([1, 1 + 2**-52], {0: 1, 1: 1 + 2**-52}),
-        ([0, 1.7e308, np.inf], {0: 0, 1 / 1.7: 1e308, 1.06: np.inf}),
-        ([1e-300, 1, 1e300], {0: 1e-300, 0.25: 1e-150, 0.5: 1, 0.75: 1e150, 1: 1e300}),
+        {"S": [0, 1.7e308]},
+        {"mu": [-MOST, MOST]},
+        {"K": [0, 5e-324]},
+        {"S": [1, 1 + 2**-52]},
+        {"S": [0, 1.7e308, np.inf]},
+        {"S": [1e-200, 1, 1e200]},
+        {"K": [0, 1e-300], "S": [0, 5]},
+        {"table": pd.DataFrame({"K": [0, 3, 1], "P": [0, 1, MOST]})},
     ],
 )
-def test_the_ticks_of_an_extreme_side_are_true(values, ticks):
-    ax = pyplot.figure().add_subplot()
-    Ruler("S", np.array(values)).dress(ax, "x")
-    found = tick_values(ax.xaxis)
-    assert list(found.values()) == list(ticks.values())
-    assert list(found) == pytest.approx(list(ticks))
-    assert ax.get_xlim() == (0, 1.095 if np.inf in values else 1)
+def test_a_side_that_no_plot_can_hold_is_refused(swept, changes):
+    over = list(changes.get("table", changes))
+    with pytest.raises(ValueError, match=f"cannot draw .* from .*{REFUSAL}"):
+        plot.sweep(swept(**changes), over=over)
+    assert not pyplot.get_fignums()
 
 
-def test_a_map_over_the_least_floats_has_its_boundary_in_place(swept):
-    firm = {"beta": 1.5}
-    ax = plot.sweep(swept(K=[0, 1e-300], S=[0, 5], **firm), over=["K", "S"])
-    K, S = curve(ax, "Dichotomy")
-    assert (K.min(), K.max()) == ax.get_xlim() == (0, 1)
-    assert tick_values(ax.xaxis)[1] == 1e-300
-    assert pytest.approx(float(lzjax.critical_S(**without("S", K=0, **firm)))) == S
+def test_so_is_it_in_a_summary_an_explorer_and_a_family_of_boundaries(swept, tmp_path):
+    plane = {"K": [0, 1e-300], "S": [0, 5]}
+    config = {"parameters": FIRM | plane | {"mu": [0.4, 0.5]}, "output": {"summarise": "mu"}}
+    for draw in (
+        lambda: plot.sweep(lzjax.run_sweep(config, out=tmp_path / "summary", progress=False)),
+        lambda: plot.explorer(swept(**plane), tmp_path / "map.html"),
+        lambda: plot.boundaries({"parameters": FIRM | plane}),
+    ):
+        with pytest.raises(ValueError, match=r"cannot draw K from 0\.0 to 1e-300"):
+            draw()
 
 
-@pytest.mark.parametrize("power", [308, -310])
-def test_extreme_heights_are_in_a_stated_unit(swept, power):
-    size = float(f"1e{power}")
-    ax = plot.sweep(swept(K=[0, 3]), column=lambda solution: (np.array(solution.K) - 1.5) * size)
-    assert ax.get_ylabel() == f"The function in units of $10^{{{power}}}$"
-    K, heights = curve(ax, "function")
-    assert heights == pytest.approx(K - 1.5, abs=1e-9)
-    assert ax.get_ylim() == pytest.approx((-1.65, 1.65))
+@pytest.mark.parametrize("size", [1e308, 1e-310])
+@pytest.mark.parametrize("over", ["K", ["K", "S"]])
+def test_so_are_such_heights_and_colours(swept, sketch, size, over):
+    def extreme(solution):
+        return (np.array(solution.K) - 1.5) * size
+
+    with pytest.raises(ValueError, match=f"cannot draw extreme from .*{REFUSAL}"):
+        plot.sweep(swept(K=[0, 3], S=[1, 2]), over=over, column=extreme)
 
 
-def test_what_xml_forbids_is_replaced_and_nothing_else():
-    for code in range(0x10000):
-        text = one_line(f"a{chr(code)}b")
-        assert ElementTree.fromstring(f"<a><![CDATA[{text}]]></a>".encode()).text == text
-        assert text == f"a{chr(code)}b" or not chr(code).isprintable()
+@pytest.mark.parametrize(
+    "K", [[0, 1e-279], [0, 1e279, np.inf], [1e-250, 1e-100, 1], [1, 1 + 1e-11]]
+)
+def test_a_side_just_within_the_limits_has_its_boundary_in_place(swept, sketch, tmp_path, K):
+    ax = plot.sweep(swept(K=K, S=[0, 5], beta=1.5), over=["K", "S"])
+    plot.save(ax, tmp_path / "map.png", dpi=20)
+    assert ax.get_xlim()[0] == pytest.approx(K[0], rel=1e-12)
+    if K[-1] <= 1:
+        across, S = curve(ax, "Dichotomy")
+        exact = lzjax.critical_S(**without("S", K=across[S > 0], beta=1.5))
+        np.testing.assert_allclose(S[S > 0], exact, atol=1e-9)
+
+
+def test_what_xml_forbids_is_replaced_and_nothing_else(swept):
+    """These are the codes in and around each range that XML forbids, and a sample of the rest."""
+    codes = [*range(0x200), *range(0x2000, 0x2080), *range(0xFDC0, 0x10000), *range(0, 0xD800, 199)]
+    names = ["a".join(map(chr, part)) for part in np.array_split(codes, 80)]
+    for half in (names[:40], names[40:]):
+        ax = plot.sweep(swept(table=pd.DataFrame({"firm": [f"a{n}a" for n in half], "P": 1})))
+        for name, label in zip(half, ax.get_yticklabels(), strict=True):
+            text = label.get_text()
+            assert ElementTree.fromstring(f"<a><![CDATA[{text}]]></a>".encode()).text == text
+            pairs = zip(f"a{name}a", text, strict=True)
+            assert all(given == shown or not given.isprintable() for given, shown in pairs)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["svg", "pdf", "png", "html"])
-def test_labels_and_headers_that_xml_forbids(swept, tmp_path, suffix):
+def test_labels_and_headers_that_xml_forbids(swept, tmp_path, suffix, sketch):
     header, file = "firm\ufffe\x1b", tmp_path / f"firms.{suffix}"
     table = pd.DataFrame({header: [f"a{FORBIDDEN}b", "-->]]>"], "P": [0, 1]})
     folder = swept(table=table, K=[0, 1], S=[1, 2])
     if suffix == "html":
         plot.explorer(folder, file)
-        data = re.search(r'application/json">(.*?)</script>', file.read_text("utf-8"))[1]
-        (slider,) = json.loads(data)["sliders"]
+        (slider,) = page_data(file)["sliders"]
         assert [slider["title"], *slider["labels"]] == ["firm� ", "a ��b", "-->]]>"]
         return
     axes = plot.sweep(folder, panels=header)
@@ -93,56 +101,3 @@ def test_labels_and_headers_that_xml_forbids(swept, tmp_path, suffix):
     assert "a ��b" in texts(axes[0])
     if suffix == "svg":
         assert ElementTree.parse(file).getroot().tag.endswith("svg")
-
-
-def huge(solution):
-    return np.cos(solution.K) * MOST
-
-
-SPREAD = {"num": 50, "K": {"start": 0, "stop": 4}, "P": {"start": 0, "stop": 1.7e308}}
-FIRMS = pd.DataFrame({"K": [0, 3, 1], "P": [0, 1, MOST]})
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("changes", "options"),
-    [
-        ({"P": [0, 1.7e308]}, {}),
-        ({"P": MOST, "mu": 5e-324, "sigma": MOST}, {}),
-        ({"mu": [-MOST, MOST], "S": [0, MOST, np.inf]}, {}),
-        ({"K": [5e-324, 1, MOST, np.inf], "S": [0, 5e-324]}, {"column": "b_d"}),
-        ({"x": [0, MOST], "S": [1, 2]}, {"over": ["x", "S"], "column": "V"}),
-        ({"x": [0, MOST]}, {}),
-        ({"beta": [1, MOST], "x": 0}, {"column": "V_c"}),
-        ({"K": [0, 3], "S": [1, 2]}, {"column": huge}),
-        ({"table": FIRMS}, {"column": huge}),
-        ({"table": FIRMS, "S": [0, MOST]}, {"column": huge}),
-        ({"table": FIRMS}, {"over": ["K", "P"], "column": huge}),
-        ({"sample": SPREAD}, {}),
-    ],
-)
-def test_every_kind_of_picture_of_an_extreme_sweep(swept, tmp_path, changes, options):
-    ax = plot.sweep(swept(**changes), **options)
-    plot.save(ax, tmp_path / "picture.png", dpi=30)
-    assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
-    if options.get("column") is huge:
-        assert "huge in units of $10^{308}$" in texts(ax)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("changes", [{"P": [0, MOST]}, {"P": [0, MOST], "K": [0, 5e-324]}])
-def test_extreme_summaries(tmp_path, changes):
-    config = {"parameters": FIRM | changes | {"mu": [0.4, 0.5]}, "output": {"summarise": "mu"}}
-    folder = lzjax.run_sweep(config, out=tmp_path / "summary", progress=False)
-    ax = np.ravel(plot.sweep(folder, over=list(changes)))[0]
-    plot.save(ax, tmp_path / "picture.png", dpi=30)
-    assert tick_values(ax.xaxis)[1e308 / MOST] == 1e308
-
-
-@pytest.mark.slow
-def test_boundaries_over_an_extreme_range(tmp_path):
-    ax = plot.boundaries({"parameters": without(K=[0, 5e-324], S=[0, 5], beta=1.5)})
-    plot.save(ax, tmp_path / "curves.png", dpi=30)
-    K, S = curve(ax, "Dichotomy")
-    assert (K.min(), K.max()) == ax.get_xlim() == (0, 1)
-    assert pytest.approx(float(lzjax.critical_S(**without("S", K=0, beta=1.5)))) == S

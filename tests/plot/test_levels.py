@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from lzjax._plot.view.style import CATEGORIES
 
 import lzjax
 from lzjax import plot
-from tests.plot.helpers import FIRM, PLANE, colours_at, curve, firms, legend, span, texts, without
+from tests.plot.helpers import FIRM, PLANE, curve, firms, legend, regimes_seen, span, texts, without
 
 
 def test_the_curve_over_a_map_is_that_of_solve_for(swept):
@@ -58,8 +57,8 @@ def test_a_config_gives_a_curve_for_each_case():
 def test_the_regime_under_the_rule(swept):
     folder = swept(beta=[1.3, 9], x=[1, 1.5], horizon=1, max_ruin=0.08, columns=["solvency_cost"])
     ax = plot.sweep(folder, column="solvent_regime", over=("beta", "x"))
-    looks = CATEGORIES["solvent_regime"]
-    assert colours_at(ax, [(2, 1.4), (8, 1.4)]) == [looks[2].fill, looks[1].fill]
+    regimes = [lzjax.Regime.BAILOUT, lzjax.Regime.PURE_DIVIDEND]
+    assert regimes_seen(ax, [(2, 1.4), (8, 1.4)]) == regimes
     assert "Rule not met" in legend(ax)
     dots = plot.sweep(folder, column="solvent_regime", over="beta", at={"x": 1.5})
     assert dots.get_ylabel().startswith("Solvent threshold")

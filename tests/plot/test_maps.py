@@ -1,13 +1,13 @@
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
-from lzjax._plot.draw.levels import colour_levels
-from lzjax._plot.view.outline import _polygon
-from lzjax._plot.view.style import REGIMES
 from matplotlib.colors import to_hex, to_rgb
 
 import lzjax
 from lzjax import Regime, plot
+from lzjax._plot.boundaries import Plane
+from lzjax._plot.scales import NumericScale
 from tests.oracles.exact import Exact
 from tests.plot.helpers import (
     PLANE,
@@ -67,6 +67,18 @@ def test_a_contour_turns_its_corner_on_the_dichotomy(swept):
         assert lzjax.solve(**without(beta=beta, P=P)).threshold == pytest.approx(level, abs=1e-6)
 
 
+def test_a_contour_in_a_cell_that_the_kink_crosses(swept, sizes):
+    """On this grid, interpolation put contours 10% out between K = 0 and 0.05."""
+    sizes(figure_detail=1 / 12)
+    firm = {"mu": 30.0, "sigma": 140.0, "q": 0.095, "beta": 1.25, "P": 100.0}
+    ax = plot.sweep(swept(**firm, K=[0, 1], S=[0, 40]))
+    contours = [line for line in ax.lines if str(line.get_gid()).startswith("threshold")]
+    assert any(((K > 0) & (K < 0.05)).any() for K in (line.get_xdata() for line in contours))
+    for line in contours:
+        level, (K, S) = float(line.get_gid().split()[1]), line.get_data()
+        assert lzjax.solve(**firm, K=K, S=S).threshold == pytest.approx(level, abs=1e-3)
+
+
 def test_any_plane_is_painted_as_solve_says_with_log_axes_as_log(swept):
     folder = swept("factored", mu=span(-0.5, 1.5, 4), sigma2=span(0.01, 30, 4, scale="log"), P=1)
     ax = plot.sweep(folder, over=("σ²", "mu"))
@@ -103,9 +115,11 @@ def test_a_column_is_the_colour_that_the_bar_gives_it(swept):
 
 @pytest.mark.parametrize("power", [1, 0.05, 12])
 @pytest.mark.parametrize(("offset", "unit"), [(0, 1), (-3, 1), (1, 1e-6), (0, 1e200), (0, -1e-9)])
-def test_colour_levels_span_the_values_and_tell_them_apart(power, offset, unit):
-    values = offset + unit * np.linspace(0, 1, 2000) ** power
-    levels, noise = colour_levels(values), 1e-9 * abs(unit)
+def test_colour_levels_span_the_values_and_tell_them_apart(swept, power, offset, unit):
+    even = np.linspace(0, 1, 2000)
+    values, folder = offset + unit * even**power, swept(paired={"K": even, "S": even})
+    ax = plot.sweep(folder, column=lambda solution: offset + unit * np.array(solution.K) ** power)
+    levels, noise = ax.figure.axes[-1].get_yticks(), 1e-9 * abs(unit)
     assert levels[0] <= values.min() + noise
     assert levels[-1] >= values.max() - noise
     assert (np.diff(levels) > 0).all()
@@ -156,20 +170,30 @@ def test_failed_points_are_marked_and_their_edge_is_no_dichotomy(swept):
 
 
 def test_an_outline_keeps_its_holes_and_islands():
-    mask = np.ones((9, 12), bool)
-    mask[2:5, 2:5] = mask[:, 8] = False
-    vertices, on_curve = _polygon(mask)
-    rows, columns = np.mgrid[1:8, 1:11]
-    nodes = np.column_stack([columns.ravel(), rows.ravel()]) + 0.01
-    assert (
-        matplotlib.path.Path(vertices).contains_points(nodes) == mask[rows, columns].ravel()
-    ).all()
-    steps = np.linalg.norm(np.diff(vertices, axis=0), axis=1)[on_curve[1:] & on_curve[:-1]]
-    assert steps.max() <= 1  # No bridge is stroked.
+    """No regime is known to have a hole, so this is a ring and a strip in a field of its own."""
+
+    def field(point):
+        radius = np.hypot(point["K"] - 0.35, point["S"] - 0.5)
+        return np.maximum(0.1 - abs(radius - 0.2), point["K"] - 0.83)
+
+    plane = Plane.even({}, [NumericScale(name, np.array([0.0, 1.0])) for name in "KS"], 24)
+    outline = plane.trace(plane.sample(field), [[0.0]], field)
+    probes = np.random.default_rng(0).uniform(size=(500, 2))
+    heights = field({"K": probes[:, 0], "S": probes[:, 1]})
+    inside = matplotlib.path.Path(outline.fractions).contains_points(probes)
+    assert (inside == (heights > 0))[abs(heights) > 0.005].all()
+    curves = [piece.fractions for piece in outline.curves()]
+    K, S = np.concatenate(curves).T
+    assert field({"K": K, "S": S}) == pytest.approx(0, abs=1e-12)
+    lengths = [np.linalg.norm(np.diff(piece, axis=0), axis=1).sum() for piece in curves]
+    assert sum(lengths) == pytest.approx(2 * np.pi * (0.1 + 0.3) + 1, rel=0.01)  # With no bridge.
 
 
-def test_the_regimes_differ_in_lightness_alone():
+def test_the_regimes_differ_in_lightness_alone(swept):
     """Then no kind of colour blindness, and no printer, can confuse them."""
-    rgb = np.array([to_rgb(look.fill) for look in REGIMES.values() if not look.hatch])
+    table = pd.DataFrame({"mu": [-1, 0.5, 0.5, 0.5], "beta": [2, 2, 3, 2.8355029676787408]})
+    ax = plot.sweep(swept(table=table.assign(P=[0, 1, 1, 1])))
+    assert legend(ax) == ["Liquidation", "Pure dividend", "Bailout", "Indifferent"]
+    rgb = np.array([dots.get_facecolor()[0, :3] for dots in ax.collections])
     lightness = 116 * np.cbrt(((rgb + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722]) - 16
     assert np.diff(np.sort(lightness)).min() > 15

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lzjax._plot.view.choice import choose
-from lzjax._plot.view.symbols import title
 from matplotlib import pyplot
 
 import lzjax
@@ -12,7 +10,21 @@ from lzjax import plot
 from lzjax._model.codes import CODES
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.lookup import named
-from tests.plot.helpers import AWKWARD, FIRM, PLANE, curve, firms, legend, span, texts, without
+from lzjax._plot.style import title_of
+from tests.plot.helpers import (
+    AWKWARD,
+    FIRM,
+    PLANE,
+    curve,
+    firms,
+    legend,
+    sides,
+    span,
+    texts,
+    without,
+)
+
+pytestmark = pytest.mark.usefixtures("sketch")
 
 
 def bar_levels(ax):
@@ -44,7 +56,7 @@ def test_every_label_is_valid_mathtext():
     figure = pyplot.figure()
     for name in [*names, "d_value_share_d_sigma2", "elasticity_injections_beta"]:
         assert ", " not in named(name).label  # Small panels cut a title there.
-        assert figure.text(0, 0, title(name)).get_window_extent().width > 0
+        assert figure.text(0, 0, title_of(name)).get_window_extent().width > 0
 
 
 def test_x_and_b_can_be_given_to_a_sweep_that_lacks_them(swept):
@@ -72,9 +84,10 @@ def test_x_and_b_can_be_given_to_a_sweep_that_lacks_them(swept):
     ],
 )
 def test_the_sides_are_axes_that_the_column_depends_on(swept, axes, column, over):
-    view = choose(lzjax.open_sweep(swept(**axes)), column=column)
-    assert [side.name for side in view.over] == over
-    assert plot.sweep(view.sweep, column=column).lines
+    ax = plot.sweep(swept(**axes), column=column)
+    assert [side.lstrip("\\") for side in sides(ax)[: len(over)]] == over
+    assert len(over) == 2 or column is None or [line.get_gid() for line in ax.lines] == [column]
+    assert ax.lines
 
 
 def test_labels_with_the_names_of_quantities_stay_labels(swept):

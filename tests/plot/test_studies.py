@@ -145,7 +145,7 @@ def check_maps(*axes):
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in STUDIES]
 )
-def test_a_study_draws_what_the_gallery_shows(name, tmp_path):
+def test_a_study_draws_what_the_gallery_shows(name, tmp_path, sketch):
     script = ROOT / f"sweeps/{name}.py"
     assert not re.search(r"lzjax(\.| import )_", script.read_text("utf-8"))
     points = 400 if name == "sample_paths" else 5
@@ -157,7 +157,7 @@ def test_a_study_draws_what_the_gallery_shows(name, tmp_path):
 
 
 @pytest.mark.slow
-def test_one_command_makes_every_committed_figure(tmp_path):
+def test_one_command_makes_every_committed_figure(tmp_path, sketch):
     runpy.run_path(str(ROOT / "sweeps/all_figures.py"))["main"](tmp_path)
     committed = {file.name for file in (ROOT / "docs/figures").iterdir()}
     assert {file.name for file in tmp_path.iterdir()} == committed

@@ -12,7 +12,7 @@ NAMES = ["liquidation", "pure dividend", "bailout"]
 MU = np.linspace(0.2, 0.8, 40)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def summary(tmp_path_factory):
     def run(over, **changes):
         moved = {name for key in ("table", "paired") for name in changes.get(key, ())}
