@@ -53,7 +53,7 @@ def shapes() -> list[Shape]:
 
 
 def stand_ins(c: np.ndarray, shape: Shape) -> list[StandIn]:
-    """Those of `LINES`, for each c."""
+    """Find the affine bound of each of `LINES`, for each c."""
     # A line is under a concave f on an interval if it is at both ends, so the chord is the best.
     chord = (shape.rate(REACH) - FLOOR) / REACH
     # f's slope falls to 0, so a line that is under it on [b, ∞) is at most the constant f(b).

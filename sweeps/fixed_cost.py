@@ -43,7 +43,7 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
 
 
 def last_fixed_cost(beta: float) -> float:
-    """Beyond it even a firm with no bound accepts ruin: it is the most that a lump y can gain."""
+    """Find the cost beyond which even an unbounded firm accepts ruin: an issue's greatest gain."""
     y = np.linspace(0, 1, 2001)
     value = lzjax.solve(**FIRM, K=np.inf, S=0, beta=beta).value_d(y)
     return float(np.max(value + FIRM["P"] - beta * y))

@@ -15,7 +15,7 @@ SYMBOLS = {"mu": r"\mu", "sigma": r"\sigma", "beta": r"\beta"}
 
 
 def family(fixed: dict[str, float], name: str, costs: list[float], x: np.ndarray) -> Figure:
-    """V_c for each β beside the one V_d, or V_d for each P beside the one V_c."""
+    """Draw V_c for each β beside the one V_d, or V_d for each P beside the one V_c."""
     firms: dict[str, Any] = {**fixed, name: np.array(costs)[:, None]}
     solution = lzjax.solve(**firms)
     values = {"V_d": solution.value_d(x), "V_c": solution.value_c(x)}

@@ -11,7 +11,7 @@ region that holds no node of the grid.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -30,6 +30,7 @@ from lzjax._model.quantities.lookup import extras_in, named
 from lzjax._model.regimes import regime_of
 from lzjax._model.solution import Solution, solve
 from lzjax._plot.scales import Floats, NumericScale, with_detail
+from lzjax._sweep.plan.grid import ranges
 
 Point = Mapping[str, Any]
 """Parameters by name, as arrays that broadcast."""
@@ -38,6 +39,7 @@ Fields = dict[str, NDArray]
 SolutionFunction = Callable[[Solution], ArrayLike]
 FUNCTION = "function"
 """The name of the result that a user's function gives."""
+_NODES_A_PASS = 1 << 18
 
 
 def evaluate(formulas: Mapping[str, Formula], point: Point) -> Fields:
@@ -267,7 +269,7 @@ class Plane:
         for a summary, it is only interpolated.
         """
         regions = [(frame, level) for frame, own in enumerate(levels) for level in own]
-        nodes, bridge, region = _marching_squares(heights[at] > level for at, level in regions)
+        nodes, bridge, region = _marching_squares([heights[at] > level for at, level in regions])
         frames, own_levels = np.reshape(regions, (-1, 2))[region].T
         crossing = (nodes % 1 != 0).any(axis=1)  # The other vertices are nodes on the frame.
         found = Outlines(
@@ -309,22 +311,18 @@ def quantity_field(name: str) -> Callable[[Point], NDArray]:
     return lambda point: results_at(point, [name])[name]
 
 
-def _marching_squares(masks: Iterable[NDArray[np.bool_]]) -> tuple[Floats, NDArray, NDArray]:
+def _marching_squares(masks: Sequence[NDArray[np.bool_]]) -> tuple[Floats, NDArray, NDArray]:
     """Find the polygon around the true nodes of each mask.
 
     Returns the vertices, counted in nodes, whether each is a bridge, and the number of its mask.
     Where a polygon crosses a grid line, its vertex is half way between two nodes.
     """
     vertices, bridges, regions = [np.empty((0, 2))], [np.empty(0, bool)], [np.empty(0, np.intp)]
-    for region, mask in enumerate(masks):
-        if mask.any():
-            generator = contourpy.contour_generator(z=mask, fill_type="ChunkCombinedOffset")
-            points, starts = (np.asarray(chunks[0]) for chunks in generator.filled(0.5, 2))
-            rings = list(map(_from_the_frame, np.split(points, starts[1:-1])))
-            for ring in rings:
-                vertices += [ring, rings[0][:1]]
-                bridges.append(np.arange(len(ring) + 1) == len(ring))
-                regions.append(np.full(len(ring) + 1, region))
+    for region, rings in _rings(masks).items():
+        for ring in rings:
+            vertices += [ring, rings[0][:1]]
+            bridges.append(np.arange(len(ring) + 1) == len(ring))
+            regions.append(np.full(len(ring) + 1, region))
     nodes, bridge = np.concatenate(vertices), np.concatenate(bridges)
     # Of the many nodes along the frame, only its corners and those beside a curve are needed.
     crossing = (nodes % 1 != 0).any(axis=1)
@@ -333,10 +331,22 @@ def _marching_squares(masks: Iterable[NDArray[np.bool_]]) -> tuple[Floats, NDArr
     return nodes[needed], bridge[needed], np.concatenate(regions)[needed]
 
 
-def _from_the_frame(ring: Floats) -> Floats:
-    """Start a closed ring at a node of the frame, if it has one, so that no curve is cut in two."""
-    first = np.argmin((ring % 1).any(axis=1))
-    return np.concatenate([ring[first:-1], ring[: first + 1]])
+def _rings(masks: Sequence[NDArray[np.bool_]]) -> dict[int, list[Floats]]:
+    """Find the closed rings around the true nodes of each mask that has any.
+
+    A border of false nodes closes them along the frame, and lets one pass trace many masks.
+    """
+    rings: dict[int, list[Floats]] = {n: [] for n, mask in enumerate(masks) if mask.any()}
+    numbers, (rows, columns) = list(rings), masks[0].shape if masks else (1, 1)
+    for start, stop in ranges(0, len(numbers), math.ceil(_NODES_A_PASS / (rows * columns))):
+        padded = np.pad([masks[n] for n in numbers[start:stop]], ((0, 0), (1, 1), (1, 1)))
+        lines: Any = contourpy.contour_generator(z=np.concatenate(padded)).lines(0.5)
+        for line in lines:
+            mask = int(line[0, 1] // (rows + 2))
+            ring = (line - [1, 1 + mask * (rows + 2)]).clip(0, [columns - 1, rows - 1])
+            first = np.argmin((ring % 1).any(axis=1))  # A start on the frame cuts no curve in two.
+            rings[numbers[start + mask]].append(np.concatenate([ring[first:-1], ring[: first + 1]]))
+    return rings
 
 
 @np.errstate(all="ignore")

@@ -51,9 +51,10 @@ from lzjax._sweep.plan.grid import Axis
 _MOST_CASES = (10, len(DASHES))  # Colours, and dashes.
 _MOST_NAMED = 4
 _COSTS_OF_INJECTIONS = {"beta", "fixed_cost"}
-_SCANNED = 2.0 ** np.arange(-14, 14, 1 / 16)
+_SCANNED = 2.0 ** np.arange(-14, 14, 1 / 16)  # A range is sought among these natural sizes.
 _CORNER = REGIMES[Regime.LIQUIDATION].paler(0.55)
 _FRONTIER: dict[str, Any] = {"color": INK, "linewidth": 0.6}
+_VERDICT: dict[str, Any] = {"xycoords": "axes fraction", "ha": "center", "color": FAINT}
 _GAPS = {1: "above the level throughout", -1: "below the level throughout", 0: "never at the level"}
 
 
@@ -133,15 +134,13 @@ def _draw_dichotomies(
     config: BoundaryConfig, panels: Names, target: Target
 ) -> tuple[View, PanelGrid]:
     """Draw the dichotomy as a thick curve over K and S, and the frontier of liquidation thin."""
-    axes = config.axes
+    labels = {name for axis in config.axes for name in axis.labels}
     for name in listed(panels):
-        if parameter_named(name) in ("K", "S", *OPTIONAL) and not any(
-            name in a.labels for a in axes
-        ):
+        if parameter_named(name) in ("K", "S", *OPTIONAL) and name not in labels:
             raise InputError(
                 f"{name} cannot have panels: the curves are over K and S, at any x and b"
             )
-    view = _view_of_cases(axes, panels, REGIME)
+    view = _view_of_cases(config.axes, panels, REGIME)
     frames = _frames(view)
     scales = [_bound_scale(name, config.spec.axes, frames) for name in ("K", "S")]
     plane = Plane.even(frames, scales, nodes_for(frames, scales))
@@ -169,9 +168,7 @@ def _draw_dichotomies(
             else:
                 missing.setdefault(why := _why_missing(plane.regimes[frame]), []).append(case)
                 if not view.over:
-                    ax.text(
-                        0.5, 0.5, why.capitalize(), transform=ax.transAxes, ha="center", color=FAINT
-                    )
+                    ax.annotate(why.capitalize(), (0.5, 0.5), **_VERDICT)
             if any(place for each, place in case.places.items() if each not in apart):
                 continue
             # Several corners would merge into one, so only a single one is filled.

@@ -3,8 +3,8 @@
 // A user's text in the data is never markup. It reaches the page as text nodes, and reaches Plotly,
 // which reads tags and TeX, only through `literal`.
 //
-// A point is a pair of indices into the sweep: across, then up. A spot is a pair of fractions, which
-// run from 0 to 1 over a side's finite values. A window is the range of fractions that is visible.
+// A point is a pair of indices into the sweep: across, then up. A spot is a pair of fractions,
+// which run from 0 to 1 over a side's finite values. A window is the visible range of fractions.
 
 const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
@@ -52,14 +52,15 @@ function toAxis(side, fraction) {
 }
 
 // Ranges and annotations take the logarithm on a log axis, where traces and shapes do not.
-const toRange = (side, fraction) => (side.log ? Math.log10(toAxis(side, fraction)) : toAxis(side, fraction));
+const toRange = (side, fraction) =>
+  side.log ? Math.log10(toAxis(side, fraction)) : toAxis(side, fraction);
 
 // --- The state: all that the reader has chosen. Everything is drawn from this alone.
 
 const wholeMap = () => data.sides.map((side) => [0, side.end]);
 const NARROWEST = 1e-3;
 
-// It is kept with the browser's history, for Back and Reload, unless the file has since changed.
+// The browser's history keeps the state for Back and Reload, unless the file has since changed.
 const edition = element("data").dataset.edition;
 const state =
   history.state?.edition === edition
@@ -70,7 +71,7 @@ const state =
         column: data.column,
         point: data.sides.map((side) => (side.values.length - 1) >> 1), // Across, then up.
         window: wholeMap(),
-        spot: null, // The fractions at which the map was tapped, if that is how the point was chosen.
+        spot: null, // Where the map was tapped, if that is how the point was chosen.
       };
 
 // Browsers ignore a flood of changes to the history, as from a slider or a key that is held down.
@@ -98,7 +99,7 @@ const fractionsOf = (point) => data.sides.map((side, d) => side.fractions[point[
 
 // Converts fractions of the sides to fractions of the window.
 const inWindow = (spot) => state.window.map(([low, high], d) => (spot[d] - low) / (high - low));
-const isVisible = (spot) => inWindow(spot).every((fraction) => Math.abs(fraction - 0.5) < 0.5 + 1e-9);
+const isVisible = (spot) => inWindow(spot).every((seen) => Math.abs(seen - 0.5) < 0.5 + 1e-9);
 
 function nearestPoint(spot) {
   return data.sides.map(({ fractions, strip }, d) => {

@@ -24,7 +24,7 @@ function levelsOf(sorted) {
   return [...levels, sorted.at(-1)];
 }
 
-// `inner` are the levels between the bands. Ticks are counted in bands.
+// Gives the fills, the `inner` levels between them, and ticks that are counted in bands.
 function scaleOf(column, values) {
   const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
   const { chances, numbers } = data.palettes;

@@ -104,7 +104,7 @@ function addSlider(name, title, texts, get, set) {
   };
 }
 
-// Rows that fraction a name are told apart by their values.
+// Rows that share a name are told apart by their values.
 function rowNames({ labels, values }) {
   const counts = new Map();
   for (const label of labels) counts.set(label, (counts.get(label) ?? 0) + 1);
@@ -225,7 +225,7 @@ function showBox(corners) {
     width: Math.abs(x1 - x0),
     height: Math.abs(y1 - y0),
   };
-  for (const [name, fraction] of Object.entries(box)) element("box").style[name] = `${100 * fraction}%`;
+  for (const [name, part] of Object.entries(box)) element("box").style[name] = `${100 * part}%`;
   element("box").hidden = false;
 }
 

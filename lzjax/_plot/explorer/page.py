@@ -106,7 +106,6 @@ def _data(view: View) -> Json:
             "numbers": [to_hex(colour) for colour in COLOUR_MAP(np.linspace(0, 1, 64))],
         },
         "styles": {regime.name: style._asdict() for regime, style in REGIMES.items()},
-        "regimes": {regime.value: regime.name for regime in Regime},
         "codes": {regime.name: regime.value for regime in Regime},
         "indifference": INDIFFERENCE[view.sweep.dtype],
     }

@@ -75,8 +75,9 @@ function answerAt(point) {
   const values = { cap: Infinity, power: 1 };
   for (const [name, at] of Object.entries(parameters)) values[name] = at(indexOf(point));
   for (const { name } of data.columns) values[name] = valueAt(name, point);
-  for (const name of ["regime", "solvent_regime"])
-    values[name] = data.regimes[values[name]]?.toLowerCase();
+  for (const [regime, code] of Object.entries(data.codes))
+    for (const name of ["regime", "solvent_regime"])
+      if (values[name] === code) values[name] = regime.toLowerCase();
   const { K, S, cap, power, threshold, solvent_threshold: solvent } = values;
   values.issue_cost = values.fixed_cost + values.beta * values.issue_size;
   values.kink = cap <= S || K === Infinity ? 0 : ((cap - S) / K) ** (1 / power);

@@ -14,7 +14,7 @@ from lzjax._plot.boundaries import Plane, Point, last_boundary, problem_in, resu
 from lzjax._plot.scales import Floats, NumericScale, is_drawable, round_ticks, with_detail
 from lzjax._plot.style import BOUNDARIES, plain_number
 
-_SCANNED = 2.0 ** np.arange(-10, 10.1, 0.25)
+_SCANNED = 2.0 ** np.arange(-10, 10.1, 0.25)  # A map's range is sought among these natural sizes.
 _SUFFIXES = {10**12: "tn", 10**9: "bn", 10**6: "m", 10**3: "k"}
 
 Chart = dict[str, Any]
