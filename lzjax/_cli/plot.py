@@ -1,4 +1,7 @@
-"""`lzjax plot`. It checks its options before it imports JAX, so that a mistake is told at once."""
+"""`lzjax plot`: a sweep as a figure or an explorer.
+
+It checks its options before it imports JAX, so that a mistake is told at once.
+"""
 
 import sys
 from typing import Annotated

@@ -1,4 +1,7 @@
-"""`lzjax report`. It checks the config before it imports JAX, so that a mistake is told at once."""
+"""`lzjax report`: a board paper as one HTML file.
+
+It checks the config before it imports JAX, so that a mistake is told at once.
+"""
 
 import os
 import sys

@@ -1,1 +1,14 @@
-"""Figures and pages: view.py chooses and reads, boundaries.py traces, and the rest draw."""
+"""Figures and pages. Each module imports only from those above it.
+
+style       colours, symbols, and numbers and labels as text
+scales      where values fall along a side, and round levels
+boundaries  the model between a sweep's points, and the tracer of every curve
+view        the slice that a picture shows, and how it is chosen
+fields      a view's results, sampled for drawing
+panels      the marks on a panel, and a figure's layout
+figures     a view as a figure
+families    the curves of `lzjax boundary`
+history     the figure of `lzjax fit`
+explorer/   a view as an HTML page
+report/     a board paper
+"""

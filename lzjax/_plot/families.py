@@ -74,6 +74,7 @@ class _Case(NamedTuple):
 
     @property
     def style(self) -> dict[str, Any]:
+        """The colour and the dashes of the curve."""
         style: dict[str, Any] = {"color": INK, "linewidth": 1.5}
         for each, place in self.places.items():
             if each == self.view.over[0]:
@@ -84,10 +85,11 @@ class _Case(NamedTuple):
 
     @property
     def rows(self) -> list[tuple[Axis, int]]:
+        """The row of each overlaid axis that the curve is for."""
         return [(axis, self.view.kept[axis][place]) for (axis, _), place in self.places.items()]
 
     def label(self, *start: str) -> str:
-        """Return its name in TeX, after some words."""
+        """Return the curve's name in TeX, after some words."""
         names = list(start)
         for axis, row in self.rows:
             if is_plain(axis):
@@ -121,7 +123,7 @@ def _frames(view: View) -> Point:
 def _curves(view: View, grid: PanelGrid) -> Iterator[tuple[Panel, _Case]]:
     """Yield the panel and the case of every curve, and then add the cases to the legend."""
     ranges = {each: range(len(view.kept[each.axis])) for each in view.over}
-    for panel, *places in itertools.product(grid.panels, *ranges.values()):
+    for panel, places in itertools.product(grid.panels, itertools.product(*ranges.values())):
         yield panel, _Case(view, dict(zip(ranges, places, strict=True)))
     for each, along in ranges.items():
         for case in (_Case(view, {each: place}) for place in along):

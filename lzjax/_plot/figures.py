@@ -36,6 +36,7 @@ from lzjax._plot.scales import (
     Floats,
     NumericScale,
     RowScale,
+    is_drawable,
     threshold_levels,
     with_detail,
 )
@@ -113,8 +114,8 @@ def _draw_values(view: View, x: Floats | None, target: Target) -> list[Axes]:
         with np.errstate(all="ignore"):
             length = sigma * (sigma / (abs(mu) + np.hypot(mu, sigma * np.sqrt(2 * q))))
         marks = [float(length), *(b.item() for b in view.solve(point, ["b_d", "b_c"]).values())]
-        farthest = min(max(filter(math.isfinite, marks), default=0), 1e300)
-        x = np.linspace(0, 2.5 * farthest or 1, with_detail(CURVE_POINTS))
+        top = max(filter(is_drawable, (2.5 * mark for mark in marks)), default=1)
+        x = np.linspace(0, top, with_detail(CURVE_POINTS))
     surplus = Axis("x", {"x": x})
     kept, over = view.kept | {surplus: np.arange(len(x))}, [NamedAxis(surplus, "x")]
     view = replace(view, kept=kept, over=over, column=PlotColumn("V"), sweep=None)
@@ -304,7 +305,7 @@ def _line_key(column: PlotColumn, heights: Floats) -> str:
 
 
 def _explain_rows(ax: Axes, heights: Floats, statuses: NDArray) -> None:
-    """Rule a line from each name to its dot, and say why any row has none."""
+    """Draw a line from each name to its dot, and say why any row has none."""
     ax.grid(axis="y", color="#dddddd", linewidth=0.5)
     ax.set_axisbelow(True)
     for row in np.flatnonzero(~np.isfinite(heights)).tolist():

@@ -127,7 +127,7 @@ class Panel:
 
     def add_key(self, style: CategoryStyle) -> None:
         """Add the fill of a category to the legend."""
-        self.legend[style.name] = Patch(**_fill(style) | {"linewidth": 0.4})
+        self.legend[style.name] = Patch(**_fill(style, rim=0.4))
 
     def fill_background(self, style: CategoryStyle) -> None:
         """Fill the whole panel."""
@@ -146,7 +146,8 @@ class Panel:
         """Draw the curve along one traced region, if it has any, within a white halo this wide."""
         if outline.on_curve.any():
             x, y = np.where(outline.on_curve[:, None], outline.positions(self.scales), np.nan).T
-            line = Line2D(x, y, transform=self._transform, **{"zorder": 3} | style | more)
+            line = Line2D(x, y, transform=self._transform, zorder=3, **style)
+            line.update(more)
             if halo:
                 line.set_path_effects([patheffects.withStroke(linewidth=halo, foreground="w")])
             self.ax.add_artist(line)
@@ -230,8 +231,8 @@ class Panel:
             )
 
 
-def _fill(style: CategoryStyle) -> dict[str, Any]:
-    return {"facecolor": style.fill, "hatch": style.hatch, "edgecolor": FAINT, "linewidth": 0}
+def _fill(style: CategoryStyle, rim: float = 0) -> dict[str, Any]:
+    return {"facecolor": style.fill, "hatch": style.hatch, "edgecolor": FAINT, "linewidth": rim}
 
 
 def dot_style(count: int) -> dict[str, Any]:

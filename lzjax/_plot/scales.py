@@ -49,7 +49,7 @@ def check_drawable(name: str, values: NDArray, fits: bool = True) -> None:
         raise InputError(
             f"cannot draw {name} from {float(finite.min())!r} to {float(finite.max())!r}: that "
             "range is too large, too small or too narrow for a plot. Change the units, or choose "
-            "another range, as with --at"
+            "another range"
         )
 
 

@@ -69,7 +69,7 @@ class PlotColumn:
 
     @property
     def parameters(self) -> frozenset[str]:
-        """The parameters that can change it, though a sweep may lack some."""
+        """The parameters that can change the column, though a sweep may lack some."""
         if self.function:
             return frozenset({*PARAMETERS, *EXTRAS})
         if self.statistic:  # Any parameter of the problem can make a point fail, and be left out.
@@ -79,7 +79,7 @@ class PlotColumn:
 
     @property
     def plain(self) -> str:
-        """Its name in a caption. A function goes by its own."""
+        """The column's name in a caption. A function goes by its own."""
         if self.function is None:
             return self.name
         name = getattr(self.function, "__name__", "<lambda>")
@@ -87,7 +87,7 @@ class PlotColumn:
 
     @property
     def title(self) -> str:
-        """Its name on an axis or a colour bar, in TeX."""
+        """The column's name on an axis or a colour bar, in TeX."""
         if self.statistic:
             of, label = self.statistic.of, self.statistic.label
             return f"{label} of ${of.tex}$" if of else label
@@ -95,11 +95,11 @@ class PlotColumn:
 
     @property
     def symbol(self) -> str:
-        """Its name in a legend, in TeX."""
+        """The column's name in a legend, in TeX."""
         return self.title if self.function or self.statistic else f"${named(self.name).tex}$"
 
     def equation(self, value: float) -> str:
-        """State that it has a value, in TeX."""
+        """State that the column has a value, in TeX."""
         if self.function or self.statistic:
             return f"{self.title} = {plain_number(value)}"
         return tex_equation(self.name, value)
@@ -147,7 +147,7 @@ class View:
 
     @property
     def is_scatter(self) -> bool:
-        """Whether the picture is over one joint axis alone, whose rows are separate points."""
+        """True if the picture is over one joint axis alone, whose rows are separate points."""
         return len({side.axis for side in self.over}) == 1 and not is_plain(self.over[0].axis)
 
     @property

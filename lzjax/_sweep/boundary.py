@@ -155,7 +155,7 @@ class BoundaryTable:
 
         from lzjax._model.solve_for import solve_for
 
-        point = {n: self.grid.column(n, start, stop) for n in self._given if n != "sigma2"}
+        point: Any = {n: self.grid.column(n, start, stop) for n in self._given if n != "sigma2"}
         with jax.default_device(self._device):
             if self._question:
                 found = solve_for(self._question.unknown, **point, dtype=self._dtype)
@@ -174,7 +174,7 @@ def _regime_changes(point: Mapping[str, Any], dtype: Any) -> list[Any]:
         return solve(**{name: column[rows] for name, column in point.items()}, S=S, dtype=dtype)
 
     def when(regime: Regime, boundary: np.ndarray, side: str) -> pa.Array:
-        """Where no S crosses, the regime is optimal at both ends of its range, or at neither."""
+        """Say when a regime is optimal. If no S crosses, both ends of S's range must agree."""
         codes, missing = np.zeros(len(boundary), np.int8), np.isnan(boundary)
         ends = np.array([solve_at(missing, S).regime for S in (0, np.inf)])
         always, never = (ends == regime).all(0), (~np.isin(ends, [regime, Regime.UNDEFINED])).all(0)

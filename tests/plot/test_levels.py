@@ -54,6 +54,14 @@ def test_a_config_gives_a_curve_for_each_case():
     assert "value_share is above the level throughout" in " ".join(texts(ax))
 
 
+def test_many_levels_are_thinned_like_any_other_cases(sketch):
+    config, levels = {"parameters": without("beta", S=[0, 6])}, np.linspace(0.1, 0.65, 12)
+    ax = plot.boundaries(config, solve_for="beta", where={"b_c": levels})
+    assert "Thinned to 7 of 12 values of b_c." in texts(ax)
+    S, beta = ax.lines[-1].get_data()
+    np.testing.assert_allclose(lzjax.solve(**without(S=S, beta=beta)).b_c, 0.65, rtol=1e-12)
+
+
 def test_the_regime_under_the_rule(swept):
     folder = swept(beta=[1.3, 9], x=[1, 1.5], horizon=1, max_ruin=0.08, columns=["solvency_cost"])
     ax = plot.sweep(folder, column="solvent_regime", over=("beta", "x"))

@@ -46,8 +46,9 @@ def test_a_value_of_minus_infinity_is_in_the_legend():
     assert r"$V_c=-\infty$" in legend(plot.values(lzjax.solve(**without(beta=np.inf))))
 
 
-def test_a_point_that_failed_is_drawn_as_failed():
-    assert "Failed" in texts(plot.values(lzjax.solve(**without(sigma=1e-200))))
+@pytest.mark.parametrize("change", [{"sigma": 1e-200}, {"mu": 1e300}])
+def test_a_point_that_failed_is_drawn_as_failed(change):
+    assert "Failed" in texts(plot.values(lzjax.solve(**without(**change))))
 
 
 def test_values_refuses_many_points_and_bad_surpluses():

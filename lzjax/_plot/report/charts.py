@@ -121,7 +121,7 @@ def regime_maps(answers: list[Answer]) -> list[Chart | None]:
 
 
 def _top_rate(frames: Point, name: str) -> Floats:
-    """End a map's K or S past the firm, and past the last boundary unless that is very far off."""
+    """Choose a map's top K or S: past the firm, and past the last boundary unless it is far off."""
     reach, size = last_boundary(frames, name, _SCANNED)
     own = np.where(frames[name] < 1e280, frames[name], 0)
     top = np.maximum(1.4 * own, 1.5 * np.where(own > 0, np.minimum(reach, 10 * own), reach))
