@@ -9,7 +9,8 @@ first case that holds is used, and if none does, the entry says nothing.
     {name}        a value: a text as it is, and a number with the reader's digits
     {name:kind}   a number that the method `kind` of a `NumberFormat` spells
 
-The table is plain data. `Advice` fills it in here, and `say` does in the explorer's words.js.
+The table is plain data. `Advice` fills it in here, and `say` does in the explorer's words.js. This
+module imports no library, since the commands' help loads it.
 """
 
 import math
@@ -18,8 +19,6 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, ClassVar
-
-from lzjax._base.parameters import EXTRAS
 
 Answer = Mapping[str, Any]
 """One solved point: its parameters and results by name, with codes as lower-case names."""
@@ -317,7 +316,7 @@ class Advice:
 
     def __init__(self, answer: Answer, numbers: NumberFormat) -> None:
         self.numbers, self._entries = numbers, SENTENCES | numbers.symbols
-        self._values = defaultdict(lambda: math.nan, {**EXTRAS, **answer})
+        self._values = defaultdict(lambda: math.nan, {"cap": math.inf, "power": 1, **answer})
         self._values |= _derived(self._values)
 
     def say(self, entry: str, **more: Any) -> str:

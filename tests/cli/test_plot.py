@@ -4,6 +4,11 @@ import lzjax
 from tests.plot.helpers import AWKWARD, PLANE, firms, without
 
 
+@pytest.fixture(autouse=True)
+def _few_points(sizes):
+    sizes(figure_detail=0.25)
+
+
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
     parameters = without("mu", "P", beta=[1.5, 2], table=firms(), **PLANE)

@@ -15,7 +15,7 @@ def drawn_as_typed(ax, label):
     return bool(found) and not any(text.get_parse_math() for text in found)
 
 
-def test_a_label_fixes_a_row_and_is_drawn_as_typed(swept):
+def test_a_label_fixes_a_row_and_is_drawn_as_typed(swept, sketch):
     folder = swept(table=firms(), **PLANE)
     ax = plot.sweep(folder, at={"firm": AWKWARD[0]})
     assert drawn_as_typed(ax, AWKWARD[0])
