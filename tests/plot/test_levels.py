@@ -5,8 +5,7 @@ import pytest
 
 import lzjax
 from lzjax import plot
-from lzjax._plot.view.style import CATEGORIES
-from tests.plot.helpers import FIRM, PLANE, colours_at, curve, firms, legend, span, texts, without
+from tests.plot.helpers import FIRM, PLANE, curve, firms, legend, regimes_seen, span, texts, without
 
 
 def test_the_curve_over_a_map_is_that_of_solve_for(swept):
@@ -55,11 +54,19 @@ def test_a_config_gives_a_curve_for_each_case():
     assert "value_share is above the level throughout" in " ".join(texts(ax))
 
 
+def test_many_levels_are_thinned_like_any_other_cases(sketch):
+    config, levels = {"parameters": without("beta", S=[0, 6])}, np.linspace(0.1, 0.65, 12)
+    ax = plot.boundaries(config, solve_for="beta", where={"b_c": levels})
+    assert "Thinned to 7 of 12 values of b_c." in texts(ax)
+    S, beta = ax.lines[-1].get_data()
+    np.testing.assert_allclose(lzjax.solve(**without(S=S, beta=beta)).b_c, 0.65, rtol=1e-12)
+
+
 def test_the_regime_under_the_rule(swept):
     folder = swept(beta=[1.3, 9], x=[1, 1.5], horizon=1, max_ruin=0.08, columns=["solvency_cost"])
     ax = plot.sweep(folder, column="solvent_regime", over=("beta", "x"))
-    looks = CATEGORIES["solvent_regime"]
-    assert colours_at(ax, [(2, 1.4), (8, 1.4)]) == [looks[2].fill, looks[1].fill]
+    regimes = [lzjax.Regime.BAILOUT, lzjax.Regime.PURE_DIVIDEND]
+    assert regimes_seen(ax, [(2, 1.4), (8, 1.4)]) == regimes
     assert "Rule not met" in legend(ax)
     dots = plot.sweep(folder, column="solvent_regime", over="beta", at={"x": 1.5})
     assert dots.get_ylabel().startswith("Solvent threshold")
