@@ -9,8 +9,8 @@ from lzjax._version import __version__ as __version__
 if _TYPE_CHECKING:
     from lzjax import plot as plot
     from lzjax import special as special
-    from lzjax._fit.result import Fit as Fit
-    from lzjax._fit.result import fit as fit
+    from lzjax._fit.fit import Fit as Fit
+    from lzjax._fit.fit import fit as fit
     from lzjax._model.boundaries import critical_K as critical_K
     from lzjax._model.boundaries import critical_S as critical_S
     from lzjax._model.boundaries import liquidation_K as liquidation_K
@@ -32,45 +32,32 @@ if _TYPE_CHECKING:
     from lzjax._model.stationary import Stationary as Stationary
     from lzjax._model.stationary import stationary as stationary
     from lzjax._sweep.boundary import boundary_table as boundary_table
-    from lzjax._sweep.plan.grid import Axis as Axis
-    from lzjax._sweep.read.sweep import Sweep as Sweep
-    from lzjax._sweep.read.sweep import open_sweep as open_sweep
-    from lzjax._sweep.run.launch import run_sweep as run_sweep
-    from lzjax._sweep.run.status import SweepStatus as SweepStatus
-    from lzjax._sweep.run.status import sweep_status as sweep_status
+    from lzjax._sweep.grid import Axis as Axis
+    from lzjax._sweep.read import Sweep as Sweep
+    from lzjax._sweep.read import open_sweep as open_sweep
+    from lzjax._sweep.run import run_sweep as run_sweep
+    from lzjax._sweep.status import SweepStatus as SweepStatus
+    from lzjax._sweep.status import sweep_status as sweep_status
 
 # Names load on first use, so that `lzjax --help` and `lzjax status` import no JAX.
-_HOMES = {
-    "Axis": "_sweep.plan.grid",
-    "Crossing": "_model.solve_for",
-    "Estimate": "_model.simulation.results",
-    "Evaluation": "_model.evaluation",
-    "Fit": "_fit.result",
-    "Paths": "_model.simulation.results",
-    "Regime": "_model.codes",
-    "Simulation": "_model.simulation.results",
-    "Solution": "_model.solution",
-    "Stationary": "_model.stationary",
-    "Status": "_model.codes",
-    "Sweep": "_sweep.read.sweep",
-    "SweepStatus": "_sweep.run.status",
-    "boundary_table": "_sweep.boundary",
-    "critical_K": "_model.boundaries",
-    "critical_S": "_model.boundaries",
-    "evaluate": "_model.evaluation",
-    "fit": "_fit.result",
-    "liquidation_K": "_model.boundaries",
-    "liquidation_S": "_model.boundaries",
-    "open_sweep": "_sweep.read.sweep",
-    "quantity": "_model.quantity",
-    "ruin_probability": "_model.quantity",
-    "run_sweep": "_sweep.run.launch",
-    "simulate": "_model.simulation.simulate",
-    "solve": "_model.solution",
-    "solve_for": "_model.solve_for",
-    "stationary": "_model.stationary",
-    "sweep_status": "_sweep.run.status",
+_NAMES = {
+    "_fit.fit": "Fit fit",
+    "_model.boundaries": "critical_K critical_S liquidation_K liquidation_S",
+    "_model.codes": "Regime Status",
+    "_model.evaluation": "Evaluation evaluate",
+    "_model.quantity": "quantity ruin_probability",
+    "_model.simulation.results": "Estimate Paths Simulation",
+    "_model.simulation.simulate": "simulate",
+    "_model.solution": "Solution solve",
+    "_model.solve_for": "Crossing solve_for",
+    "_model.stationary": "Stationary stationary",
+    "_sweep.boundary": "boundary_table",
+    "_sweep.grid": "Axis",
+    "_sweep.read": "Sweep open_sweep",
+    "_sweep.run": "run_sweep",
+    "_sweep.status": "SweepStatus sweep_status",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 _MODULES = ("plot", "special")
 
 __all__ = sorted([*_HOMES, *_MODULES])

@@ -23,8 +23,8 @@ from lzjax._plot.panels import Target
 from lzjax._plot.style import FIGURE_SUFFIXES, write_figure
 from lzjax._plot.view import choose
 from lzjax._sweep.boundary import read_boundary_config
-from lzjax._sweep.read.sweep import Sweep, open_sweep
-from lzjax._sweep.store.destination import Destination
+from lzjax._sweep.output import OutputFile
+from lzjax._sweep.read import Sweep, open_sweep
 
 __all__ = ["boundaries", "explorer", "save", "sweep", "values"]
 
@@ -146,8 +146,8 @@ def explorer(
         panels: Axes that get a slider, besides β, P, the extras and a table's firms.
         column: The colour that the page opens with, as in `sweep`.
     """
-    file, opened = Destination(os.fspath(out), [".html"]), _opened(source)
-    file.spare_sweep(opened._result)
+    file, opened = OutputFile(os.fspath(out), [".html"]), _opened(source)
+    file.protect_sweep(opened._result)
     view = choose(opened, over=over, column=column, at=at, panels=panels, sliders=True)
     write_explorer(view, file)
 
@@ -159,7 +159,7 @@ def save(
 
     Unlike `savefig`, it embeds the TrueType fonts that journals ask for, and no date.
     """
-    write_figure(picture, Destination(os.fspath(out), FIGURE_SUFFIXES), dpi)
+    write_figure(picture, OutputFile(os.fspath(out), FIGURE_SUFFIXES), dpi)
 
 
 def _as_subplots(axes: list[Axes]) -> Any:

@@ -20,6 +20,8 @@ from lzjax._jax.programs import QUICK_OPTIONS
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# The tests write thousands of small files, and would spend most of that time waiting for the disk.
+os.fsync = lambda descriptor: None
 
 
 @pytest.fixture(scope="session")

@@ -17,7 +17,8 @@ from typing import Any
 import typer.main
 
 import lzjax
-from lzjax._base.parameters import INPUTS
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import DOMAINS
 from lzjax._cli.app import build_app
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.lookup import named
@@ -105,7 +106,7 @@ def parameters() -> Iterator[str]:
 
     yield PARAMETERS
     rows = (
-        [f"`{name}`", f"{entry.label}{symbol(name)}", str(entry.unit), entry.domain.allowed]
+        [f"`{name}`", f"{entry.label}{symbol(name)}", str(entry.unit), DOMAINS[name].allowed]
         for name, entry in INPUTS.items()
     )
     yield table(["Name", "Meaning", "Unit", "Range"], *rows)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from lzjax._base.domain import narrow
 from lzjax._base.parameters import EXTRAS, OPTIONAL, PARAMETERS, SHAPE
+from lzjax._base.parsing import narrow
 from lzjax._model.codes import CODES
 from lzjax._model.quantities.catalogue import USUAL, VALUES
 from lzjax._model.quantities.computing import results

@@ -48,5 +48,3 @@ class Problems:
             error = InputError(f"{source} has {len(self._lines)} problems:{listed}")
         error.problems = self._lines
         raise error from None
-
-    finish = raise_any  # SHIM-ATTR finish -> raise_any

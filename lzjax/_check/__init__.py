@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from lzjax._base.leftovers import scratch_folder
+from lzjax._base.files import scratch_folder
 from lzjax._base.parameters import PARAMETERS
 from lzjax._base.sizes import SIZES
 from lzjax._jax.precision import DType

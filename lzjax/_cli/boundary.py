@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from lzjax._base.errors import InputError
-from lzjax._cli.cpu import leave_cuda_alone
 from lzjax._cli.options import (
     Config,
     Device,
@@ -17,9 +16,10 @@ from lzjax._cli.options import (
     Panels,
     Where,
     parse_where,
+    save_table,
     split_names,
 )
-from lzjax._cli.saving import save
+from lzjax._cli.process import use_cpu_only
 
 _TABLES, _FIGURES = (".csv", ".parquet"), (".png", ".pdf", ".svg")
 
@@ -57,9 +57,9 @@ def boundary(
     a level, as in --for K --where value_share=0.99.
     """
     from lzjax._sweep.boundary import BoundaryTable, read_boundary_config
-    from lzjax._sweep.store.destination import Destination
+    from lzjax._sweep.output import OutputFile
 
-    file = Destination(out, (*_TABLES, *_FIGURES), overwrite)
+    file = OutputFile(out, (*_TABLES, *_FIGURES), overwrite)
     drawn = file.suffix in _FIGURES
     if panels is not None and not drawn:
         raise InputError(f"--panels is for a figure, and --out {out} is a table")
@@ -67,12 +67,12 @@ def boundary(
     levels = parse_where(where) if where else None
     read = read_boundary_config(config, [*(overrides or ()), *options], unknown, levels, drawn)
     source = read.spec.table
-    file.spare(os.path.expanduser(config), "the config itself")
+    file.protect(os.path.expanduser(config), "the config itself")
     if source and source.file:
-        file.spare(source.file, "the config's own table")
-    file.spare_existing()
+        file.protect(source.file, "the config's own table")
+    file.protect_existing()
     if drawn or read.spec.device == "cpu":
-        leave_cuda_alone()
+        use_cpu_only()
 
     if drawn:
         from matplotlib.figure import Figure
@@ -85,9 +85,9 @@ def boundary(
         write_figure(axes, file)
         print(*notes, f"Wrote {file.name}.", sep="\n", file=sys.stderr)
     else:
-        from lzjax._sweep.read.export import TableFile
+        from lzjax._sweep.export import TableFile
 
         table = BoundaryTable(read)
         for note in table.notes:
             print(note, file=sys.stderr)
-        save(TableFile(out, overwrite), table.schema, table.batches(), table.grid.rows)
+        save_table(TableFile(out, overwrite), table.schema, table.batches(), table.grid.rows)

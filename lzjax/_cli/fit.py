@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from lzjax._base.errors import InputError
-from lzjax._base.numbers import parse_number
-from lzjax._cli.cpu import leave_cuda_alone
+from lzjax._base.parsing import parse_number
 from lzjax._cli.options import Cap, FixedCost, Overwrite, Power, number, parse_parameters
+from lzjax._cli.process import use_cpu_only
 
 
 def _option(name: str, metavar: str, meaning: str) -> Any:
@@ -70,7 +70,7 @@ def fit(
     from lzjax._cli import fit_output
     from lzjax._fit.fit import check_draws, check_level
     from lzjax._fit.fit import fit as fit_history
-    from lzjax._sweep.store.destination import Destination
+    from lzjax._sweep.output import OutputFile
     from lzjax._tables.source import local_path
 
     needed = {"q": q, "K": K, "S": S, "beta": beta, "P": P}
@@ -85,11 +85,11 @@ def fit(
     check_level(confidence)
     check_draws(draws, seed)
     suffixes = (*fit_output.TABLES, *fit_output.FIGURES)
-    files = [(name, Destination(name, suffixes, overwrite)) for name in out or ()]
+    files = [(name, OutputFile(name, suffixes, overwrite)) for name in out or ()]
     for _, file in files:
-        file.spare(local_path(history, "history"), "the history itself")
-        file.spare_existing()
-    leave_cuda_alone()
+        file.protect(local_path(history, "history"), "the history itself")
+        file.protect_existing()
+    use_cpu_only()
 
     settings: dict[str, Any] = {"decimal": decimal, "sheet": sheet, "encoding": encoding}
     found = fit_history(history, use=_read_use(use), dates=dates, **settings)

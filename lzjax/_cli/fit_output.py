@@ -6,18 +6,17 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lzjax._advice.policy import TITLES
-from lzjax._base.amounts import count
+from lzjax._advice.sentences import TITLES
 from lzjax._base.errors import InputError
-from lzjax._cli.advice import columns, paragraph
-from lzjax._cli.saving import save
-from lzjax._cli.strict_json import strict
+from lzjax._base.formatting import count
+from lzjax._cli.options import save_table, strict_json
+from lzjax._cli.solve import columns, paragraph
 from lzjax._fit.accounts import firm_in_words
 from lzjax._fit.checks import LEAST_CHECKED
 from lzjax._fit.estimates import FittedFirm
 from lzjax._fit.fit import draw_batches
-from lzjax._sweep.read.export import TableFile
-from lzjax._sweep.store.destination import Destination
+from lzjax._sweep.export import TableFile
+from lzjax._sweep.output import OutputFile
 from lzjax._tables.cells import table_limits
 from lzjax._tables.draws import misfit_sentence
 
@@ -32,7 +31,7 @@ _TELLING = 40  # With fewer periods, the checks miss all but gross faults.
 
 def write_files(
     firms: Sequence[FittedFirm],
-    files: Sequence[tuple[str, Destination]],
+    files: Sequence[tuple[str, OutputFile]],
     draws: int,
     seed: int,
     overwrite: bool,
@@ -42,18 +41,18 @@ def write_files(
     for _, file in tables:
         _refuse_unreadable(firms, file, draws)
     for file in (file for _, file in files if file.suffix in FIGURES):  # One may yet be refused.
-        from lzjax._plot.draw.files import write_figure
-        from lzjax._plot.draw.history import draw_histories
+        from lzjax._plot.history import draw_histories
+        from lzjax._plot.style import write_figure
 
         write_figure(draw_histories(firms), file, dpi=200)
         print(f"Wrote {file.name}.", file=sys.stderr)
     for name, _ in tables:
         schema = next(draw_batches(firms, 1, seed)).schema
         rows = draws * sum(firm.estimated for firm in firms)
-        save(TableFile(name, overwrite), schema, draw_batches(firms, draws, seed), rows)
+        save_table(TableFile(name, overwrite), schema, draw_batches(firms, draws, seed), rows)
 
 
-def _refuse_unreadable(firms: Sequence[FittedFirm], file: Destination, draws: int) -> None:
+def _refuse_unreadable(firms: Sequence[FittedFirm], file: OutputFile, draws: int) -> None:
     """Refuse a table of draws that would pass a limit of lzjax's own reader."""
     one_each = list(draw_batches(firms, 1, 0))
     rows, width = len(one_each), one_each[0].num_columns
@@ -78,8 +77,8 @@ def as_json(rows: Sequence[tuple[FittedFirm, Row]], settings: Mapping[str, float
     for firm, row in rows:
         labels = {name: cell.as_py() for name, cell in firm.history.labels.items()}
         misfits = [name for name, check in firm.checks.items() if check.failed]
-        firms.append(strict({"labels": labels, **row, "misfits": misfits}))
-    return json.dumps(strict({**settings}) | {"firms": firms}, allow_nan=False, default=str)
+        firms.append(strict_json({"labels": labels, **row, "misfits": misfits}))
+    return json.dumps(strict_json({**settings}) | {"firms": firms}, allow_nan=False, default=str)
 
 
 def describe_firm(firm: FittedFirm, row: Row, level: float) -> str:

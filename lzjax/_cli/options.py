@@ -200,7 +200,7 @@ def save_table(
 ) -> None:
     """Write `rows` rows to the file of `--out`, with a progress bar and a closing line."""
     from lzjax._sweep.export import EXCEL_ROWS
-    from lzjax._sweep.run.progress import show_progress
+    from lzjax._sweep.progress import show_progress
 
     with show_progress(rows, 0, True) as advance:
 

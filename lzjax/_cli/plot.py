@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from lzjax._cli.cpu import leave_cuda_alone
 from lzjax._cli.options import At, Panels, ResultDir, Where, parse_at, parse_where, split_names
+from lzjax._cli.process import use_cpu_only
 
 
 def plot(
@@ -50,14 +50,14 @@ def plot(
 
     A summarised sweep gets the chance of each regime, and --column names one of its columns.
     """
-    leave_cuda_alone()
+    use_cpu_only()
 
     from lzjax._plot.style import FIGURE_SUFFIXES, write_figure
-    from lzjax._sweep.read.sweep import open_sweep
-    from lzjax._sweep.store.destination import Destination
+    from lzjax._sweep.output import OutputFile
+    from lzjax._sweep.read import open_sweep
 
-    file, sweep = Destination(out, [*FIGURE_SUFFIXES, ".html"]), open_sweep(folder)
-    file.spare_sweep(sweep._result)
+    file, sweep = OutputFile(out, [*FIGURE_SUFFIXES, ".html"]), open_sweep(folder)
+    file.protect_sweep(sweep._result)
     labels = [name for axis in sweep.axes for name in axis.labels]
     kept, levels = parse_at(at, labels), parse_where(where)
     sides, series = split_names(over, labels), split_names(panels, labels)

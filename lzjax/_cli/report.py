@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from lzjax._cli.cpu import leave_cuda_alone
 from lzjax._cli.options import Config, Overrides
+from lzjax._cli.process import use_cpu_only
 
 
 def report(
@@ -30,16 +30,16 @@ def report(
     \b
       lzjax report configs/board.toml --set table=draws.parquet --out board.html
     """
-    from lzjax._base.amounts import count
+    from lzjax._base.formatting import count
     from lzjax._sweep.config import load_spec
-    from lzjax._sweep.store.destination import Destination
+    from lzjax._sweep.output import OutputFile
 
-    file, path = Destination(out, [".html"]), os.path.expanduser(config)
+    file, path = OutputFile(out, [".html"]), os.path.expanduser(config)
     spec = load_spec(config, overrides or ())
-    file.spare(path, "the config itself")
+    file.protect(path, "the config itself")
     if spec.table and spec.table.file:
-        file.spare(spec.table.file, "the config's own table")
-    leave_cuda_alone()
+        file.protect(spec.table.file, "the config's own table")
+    use_cpu_only()
 
     from lzjax._plot.report.firms import read_firms
 

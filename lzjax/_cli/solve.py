@@ -11,9 +11,8 @@ import typer
 
 from lzjax._advice.sentences import TITLES, Advice, Answer, NumberFormat
 from lzjax._base.errors import InputError
-from lzjax._cli.cpu import leave_cuda_alone
-from lzjax._cli.options import Cap, Dtype, FixedCost, Power, number, parse_parameters
-from lzjax._cli.strict_json import strict
+from lzjax._cli.options import Cap, Dtype, FixedCost, Power, number, parse_parameters, strict_json
+from lzjax._cli.process import use_cpu_only
 
 _NEEDED_BY = {
     "x": (
@@ -81,7 +80,7 @@ def solve(
     firm = {"mu": mu, "sigma": sigma, "sigma2": sigma2, "q": q, "K": K, "S": S}
     firm |= {"cap": cap, "power": power, "fixed_cost": fixed_cost}
     point = _read_point(**firm, beta=beta, P=P, x=x, b=b, horizon=horizon, max_ruin=max_ruin)
-    leave_cuda_alone()
+    use_cpu_only()
 
     from lzjax._advice.answers import answers_at, sensitivities_at
 
@@ -92,7 +91,7 @@ def solve(
     numbers = NumberFormat(4 if dtype == "float32" else 6, answer.get("max_ruin", math.nan))
     advice = Advice(answer, numbers)
     if as_json:
-        print(json.dumps(strict(answer), allow_nan=False))
+        print(json.dumps(strict_json(answer), allow_nan=False))
     elif solved:
         print(_in_words(answer, advice))
     if not solved:

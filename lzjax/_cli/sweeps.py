@@ -58,7 +58,7 @@ def run(
     """
     say_if_stopped(f"{_STOPPED}{' (without --overwrite)' if overwrite else ''}.")
 
-    from lzjax._sweep.run.launch import carry_out, prepare
+    from lzjax._sweep.run import carry_out, prepare
 
     settings = [*(overrides or ()), *([f"dtype={dtype}"] if dtype else [])]
     job = prepare(
@@ -131,16 +131,21 @@ def check(device: Device = None) -> None:
 
     import jax
 
-    from lzjax._check.measure import points_a_second, worst_error
-    from lzjax._check.reference import ERROR_BOUNDS, VALUE_BOUNDS
-    from lzjax._check.sweeps import summary_error, sweep_errors
-    from lzjax._sweep.engine.devices import describe_devices, passed_over, pick_devices
+    from lzjax._check import (
+        ERROR_BOUNDS,
+        VALUE_BOUNDS,
+        points_a_second,
+        summary_error,
+        sweep_errors,
+        worst_error,
+    )
+    from lzjax._sweep.execute import describe_devices, device_notes, pick_devices
 
     devices = pick_devices(device or "auto")
     kind = "cpu" if devices[0].platform == "cpu" else "gpu"
     print(
         f"Device: {describe_devices(devices)}",
-        *passed_over(device or "auto", devices),
+        *device_notes(device or "auto", devices),
         sep="\n",
         flush=True,
     )

@@ -18,10 +18,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from lzjax._base.domain import Domain
-from lzjax._base.errors import InputError
-from lzjax._base.names import did_you_mean, fold, fold_words, parameter_named
-from lzjax._base.problems import Problems, shown
+from lzjax._base.errors import InputError, Problems
+from lzjax._base.formatting import shown
+from lzjax._base.parameters import Domain
+from lzjax._base.parsing import did_you_mean, fold, fold_words, parameter_named
 from lzjax._fit.dates import (
     ORDERS,
     AccountRows,
@@ -501,7 +501,7 @@ def _read_amounts(
     problems = Problems()
     with problems.collecting():
         numbers = read_numbers(table, wanted, decimal)
-    problems.finish("the history")
+    problems.raise_any("the history")
 
     amounts = []
     for header, values in numbers.items():

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import fold, fold_words
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
+from lzjax._base.parsing import fold, fold_words
 from lzjax._tables.cells import CellTable, Floats, Mask
 
 Period = tuple[float, float]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from lzjax._base.amounts import count
+from lzjax._base.formatting import count
 from lzjax._fit.checks import CHECKS, LEAST_CHECKED, ModelCheck, check_model
 from lzjax._fit.periods import FirmHistory
 from lzjax._tables.cells import Floats
@@ -119,8 +119,3 @@ def draw_parameters(
         if firm.estimated:
             yield firm, *firm.estimates.draws(points)
         points = random.permutation(points)
-
-
-Check = ModelCheck  # SHIM
-Firm = FittedFirm  # SHIM
-from lzjax._fit.checks import sizes_of as sizes_of  # noqa: E402  # SHIM

@@ -13,8 +13,8 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import parameter_named
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
+from lzjax._base.parsing import parameter_named
 from lzjax._base.sizes import SIZES
 from lzjax._fit.accounts import Use, firm_in_words, read_accounts
 from lzjax._fit.estimates import FittedFirm, draw_parameters, fit_firms

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
 from lzjax._fit.accounts import FLOWS, Accounts, Amount, select, words_of
 from lzjax._fit.dates import AccountRows
 from lzjax._tables.cells import Floats, Mask

@@ -30,7 +30,7 @@ from lzjax._model.quantities.lookup import extras_in, named
 from lzjax._model.regimes import regime_of
 from lzjax._model.solution import Solution, solve
 from lzjax._plot.scales import Floats, NumericScale, with_detail
-from lzjax._sweep.plan.grid import ranges
+from lzjax._sweep.grid import ranges
 
 Point = Mapping[str, Any]
 """Parameters by name, as arrays that broadcast."""

@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import parameter_named
 from lzjax._base.parameters import OPTIONAL
+from lzjax._base.parsing import parameter_named
 from lzjax._model.codes import Regime
 from lzjax._model.solve_for import solve_for
 from lzjax._plot.boundaries import Plane, Point, last_boundary, moved, nodes_for
@@ -46,7 +46,7 @@ from lzjax._plot.view import (
     panel_axes,
 )
 from lzjax._sweep.boundary import BoundaryConfig
-from lzjax._sweep.plan.grid import Axis
+from lzjax._sweep.grid import Axis
 
 _MOST_CASES = (10, len(DASHES))  # Colours, and dashes.
 _MOST_NAMED = 4

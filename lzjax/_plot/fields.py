@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._base.amounts import count
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import INPUTS
+from lzjax._base.formatting import count
+from lzjax._base.notation import INPUTS
 from lzjax._model.codes import Regime, Status
 from lzjax._plot.boundaries import Fields, Outlines, Plane, is_concave, moved
 from lzjax._plot.scales import (
@@ -28,7 +28,7 @@ from lzjax._plot.scales import (
 )
 from lzjax._plot.style import BOUNDARIES, CHANCES, REGIMES, as_given, plain_number
 from lzjax._plot.view import REGIME, PlotColumn, View, is_plain
-from lzjax._sweep.read.sweep import statistics_of
+from lzjax._sweep.read import statistics_of
 
 _LONGEST_STEP = 1 / 100  # A sweep is coarse if a step is a greater fraction of its side.
 _ROOTS = ("regime", "status", "threshold", "b_d", "b_c")

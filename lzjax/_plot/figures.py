@@ -58,7 +58,7 @@ from lzjax._plot.style import (
     tex_equation,
 )
 from lzjax._plot.view import MOST_PANELS_A_SIDE, REGIME, NamedAxis, PlotColumn, View
-from lzjax._sweep.plan.grid import Axis
+from lzjax._sweep.grid import Axis
 
 _LEVEL_NODES = 101
 _DOTS_MARGIN = 0.03

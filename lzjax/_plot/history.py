@@ -15,9 +15,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
 from lzjax._base.errors import InputError
-from lzjax._base.terminal import escaped
-from lzjax._fit.estimates import Check, Firm, residuals, sizes_of
-from lzjax._fit.firms import firm_in_words
+from lzjax._base.formatting import escaped
+from lzjax._fit.accounts import firm_in_words
+from lzjax._fit.checks import sizes_of
+from lzjax._fit.estimates import FittedFirm, ModelCheck, residuals
 from lzjax._plot.style import DIVIDEND_LINE, FAINT, INK, LEVEL_LINES, journal_style
 
 MOST_FIRMS = 20
@@ -26,7 +27,7 @@ _ALARM, _BAND = LEVEL_LINES[0], "#e3eef7"
 _RESIDUAL = "Result, in standard deviations"
 
 
-def draw_histories(firms: Sequence[Firm]) -> Axes:
+def draw_histories(firms: Sequence[FittedFirm]) -> Axes:
     """Draw a block of panels for each firm, and return one of the figure's axes."""
     if len(firms) > MOST_FIRMS:
         raise InputError(
@@ -43,7 +44,7 @@ def draw_histories(firms: Sequence[Firm]) -> Axes:
     return figure.axes[0]
 
 
-def _draw_firm(firm: Firm, block: SubFigure) -> None:
+def _draw_firm(firm: FittedFirm, block: SubFigure) -> None:
     history, found, checks, verdict = firm
     numbers = f"μ = {_short(found.mu)} and σ = {_short(found.sigma)} a year"
     name = escaped(firm_in_words(history.labels))
@@ -74,7 +75,7 @@ def _draw_firm(firm: Firm, block: SubFigure) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
-def _draw_surplus(ax: Axes, firm: Firm) -> None:
+def _draw_surplus(ax: Axes, firm: FittedFirm) -> None:
     history = firm.history
     assert history.opening is not None
     assert history.closing is not None
@@ -85,7 +86,7 @@ def _draw_surplus(ax: Axes, firm: Firm) -> None:
     ax.set(xlabel="Year", ylabel="Surplus")
 
 
-def _draw_results(ax: Axes, firm: Firm) -> None:
+def _draw_results(ax: Axes, firm: FittedFirm) -> None:
     history, found = firm.history, firm.estimates
     starts, mean = history.ends - history.lengths, found.mu * history.lengths
     spread = 2 * found.sigma * np.sqrt(history.lengths)
@@ -102,7 +103,7 @@ def _draw_results(ax: Axes, firm: Firm) -> None:
     ax.set_title("With the mean and two standard deviations", fontsize=9, color=FAINT, loc="right")
 
 
-def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, name: str, check: Check) -> None:
+def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, name: str, check: ModelCheck) -> None:
     ax.plot(x, y, ".", color=_ALARM if check.failed else DIVIDEND_LINE)
     chance = "p < 0.001" if check.p < 0.001 else f"p = {check.p:.2g}"
     verdict = f"{'found' if check.failed else 'not found'} ({chance})"

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from lzjax._base.errors import InputError
 from lzjax._base.sizes import SIZES
 from lzjax._plot.style import INK, LITERAL, digits_for, row_name, tex_number, title_of
-from lzjax._sweep.plan.grid import Axis
+from lzjax._sweep.grid import Axis
 
 Side = Literal["x", "y"]
 Floats = NDArray[np.float64]

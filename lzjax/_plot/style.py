@@ -14,12 +14,12 @@ import matplotlib
 import numpy as np
 from matplotlib import colors, font_manager
 
-from lzjax._base.parameters import INPUTS, Input
+from lzjax._base.notation import INPUTS, Input
 from lzjax._model.codes import Regime, Status
 from lzjax._model.quantities.catalogue import Quantity
 from lzjax._model.quantities.lookup import named
-from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.store.destination import Destination
+from lzjax._sweep.grid import Axis
+from lzjax._sweep.output import OutputFile
 from lzjax._tables.draws import FIT_LABELS
 
 INK, FAINT = "#1a1a1a", "#555555"
@@ -129,7 +129,7 @@ def journal_style() -> dict[Any, Any]:
     }
 
 
-def write_figure(picture: Any, file: Destination, dpi: float = 300) -> None:
+def write_figure(picture: Any, file: OutputFile, dpi: float = 300) -> None:
     """Write a figure, or the figure of some axes, whole or not at all."""
     figure = np.ravel(picture)[0].figure.figure  # The second step leaves a subfigure.
     # Many journals refuse the Type 3 fonts that matplotlib embeds by default.

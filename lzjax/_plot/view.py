@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lzjax._base.amounts import count
 from lzjax._base.errors import InputError
-from lzjax._base.names import did_you_mean, fold, in_latin, parameter_named
-from lzjax._base.parameters import EXTRAS, INPUTS, OPTIONAL, PARAMETERS
+from lzjax._base.formatting import count
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import EXTRAS, OPTIONAL, PARAMETERS
+from lzjax._base.parsing import did_you_mean, fold, in_latin, parameter_named
 from lzjax._model.codes import CODES, Regime
 from lzjax._model.level import Levels, read_levels
 from lzjax._model.quantities.lookup import named, quantity_named
@@ -35,12 +36,12 @@ from lzjax._plot.style import (
     tex_equation,
     title_of,
 )
-from lzjax._sweep.config.axes import read_values
-from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.plan.summary import Statistic
-from lzjax._sweep.read.selection import Positions, pick, refuse_summarised
-from lzjax._sweep.read.sweep import Sweep, statistics_of
-from lzjax._tables.draws import FIT_LABELS, FIT_VERDICT, MISFIT
+from lzjax._sweep.config import read_values
+from lzjax._sweep.contents import Statistic
+from lzjax._sweep.grid import Axis, Positions
+from lzjax._sweep.read import Sweep, statistics_of
+from lzjax._sweep.selection import pick, refuse_summarised
+from lzjax._tables.draws import FIT_LABELS, FIT_VERDICT, MISFIT, misfit_sentence
 
 KeptRows = dict[Axis, Positions]
 Names = str | Sequence[str] | None
@@ -257,9 +258,11 @@ class View:
     def points_a_row(self) -> list[int]:
         """Count the points behind a summary's kept rows, rising, since firms' draws may differ."""
         assert self.sweep
-        contents = self.sweep._contents
-        firms = self.kept[contents.draws.firms] if contents.draws else [0]
-        return sorted({math.prod(map(len, contents.behind(firm))) for firm in firms})
+        points, draws = self.sweep._contents.summarised.rows, self.sweep._contents.draws
+        if not draws:
+            return [points]
+        own = np.unique(np.diff(draws.starts)[self.kept[draws.firms]])
+        return [points // len(draws.order) * int(count) for count in own]
 
     def summary_extent(self) -> str:
         """Say what each of the kept rows is a summary of, or return "" if they are points."""
@@ -408,7 +411,7 @@ def _added_axes(sweep: Sweep, at: Mapping[str, Any]) -> list[Axis]:
                 raise InputError(
                     f"this sweep has no {name} axis to narrow: give one value or a list"
                 )
-            axes.append(Axis(name, {name: np.unique(read_values(name, wanted, name).array)}))
+            axes.append(Axis(name, {name: np.unique(read_values(name, wanted).array)}))
     return axes
 
 
@@ -571,5 +574,5 @@ def _misfit_notes(kept: KeptRows) -> list[str]:
         verdicts = axis.labels[FIT_VERDICT].take(kept[axis]).unique().to_pylist()
         if failed := [text for text in verdicts if str(text).startswith(MISFIT)]:
             whose = "the accounts" if len(verdicts) == len(failed) else "some firms' accounts"
-            return [f"The model does not fit {whose}."]
+            return [misfit_sentence(whose=whose)]
     return []

@@ -31,13 +31,11 @@ from pydantic import (
     model_validator,
 )
 
-from lzjax._base.domain import masked_complaint
 from lzjax._base.errors import InputError
 from lzjax._base.labels import Dims, align, dims_of
-from lzjax._base.names import AXIS_NAMES, fold
-from lzjax._base.numbers import to_number
-from lzjax._base.parameters import DOMAINS
-from lzjax._sweep.plan.grid import Axis
+from lzjax._base.parameters import AXIS_NAMES, DOMAINS
+from lzjax._base.parsing import fold, masked_complaint, to_number
+from lzjax._sweep.grid import Axis
 from lzjax._sweep.toml_file import BareText
 
 Floats = NDArray[np.float64]
@@ -100,7 +98,7 @@ def one_or_several(expected: str, *, at_commas: bool = True) -> BeforeValidator:
         if isinstance(value, Mapping | Set | bool):
             raise ValueError(f"it must {expected}")
         if isinstance(value, BareText) or (isinstance(value, str) and at_commas):
-            return [item for item in value.split(",") if item.strip()]
+            return [item for item in value.strip("[]").split(",") if item.strip()]
         is_list = isinstance(value, Collection) and getattr(value, "ndim", 1) > 0
         return [] if value is None else value if is_list and not isinstance(value, str) else [value]
 

@@ -15,18 +15,17 @@ import numpy as np
 import pyarrow as pa
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import AXIS_NAMES
-from lzjax._base.parameters import INPUTS, OPTIONAL
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import AXIS_NAMES, OPTIONAL
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import Regime
 from lzjax._model.level import read_levels
 from lzjax._model.quantities.lookup import named
 from lzjax._model.question import Question
-from lzjax._sweep.config.columns import missing_parameter
-from lzjax._sweep.config.load import load_spec
-from lzjax._sweep.plan.grid import Axis, Grid, ranges
-from lzjax._sweep.plan.rows import make_batches
-from lzjax._sweep.plan.spec import SweepSpec
+from lzjax._sweep.config import load_spec, missing_parameter
+from lzjax._sweep.contents import SweepSpec
+from lzjax._sweep.grid import Axis, Grid, ranges
+from lzjax._sweep.rows import make_batches
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,11 +118,11 @@ class BoundaryTable:
     """The schema and the rows of a boundary, which are solved a batch at a time."""
 
     def __init__(self, config: BoundaryConfig) -> None:
-        from lzjax._sweep.engine.devices import passed_over, pick_devices
+        from lzjax._sweep.execute import device_notes, pick_devices
 
         spec, axes, self._question = config
         self._dtype, self._device = spec.dtype, pick_devices(spec.device)[0]
-        self.notes = passed_over(spec.device, [self._device])
+        self.notes = device_notes(spec.device, [self._device])
         number = pa.from_numpy_dtype(np.dtype(spec.dtype))
         given = [name for axis in axes for name in axis.values]
         if self._question:

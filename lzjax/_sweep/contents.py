@@ -16,8 +16,8 @@ import numpy as np
 import pyarrow as pa
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import AXIS_NAMES, fold
-from lzjax._base.parameters import EXTRAS, FIRM, OPTIONAL
+from lzjax._base.parameters import AXIS_NAMES, EXTRAS, FIRM, OPTIONAL
+from lzjax._base.parsing import fold
 from lzjax._model.codes import CODES, Regime, Status
 from lzjax._model.quantities.catalogue import USUAL, VALUES, Quantity
 from lzjax._model.quantities.formula import Formula, Output, nodes_in

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._base.domain import narrow
+from lzjax._base.parsing import narrow
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import Status
 from lzjax._model.quantities.arithmetic import Difference, Less, Quotient
@@ -41,8 +41,8 @@ from lzjax._sweep.contents import (
 )
 from lzjax._sweep.grid import Box, Columns, Positions, ranges
 from lzjax._sweep.selection import stored_columns, stored_outputs
-from lzjax._sweep.store.result import Result
-from lzjax._sweep.store.survey import Survey
+from lzjax._sweep.stored import StoredSweep
+from lzjax._sweep.survey import Survey
 
 
 @dataclass
@@ -111,7 +111,7 @@ def _count_crossed(dividend: Columns, sorted_beta: NDArray) -> PointCounts:
     return solved + _count(FAILURES, dividend["status"], len(sorted_beta))
 
 
-def count_points(result: Result, survey: Survey) -> PointCounts:
+def count_points(result: StoredSweep, survey: Survey) -> PointCounts:
     """Count the points of the finished files, by regime or by why they failed."""
     if result.manifest.layout == "flat":
         return survey.counts[FLAT]
@@ -124,7 +124,9 @@ def count_points(result: Result, survey: Survey) -> PointCounts:
     return +counts
 
 
-def _failed_bailouts(result: Result, survey: Survey) -> Iterator[tuple[Columns, NDArray, NDArray]]:
+def _failed_bailouts(
+    result: StoredSweep, survey: Survey
+) -> Iterator[tuple[Columns, NDArray, NDArray]]:
     """Yield the finished dividend roots whose bailout root failed, with its β and its status."""
     parts = [part for part in survey.with_failures if part.table == BAILOUT]
     if not parts:
@@ -151,7 +153,7 @@ def _failed_bailouts(result: Result, survey: Survey) -> Iterator[tuple[Columns, 
                 yield dividends.request_numbered(partner[there])(), beta[which], status[which]
 
 
-def count_undefined(result: Result, survey: Survey) -> PointCounts:
+def count_undefined(result: StoredSweep, survey: Survey) -> PointCounts:
     """Count by column the points of a whole sweep that are `ok` and yet NaN.
 
     For a factored sweep with extra columns this reads both tables.

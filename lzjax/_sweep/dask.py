@@ -14,14 +14,14 @@ from contextlib import closing, suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from lzjax._base.amounts import count, size
 from lzjax._base.errors import InputError
+from lzjax._base.formatting import count, size
 from lzjax._base.sizes import SIZES
 from lzjax._sweep.contents import Contents
+from lzjax._sweep.manifest import read_manifest
 from lzjax._sweep.plan import Part
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest_file import read_manifest
-from lzjax._sweep.store.result import Result
+from lzjax._sweep.storage import Folder
+from lzjax._sweep.stored import StoredSweep
 from lzjax._version import __version__
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ class DaskRunner:
 
     def write(
         self,
-        result: Result,
+        result: StoredSweep,
         contents: Contents,
         parts: Iterable[Part],
         advance: Callable[[float], None],
@@ -260,7 +260,7 @@ def write_part(location: str, sweep: str, device: str, table: str, number: int) 
     return part.rows
 
 
-def _open(location: str, sweep: str) -> Result:
+def _open(location: str, sweep: str) -> StoredSweep:
     folder = Folder(location)
     try:
         manifest = read_manifest(folder)
@@ -271,7 +271,7 @@ def _open(location: str, sweep: str) -> Result:
             f"it cannot see the output folder {folder}. Workers write their own files, so --out "
             "must be on a shared disk, at the same path on every machine, or be an s3:// bucket."
         )
-    return Result(folder, manifest)
+    return StoredSweep(folder, manifest)
 
 
 @functools.lru_cache(maxsize=1)

@@ -12,18 +12,19 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from lzjax._base.errors import InputError
-from lzjax._base.memory import free_memory
-from lzjax._base.parameters import INPUTS, PARAMETERS, unit_of
+from lzjax._base.notation import INPUTS, unit_of
+from lzjax._base.parameters import PARAMETERS
+from lzjax._base.resources import free_memory
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import CODES, Status
 from lzjax._sweep.contents import FLAT, Contents
 from lzjax._sweep.grid import Axis, Positions
 from lzjax._sweep.selection import box_of, read_rows
-from lzjax._sweep.store.result import Result
+from lzjax._sweep.stored import StoredSweep
 
 
 def to_dataset(
-    result: Result,
+    result: StoredSweep,
     contents: Contents,
     names: Sequence[str],
     kept: Mapping[Axis, Positions],
@@ -84,7 +85,7 @@ class _StoredVariable(BackendArray):
 
     def __init__(
         self,
-        result: Result,
+        result: StoredSweep,
         contents: Contents,
         name: str,
         kept: Mapping[Axis, Positions],

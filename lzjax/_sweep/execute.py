@@ -26,9 +26,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from lzjax._base.cores import usable_cores
 from lzjax._base.errors import InputError
 from lzjax._base.forks import refuse_if_forked
+from lzjax._base.resources import usable_cores
 from lzjax._base.sizes import SIZES
 from lzjax._jax import backends
 from lzjax._jax.builds import Build, is_one_cpu

@@ -22,9 +22,9 @@ from lzjax._base.formatting import shown
 from lzjax._base.notation import INPUTS, NUMBER, Unit, unit_of
 from lzjax._model.quantities.catalogue import Quantity
 from lzjax._model.quantities.lookup import named
+from lzjax._sweep.contents import FLAT, Contents
 from lzjax._sweep.output import TABLE_SUFFIXES, OutputFile
-from lzjax._sweep.plan.contents import FLAT, Contents
-from lzjax._sweep.plan.labels import spelt
+from lzjax._sweep.rows import labels_as_text
 from lzjax._sweep.stored import StoredSweep
 from lzjax._tables.text import escape_formulas
 
@@ -122,7 +122,7 @@ def _csv_column(column: pa.Array) -> pa.Array:
 def _csv_fields(values: pa.Array) -> pa.Array:
     """Spell floats so that they read back exactly, and text so that it is never a formula."""
     if pa.types.is_duration(values.type):  # Arrow would give a bare count of its units.
-        values = spelt(values)
+        values = labels_as_text(values)
     if pa.types.is_floating(values.type):
         text = values.cast(pa.float64()).cast(pa.string())
         whole = pc.utf8_is_decimal(pc.utf8_ltrim(text, "-"))
@@ -309,7 +309,7 @@ def _excel_values(column: pa.Array) -> list[Any]:
         return column.cast(pa.float64()).to_pylist()
     if pa.types.is_integer(column.type):
         return [str(n) if n and abs(n) >= _EXCEL_EXACT_BELOW else n for n in column.to_pylist()]
-    return spelt(column).to_pylist()
+    return labels_as_text(column).to_pylist()
 
 
 def _number_format(meaning: ColumnMeaning, top: list[Any]) -> _NumberFormat:

@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from lzjax._base.domain import narrow
+from lzjax._base.parsing import narrow
 
 Columns = dict[str, NDArray]
 Positions = NDArray[np.int64]

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from lzjax._base import amounts
-from lzjax._base.errors import InputError
-from lzjax._base.problems import Problems, shown
+from lzjax._base import formatting
+from lzjax._base.errors import InputError, Problems
+from lzjax._base.formatting import shown
 from lzjax._model.quantities.formula import Output, calls_in, nodes_in
 from lzjax._sweep.contents import CELL, FLAT, Contents, SweepSpec, TableOrigin
 from lzjax._sweep.plan import Plan, TablePlan, make_plan
+from lzjax._sweep.resume import FolderCheck, check_folder, matching_axes
 from lzjax._sweep.rows import (
     finish_rows,
     make_batch,
@@ -23,10 +24,8 @@ from lzjax._sweep.rows import (
     writing_schema,
 )
 from lzjax._sweep.status import describe_grid, form_of, summary_lines
-from lzjax._sweep.store.claim import Claim, inspect_folder
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.matching import matching_axes
-from lzjax._sweep.store.survey import Survey, take_survey
+from lzjax._sweep.storage import Folder
+from lzjax._sweep.survey import Survey, take_survey
 
 # From here on a flat run mentions the factored layout.
 _MANY_ROWS, _MANY_BYTES = 5e8, 1e9
@@ -46,7 +45,7 @@ class SweepJob:
     plan: Plan
     shard: tuple[int, int]
     folder: Folder | None
-    claim: Claim
+    claim: FolderCheck
     before: Survey
     """What an earlier run has left of this shard."""
     rates: dict[str, float]
@@ -63,7 +62,7 @@ class SweepJob:
                 "the others. Delete the old folder first, or choose another with --out."
             )
         plan, before = make_plan(spec), Survey()
-        claim = inspect_folder(folder, spec, plan, overwrite) if folder else Claim()
+        claim = check_folder(folder, spec, plan, overwrite) if folder else FolderCheck()
         if claim.resumed:
             spec = replace(
                 spec,
@@ -90,7 +89,7 @@ class SweepJob:
         spec = self.spec
         grid = describe_grid(((axis.name, len(axis)) for axis in spec.axes), spec.points)
         lines = [
-            f"{grid} from {amounts.count(_count_roots(spec.contents), 'root')}, in {spec.dtype}",
+            f"{grid} from {formatting.count(_count_roots(spec.contents), 'root')}, in {spec.dtype}",
             f"Expected size on disk: {_extent(self.plan, self.rates)}, {form_of(spec)}",
             *summary_lines(spec, self.plan.tables[0].rows),
         ]
@@ -102,7 +101,7 @@ class SweepJob:
         if self.before.done:
             lines.append(f"Resuming: {len(self.before.done):,} of {self.files:,} files are done")
         if self.before.damaged:
-            lines.append(f"Mending {amounts.count(len(self.before.damaged), 'damaged file')}")
+            lines.append(f"Mending {formatting.count(len(self.before.damaged), 'damaged file')}")
         if self.claim.occupied:
             lines.append(f"Overwriting the sweep in {self.folder}")
         large = spec.points >= _MANY_ROWS or _bytes(self.plan, self.rates) >= _MANY_BYTES
@@ -115,11 +114,11 @@ class SweepJob:
             guessed = sum(self.rates[name] * n for name, n in self.before.rows.items())
             needed *= min(self.before.bytes / guessed, 1)
         free = self.folder.free_bytes() if self.folder else None
-        if free is not None and needed > free + self.claim.doomed_bytes:
+        if free is not None and needed > free + self.claim.reclaimable_bytes:
             reason = (
-                f"the result cannot fit on the disk: {amounts.count(self.spec.points, 'point')} "
-                f"need about {amounts.size(needed)}, and {self.folder} has "
-                f"{amounts.size(free)} free."
+                f"the result cannot fit on the disk: {formatting.count(self.spec.points, 'point')} "
+                f"need about {formatting.size(needed)}, and {self.folder} has "
+                f"{formatting.size(free)} free."
             )
         elif self.plan.files > _MOST_FILES:
             reason = (
@@ -162,7 +161,7 @@ def _refuse_unused(spec: SweepSpec) -> None:
                 f"{name} is given, but no column uses it. Add one under [output], as in "
                 f'columns = ["{example}"], or {remedy}'
             )
-    problems.finish("the config")
+    problems.raise_any("the config")
 
 
 def _describe_table(table: TableOrigin) -> list[str]:
@@ -188,7 +187,7 @@ def _bytes(plan: Plan, rates: dict[str, float]) -> float:
 
 
 def _extent(plan: Plan, rates: dict[str, float]) -> str:
-    return f"about {amounts.size(_bytes(plan, rates))} in {amounts.count(plan.files, 'file')}"
+    return f"about {formatting.size(_bytes(plan, rates))} in {formatting.count(plan.files, 'file')}"
 
 
 def _bytes_a_row(spec: SweepSpec, plan: Plan) -> dict[str, float]:

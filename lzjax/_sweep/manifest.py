@@ -24,11 +24,9 @@ from lzjax._base.files import retried
 from lzjax._base.formatting import shortened, shown
 from lzjax._base.parameters import DOMAINS, PARAMETERS
 from lzjax._model.quantities.lookup import quantity_named
-from lzjax._sweep.plan.contents import BAILOUT, DIVIDEND, TABLES
-from lzjax._sweep.plan.grid import Axis, ranges
-from lzjax._sweep.plan.parts import Plan, Table
-from lzjax._sweep.plan.spec import SweepSpec
-from lzjax._sweep.plan.summary import Summary
+from lzjax._sweep.contents import BAILOUT, DIVIDEND, TABLES, Summary, SweepSpec
+from lzjax._sweep.grid import Axis, ranges
+from lzjax._sweep.plan import Plan, TablePlan
 from lzjax._sweep.storage import Folder
 from lzjax._version import __version__
 
@@ -163,7 +161,7 @@ class Manifest(_Record):
 
     @cached_property
     def plan(self) -> Plan:
-        return Plan(tuple(Table(**dict(table)) for table in self.tables))
+        return Plan(tuple(TablePlan(**dict(table)) for table in self.tables))
 
     @cached_property
     def summary(self) -> Summary | None:

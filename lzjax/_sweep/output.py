@@ -85,10 +85,6 @@ class OutputFile:
                 raise
             raise self._refusal(f"these keys may not see whether it exists. {advice}") from None
 
-    spare = protect  # SHIM-ATTR spare -> protect
-    spare_sweep = protect_sweep  # SHIM-ATTR spare_sweep -> protect_sweep
-    spare_existing = protect_existing  # SHIM-ATTR spare_existing -> protect_existing
-
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
         """Open a stream whose bytes become the file once the block has ended well."""

@@ -6,8 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from lzjax._base.amounts import duration
-from lzjax._base.terminal import escaped_output, unescaping
+from lzjax._base.formatting import duration, escaped_output, raw_stream
 
 FIRST_LINE, LONGEST_GAP = 1.0, 60.0
 
@@ -38,7 +37,7 @@ def _bar(total: int, done: int) -> Iterator[Callable[[float], None]]:
         "left",
     ]
     # Rich takes over both streams, to print what others write above the bar. That is plain text.
-    console = Console(file=unescaping(sys.stderr), markup=False, emoji=False, highlight=False)
+    console = Console(file=raw_stream(sys.stderr), markup=False, emoji=False, highlight=False)
     with (
         progress.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar,
         escaped_output(),

@@ -16,6 +16,8 @@ from pyarrow import fs
 
 from lzjax._base.errors import InputError
 from lzjax._base.formatting import escaped
+from lzjax._sweep.contents import SweepSpec
+from lzjax._sweep.grid import Axis
 from lzjax._sweep.manifest import (
     AXES,
     MANIFEST,
@@ -26,9 +28,7 @@ from lzjax._sweep.manifest import (
     write_manifest,
 )
 from lzjax._sweep.output import is_among_sweep_files
-from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.plan.parts import Plan
-from lzjax._sweep.plan.spec import SweepSpec
+from lzjax._sweep.plan import Plan
 from lzjax._sweep.storage import TEMPORARY, Folder
 from lzjax._sweep.stored import MARKS, SUBFOLDERS, StoredSweep, marked_by
 from lzjax._sweep.survey import ExtraFile, inspect_extra_files, is_system_file, list_files
@@ -45,8 +45,6 @@ class FolderCheck:
     """Whether there is a sweep to overwrite."""
     reclaimable_bytes: int = 0
     """The space that overwriting it will free."""
-
-    doomed_bytes = property(lambda self: self.reclaimable_bytes)  # SHIM-ATTR -> reclaimable_bytes
 
 
 def check_folder(folder: Folder, spec: SweepSpec, plan: Plan, overwrite: bool) -> FolderCheck:

@@ -15,13 +15,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lzjax._base.errors import InputError
-from lzjax._base.names import AXIS_NAMES, did_you_mean, fold_words, in_latin, parameter_named
-from lzjax._base.parameters import DOMAINS, INPUTS, PARAMETERS, unit_of
-from lzjax._base.problems import Problems, shown
+from lzjax._base.errors import InputError, Problems
+from lzjax._base.formatting import shown
+from lzjax._base.notation import INPUTS, unit_of
+from lzjax._base.parameters import AXIS_NAMES, DOMAINS, PARAMETERS
+from lzjax._base.parsing import did_you_mean, fold_words, in_latin, parameter_named
 from lzjax._sweep.axes import TableSettings, is_frame, make_axis
-from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.plan.spec import TableOrigin
+from lzjax._sweep.contents import TableOrigin
+from lzjax._sweep.grid import Axis
 from lzjax._tables.cells import CellTable, TableColumn, WantedColumns, as_text
 from lzjax._tables.numbers import NumberColumn, read_numbers
 from lzjax._tables.source import local_path, read_table
@@ -98,7 +99,7 @@ def read_scenario_table(
     problems, columns = Problems(), []
     for name, column in given:
         unit = unit_of(name, [*others, *dict(given)])
-        is_money, least_percent = bool(unit.money or unit.bent), _LEAST_PERCENT.get(name, 1)
+        is_money, least_percent = bool(unit.money or unit.concave), _LEAST_PERCENT.get(name, 1)
         columns.append(NumberColumn(name, column, DOMAINS[name], is_money, least_percent))
         with problems.collecting():
             _check_header(table.source, columns[-1], fold_words(column.header) in declared)

@@ -16,15 +16,14 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import did_you_mean, parameter_named
-from lzjax._base.numbers import parse_number
+from lzjax._base.parsing import did_you_mean, parameter_named, parse_number
+from lzjax._base.resources import thread_count
 from lzjax._base.sizes import SIZES
-from lzjax._base.threads import thread_count
 from lzjax._model.quantities.formula import Formula, Output, nodes_in
 from lzjax._sweep.contents import BAILOUT, DIVIDEND, FLAT, Contents, table_of
 from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Positions, ranges
 from lzjax._sweep.rows import finish_rows, labels_as_text, to_numpy
-from lzjax._sweep.store.result import Result
+from lzjax._sweep.stored import StoredSweep
 
 # Enough for the roots and values of the longest axis, which come round again for each β.
 _MOST_NUMBERS_KEPT = 42_000_000
@@ -33,7 +32,7 @@ _ROUNDING = 1e-13
 
 
 def read_rows(
-    result: Result, contents: Contents, box: Box, formulas: Mapping[str, Formula | None]
+    result: StoredSweep, contents: Contents, box: Box, formulas: Mapping[str, Formula | None]
 ) -> Iterator[tuple[int, int, Columns]]:
     """Yield the start, the stop and the columns of each batch of a box's rows.
 
@@ -55,7 +54,7 @@ def read_rows(
 
 
 def stored_outputs(
-    result: Result, contents: Contents, formulas: Iterable[Formula], keep: int | None = None
+    result: StoredSweep, contents: Contents, formulas: Iterable[Formula], keep: int | None = None
 ) -> list[BlockCache]:
     """Open the factored tables that hold the kernel outputs behind some formulas."""
     outputs, tables = nodes_in(formulas, Output), []
@@ -66,7 +65,7 @@ def stored_outputs(
 
 
 def stored_columns(
-    result: Result,
+    result: StoredSweep,
     contents: Contents,
     table: str,
     columns: Iterable[str],
@@ -87,7 +86,7 @@ def stored_columns(
     def read_group(number: int) -> Columns:
         file_number, group = divmod(number, plan.rows_per_file // plan.rows_per_group)
         path = plan.part(file_number).path
-        with result.explaining(path):
+        with result.reading(path):
             rows = result.read_groups(path, metadata_of(path), [group], names)
         return {renamed[n] if renamed else n: to_numpy(n, rows[n]) for n in names}
 

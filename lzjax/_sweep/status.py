@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from lzjax._base import amounts
+from lzjax._base import formatting
 from lzjax._base.errors import InputError
-from lzjax._base.terminal import escaped
+from lzjax._base.formatting import escaped
 from lzjax._sweep.contents import FAILURES, REGIMES, PointCounts, SweepSpec
 from lzjax._sweep.counts import count_points, count_undefined
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.manifest import Manifest
-from lzjax._sweep.store.result import Result
-from lzjax._sweep.store.strays import Stray
-from lzjax._sweep.store.survey import Survey, take_survey
+from lzjax._sweep.manifest import Manifest
+from lzjax._sweep.storage import Folder
+from lzjax._sweep.stored import StoredSweep
+from lzjax._sweep.survey import ExtraFile, Survey, take_survey
 
 _MOST_LISTED = 10
 
@@ -50,11 +49,11 @@ def sweep_status(path: str | os.PathLike[str], *, verify: bool = False) -> Sweep
         ValueError: There is no sweep, or it has a newer format.
         OSError: A file could not be read, which says nothing of its soundness.
     """
-    result = Result.open(Folder(path))
+    result = StoredSweep.open(Folder(path))
     return status_of(result, take_survey(result, "bytes" if verify else "footers"), verify)
 
 
-def status_of(result: Result, survey: Survey, verified: bool) -> SweepStatus:
+def status_of(result: StoredSweep, survey: Survey, verified: bool) -> SweepStatus:
     """Count the points that a survey found, and put them in words."""
     try:
         counts = +count_points(result, survey)
@@ -64,7 +63,9 @@ def status_of(result: Result, survey: Survey, verified: bool) -> SweepStatus:
         counts = Counter()  # The damage, which is listed anyway, is in a file that the count needs.
     countable = survey.whole and (verified or result.manifest.layout == "flat")
     undefined = count_undefined(result, survey) if countable else Counter()
-    surplus = dict.fromkeys(survey.surplus * verified, "is not part of the sweep, and adds rows")
+    surplus = dict.fromkeys(
+        survey.extra_data_files * verified, "is not part of the sweep, and adds rows"
+    )
     return SweepStatus(
         complete=survey.whole and not surplus,
         missing=tuple(survey.missing),
@@ -77,7 +78,7 @@ def status_of(result: Result, survey: Survey, verified: bool) -> SweepStatus:
 
 def describe_grid(lengths: Iterable[tuple[str, int]], points: int) -> str:
     shape = " x ".join(f"{length:,} {name}" for name, length in lengths if length > 1)
-    return amounts.count(points, "point") + (f" ({shape})" if shape else "")
+    return formatting.count(points, "point") + (f" ({shape})" if shape else "")
 
 
 def form_of(sweep: SweepSpec | Manifest) -> str:
@@ -87,13 +88,13 @@ def form_of(sweep: SweepSpec | Manifest) -> str:
 def summary_lines(sweep: SweepSpec | Manifest, rows: int) -> list[str]:
     if not sweep.summary:
         return []
-    each = amounts.count(sweep.points // rows, "point")
+    each = formatting.count(sweep.points // rows, "point")
     each += " on average" * bool(sweep.points % rows)  # Firms may differ in their number of draws.
-    return [f"Summarised over {sweep.summary}: {amounts.count(rows, 'row')} of {each}"]
+    return [f"Summarised over {sweep.summary}: {formatting.count(rows, 'row')} of {each}"]
 
 
 def count_lines(
-    result: Result, survey: Survey, counts: PointCounts, undefined: PointCounts
+    result: StoredSweep, survey: Survey, counts: PointCounts, undefined: PointCounts
 ) -> list[str]:
     """Describe a sweep's points by regime, its NaNs, and the files that do not belong to it."""
     return [
@@ -111,21 +112,23 @@ def _regime_lines(counts: PointCounts, survey: Survey) -> list[str]:
     rows = {name: counts[name] for name in REGIMES if counts[name] or name != "indifferent"}
     rows["failed"] = sum(failed.values())
     width = len(f"{max(rows.values()):,}")
-    lines = [f"  {name:<14}{n:>{width},}  {amounts.share(n, total):>6}" for name, n in rows.items()]
+    lines = [
+        f"  {name:<14}{n:>{width},}  {formatting.share(n, total):>6}" for name, n in rows.items()
+    ]
     if failed:
         lines[-1] += f"  ({', '.join(f'{n:,} {name}' for name, n in failed.items())})"
     return ([] if survey.whole else [f"Of {total:,} points so far:"]) + lines
 
 
-def _stray_lines(result: Result, survey: Survey) -> list[str]:
-    def warning(stray: Stray) -> str:
+def _stray_lines(result: StoredSweep, survey: Survey) -> list[str]:
+    def warning(stray: ExtraFile) -> str:
         harm = "add its rows to the result" if stray.adds_rows else "read it"
         return (
             f"Warning: {result.folder}/{escaped(stray.path)} is not part of the sweep, and "
             f"other tools {'will' if stray.adds_rows else 'may'} {harm}."
         )
 
-    return _some(map(warning, sorted(survey.strays, key=lambda stray: not stray.adds_rows)))
+    return _some(map(warning, sorted(survey.extra_files, key=lambda stray: not stray.adds_rows)))
 
 
 def _undefined_lines(undefined: PointCounts, manifest: Manifest) -> list[str]:
@@ -136,14 +139,14 @@ def _undefined_lines(undefined: PointCounts, manifest: Manifest) -> list[str]:
     return [
         f"{fate} at points that are ok, where the quantity does not exist:",
         *(
-            f"  {name:<{name_width}}  {n:>{width},}  {amounts.share(n, points):>6}"
+            f"  {name:<{name_width}}  {n:>{width},}  {formatting.share(n, points):>6}"
             for name, n in undefined.items()
         ),
     ]
 
 
 def _status_text(
-    result: Result, survey: Survey, counts: PointCounts, undefined: PointCounts, verified: bool
+    result: StoredSweep, survey: Survey, counts: PointCounts, undefined: PointCounts, verified: bool
 ) -> str:
     manifest = result.manifest
     grid = describe_grid(((axis.name, axis.length) for axis in manifest.axes), manifest.points)
@@ -153,16 +156,16 @@ def _status_text(
         *summary_lines(manifest, result.plan.tables[0].rows),
         *([f"Extra columns: {', '.join(manifest.columns)}"] if manifest.columns else []),
         f"Begun {manifest.created} by lzjax {manifest.versions.get('lzjax')} on {manifest.device}",
-        f"{state}: {len(survey.done):,} of {amounts.count(survey.files, 'file')} done "
-        f"({amounts.size(survey.bytes)}), {len(survey.missing):,} missing",
+        f"{state}: {len(survey.done):,} of {formatting.count(survey.files, 'file')} done "
+        f"({formatting.size(survey.bytes)}), {len(survey.missing):,} missing",
         *_some(f"  {path} {how}" for path, how in survey.damaged.items()),
         *_some(f"  {path} is missing" for path in survey.missing),
         *count_lines(result, survey, counts, undefined),
     ]
     if not survey.whole:
         lines.append("The `lzjax run` command that began the sweep will write just those files.")
-    if verified and survey.surplus:
-        files = amounts.count(len(survey.surplus), "Parquet file")
+    if verified and survey.extra_data_files:
+        files = formatting.count(len(survey.extra_data_files), "Parquet file")
         lines.append(f"Not verified: {files} would add rows. Move or delete what is named above.")
     elif verified and survey.whole:
         lines.append("Verified: every file matches its checksum.")

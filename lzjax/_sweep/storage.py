@@ -33,7 +33,7 @@ from pyarrow import fs
 from lzjax._base.errors import InputError
 from lzjax._base.files import atomic_file, is_uri, real_path, retried, tidy_path
 from lzjax._base.formatting import escaped
-from lzjax._sweep.store.encoding import parquet_writer
+from lzjax._sweep.rows import parquet_writer
 
 TEMPORARY = "_tmp"
 """The subfolder for files being written. Polars fails on any other file beside the data."""
@@ -164,8 +164,6 @@ class Folder:
             if name in names:
                 with suppress(OSError):
                     self.remove(path)
-
-    clear_drafts = remove_temporaries  # SHIM-ATTR clear_drafts -> remove_temporaries
 
 
 def flat_name(path: str) -> str:

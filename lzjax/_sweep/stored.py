@@ -18,6 +18,8 @@ from pyarrow import fs
 from lzjax._base.errors import InputError
 from lzjax._base.files import retried
 from lzjax._sweep import storage
+from lzjax._sweep.contents import BAILOUT, DIVIDEND, FLAT, Contents
+from lzjax._sweep.grid import Axis, Grid
 from lzjax._sweep.manifest import (
     AXES,
     MANIFEST,
@@ -26,11 +28,9 @@ from lzjax._sweep.manifest import (
     damaged_manifest,
     read_manifest,
 )
-from lzjax._sweep.plan.contents import BAILOUT, DIVIDEND, FLAT, Contents
-from lzjax._sweep.plan.grid import Axis, Grid
-from lzjax._sweep.plan.parts import Plan
+from lzjax._sweep.plan import Plan
+from lzjax._sweep.rows import COMPRESSION
 from lzjax._sweep.storage import DamagedFile, Folder
-from lzjax._sweep.store.encoding import COMPRESSION
 from lzjax._version import __version__
 
 MARKS = "_damaged"
@@ -222,9 +222,6 @@ class StoredSweep:
         )
         failure.errno = error.errno
         return failure
-
-    explaining = reading  # SHIM-ATTR explaining -> reading
-    complaint = damage_error  # SHIM-ATTR complaint -> damage_error
 
 
 def mark_of(path: str) -> str:

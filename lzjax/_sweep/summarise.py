@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lzjax._base.threads import map_threads
+from lzjax._base.resources import map_threads
 from lzjax._model.codes import CODES, Status
 from lzjax._model.quantities.formula import calls_in
 from lzjax._numerics.statistics import MILLION, Description, describe, finished, merged, widened

@@ -16,10 +16,9 @@ from pyarrow import fs
 
 from lzjax._base.files import retried
 from lzjax._base.resources import map_threads
+from lzjax._sweep.contents import FAILURES, TABLES, PointCounts
 from lzjax._sweep.manifest import AXES
-from lzjax._sweep.plan.contents import TABLES
-from lzjax._sweep.plan.parts import Part
-from lzjax._sweep.plan.tally import FAILURES, Tally
+from lzjax._sweep.plan import Part
 from lzjax._sweep.storage import DamagedFile, Folder, read_metadata, read_notes
 from lzjax._sweep.stored import MARKS, TABLE_FOLDERS, StoredSweep, SweepReplaced, mark_of
 
@@ -58,9 +57,9 @@ class Survey:
     bytes: int = 0
     rows: Counter[str] = field(default_factory=Counter)
     """The rows of each table."""
-    counts: dict[str, Tally] = field(default_factory=lambda: defaultdict(Counter))
+    counts: dict[str, PointCounts] = field(default_factory=lambda: defaultdict(Counter))
     """The points of each table, by regime or by why they failed."""
-    undefined: Tally = field(default_factory=Counter)
+    undefined: PointCounts = field(default_factory=Counter)
     """The NaNs of each stored column, in rows whose status is OK."""
     with_failures: list[Part] = field(default_factory=list)
 
@@ -73,15 +72,12 @@ class Survey:
         """The paths of the extra files that add rows."""
         return [file.path for file in self.extra_files if file.adds_rows]
 
-    strays = property(lambda self: self.extra_files)  # SHIM-ATTR strays -> extra_files
-    surplus = extra_data_files  # SHIM-ATTR surplus -> extra_data_files
-
     def add(self, part: Part, size: int, notes: dict[str, Any]) -> None:
         """Count a data file that is done, by the notes in its footer."""
         self.done.add(part.path)
         self.bytes += size
         self.rows[part.table] += part.rows
-        counts: Tally = Counter(notes.get("counts"))
+        counts: PointCounts = Counter(notes.get("counts"))
         self.counts[part.table].update(counts)
         self.undefined.update(notes.get("undefined"))
         if counts.keys() & FAILURES:

@@ -10,11 +10,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from lzjax._base.decoding import decode
-from lzjax._base.errors import InputError
-from lzjax._base.names import INVISIBLE, did_you_mean, parameter_named
-from lzjax._base.numbers import parse_number
-from lzjax._base.problems import Problems
+from lzjax._base.errors import InputError, Problems
+from lzjax._base.names import INVISIBLE
+from lzjax._base.parsing import decode, did_you_mean, parameter_named, parse_number
 
 _MAX_BYTES = 1_000_000
 _MOST_REPORTED = 20
@@ -42,7 +40,7 @@ def read_toml_file(path: Path) -> dict[str, Any]:
             if _report_and_mend(str(error), lines, problems):
                 continue
         break
-    problems.finish(str(path))
+    problems.raise_any(str(path))
     return config
 
 
@@ -52,9 +50,10 @@ def read_toml_value(text: str) -> Any:
         return BareText(text)
     if _is_toml(line := f"value = {text}"):
         return _parse(line)["value"] if len(_parse(line)) == 1 else BareText(text)
-    # A list of words or percentages. One of numbers is not guessed at: [1,000] may be a thousand.
-    if re.fullmatch(r"\[[^\"']*\]", text) and not re.search(r"[\[,]\s*[\d.+-]++(?!%)", text):
-        return BareText(text[1:-1])
+    # Text, or a list of words or percentages. Not of numbers, since [1,000] may be a thousand.
+    numbers = text[-1] == "]" and "%" not in text and re.search(r"[\[,]\s*[\d.+-]", text)
+    if re.fullmatch(r"\[[^\"']*\].*", text) and not numbers:
+        return BareText(text)
     if advice := _respell(line):
         raise InputError(f"{advice[1]}: write {advice[0].removeprefix('value = ')}")
     raise InputError(

@@ -13,10 +13,10 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from lzjax._base.files import retried
 from lzjax._base.parameters import EXTRAS
-from lzjax._base.retries import retried
+from lzjax._base.resources import map_threads, thread_count
 from lzjax._base.sizes import SIZES
-from lzjax._base.threads import map_threads, thread_count
 from lzjax._model.quantities.formula import Call, Formula, Output, Parameter, calls_in, nodes_in
 from lzjax._sweep.contents import CELL, FLAT, Contents
 from lzjax._sweep.counts import FileCounts, RowCounter
@@ -32,7 +32,7 @@ from lzjax._sweep.execute import (
 from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Grid, concatenate, ranges
 from lzjax._sweep.plan import CURVE_WIDTH, Part, Plan, is_curve
 from lzjax._sweep.rows import finish_rows, make_batch, parquet_options, writing_schema
-from lzjax._sweep.store.result import Result
+from lzjax._sweep.stored import StoredSweep
 from lzjax._sweep.summarise import Summariser
 
 Advance = Callable[[float], None]
@@ -55,7 +55,7 @@ class LocalRunner:
         self.notes = device_notes(device, self._devices)
 
     def write(
-        self, result: Result, contents: Contents, parts: Iterable[Part], advance: Advance
+        self, result: StoredSweep, contents: Contents, parts: Iterable[Part], advance: Advance
     ) -> None:
         """Write a file on each thread, so that one computes while another compresses."""
         writer = PartWriter(result, contents, self._devices, thread_count())
@@ -69,7 +69,9 @@ class LocalRunner:
 class PartWriter:
     """Writes the files of one sweep. The `writers` threads that call it share roots in memory."""
 
-    def __init__(self, result: Result, contents: Contents, devices: Devices, writers: int) -> None:
+    def __init__(
+        self, result: StoredSweep, contents: Contents, devices: Devices, writers: int
+    ) -> None:
         # Once glibc has freed a block this large, it keeps the memory of one row group or box for
         # the next, and does not return it to the system to be faulted in again.
         np.empty(30 << 20, np.uint8)

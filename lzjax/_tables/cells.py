@@ -20,8 +20,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.numbers import to_number
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
+from lzjax._base.parsing import to_number
 from lzjax._base.sizes import SIZES
 from lzjax._tables.units import read_unit, units_differ
 

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lzjax._base.errors import InputError
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
 from lzjax._tables.cells import CellTable, TableColumn, WantedColumns, mixed_column, refuse_oversize
 
 _Columns = Iterator[tuple[str, pa.Array | list[object]]]

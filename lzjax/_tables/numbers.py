@@ -19,8 +19,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lzjax._base.domain import Domain
-from lzjax._base.problems import Problems, shown
+from lzjax._base.errors import Problems
+from lzjax._base.formatting import shown
+from lzjax._base.parameters import Domain
 from lzjax._tables.cells import CellTable, Floats, Mask, TableColumn, matches, setting_in_words
 from lzjax._tables.units import StatedUnit, header_unit, read_unit, units_differ
 

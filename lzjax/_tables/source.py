@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from lzjax._base.errors import InputError
-from lzjax._base.paths import is_uri, tidy_path
-from lzjax._base.problems import shown
+from lzjax._base.files import is_uri, tidy_path
+from lzjax._base.formatting import shown
 from lzjax._tables.cells import CellTable, WantedColumns, refuse_oversize, setting_in_words
 from lzjax._tables.frames import read_frame, read_parquet
 from lzjax._tables.text import read_text

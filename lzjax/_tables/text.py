@@ -18,9 +18,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from lzjax._base.decoding import decode
 from lzjax._base.errors import InputError
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
+from lzjax._base.parsing import decode
 from lzjax._tables.cells import (
     HEADER_WITHIN,
     LOOKS_NUMERIC,

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
 
-from lzjax._base.names import fold
+from lzjax._base.parsing import fold
 
 UNIT_HEADERS = frozenset(("currency", "ccy", "unit", "units"))
 """The headers of a column that gives each row's unit of money."""

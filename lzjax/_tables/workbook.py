@@ -19,8 +19,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import fold
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
+from lzjax._base.parsing import fold
 from lzjax._tables.cells import (
     HEADER_WITHIN,
     CellTable,

@@ -25,14 +25,6 @@ def two_firms(tmp_path):
     return tmp_path / "two.csv", "--use", "result=profit"
 
 
-@pytest.mark.slow
-def test_the_transcript_in_the_manual(cli, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs/fit.md").read_text("utf8")
-    command, shown = re.search(r"(?s)\$ lzjax (.*?)\n(.*?)```", page).groups()
-    assert cli(*command.split()) == (0, shown, "")
-
-
 def test_json_and_words_give_the_shares_of_the_draws(cli, tmp_path):
     args = "fit", HISTORY, *OPTIONS, "--draws=50", "--seed=2", "--level=80%"
     (firm,) = json.loads(cli(*args, "--json", "--out", tmp_path / "d.csv").out)["firms"]

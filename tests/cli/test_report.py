@@ -79,7 +79,7 @@ def test_a_breach_is_marked_at_any_horizon_and_the_first_table_tells_the_remedy(
 
 
 def test_the_example(cli, tmp_path):
-    """The values are those of docs/example.md."""
+    """The values are those of the insurer in configs/history.csv."""
     out = tmp_path / "board.html"
     assert cli("report", CONFIGS / "board.toml", "--set", "max_ruin=1", "--out", out).code == 0
     page = out.read_text("utf8")

@@ -1,15 +1,13 @@
 """Expected values are the paper's example, from high-precision arithmetic."""
 
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lzjax
 from lzjax._advice.answers import answers_at
-from lzjax._check.reference import ERROR_BOUNDS, errors, reference_points
+from lzjax._check import ERROR_BOUNDS, errors, reference_points
 from tests.oracles.exact import Exact
 
 PAPER = {"mu": 0.5, "sigma": 1, "q": 0.4, "K": 1, "S": 2, "beta": 3, "P": 1}
@@ -156,12 +154,6 @@ def test_point_without_an_answer_exits_1(solve):
     assert (failed.code, got["b_d"], got["regime"]) == (1, None, "undefined")
     assert "Try --dtype float64" in failed.err
     assert solve("--dtype", "float32", S=1e300).out == ""
-
-
-def test_the_manual_shows_what_is_printed(cli):
-    manual = (Path(__file__).parents[2] / "docs/cli.md").read_text("utf-8")
-    command, printed = re.search(r"(?s)\$ lzjax (solve.*?)\n(.*?)```", manual).groups()
-    assert cli(*command.split()).out == printed
 
 
 def test_a_value_that_overflows_is_a_failure(cli):

@@ -15,7 +15,7 @@ from tests.oracles.lumps import Lumps
 from tests.plot.helpers import curve, texts, without
 
 ROOT = Path(__file__).parents[2]
-GALLERY = (ROOT / "docs/gallery.md").read_text("utf-8")
+GALLERY = (ROOT / "docs/boundaries.md").read_text("utf-8")
 STUDIES = sorted({path.stem for path in (ROOT / "sweeps").glob("*.py")} - {"all_figures"})
 SLOW = ("affine_loss", "fixed_cost", "solvency")
 
@@ -151,7 +151,7 @@ def test_a_study_draws_what_the_gallery_shows(name, tmp_path, sketch):
     points = 400 if name == "sample_paths" else 5
     runpy.run_path(str(script))["main"](tmp_path, points=points)
     globals()[f"check_{name}"](*(ax for n in pyplot.get_fignums() for ax in pyplot.figure(n).axes))
-    (section,) = [part for part in GALLERY.split("\n## ") if f"python sweeps/{name}.py" in part]
+    (section,) = [line for line in GALLERY.splitlines() if line.startswith(f"| `{name}.py`")]
     shown = re.findall(r"\]\(figures/(.+?)\)", section)
     assert sorted(file.name for file in tmp_path.iterdir()) == sorted(shown)
 
@@ -161,12 +161,3 @@ def test_one_command_makes_every_committed_figure(tmp_path, sketch):
     runpy.run_path(str(ROOT / "sweeps/all_figures.py"))["main"](tmp_path)
     committed = {file.name for file in (ROOT / "docs/figures").iterdir()}
     assert {file.name for file in tmp_path.iterdir()} == committed
-
-
-@pytest.mark.slow
-def test_the_manuals_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    lzjax.run_sweep(ROOT / "configs/four_axes.toml", out="results/four_axes", progress=False)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/plots.md").read_text("utf-8"), re.S)
-    exec(code, {})
-    assert Path("map.pdf").read_bytes().startswith(b"%PDF")

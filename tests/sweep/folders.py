@@ -1,6 +1,5 @@
 """Sweeps that tests of storage share, and a way to act at one call to the operating system."""
 
-import os
 import shutil
 import threading
 
@@ -12,12 +11,8 @@ _SOLVED = {}
 
 
 @pytest.fixture
-def swept(small_files, tmp_path, tmp_path_factory, monkeypatch):
-    """A function that gives a folder with a sweep in small files. Each config is run only once.
-
-    The test then waits for no disk, which would take longer than the writing of such files.
-    """
-    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+def swept(small_files, tmp_path, tmp_path_factory):
+    """A function that gives a folder with a sweep in small files. Each config is run only once."""
 
     def copy_of(given, out=tmp_path):
         if (key := repr(given)) not in _SOLVED:

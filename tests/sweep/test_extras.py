@@ -10,7 +10,7 @@ import pytest
 
 import lzjax
 from lzjax._sweep.config import load_spec
-from lzjax._sweep.read.meanings import meanings
+from lzjax._sweep.export import column_meanings
 from tests.model.helpers import point_for
 from tests.sweep.helpers import (
     BASE,
@@ -142,7 +142,7 @@ def test_a_concave_bound_has_shorter_row_groups_and_files(tmp_path):
 
 
 def test_a_workbook_explains_them():
-    described = meanings(load_spec(config(columns=["d_b_d_d_K"], **GRID)).contents)
+    described = column_meanings(load_spec(config(columns=["d_b_d_d_K"], **GRID)).contents)
     assert described["K"].text.endswith("K × surplus^power + S, and at most cap.")
     assert str(described["d_b_d_d_K"].unit) == "money time/money^(1-power)"
     assert [described[name].kind for name in (*EXTRAS, "issue_size")] == [*["input"] * 3, "result"]
@@ -172,7 +172,7 @@ def test_the_boundaries_move_with_a_fixed_cost():
 
 @pytest.mark.slow
 def test_a_table_of_crossings_solves_for_them_and_under_them():
-    given = config(K=2, S=0, cap=2.5, fixed_cost=[0, 0.05])
+    given = config(K=2, S=0, cap=2.5, table=pd.DataFrame({"Fixed cost (EUR m)": [0, 0.05]}))
     for unknown in ("cap", "beta"):
         table = lzjax.boundary_table(given, solve_for=unknown, where={"b_c": CAPPED["b_c"]})
         assert table["fixed_cost"].tolist() == [0, 0.05]

@@ -18,8 +18,8 @@ from tests.sweep.helpers import assert_same, config, data_files, littered, run, 
 
 pytestmark = pytest.mark.usefixtures("small_files")
 
-MANUAL = "".join(page.read_text("utf-8") for page in Path(__file__).parents[2].glob("docs/*.md"))
-RECIPES = re.search(r"```python\n([^`]*fastparquet\.[^`]*)\n```", MANUAL)[1].split("\n")
+MANUAL = (Path(__file__).parents[2] / "docs/format.md").read_text("utf-8")
+RECIPES = re.findall(r"(?m)^\w+\.\w+\(.*results/.*", MANUAL)
 TOOLS = {"pandas": pd, "polars": polars, "duckdb": duckdb, "fastparquet": fastparquet}
 FIRMS = pa.table(
     {

@@ -101,7 +101,7 @@ def test_the_documented_join_rebuilds_flat_rows(case, tmp_path):
     axes = CASES.get(case, [{"mu": [0.5, 1e300]}, {"beta": [1.1, 1e308]}, P])
     given, expected = make_case(axes, "factored")
     out = littered(run(given, tmp_path / "K=5"))
-    page = (Path(__file__).parents[2] / "docs/output.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/format.md").read_text(encoding="utf-8")
     query = re.search(r"```sql\n([^`]*JOIN[^`]*)```", page)[1].replace("results/big", str(out))
     got = duckdb.connect().sql(query).df()
     expected = expected.astype({"regime": "str", "status": "str"})[got.columns]

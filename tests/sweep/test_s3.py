@@ -72,7 +72,8 @@ def listing(server, path):
 def test_shards_status_mending_and_reading(bucket, layout, cli, tmp_path):
     server, path = bucket
     uri, given = f"s3://{path}", config(layout, **GRID | {"K": [0, 1]})
-    assert run(given, uri, shard=(0, 2)) == uri
+    with_its_path = given | {"output": given["output"] | {"path": uri}}
+    assert run(with_its_path, None, shard=(0, 2)) == uri
     assert "Unfinished" in cli("status", uri).out
     with pytest.raises(ValueError, match="unfinished"):
         lzjax.open_sweep(uri)

@@ -16,8 +16,8 @@ import pyarrow as pa
 with atheris.instrument_imports(include=["lzjax"]):
     from lzjax._base.errors import InputError
     from lzjax._cli.options import parse_at
-    from lzjax._sweep.plan.grid import Axis
-    from lzjax._sweep.read.selection import pick
+    from lzjax._sweep.grid import Axis
+    from lzjax._sweep.selection import pick
 
 FIRMS = ["a", "1:5", "[a]", "a=1", "", " a"]
 LABELS = {

@@ -51,7 +51,7 @@ def is_castable(text: str) -> bool:
 
 
 def check_column(cells: list[str]) -> None:
-    from lzjax._base.numbers import parse_number
+    from lzjax._base.parsing import parse_number
     from lzjax._tables.numbers import NumberText
 
     readings = NumberText(pa.array(cells))

@@ -10,7 +10,7 @@ import atheris
 
 with atheris.instrument_imports(include=["lzjax"]):
     from lzjax._base.errors import InputError
-    from lzjax._base.names import fold
+    from lzjax._base.parsing import fold
     from lzjax._sweep.config import load_spec
 
 CONFIG = {

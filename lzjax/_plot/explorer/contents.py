@@ -23,8 +23,8 @@ from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for, quantity_fie
 from lzjax._plot.scales import Floats, NumericScale, threshold_levels
 from lzjax._plot.style import BOUNDARIES
 from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, thinned
-from lzjax._sweep.plan.grid import Axis, varies_along
-from lzjax._sweep.read.sweep import statistics_of
+from lzjax._sweep.grid import Axis, varies_along
+from lzjax._sweep.read import statistics_of
 
 Json = dict[str, Any]
 

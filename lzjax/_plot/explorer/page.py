@@ -14,7 +14,8 @@ from matplotlib.colors import to_hex
 
 from lzjax._advice.sentences import SENTENCES
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import EXTRAS, INPUTS, OPTIONAL
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import EXTRAS, OPTIONAL
 from lzjax._model.codes import CODES, Regime
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.lookup import named
@@ -37,7 +38,7 @@ from lzjax._plot.style import (
     row_values,
 )
 from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, default_rows
-from lzjax._sweep.store.destination import Destination
+from lzjax._sweep.output import OutputFile
 
 # The scripts share one scope, and each uses only those before it.
 _SCRIPTS = ("data.js", "words.js", "figure.js", "page.js")
@@ -47,7 +48,7 @@ _STARS = {"beta_star": "β*", "P_star": "P*"}
 _FOR_A_READER = {", as a code": "", "NaN": "not defined", "`max_ruin`": "α", "is inf": "is ∞"}
 
 
-def write_explorer(view: View, file: Destination) -> None:
+def write_explorer(view: View, file: OutputFile) -> None:
     """Write the explorer of a view, and add to its notes if rows or columns are left out."""
     try:
         from plotly.offline import get_plotlyjs

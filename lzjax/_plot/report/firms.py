@@ -11,12 +11,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import AXIS_NAMES
-from lzjax._base.problems import shown
-from lzjax._sweep.plan.draws import firm_labels, group_draws
-from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.plan.labels import spelt
-from lzjax._sweep.plan.spec import SweepSpec
+from lzjax._base.formatting import shown
+from lzjax._base.parameters import AXIS_NAMES
+from lzjax._sweep.contents import SweepSpec, firm_labels, group_draws
+from lzjax._sweep.grid import Axis
+from lzjax._sweep.rows import labels_as_text
 from lzjax._tables.cells import as_text
 
 MOST_FIRMS = 200
@@ -74,7 +73,7 @@ def read_firms(spec: SweepSpec) -> Firms:
         _check_draws(draws, rows, table, labels)
     central = {name: np.array([_median(v[own]) for own in rows]) for name, v in draws.items()}
     first = pa.array([own[0] for own in rows])
-    texts = {name: spelt(cells.take(first)).to_pylist() for name, cells in labels.items()}
+    texts = {name: labels_as_text(cells.take(first)).to_pylist() for name, cells in labels.items()}
     named = [{name: text[i] or "" for name, text in texts.items()} for i in range(len(rows))]
     return Firms(named, central, draws, rows)
 

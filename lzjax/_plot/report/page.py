@@ -16,9 +16,9 @@ import numpy as np
 
 from lzjax._advice.answers import answers_at
 from lzjax._advice.sentences import TITLES, Advice, Answer, NumberFormat
-from lzjax._base.parameters import EXTRAS, INPUTS
-from lzjax._base.terminal import escaped
-from lzjax._fit.chances import quantiles_of, regime_shares
+from lzjax._base.formatting import escaped
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import EXTRAS
 from lzjax._jax.backends import on_the_cpu
 from lzjax._model.quantities.lookup import extras_in, named
 from lzjax._model.quantity import quantity
@@ -26,8 +26,18 @@ from lzjax._plot.boundaries import problem_in, results_at
 from lzjax._plot.report.charts import regime_maps, value_curves
 from lzjax._plot.report.firms import OVER_TIME, Firms
 from lzjax._plot.style import BAILOUT_LINE, DIVIDEND_LINE, REGIMES, one_line, plain_number
-from lzjax._sweep.store.destination import Destination
-from lzjax._tables.draws import FIT_LABELS, FIT_MU, FIT_SIGMA, FIT_VERDICT, FIT_YEARS, MISFIT
+from lzjax._sweep.output import OutputFile
+from lzjax._tables.draws import (
+    FIT_LABELS,
+    FIT_MU,
+    FIT_SIGMA,
+    FIT_VERDICT,
+    FIT_YEARS,
+    MISFIT,
+    misfit_sentence,
+    quantiles_of,
+    regime_shares,
+)
 from lzjax._version import __version__
 
 _INPUT_LABELS = {
@@ -62,7 +72,7 @@ _ROUNDED_UP = ("solvent_threshold", "surplus_needed")  # Any less would break th
 
 
 @on_the_cpu()
-def write_report(firms: Firms, sources: Sequence[str], file: Destination) -> None:
+def write_report(firms: Firms, sources: Sequence[str], file: OutputFile) -> None:
     """Write the board paper of some firms, which come from the files named in `sources`."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -355,7 +365,7 @@ def _fit(labels: Mapping[str, str]) -> dict[str, str]:
         pass
     verdict = labels.get(FIT_VERDICT, "")
     if verdict.startswith(MISFIT):
-        words["misfit"] = f"The model does not fit the accounts{verdict.removeprefix(MISFIT)}."
+        words["misfit"] = misfit_sentence(verdict)
     elif verdict:
         words["checks"] = f"Checks of the model: {verdict}."
     return words

@@ -5,7 +5,6 @@ import io
 import itertools
 import json
 import math
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -85,9 +84,8 @@ def command(tmp_path):
 
 
 @pytest.fixture
-def begin(command, tmp_path, monkeypatch):
+def begin(command, tmp_path):
     """Begins a sweep of a config with these `--set` options, in a new folder or in its own."""
-    monkeypatch.setattr(os, "fsync", lambda _: None)  # It would take most of the time.
     numbers = itertools.count()
 
     def run(config, *overrides, own_folder=None):

@@ -48,6 +48,18 @@ def test_set_reaches_a_tables_settings(load, tmp_path):
         assert spec.axes[-1].values["x"] == [expected]
 
 
+@pytest.mark.parametrize("firm", ["[old] Acme", "[old]", "Acme, Inc.", "007"])
+def test_plain_text_needs_no_quotes(firm, load, tmp_path):
+    (tmp_path / "firms.csv").write_text(f'firm,x\n"{firm}",1\nold,2\n')
+    stored = load(f"table={tmp_path}/firms.csv", f"table.only.firm={firm}")
+    assert stored.axis("table").labels == {"firm": [firm]}
+
+
+def test_a_list_needs_no_quotes(load):
+    stored = load("K=[1,2]", "summarise=[K]", "quantiles=[5%,0.5]")
+    assert stored.manifest["summary"]["quantiles"] == [0.05, 0.5]
+
+
 def test_set_can_mend_the_file(load):
     assert load("q=0.1", q=-1).axes[2].values["q"] == [0.1]
 

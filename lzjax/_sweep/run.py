@@ -10,22 +10,20 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lzjax._base import amounts
+from lzjax._base import formatting
 from lzjax._base.errors import InputError
-from lzjax._base.terminal import escaped
+from lzjax._base.formatting import escaped
 from lzjax._sweep.config import load_spec
 from lzjax._sweep.contents import Contents
 from lzjax._sweep.counts import count_points, count_undefined
 from lzjax._sweep.job import SweepJob
+from lzjax._sweep.manifest import MANIFEST, Manifest
 from lzjax._sweep.progress import show_progress
+from lzjax._sweep.resume import matching_axes, remove_late_files, start_sweep
 from lzjax._sweep.status import count_lines, form_of, status_of
-from lzjax._sweep.store.claim import begin
-from lzjax._sweep.store.folder import Folder, reason_of
-from lzjax._sweep.store.manifest import MANIFEST, Manifest
-from lzjax._sweep.store.matching import matching_axes
-from lzjax._sweep.store.result import Replaced, Result
-from lzjax._sweep.store.strays import remove_late_files
-from lzjax._sweep.store.survey import Survey, take_survey
+from lzjax._sweep.storage import Folder, reason_of
+from lzjax._sweep.stored import StoredSweep, SweepReplaced
+from lzjax._sweep.survey import Survey, take_survey
 
 if TYPE_CHECKING:
     from lzjax._sweep.dask import DaskRunner
@@ -143,13 +141,13 @@ def _start_runner(device: str, scheduler: Any, say: Callable[[str], None]) -> "R
     return DaskRunner(scheduler, device, say)
 
 
-def _claim(job: SweepJob, folder: Folder, device: str) -> tuple[Result, Contents]:
+def _claim(job: SweepJob, folder: Folder, device: str) -> tuple[StoredSweep, Contents]:
     """Write the manifest, or take up the one that the folder has."""
     if result := job.claim.resumed:
         return result, result.contents(job.spec.axes)
     manifest = Manifest.of(job.spec, job.plan, device)
     try:
-        result = begin(folder, job.claim, manifest)
+        result = start_sweep(folder, job.claim, manifest)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise _stopped(folder, error) from error
@@ -161,7 +159,7 @@ def _claim(job: SweepJob, folder: Folder, device: str) -> tuple[Result, Contents
 
 
 def _write_shard(
-    job: SweepJob, runner: "Runner", result: Result, contents: Contents, progress: bool
+    job: SweepJob, runner: "Runner", result: StoredSweep, contents: Contents, progress: bool
 ) -> Survey:
     """Write the files that a claimed folder lacks, and survey the shard afterwards."""
 
@@ -183,27 +181,27 @@ def _write_shard(
     return survey
 
 
-def _take_stock(result: Result, shard: tuple[int, int]) -> Survey:
+def _take_stock(result: StoredSweep, shard: tuple[int, int]) -> Survey:
     remove_late_files(result)
     return take_survey(result, "footers", shard)
 
 
 @contextmanager
-def _noticing_overwrite(result: Result) -> Iterator[None]:
+def _noticing_overwrite(result: StoredSweep) -> Iterator[None]:
     """Name an overwrite as the cause of an error, where it looks like any other fault."""
     try:
         yield
     except (OSError, InputError):
         try:
             result.check_current()
-        except Replaced as replaced:
+        except SweepReplaced as replaced:
             raise replaced from None
         except OSError:
             pass
         raise
 
 
-def _write_axes(result: Result, contents: Contents, survey: Survey) -> None:
+def _write_axes(result: StoredSweep, contents: Contents, survey: Survey) -> None:
     for record, axis in zip(result.manifest.axes, contents.grid.axes, strict=True):
         if record.path in survey.damaged or not result.is_finished(record.path):
             result.write_axis(record, axis)
@@ -218,38 +216,40 @@ def _stopped(folder: Folder, error: OSError) -> OSError:
     return failure
 
 
-def _sum_up(job: SweepJob, result: Result, survey: Survey, seconds: float) -> str:
+def _sum_up(job: SweepJob, result: StoredSweep, survey: Survey, seconds: float) -> str:
     """Return the last words of a run, from the survey of its shard after the work."""
     for path in [*survey.missing, *survey.damaged]:
         raise OSError(
             f"{result.folder}/{path} was written, and is now missing or damaged. If workers wrote "
             "it, check that they share this folder. The same command will write it again."
         )
-    result.folder.clear_drafts([MANIFEST, *(a.path for a in result.manifest.axes), *survey.done])
+    result.folder.remove_temporaries(
+        [MANIFEST, *(a.path for a in result.manifest.axes), *survey.done]
+    )
     lines = []
     if job.shard[1] > 1:
         lines.append(
-            f"Shard {job.shard[0]}/{job.shard[1]} is done, in {amounts.duration(seconds)}."
+            f"Shard {job.shard[0]}/{job.shard[1]} is done, in {formatting.duration(seconds)}."
         )
         survey = take_survey(result, "names")
         if not survey.whole:
-            done = f"{len(survey.done):,} of {amounts.count(survey.files, 'file')}"
+            done = f"{len(survey.done):,} of {formatting.count(survey.files, 'file')}"
             return (
                 f"{lines[0]}\n{result.folder} has {done} so far: the other shards write the rest."
             )
         survey = take_survey(result, "footers")
         if not survey.whole:
             return f"{lines[0]}\n{status_of(result, survey, verified=False)}"
-    points = amounts.count(result.manifest.points, "point")
+    points = formatting.count(result.manifest.points, "point")
     if result.manifest.summary:
-        points += f" in {amounts.count(result.plan.tables[0].rows, 'row')}"
+        points += f" in {formatting.count(result.plan.tables[0].rows, 'row')}"
     if lines:
         lines.append(f"All shards are done: {points}")
     elif job.claim.resumed and job.before.whole:
         lines.append(f"Already complete: {points}")
     else:
-        lines.append(f"Done in {amounts.duration(seconds)}: {points}")
+        lines.append(f"Done in {formatting.duration(seconds)}: {points}")
     counts, undefined = count_points(result, survey), count_undefined(result, survey)
     lines += count_lines(result, survey, counts, undefined)
-    extent = f"{amounts.size(survey.bytes)} in {amounts.count(survey.files, 'file')}"
+    extent = f"{formatting.size(survey.bytes)} in {formatting.count(survey.files, 'file')}"
     return "\n".join([*lines, f"Result: {result.folder} ({extent}, {form_of(result.manifest)})"])

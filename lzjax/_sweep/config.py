@@ -30,12 +30,12 @@ from pydantic import (
     model_validator,
 )
 
-from lzjax._base.errors import InputError
-from lzjax._base.names import AXIS_NAMES, did_you_mean, fold, parameter_named
-from lzjax._base.numbers import to_number
-from lzjax._base.parameters import DOMAINS, EXTRAS, INPUTS, OPTIONAL, PARAMETERS
-from lzjax._base.paths import tidy_path
-from lzjax._base.problems import Problems, shortened, shown
+from lzjax._base.errors import InputError, Problems
+from lzjax._base.files import tidy_path
+from lzjax._base.formatting import shortened, shown
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import AXIS_NAMES, DOMAINS, EXTRAS, OPTIONAL, PARAMETERS
+from lzjax._base.parsing import did_you_mean, fold, parameter_named, to_number
 from lzjax._model.quantities.catalogue import USUAL, VALUES
 from lzjax._model.quantities.lookup import extras_in, named
 from lzjax._sweep.axes import (
@@ -52,11 +52,19 @@ from lzjax._sweep.axes import (
     make_axis,
     one_or_several,
 )
-from lzjax._sweep.plan.contents import CELL, FLAT, TABLES, implied_results
-from lzjax._sweep.plan.draws import firm_labels, group_draws
-from lzjax._sweep.plan.grid import Axis
-from lzjax._sweep.plan.spec import SweepSpec
-from lzjax._sweep.plan.summary import MOST_SORTED, QUANTILE_DIGITS, Summary
+from lzjax._sweep.contents import (
+    CELL,
+    FLAT,
+    MOST_SORTED,
+    QUANTILE_DIGITS,
+    TABLES,
+    Summary,
+    SweepSpec,
+    firm_labels,
+    group_draws,
+    implied_results,
+)
+from lzjax._sweep.grid import Axis
 from lzjax._sweep.toml_file import BareText, read_toml_file, read_toml_value
 
 RESERVED_LABELS = (*USUAL, *VALUES, "critical_S", "liquidation_S", CELL)
@@ -103,11 +111,11 @@ def load_spec(
     with problems.collecting(), _errors_in_words():
         config = SweepConfig.model_validate(raw, context=_LoadContext(folders, optional))
         spec = _make_spec(config, optional)
-    problems.finish(f"{title} (with its options)" if overrides else title)
+    problems.raise_any(f"{title} (with its options)" if overrides else title)
     return spec
 
 
-def read_values(name: str, raw: object, where: object = None) -> Range | ValueList:
+def read_values(name: str, raw: object) -> Range | ValueList:
     """Read one parameter's number, list or range outside a config."""
     with _errors_in_words():
         return ValuesByParameter.model_validate({name: raw}).by_parameter()[name]

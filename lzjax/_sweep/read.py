@@ -9,16 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from lzjax._base.errors import InputError
-from lzjax._base.memory import free_memory
-from lzjax._base.names import did_you_mean
+from lzjax._base.parsing import did_you_mean
+from lzjax._base.resources import free_memory
 from lzjax._sweep.contents import FLAT, Statistic
+from lzjax._sweep.export import TableFile
 from lzjax._sweep.grid import Axis, Positions
-from lzjax._sweep.read.export import TableFile
 from lzjax._sweep.rows import label_bytes, make_batches
 from lzjax._sweep.selection import box_of, pick, read_rows, refuse_summarised, single_axes
-from lzjax._sweep.store.folder import Folder
-from lzjax._sweep.store.result import Result
-from lzjax._sweep.store.survey import take_survey
+from lzjax._sweep.storage import Folder
+from lzjax._sweep.stored import StoredSweep
+from lzjax._sweep.survey import take_survey
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,10 +34,10 @@ def open_sweep(path: str | os.PathLike[str]) -> "Sweep":
     Raises:
         ValueError: The sweep is unfinished or damaged, or has a newer format.
     """
-    result = Result.open(Folder(path))
+    result = StoredSweep.open(Folder(path))
     survey = take_survey(result, "footers" if result.plan.files <= _CHECKED_ON_OPENING else "names")
     for file, how in survey.damaged.items():
-        raise result.complaint(file, how)
+        raise result.damage_error(file, how)
     if survey.missing:
         raise InputError(
             f"the sweep in {result.folder} is unfinished: {len(survey.done):,} of "
@@ -60,7 +60,7 @@ class Sweep:
     includes both ends. The name of a joint axis, such as `table`, selects by row number from 0.
     """
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: StoredSweep) -> None:
         self._result, self._contents = result, result.contents()
         self._schema, self._rows = self._contents.schema(FLAT), self._contents.grid_of(FLAT)
 

@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa
-from lzjax._advice.sentences import TITLES as TITLES

@@ -1,3 +1,0 @@
-# SHIM
-# ruff: noqa
-from lzjax._plot.history import draw_histories as draw_histories

@@ -1,1 +1,0 @@
-"""From a part of the plan to a finished file, on this process's devices."""

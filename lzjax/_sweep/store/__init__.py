@@ -1,1 +1,0 @@
-"""A sweep on disk or in a bucket. Imports no JAX."""
