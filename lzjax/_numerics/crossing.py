@@ -1,33 +1,211 @@
-"""Counts the zeros of a piecewise smooth function over a whole range, and finds one of them.
+"""Finding where any function crosses zero, over a range of any size, in NumPy or in JAX.
 
-The scan marches up the range in log x, and judges each step by its two neighbours. A step is
-resolved if the function is plainly monotone on it, or further from 0 than its bend could take it.
-Any other step is halved. Beside the function come its switches, whose signs say which formula
-holds. They are resolved in the same way, and no slope is trusted across one that changes sign.
+A monotone function takes Chandrupatla's method (1997, Advances in Engineering Software 28). It
+expands from the range's unit until it has a bracket, and then takes inverse quadratic interpolation
+where that is safe, and bisection elsewhere.
 
-Each iteration asks for one value, so a program holds one copy of the function. NumPy runs it too.
+Any other function is first scanned, to count its zeros. The scan marches up the range in log x, and
+judges each step by its two neighbours. A step is resolved if the function is plainly monotone on
+it, or further from 0 than its curvature could take it. Any other step is halved. Beside the
+function come its switches, whose signs say which formula holds. They are resolved in the same way,
+and no slope is trusted across one that changes sign.
+
+Each search is a state that asks for one value at a time, so a program holds one copy of the
+function, and NumPy can run the same code.
 """
 
 import math
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from lzjax._numerics.bracketing import Bracket, Goal, Point, SearchRange, farthest, nearest, pick
+from lzjax._numerics.loops import iterate, pick
 
-_MAX_STEPS = 1500
+_FARTHEST = {"float64": 2.0**400, "float32": 2.0**50}
+_EXPANSIONS = 3  # These reach 2^14 units. After them the range's own ends are tried.
+_MAX_BRACKET_STEPS = 200
+_SHORT_SECANT = 1e-3  # The longest last step, as a share of x.
+
+_MAX_STEPS = 1500  # These and the rest are for the scan.
 _DENSE_OCTAVES = 6  # Within these of the unit, no step is longer than an octave.
-_LEAST_STEPS = 16  # Over a range that lies within those.
+_LEAST_STEPS = 16  # The fewest steps over a range that lies within those octaves.
 _STRAIGHT = 0.6  # A step is monotone if its neighbours' slopes are within this share of its own.
-_GROWTH = 3  # Of a step over the last.
+_GROWTH = 3  # A step is at most this many times as long as the last.
 _SHORT = 1 / 16  # The share of the longest step within which a switch is located.
 _FAR = 8 * math.log(2)  # The longest step at 2^20 units.
 _STEEPENING = 8  # How many times its last slope a function may take on, that near to a switch.
+
+
+def nearest(dtype: Any) -> float:
+    """Return the least distance from the origin that a search tells apart from it, in units."""
+    return 2.0 ** (6 - np.finfo(dtype).nmant)
+
+
+def farthest(dtype: Any) -> float:
+    """Return the greatest finite distance from the origin at which a search looks, in units."""
+    return _FARTHEST[np.dtype(dtype).name]
+
+
+class SearchRange(NamedTuple):
+    """The values from `low` to `high`, which may be inf. Its arrays have one shape."""
+
+    low: Any
+    high: Any
+    origin: Any
+    """The range is searched in the logarithm of the distance from this."""
+    unit: Any
+    """A typical distance from the origin."""
+    bottomless: Any
+    """Whether the parameter's own range goes on below `low`, to an end that is not in it."""
+
+    def between(self, xp: ModuleType, low: Any, high: Any) -> Any:
+        """Return the middle of two points, or of their logarithms if they differ in size.
+
+        Far from the unit, it goes no further than 4·d² from an end that is d units out.
+        """
+        a, b = (low - self.origin) / self.unit, (high - self.origin) / self.unit
+        far = 16 * farthest(low.dtype)  # It stands in for inf, and its inverse for 0.
+        small = xp.maximum(xp.minimum(abs(a), abs(b)), 1 / far)
+        large = xp.where(b == np.inf, far, xp.maximum(abs(a), abs(b)))
+        middle = xp.sqrt(small) * xp.sqrt(large)
+        size = xp.where(large <= 1, xp.maximum(middle, large * large / 4), 1)
+        size = xp.where(small >= 1, xp.minimum(middle, 4 * small * small), size)
+        uneven = self.origin + self.unit * xp.where(a < 0, -size, size)
+        found = xp.where(large > 4 * small, uneven, low + (high - low) / 2)
+        return xp.where((a < 0) & (b > 0), self.origin, found)
+
+    def is_closed(self, xp: ModuleType, low: Any, high: Any) -> Any:
+        """Tell whether nothing is left between two points but rounding."""
+        share, far = 4 * float(np.finfo(low.dtype).eps), farthest(low.dtype)
+        narrow = high - low <= share * xp.minimum(abs(low), abs(high)) + self.unit / far
+        return narrow | ((high == np.inf) & (low >= self.unit * far))
+
+
+class SearchGoal(NamedTuple):
+    """Where to look for a function's zeros, and what counts as one."""
+
+    range: SearchRange
+    margin: Any
+    """A value this near to 0 is 0."""
+    noise: Any
+    """Two zeros are one if the function stays this near to 0 between them."""
+    jump: Any
+    """The function is discontinuous where it changes by more than this within rounding of x."""
+
+
+class _Point(NamedTuple):
+    x: Any
+    y: Any
+    """The value, which is NaN if the function does not exist there or has not been asked."""
+
+
+class Bracket(NamedTuple):
+    """Chandrupatla's search for the least x at which y = sign · f(x) reaches the target."""
+
+    sign: Any
+    target: Any
+    """This is −margin to find where a stretch of zeros begins, and +margin for where it ends."""
+    low: _Point
+    high: _Point
+    trial: Any
+    steps: Any
+    straddled: Any
+    """Whether values on both sides of the target were seen."""
+    zero: Any
+    """The root, once the trial has converged on the target beside it. NaN until then."""
+    done: Any
+
+    @classmethod
+    def of(
+        cls, xp: ModuleType, goal: SearchGoal, sign: Any, target: Any, low: _Point, high: _Point
+    ) -> "Bracket":
+        """Start the search between two points."""
+        no, trial = xp.zeros(low.x.shape, bool), goal.range.between(xp, low.x, high.x)
+        done = goal.range.is_closed(xp, low.x, high.x) | ~(low.x <= high.x)
+        steps = no.astype(np.int32) + _EXPANSIONS + 1  # It has no need to expand.
+        return cls(sign, target, low, high, trial, steps, no, low.x * np.nan, done)
+
+    @classmethod
+    def whole(cls, xp: ModuleType, goal: SearchGoal, sign: int) -> "Bracket":
+        """Start on the whole range, for a function that rises (+1) or falls (−1) throughout."""
+        span, nan = goal.range, xp.full_like(goal.margin, np.nan)
+        ends = _Point(span.low, nan), _Point(span.high, nan)
+        start = cls.of(xp, goal, xp.full_like(nan, sign), -goal.margin, *ends)
+        trial = xp.where(span.bottomless, span.low, start.trial)
+        return start._replace(trial=trial, steps=0 * start.steps, done=~(span.low <= span.high))
+
+    def advance(self, xp: ModuleType, goal: SearchGoal, values: Any) -> "Bracket":
+        """Take in the function's value at the trial, which is `values[0]`, and choose the next."""
+        span, new = goal.range, _Point(self.trial, self.sign * values[0])
+        # A stretch of zeros that has no beginning is met where it ends.
+        at_low_end = span.bottomless & (new.x == span.low)
+        target = xp.where(at_low_end & (abs(new.y) <= goal.margin), goal.margin, self.target)
+        # Where the function does not exist, go back towards where it does.
+        is_high = xp.where(xp.isnan(new.y), xp.isnan(self.high.y) & ~at_low_end, new.y >= target)
+        low, high, other, dropped = pick(
+            is_high, (self.low, new, self.low, self.high), (new, self.high, self.high, self.low), xp
+        )
+        interpolated = _interpolate(xp, self.sign, target, new, other, dropped)
+        sound = (low.x < interpolated) & (interpolated < high.x)
+        trial = xp.where(sound, interpolated, span.between(xp, low.x, high.x))
+        steps, no_low, no_high = self.steps + 1, xp.isnan(low.y), xp.isnan(high.y)
+        trial = xp.where(
+            no_low & ((steps == _EXPANSIONS) | (steps == _EXPANSIONS + 1)), span.low, trial
+        )
+        trial = xp.where(no_high & (steps == _EXPANSIONS), span.high, trial)
+
+        # The error after an interpolation is far smaller than its step.
+        tolerance = float(np.finfo(trial.dtype).eps) ** (2 / 3) * abs(new.x - span.origin)
+        hit = abs(new.y - target) < goal.margin / 2
+        converged = hit | (sound & (abs(trial - new.x) < tolerance))
+        lost = no_low & no_high & (steps > _EXPANSIONS + 1)
+        done = converged | lost | span.is_closed(xp, low.x, high.x) | (steps >= _MAX_BRACKET_STEPS)
+        straddled = self.straddled | ~(no_low | no_high)
+        trial = xp.where(hit, new.x, trial)
+        # One secant step leads from the target to 0, unless the function is all but flat.
+        near = pick(abs(other.x - new.x) < abs(dropped.x - new.x), other, dropped, xp)
+        shift = xp.where(hit, new.y, target) * (near.x - new.x) / (near.y - new.y)
+        shift = xp.where(abs(shift) < _SHORT_SECANT * abs(new.x - span.origin), shift, 0)
+        zero = xp.where(converged, xp.clip(trial - shift, span.low, span.high), np.nan)
+        return Bracket(self.sign, target, low, high, trial, steps, straddled, zero, done)
+
+    def root(self, xp: ModuleType, goal: SearchGoal) -> Any:
+        """Return a finished search's root, or NaN if the function jumps or never gets there."""
+        span, low, high = goal.range, self.low, self.high
+        nearer = pick((abs(low.y) < abs(high.y)) | xp.isnan(high.y), low, high, xp)
+        meets = (abs(nearer.y) <= goal.margin) | (high.y - low.y <= goal.jump)
+        found = xp.where(meets & span.is_closed(xp, low.x, high.x), nearer.x, np.nan)
+        # If the stretch has no end either, any point will do.
+        throughout = (self.target > 0) & (found >= span.high)
+        found = xp.where(throughout, xp.clip(span.unit, span.low, span.high), found)
+        return xp.where(xp.isnan(self.zero), found, self.zero)
+
+    def beside_root(self, xp: ModuleType) -> Any:
+        """Return a point within rounding of the root that lies off any stretch of zeros."""
+        off = xp.where(abs(self.low.y) < abs(self.high.y), self.high.x, self.low.x)
+        return xp.where(xp.isnan(self.zero), off, self.trial)
+
+
+def _interpolate(xp: ModuleType, sign: Any, target: Any, *points: _Point) -> Any:
+    """Find where the inverse parabola through three points meets the target, if it is monotone.
+
+    The first two points bracket the root, and the third lies beyond the first. The result is NaN
+    where Chandrupatla's test fails.
+    """
+    x1, x2, x3 = (point.x for point in points)
+    # The function is a ratio less 1. While that ratio is positive, its logarithm is straighter.
+    values = xp.stack([sign * (point.y - target) for point in points])
+    f1, f2, f3 = xp.where((values > -1).all(axis=0), xp.log1p(values), xp.arcsinh(values))
+    xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
+    share = f1 / (f2 - f1) * (f3 / (f2 - f3))
+    share += (x3 - x1) / (x2 - x1) * (f1 / (f3 - f1)) * (f2 / (f3 - f2))
+    least = xp.minimum(2 * np.finfo(x1.dtype).eps * abs(x1 / (x2 - x1)), 0.5)
+    monotone = (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi)
+    return xp.where(monotone, x1 + xp.clip(share, least, 1 - least) * (x2 - x1), np.nan)
 
 
 class Crossings(NamedTuple):
@@ -45,23 +223,12 @@ class Crossings(NamedTuple):
     """Whether the number of zeros is known, and the root was found if there is one."""
 
 
-class _Search(Protocol):
-    @property
-    def trial(self) -> Any: ...
-    @property
-    def done(self) -> Any: ...
-    def advance(self, xp: ModuleType, goal: Goal, values: Any) -> Self: ...
-
-
-Search = TypeVar("Search", bound=_Search)
-
-
 class _Scan(NamedTuple):
-    """Four knots in order. The step under judgement runs from the second to the third."""
+    """The scan's state: four knots in order. The step to judge is from the second to the third."""
 
     x: Any
     y: Any
-    """By knot, and then the function and each of its switches."""
+    """The values at each knot: that of the function, and then those of its switches."""
     trial: Any
     halving: Any
     """Whether the trial lies within that step, and not beyond the last knot."""
@@ -70,44 +237,47 @@ class _Scan(NamedTuple):
     steps: Any
     branch: Any
     zeros: Any
-    """How many have been passed."""
+    """The number of zeros that have been passed."""
     on_zero: Any
     """Whether the function has stayed within noise of 0 since the last of them."""
-    from_foot: Any
-    """Whether it has been 0 all the way up a bottomless range."""
+    from_low_end: Any
+    """Whether the function has been 0 all the way up a bottomless range."""
     above: Any
     below: Any
-    """Whether it has been seen on each side of 0."""
+    """These two say whether the function has been seen on each side of 0."""
     last: Any
-    """Its value at the last knot where it existed."""
+    """The function's value at the last knot where it existed."""
     hidden: Any
-    """Whether it has changed sign over a stretch where it has no value, as if that had failed."""
-    low: Point
-    high: Point
+    """Whether the sign has changed over a stretch without values, which may hide a zero."""
+    low: _Point
+    high: _Point
     """These two bracket zero number `branch`, once it has been passed."""
     ends_stretch: Any
-    """Whether that zero is the end of the stretch from the foot."""
+    """Whether that zero is the end of the stretch from the low end."""
     at_top: Any
 
     @classmethod
-    def start(cls, xp: ModuleType, goal: Goal, branch: Any, functions: int) -> "_Scan":
-        """As if the function began to exist at the foot of the range."""
-        foot = goal.range.low
-        no, blank = xp.zeros(foot.shape, bool), Point(*[xp.full_like(foot, np.nan)] * 2)
-        x, y = xp.stack([foot] * 4), xp.full((4, functions, *foot.shape), np.nan, foot.dtype)
-        none, empty = no.astype(np.int32), ~(foot <= goal.range.high)
+    def start(cls, xp: ModuleType, goal: SearchGoal, branch: Any, functions: int) -> "_Scan":
+        """Start as if the function began to exist at the low end of the range."""
+        low_end = goal.range.low
+        no, blank = xp.zeros(low_end.shape, bool), _Point(*[xp.full_like(low_end, np.nan)] * 2)
+        x, y = (
+            xp.stack([low_end] * 4),
+            xp.full((4, functions, *low_end.shape), np.nan, low_end.dtype),
+        )
+        none, empty = no.astype(np.int32), ~(low_end <= goal.range.high)
         branch = branch.astype(np.int32)
-        flags = "halving", "on_zero", "from_foot", "above", "below", "hidden", "ends_stretch"
+        flags = "halving", "on_zero", "from_low_end", "above", "below", "hidden", "ends_stretch"
         return cls(
-            x=x, y=y, trial=foot, barrier=foot, steps=none, branch=branch, zeros=none, last=blank.y,
-            low=blank, high=blank, at_top=empty, **dict.fromkeys(flags, no),
+            x=x, y=y, trial=low_end, barrier=low_end, steps=none, branch=branch, zeros=none,
+            last=blank.y, low=blank, high=blank, at_top=empty, **dict.fromkeys(flags, no),
         )  # fmt: skip
 
     @property
     def done(self) -> Any:
         return self.at_top | (self.steps >= _MAX_STEPS)
 
-    def advance(self, xp: ModuleType, goal: Goal, values: Any) -> "_Scan":
+    def advance(self, xp: ModuleType, goal: SearchGoal, values: Any) -> "_Scan":
         """Take in the values at the trial, judge the step, and choose the next trial."""
         span, last = goal.range, self.x[3]
         # A switch is approached by bisection, so that the steps before it have sound neighbours.
@@ -129,28 +299,30 @@ class _Scan(NamedTuple):
         step = xp.where(closed[1] | closed[2], _SHORT * longest, _GROWTH * widths[2])
         onward = _after(xp, span, x[3], xp.minimum(step, longest))
         halving = ~(resolved | overshot)
-        middle = span.between(xp, *pick(xp, halving, (x[1], x[2]), (x[3], barrier)))
+        middle = span.between(xp, *pick(halving, (x[1], x[2]), (x[3], barrier), xp))
         nearer = xp.where(_is_short(xp, span, x[3], barrier), barrier, middle)
         onward = xp.where(barrier > x[3], xp.minimum(onward, nearer), onward)
         trial, steps = xp.where(halving, middle, onward), self.steps + 1
         moved = self._replace(x=x, y=y, trial=trial, halving=halving, barrier=barrier, steps=steps)
         return moved._counted(xp, goal, resolved & ~overshot & (steps > 1), broken[1])
 
-    def _counted(self, xp: ModuleType, goal: Goal, resolved: Any, broken: Any) -> "_Scan":
+    def _counted(self, xp: ModuleType, goal: SearchGoal, resolved: Any, broken: Any) -> "_Scan":
         """Count any zero in a resolved step, and keep the step if that zero is the one sought."""
-        left, right = (Point(self.x[i], self.y[i, 0]) for i in (1, 2))
+        left, right = (_Point(self.x[i], self.y[i, 0]) for i in (1, 2))
         is_zero, jumps = abs(right.y) <= goal.margin, broken & ~(abs(right.y - left.y) <= goal.jump)
         crosses = (xp.sign(left.y) * xp.sign(right.y) < 0) & ~jumps
         arrives = resolved & (is_zero | crosses) & ~self.on_zero
-        at_foot = goal.range.bottomless & (right.x == goal.range.low)
-        leaves = resolved & self.from_foot & (self.branch == 0)
+        at_low_end = goal.range.bottomless & (right.x == goal.range.low)
+        leaves = resolved & self.from_low_end & (self.branch == 0)
         kept = leaves | (arrives & (self.zeros == self.branch))
-        low, high = pick(xp, kept, (left, right), (self.low, self.high))
+        low, high = pick(kept, (left, right), (self.low, self.high), xp)
         on_zero = (self.on_zero | arrives) & (abs(right.y) <= goal.noise)
         return self._replace(
             zeros=self.zeros + arrives.astype(np.int32),
             on_zero=xp.where(resolved, on_zero, self.on_zero),
-            from_foot=xp.where(resolved, (self.from_foot | at_foot) & is_zero, self.from_foot),
+            from_low_end=xp.where(
+                resolved, (self.from_low_end | at_low_end) & is_zero, self.from_low_end
+            ),
             above=self.above | (right.y > goal.margin),
             below=self.below | (right.y < -goal.margin),
             last=xp.where(resolved & ~xp.isnan(right.y), right.y, self.last),
@@ -161,28 +333,28 @@ class _Scan(NamedTuple):
             at_top=resolved & (right.x >= goal.range.high),
         )
 
-    def bracket(self, xp: ModuleType, goal: Goal) -> Bracket:
-        """The search for the zero that was kept. It is done at once if there is none."""
+    def bracket(self, xp: ModuleType, goal: SearchGoal) -> Bracket:
+        """Start the search for the zero that was kept. It is done at once if there is none."""
         rises = xp.where(self.ends_stretch, self.high.y > 0, ~(self.low.y > 0))
         sign = xp.where(rises, 1, -xp.ones_like(goal.margin))
-        ends = (Point(end.x, sign * end.y) for end in (self.low, self.high))
+        ends = (_Point(end.x, sign * end.y) for end in (self.low, self.high))
         target = xp.where(self.ends_stretch, goal.margin, -goal.margin)
         return Bracket.of(xp, goal, sign, target, *ends)
 
 
 def _differ(xp: ModuleType, y: Any) -> Any:
-    """For each step between knots, whether a switch turns or the function stops being finite."""
+    """Tell for each step whether a switch turns or the function stops being finite."""
     labels = xp.concatenate([xp.isnan(y[:, :1]), xp.isinf(y[:, :1]), y[:, 1:] > 0], axis=1)
     return (labels[:-1] != labels[1:]).any(axis=1)
 
 
-def _is_resolved(xp: ModuleType, goal: Goal, x: Any, y: Any, widths: Any, broken: Any) -> Any:
-    """Whether the values at four knots tell how often each function is 0 on the middle step."""
+def _is_resolved(xp: ModuleType, goal: SearchGoal, x: Any, y: Any, widths: Any, broken: Any) -> Any:
+    """Tell whether four knots show how often each function is 0 on the middle step."""
     longest = _longest_step(xp, goal.range, x[1])
     length = widths[1] / (_SHORT * longest)  # In short steps.
 
     def changes(values: Any) -> Any:
-        """What the slope of each of the three steps would add over the middle one."""
+        """Return what the slope of each of the three steps would add over the middle one."""
         steps = (values[1:] - values[:-1]) * (widths[1] / widths)[:, None]
         return xp.where(broken[:, None], np.nan, steps)
 
@@ -230,12 +402,12 @@ def _size(span: SearchRange, x: Any) -> Any:
 
 
 def _log_width(xp: ModuleType, span: SearchRange, low: Any, high: Any) -> Any:
-    """The distance between two points on one side of the origin, in the logarithm of their size."""
+    """Return the logarithmic distance between two points on one side of the origin."""
     return xp.log1p((high - low) / xp.minimum(_size(span, low), _size(span, high)))
 
 
 def _longest_step(xp: ModuleType, span: SearchRange, x: Any) -> Any:
-    """An octave near the unit. Beyond, each step is half as long again as the last."""
+    """Return the limit on a step: an octave near the unit, and growing by half beyond that."""
     size = _size(span, x)
     octaves = 1 + xp.maximum(abs(xp.log2(size / span.unit)) - _DENSE_OCTAVES, 0) / 2
     return math.log(2) * octaves
@@ -247,7 +419,7 @@ def _is_short(xp: ModuleType, span: SearchRange, low: Any, high: Any) -> Any:
 
 
 def _after(xp: ModuleType, span: SearchRange, x: Any, step: Any) -> Any:
-    """The point that is `step` further up, in the logarithm. It stops at the origin."""
+    """Return the point that is `step` further up, in the logarithm. It stops at the origin."""
     size = _size(span, x)
     inward = xp.minimum(x - size * xp.expm1(-step), span.origin)
     found = xp.where(x < span.origin, inward, x + size * xp.expm1(step))
@@ -272,22 +444,21 @@ class _ScanThenBracket(NamedTuple):
     def done(self) -> Any:
         return self.scan.done & self.bracket.done
 
-    def advance(self, xp: ModuleType, goal: Goal, values: Any) -> "_ScanThenBracket":
+    def advance(self, xp: ModuleType, goal: SearchGoal, values: Any) -> "_ScanThenBracket":
         scan = self.scan.advance(xp, goal, values)
         narrowed = self.scan, self.bracket.advance(xp, goal, values)
-        return _ScanThenBracket(*pick(xp, self.scan.done, narrowed, (scan, scan.bracket(xp, goal))))
+        return _ScanThenBracket(*pick(self.scan.done, narrowed, (scan, scan.bracket(xp, goal)), xp))
 
 
-def iterate(function: Callable[[Any], Any], goal: Goal, start: Search) -> Search:
-    """Run a search in JAX, where a finished point stands still. `function` gives rows of values."""
-
-    def advance(now: Search) -> Search:
-        return pick(jnp, now.done, now, now.advance(jnp, goal, function(now.trial)))
-
-    return lax.while_loop(lambda now: ~now.done.all(), advance, start)
+State = TypeVar("State", Bracket, _Scan, _ScanThenBracket)
 
 
-def _iterate_on_host(function: Callable[[Any, Any], Any], goal: Goal, start: Search) -> Search:
+def run_search(function: Callable[[Any], Any], goal: SearchGoal, start: State) -> State:
+    """Run a search in JAX. `function` gives rows of values."""
+    return iterate(lambda s: s.advance(jnp, goal, function(s.trial)), start, lambda s: s.done)
+
+
+def _iterate_on_host(function: Callable[[Any, Any], Any], goal: SearchGoal, start: State) -> State:
     """Run a search in NumPy, on flat arrays. Only the points that go on are evaluated."""
     now, found, which = start, jax.tree.map(np.array, start), np.arange(len(goal.margin))
     while len(which):
@@ -302,7 +473,7 @@ def _iterate_on_host(function: Callable[[Any, Any], Any], goal: Goal, start: Sea
 
 
 def crossings(
-    function: Callable[[Any], Any], goal: Goal, branch: Any, trend: int, switches: int
+    function: Callable[[Any], Any], goal: SearchGoal, branch: Any, trend: int, switches: int
 ) -> Crossings:
     """Count a function's zeros in JAX, and find number `branch`, from 0.
 
@@ -310,25 +481,25 @@ def crossings(
     rises or falls throughout, and that it exists on one interval.
     """
     if trend:
-        bracket = iterate(function, goal, Bracket.whole(jnp, goal, trend))
-        return _of_monotone(jnp, goal, branch, bracket)
+        bracket = run_search(function, goal, Bracket.whole(jnp, goal, trend))
+        return _monotone_result(jnp, goal, branch, bracket)
     scan = _Scan.start(jnp, goal, branch, 1 + switches)
-    both = iterate(function, goal, _ScanThenBracket(scan, scan.bracket(jnp, goal)))
-    return _of_scan(jnp, goal, *both)
+    both = run_search(function, goal, _ScanThenBracket(scan, scan.bracket(jnp, goal)))
+    return _scan_result(jnp, goal, *both)
 
 
 def crossings_on_host(
-    function: Callable[[Any, Any], Any], goal: Goal, branch: Any, trend: int, switches: int
+    function: Callable[[Any, Any], Any], goal: SearchGoal, branch: Any, trend: int, switches: int
 ) -> Crossings:
-    """`crossings` for flat NumPy arrays. `function(x, which)` is also told the points' numbers."""
+    """Run `crossings` on flat NumPy arrays. `function(x, which)` also gets the points' indices."""
     if trend:
         bracket = _iterate_on_host(function, goal, Bracket.whole(np, goal, trend))
-        return _of_monotone(np, goal, branch, bracket)
+        return _monotone_result(np, goal, branch, bracket)
     scan = _iterate_on_host(function, goal, _Scan.start(np, goal, branch, 1 + switches))
-    return _of_scan(np, goal, scan, _iterate_on_host(function, goal, scan.bracket(np, goal)))
+    return _scan_result(np, goal, scan, _iterate_on_host(function, goal, scan.bracket(np, goal)))
 
 
-def _of_monotone(xp: ModuleType, goal: Goal, branch: Any, bracket: Bracket) -> Crossings:
+def _monotone_result(xp: ModuleType, goal: SearchGoal, branch: Any, bracket: Bracket) -> Crossings:
     root = bracket.root(xp, goal)
     found = ~xp.isnan(root)
     only = xp.sign(bracket.sign * xp.fmax(bracket.low.y, bracket.high.y))
@@ -337,7 +508,7 @@ def _of_monotone(xp: ModuleType, goal: Goal, branch: Any, bracket: Bracket) -> C
     return Crossings(root, bracket.beside_root(xp), count, side, found | (side != 0))
 
 
-def _of_scan(xp: ModuleType, goal: Goal, scan: _Scan, bracket: Bracket) -> Crossings:
+def _scan_result(xp: ModuleType, goal: SearchGoal, scan: _Scan, bracket: Bracket) -> Crossings:
     root = bracket.root(xp, goal)
     side = scan.above.astype(np.int8) - scan.below.astype(np.int8)
     side = xp.where(scan.at_top & (scan.zeros == 0), side, np.int8(0))

@@ -1,15 +1,17 @@
-"""A distribution function at time 1, from the Laplace transform F of its law.
+"""Laplace inversion by the Fourier-series method: a distribution function P at time 1.
 
-The trapezoid rule on the line Re s = c gives, as in Abate and Whitt (1995),
+With F the transform of the law, the trapezoid rule on the line Re s = c gives (Abate and Whitt,
+1995, ORSA Journal on Computing 7)
 
     Σₖ (−1)ᵏ·Re[eᶜ·F(s)/s] at s = c + ikπ,  =  P(1) + e^(−2c)·P(3) + e^(−4c)·P(5) + …,
 
-with half a weight at k = 0. A taper sums it. The more certain the time, the more terms that takes.
+with half a weight at k = 0. Euler summation, or a longer taper, sums it. The more certain the time,
+the more terms that takes.
 """
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,29 +20,29 @@ import numpy as np
 from jax import Array, lax
 
 from lzjax._jax.fusion import apart
-from lzjax._numerics.complex_math import as_complex, exponential, reciprocal
+from lzjax._numerics.elementary import as_complex, complex_exp, reciprocal
+from lzjax._numerics.loops import in_groups
 
 Transform = Callable[[Any, Array], tuple[Array, Array]]
 
 
-class _Rule(NamedTuple):
+class _InversionRule(NamedTuple):
     damping: float
-    """It balances the later copies, e^(−2c), against rounding, which grows like eᶜ."""
+    """The least c. It balances aliasing, e^(−2c), against rounding, which grows like eᶜ."""
     terms: int
-    """Of the first attempt."""
+    """The number of terms in the first attempt."""
     tolerance: float
-    """Relative to P, down to `_NEGLIGIBLE`. The last attempt asks no more than this of any P."""
+    """The error relative to P, down to `_NEGLIGIBLE`. In the last attempt it is absolute."""
 
 
-_RULES = {"float64": _Rule(11.5, 32, 2e-10), "float32": _Rule(5.0, 16, 1e-4)}
+_RULES = {"float64": _InversionRule(11.5, 32, 2e-10), "float32": _InversionRule(5.0, 16, 1e-4)}
 _LONGER = (160, 480, 1440, 4320)
 _NEGLIGIBLE = 1e-20
 _TERMS_AT_ONCE = 32
-_FEWEST_POINTS = 64
 
 
-def distribution(transform: Transform, arguments: Any, saddle: Array, wanted: Array) -> Array:
-    """P(1) where it is `wanted`, or NaN where the sum has not settled.
+def invert_laplace(transform: Transform, arguments: Any, saddle: Array, wanted: Array) -> Array:
+    """Return P(1) by Abate and Whitt's method where it is `wanted`, or NaN if that fails.
 
     Args:
         transform: F at s, as an exponent and a factor, for `arguments` of the same shape.
@@ -48,19 +50,13 @@ def distribution(transform: Transform, arguments: Any, saddle: Array, wanted: Ar
         saddle: About where eᶜ·F(c) is least. On a line that much further right, a small
             probability keeps its relative accuracy.
     """
-    # A few points at a time, by many terms, so that a slow point holds up only those few.
-    size = saddle.size
-    few = max(-(-size // _TERMS_AT_ONCE), min(size, _FEWEST_POINTS), 1)
-    groups = jax.tree.map(
-        lambda array: jnp.pad(array.ravel(), (0, -size % few)).reshape(-1, few),
-        (arguments, saddle, wanted),
-    )
-    found = lax.map(lambda group: _invert(transform, *group), groups)
-    return found.ravel()[:size].reshape(saddle.shape)
+    # A group is a few points by many terms, so that a slow point holds up only those few.
+    invert = partial(_invert, transform)
+    return in_groups(invert, saddle, arguments, saddle, wanted, groups=_TERMS_AT_ONCE, fewest=64)
 
 
 def least_damping(dtype: np.dtype) -> float:
-    """Re s is this much more than the saddle."""
+    """Return how far the line of integration lies to the right of the saddle point."""
     return _RULES[dtype.name].damping
 
 
@@ -72,14 +68,16 @@ def _invert(transform: Transform, arguments: Any, saddle: Array, wanted: Array) 
     line, arguments = jax.tree.map(lambda array: jnp.broadcast_to(array, shape), (c, arguments))
 
     def add(block: Array, sums: tuple) -> tuple:
-        frequency, weight, rival = (
+        frequency, weight, error_weight = (
             jnp.broadcast_to(row[:, None], shape) for row in schedule[block]
         )
         s = lax.complex(line, frequency)
         exponent, factor = transform(arguments, s)
-        term = exponential(as_complex(line) + exponent) * factor * reciprocal(s)
-        # Apart, since XLA would compute every term again for each sum, and one at a time.
-        more = apart(_weighted, real=term.real, imag=term.imag, weight=weight, rival=rival)
+        term = complex_exp(as_complex(line) + exponent) * factor * reciprocal(s)
+        # Without a barrier, XLA would compute every term again for each sum, and one at a time.
+        more = apart(
+            _weighted, real=term.real, imag=term.imag, weight=weight, error_weight=error_weight
+        )
         return jax.tree.map(jnp.add, sums, more)
 
     def attempt(state: tuple) -> tuple:
@@ -93,18 +91,19 @@ def _invert(transform: Transform, arguments: Any, saddle: Array, wanted: Array) 
 
     start = jnp.int32(0), wanted, jnp.full_like(c, jnp.nan)
     found = lax.while_loop(lambda now: (now[0] < len(ends) - 1) & now[1].any(), attempt, start)[2]
-    return found * -jnp.expm1(-2 * c)  # It removes the copies where P has stopped growing.
+    return found * -jnp.expm1(-2 * c)  # This removes the aliasing where P has stopped growing.
 
 
-def _weighted(real: Array, imag: Array, weight: Array, rival: Array) -> tuple[Array, ...]:
-    parts = weight * real, abs(weight * real), rival * real, rival * imag
+def _weighted(real: Array, imag: Array, weight: Array, error_weight: Array) -> tuple[Array, ...]:
+    parts = weight * real, abs(weight * real), error_weight * real, error_weight * imag
     return tuple(part.sum(axis=0) for part in parts)
 
 
 @cache
 def _schedule(dtype: str) -> tuple[np.ndarray, np.ndarray]:
-    """Where each attempt starts, and the blocks of terms: kπ, weights, and those less a rival's.
+    """Return where each attempt starts, and the blocks of terms.
 
+    A term has kπ, its weight, and that less its weight in a shorter sum, for the error estimate.
     The first two tapers are Euler's. The others are Gaussian and widen with the sum, so they also
     settle quickly when a nearly certain time is not close to 1.
     """
@@ -123,7 +122,7 @@ def _schedule(dtype: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _euler_taper(terms: int) -> np.ndarray:
-    """The weights that give a binomial mean of the later partial sums."""
+    """Return the weights of Euler summation: a binomial mean of the later partial sums."""
     averaged = terms * 9 // 16
     chances = [math.comb(averaged, j) / 2**averaged for j in range(averaged + 1)]
     return np.concatenate([np.ones(terms - averaged - 1), np.cumsum(chances)[::-1]])

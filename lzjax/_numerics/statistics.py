@@ -14,7 +14,7 @@ MILLION = 10**6
 
 
 class Description(NamedTuple):
-    """Where a value is infinite, `centre`, `shift` and `std` have no meaning."""
+    """The statistics of each row. If a value is infinite, `centre`, `shift` and `std` are void."""
 
     size: Any
     low: Any
@@ -25,13 +25,16 @@ class Description(NamedTuple):
     std: Any
     below: Any
     above: Any
-    """With one more axis: the values on either side of each quantile."""
+    """These two have one more axis: they are the values on either side of each quantile."""
     between: Any
     """How far the quantile is from one to the other, in millionths."""
 
 
 def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> Description:
-    """With the quantiles at these levels, for which a row may have up to 2^21 values."""
+    """Describe each row, by the corrected two-pass algorithm for the mean and the variance.
+
+    The quantiles are at the levels `millionths`. With any, a row may have up to 2^21 values.
+    """
     present = ~xp.isnan(values)
     size = present.sum(-1, dtype=np.int32)
     low, high = _extremes(xp, values)
@@ -43,7 +46,7 @@ def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> Descript
     deviations = xp.where(present, scaled - centre[..., None], 0)
     shift = deviations.sum(-1) / count
     std = xp.sqrt(xp.maximum((deviations * deviations).sum(-1) / count - shift * shift, 0))
-    around = _around(xp, values, size, np.array(millionths, np.int32, ndmin=values.ndim))
+    around = _around_quantiles(xp, values, size, np.array(millionths, np.int32, ndmin=values.ndim))
     return Description(size, low, high, centre * unit, shift * unit, std * unit, *around)
 
 
@@ -54,13 +57,15 @@ def _extremes(xp: ModuleType, values: Any) -> tuple[Any, Any]:
 
 
 def _power_of_two(xp: ModuleType, size: Any) -> Any:
-    """At or below `size`: its exponent's bits alone. The reciprocal is a normal number too."""
+    """Return the power of two at or below `size`, kept where its reciprocal is normal too."""
     bits, tiny = f"int{8 * size.dtype.itemsize}", np.finfo(size.dtype).tiny
     exponent = np.array(np.inf, size.dtype).view(bits)
     return xp.clip((size.view(bits) & exponent).view(size.dtype), tiny, 1 / tiny)
 
 
-def _around(xp: ModuleType, values: Any, size: Any, millionths: Any) -> tuple[Any, Any, Any]:
+def _around_quantiles(
+    xp: ModuleType, values: Any, size: Any, millionths: Any
+) -> tuple[Any, Any, Any]:
     last = xp.maximum(size - 1, 0)[..., None]
     # The rank is last · millionths / 1e6. In two steps it is exact, and stays within an int32.
     whole, rest = divmod(last * (millionths // 1000), 1000)
@@ -72,20 +77,24 @@ def _around(xp: ModuleType, values: Any, size: Any, millionths: Any) -> tuple[An
 
 
 def widened(part: Description) -> Description:
+    """Convert every field to 64 bits, on the host."""
     kinds = {"f": np.float64, "i": np.int64}
     return Description(*(np.asarray(field, kinds[field.dtype.kind]) for field in part))
 
 
 @np.errstate(all="ignore")
 def merged(a: Description, b: Description) -> Description:
-    """Of two parts of the same rows, by the rule of Chan, Golub and LeVeque. Without quantiles."""
+    """Merge two parts of the same rows by the pairwise update, which leaves out the quantiles.
+
+    See Chan, Golub and LeVeque (1983), The American Statistician 37.
+    """
     size = a.size + b.size
     first, second = a.size / np.maximum(size, 1), b.size / np.maximum(size, 1)
-    gap = (b.centre - a.centre) + (b.shift - a.shift)
+    difference = (b.centre - a.centre) + (b.shift - a.shift)
     within = np.hypot(np.sqrt(first) * a.std, np.sqrt(second) * b.std)
-    # From the larger part's mean, so that an empty part changes nothing.
+    # Start from the larger part's mean, so that an empty part changes nothing.
     start = np.where(first >= second, a.centre, b.centre)
-    shift = np.where(first >= second, a.shift + second * gap, b.shift - first * gap)
+    shift = np.where(first >= second, a.shift + second * difference, b.shift - first * difference)
     centre = start + shift
     return a._replace(
         size=size,
@@ -93,13 +102,13 @@ def merged(a: Description, b: Description) -> Description:
         high=np.fmax(a.high, b.high),
         centre=centre,
         shift=shift - (centre - start),
-        std=np.hypot(within, np.sqrt(first * second) * gap),
+        std=np.hypot(within, np.sqrt(first * second) * difference),
     )
 
 
 @np.errstate(all="ignore")
 def finished(whole: Description) -> list[np.ndarray]:
-    """The mean, the standard deviation, the minimum, the maximum, and each quantile."""
+    """Return the mean, the standard deviation, the minimum, the maximum, and each quantile."""
     low, high, below, above = whole.low, whole.high, whole.below, whole.above
     finite = np.isfinite(low) & np.isfinite(high)
     # The sum of the ends is the infinity that there is, or NaN if there are both or no values.

@@ -1,1 +1,1 @@
-"""The curve A(b), which is all that the thresholds need to know of a bound on dividends."""
+"""The bounds on the dividend rate: `affine` and `concave`, behind one `interface`."""

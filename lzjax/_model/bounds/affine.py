@@ -1,55 +1,61 @@
-"""The curve A(b) for the bound Kx + S: the value at b of a function that fits smoothly there.
+"""The paper's bound Kx + S, for which H is a parabolic cylinder function.
 
 Above b, the paper's V_d and V_c, (16) and (18), are both η(x) + H(x)/((1 + K)H′(b)) in natural
-units, where η(x) = S + K(x + μ − S)/(1 + K) and H is the falling solution of
+units, where η(x) = S + K(x + μ − S)/(1 + K) and H is the decreasing solution of
 
     H″ − dH′ = H,        d(x) = Kx + S − μ.
 
 Differentiating that once, with m = −H″/H′, gives the forms that do not cancel for large S:
 
-    −H/H′ = m + d,        A(b) = μ − m(b)/(1 + K),        m′ = m² + dm − 1 − K.
+    y = −H/H′ = m + d,        A(b) = μ − m(b)/(1 + K),        m′ = m² + dm − 1 − K.
 
 H′ is a multiple of I_ν(z), with ν = 1 + 1/K and z = d/√K, so m = √K·I_{ν+1}(z)/I_ν(z). H itself
 leaves the range of a double at ordinary inputs, and is never formed.
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.scipy.special import erfcx
+from jax.tree_util import Partial
 
-from lzjax._model.firm import Firm
-from lzjax._numerics.elementary import positive_root
-from lzjax._numerics.quadrature import Bump
-from lzjax._numerics.ratio import bump, log_mass_change
+from lzjax._model.bounds.interface import Bound, LossesBelow, PassageTime, PayingRegion, Slopes
+from lzjax._model.smooth_fit import SmoothFit
+from lzjax._numerics import pcfd_complex
+from lzjax._numerics.elementary import horner, positive_root
+from lzjax._numerics.loops import pick
+from lzjax._numerics.quadrature import (
+    SERIES_BELOW,
+    Moments,
+    gauss_legendre,
+    gauss_legendre_nodes,
+    log_mass_change,
+    moments,
+)
+
+_TAYLOR_ORDER = {"float64": 8, "float32": 4}
+_SMALL_DECAY = 2e-3
+_DECAY_NODES = {"float64": 32, "float32": 12}
+PASSAGE_NODES = 48
+# The limit on K/d². It also keeps erfcx from arguments near 9, where it loses digits in float32.
+_MILLS_SERIES_BELOW = {"float64": 5e-3, "float32": 2e-2}
+_MILLS_SERIES = [float(math.prod(range(-1, -2 * j, -2))) for j in range(14)]
 
 
-class Fit(NamedTuple):
-    """A(b), measured from both ends of its range, so that neither difference cancels."""
+class AffineCurve(NamedTuple):
+    """What one quadrature tells of a surplus level, while dividends are paid there."""
 
-    shortfall: Array
-    """μ − A, which is 0 when the dividend rate is unbounded."""
-    gain: Array
-    """A + r₊, which is 0 when no dividends are allowed."""
-
-    def moved(self, change: Array) -> "Fit":
-        """With a shortfall that is larger by `change`."""
-        return Fit(self.shortfall + change, self.gain - change)
-
-    def value(self, firm: Firm) -> Array:
-        """A, from the nearer end of its range."""
-        shortfall, gain = self
-        return jnp.where(shortfall < gain, firm.mu - shortfall, gain - firm.rise)
-
-
-class Curve(NamedTuple):
-    """What the quadrature tells of one surplus level, while dividends are paid there."""
-
-    fit: Fit
-    rate: Array
-    """The dividend rate Kx + S."""
-    pull: Array
+    fit: SmoothFit
+    slope: Array
+    """A′ = −m′/(1 + K)."""
+    decay_length: Array
+    """y."""
+    net_outflow: Array
     """d = Kx + S − μ."""
     saddle: Array
     """m₀, the saddle-point value of m: the positive root of m₀² + d·m₀ = 1 + K."""
@@ -61,60 +67,287 @@ class Curve(NamedTuple):
     mass: Array
     """The integral behind H′, less its saddle-point factors."""
 
-    @property
-    def alpha(self) -> Array:
-        return self.saddle / self.radical
+
+class TaylorFit(NamedTuple):
+    """The Taylor series of A about one level, so that one quadrature serves many steps."""
+
+    centre: SmoothFit
+    scale: Array
+    coefficients: list[Array]
+    """The change in the shortfall, in powers of scale·distance from the first on."""
+    remainder: Array
+    """About the size of the first coefficient that is left out."""
+    stiff: Array
+
+    def change(self, distance: Array, order: int | None = None) -> Array:
+        """Return the change in the shortfall, from the terms up to this order."""
+        step = self.scale * distance
+        return step * horner(self.coefficients[:order], step)
+
+    def is_exact_at(self, distance: Array) -> Array:
+        step = abs(self.scale * distance)
+        error = self.remainder * jnp.where(self.stiff, step**2, step ** len(self.coefficients))
+        eps = jnp.finfo(step.dtype).eps
+        return (error <= eps * self.centre.shortfall) & (error <= eps * self.centre.gain)
 
 
-def curve_at(firm: Firm, x: Array, bump: Callable[[Array, Array], Bump] = bump) -> Curve:
-    """With α = m₀/D, θ = K/D² and the quadrature's spread ζ,
+class _SlopeDecay(NamedTuple):
+    """How G = H′/H′(b) falls from 1 on the way up to x. No field is a difference that cancels."""
 
-        m = m₀(1 − θζ),        −m′/K = αζ(1 − αθζ),
-        A + r₊ = [K|r₋|m − m′ + (Kx + S)m] / [(m + r₊)(1 + K)].
-
-    The last two follow from the equation of m′, and have only positive terms.
-    """
-    K = firm.K
-    rate, pull = K * x + firm.S, K * x + firm.excess
-    saddle, radical = positive_root(pull, 1 + K)
-    inverse = 1 / radical
-    alpha, theta = saddle * inverse, K * inverse * inverse
-    mass, spread = bump(alpha, K * inverse / saddle)
-    m = saddle * (1 - theta * spread)
-    decline = alpha * spread * (1 - alpha * theta * spread)
-    share = firm.retained
-    gain = (K * share * (firm.fall * m + decline) + rate * (m * share)) / (m + firm.rise)
-    return Curve(Fit(m * share, gain), rate, pull, saddle, radical, m, decline, mass)
+    end: Array
+    """G(x)."""
+    mean: Array
+    lost: Array
+    """1 − G(x)."""
+    mean_lost: Array
+    mean_less_end: Array
 
 
-def fit_slope(firm: Firm, curve: Curve) -> Array:
-    """A′ = −m′/(1 + K)."""
-    return curve.decline * (firm.K * firm.retained)
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class AffineBound(Bound):
+    """The bound Kx + S."""
+
+    S_less_mu: Array
+    """S − μ, subtracted before any rounding."""
+
+    def net_outflow(self, x: Array) -> Array:
+        return self.K * x + self.S_less_mu
+
+    def curve_at(self, x: Array, moments: Callable[..., Moments] = moments) -> AffineCurve:
+        """Evaluate m and A by one quadrature. With α = m₀/D, θ = K/D² and its spread ζ,
+
+            m = m₀(1 − θζ),        −m′/K = αζ(1 − αθζ),
+            A + r₊ = [K|r₋|m − m′ + (Kx + S)m] / [(m + r₊)(1 + K)].
+
+        The last two follow from the equation of m′, and have only positive terms.
+        """
+        K, firm, d = self.K, self.firm, self.net_outflow(x)
+        saddle, radical = positive_root(d, 1 + K)
+        inverse, share = 1 / radical, 1 / (1 + K)
+        alpha, theta = saddle * inverse, K * inverse * inverse
+        mass, spread = moments(alpha, K * inverse / saddle)
+        m = saddle * (1 - theta * spread)
+        decline = alpha * spread * (1 - alpha * theta * spread)
+        gain = K * share * (firm.abs_r_minus * m + decline) + (K * x + self.S) * (m * share)
+        fit = SmoothFit(m * share, gain / (m + firm.r_plus))
+        # y = m + d comes by way of m₀ + d = (1 + K)/m₀, since d may be negative.
+        y = (1 + K) / saddle - decline * K / (radical + m - saddle)
+        return AffineCurve(fit, decline * (K * share), y, d, saddle, radical, m, decline, mass)
+
+    def taylor_fit(self, curve: AffineCurve) -> TaylorFit:
+        """Expand m about a level by its Riccati equation, m′ = m² + dm − 1 − K.
+
+        Far from d = 0 that recurrence is stiff, and only the first term is kept: there the
+        saddle-point start is so close that it is enough.
+        """
+        inverse = 1 / curve.radical
+        scale = self.K * inverse
+        theta = scale * inverse
+        stiff = theta < SERIES_BELOW
+        # The variable is scale·distance, and m and d are in units of the radical.
+        inverse_theta = jnp.where(stiff, 0, 1 / theta)
+        terms = [curve.m * inverse, -curve.decline]
+        linear = 2 * terms[0] + curve.net_outflow * inverse
+        for j in range(1, _TAYLOR_ORDER[theta.dtype.name]):
+            square = 2 * sum(terms[i] * terms[j - i] for i in range(1, (j + 1) // 2))
+            square += terms[j // 2] ** 2 if j % 2 == 0 else 0
+            terms.append(inverse_theta / (j + 1) * (square + linear * terms[j] + terms[j - 1]))
+        unit = curve.radical * (1 / (1 + self.K))
+        # Two neighbours bound the last term, since one alone can pass through zero.
+        remainder = jnp.where(stiff, 2 * curve.decline, abs(terms[-1]) + abs(terms[-2]))
+        return TaylorFit(curve.fit, scale, [unit * t for t in terms[1:]], unit * remainder, stiff)
+
+    def rate_at_zero(self) -> Array:
+        return self.S
+
+    def asymptote(self) -> tuple[Array, Array]:
+        return self.K, self.S
+
+    def fit_at(self, b: Array) -> tuple[SmoothFit, Array]:
+        return self.curve_at(b)[:2]
+
+    def income_at_zero(self, fit: SmoothFit, decay_length: Any) -> Array:
+        return self.S + self.K * fit.shortfall
+
+    def discount_curvature(self, shortfall: Array, steepness: Array) -> Array:
+        """Return (1 + K)u/y(0), since the general form cancels under a large bound."""
+        return (1 + self.K) * shortfall * steepness
+
+    def paying_region(self, b: Array, distance: Array, status: Array) -> PayingRegion:
+        """Evaluate the paper's η(x) + (V(b) − η(b))·Ψ, where η = A + y/(1 + K). Its base is
+
+        A(x) + (1 − H′(x)/H′(b))·y(x)/(1 + K).
+        """
+        low, high = self.curve_at(b), self.curve_at(b + distance)
+        log_ratio = self._log_slope_ratio(low, high, distance)
+        onward = jnp.expm1(log_ratio) * (high.decay_length / (1 + self.K))
+        return PayingRegion(
+            value=low.fit.value(self.firm),
+            shortfall=low.fit.shortfall,
+            decay_length=low.decay_length,
+            income=self.K * b + self.S + self.K * low.fit.shortfall,
+            base=high.fit.value(self.firm) - onward,
+            decay=jnp.exp(log_ratio) * (high.decay_length / low.decay_length),
+            status=status,
+            aux=(low, high, log_ratio),
+        )
+
+    def _log_slope_ratio(self, low: AffineCurve, high: AffineCurve, distance: Array) -> Array:
+        """Return log H′(x)/H′(b) = −∫m to full relative accuracy, from the curves at b and x.
+
+        The saddle point's share has a closed form in its relative fall, which is proportional to K.
+        """
+        K, one_plus_K = self.K, 1 + self.K
+        # The saddle point falls from m₀ to m₀/(1 + growth).
+        growth_per_K = distance * low.saddle / (low.saddle * high.saddle + one_plus_K)
+        growth = K * growth_per_K
+        tiny = growth < 1e-3
+        safe = jnp.where(tiny, 1, growth)
+        series = 1 - growth * (1 / 2 - growth * (1 / 3 - growth * (1 / 4 - growth * (1 / 5))))
+        log_per_growth = jnp.where(tiny, series, jnp.log1p(safe) / safe)
+        squares_per_K = growth_per_K * high.saddle * (low.saddle + high.saddle)
+        saddle_part = -one_plus_K * growth_per_K * log_per_growth - squares_per_K / 2
+
+        widening = K * squares_per_K / (high.saddle * high.radical)
+        drop = widening * one_plus_K / (low.saddle * low.radical)
+        alpha = low.saddle / low.radical
+        mass_part = log_mass_change(K / one_plus_K, alpha, drop, high.mass / low.mass)
+        return saddle_part + jnp.log1p(widening) / 2 + mass_part
+
+    def extend_losses(
+        self, region: PayingRegion, b: Array, distance: Array, z: Array, start: LossesBelow
+    ) -> tuple[Slopes, Slopes]:
+        """Let each slope near its limit as H′ fades: F′ = F′(b)·G + limit·(1 − G)."""
+        G, level, y = self._slope_decay(b, distance, *region.aux), start.level, region.decay_length
+
+        def extend(at_b: Slopes, limit: Array | float) -> Slopes:
+            gained = distance * (at_b.tangent * G.mean + limit * G.mean_lost)
+            bent = (at_b.tangent - limit) * (level * G.lost + distance * G.mean_less_end)
+            secant, difference = level * at_b.secant + gained, level * at_b.difference + bent
+            return Slopes(secant / z, at_b.tangent * G.end + limit * G.lost, difference / z)
+
+        idle, discount, _ = start.losses
+        # Under a large bound the idle loss has a tiny slope at b, whose terms from below cancel.
+        idle = idle._replace(tangent=jnp.where(level * y > 1, start.lead / y, idle.tangent))
+        return extend(idle, 1 / (1 + self.K)), extend(discount, 0)
+
+    def _slope_decay(
+        self, b: Array, distance: Array, low: AffineCurve, high: AffineCurve, log_end: Array
+    ) -> _SlopeDecay:
+        """Follow G = exp(−∫m), whose integral is y(b)·(1 − Ψ).
+
+        m changes by no greater share than G does. So while G stays near 1, m is a cubic to
+        rounding, and Hermite interpolation gives it.
+        """
+        gentle = low.m * distance < (100 * float(jnp.finfo(b.dtype).eps)) ** 0.2
+        short, long = jnp.where(gentle, distance, 0), jnp.where(gentle, 1, distance)
+        first, last = (-self.K * short * curve.decline for curve in (low, high))
+        change = high.m - low.m
+        terms = [low.m, first / 2, change - (2 * first + last) / 3, (first + last) / 4 - change / 2]
+
+        def lost_at(share: Array) -> Array:
+            return -jnp.expm1(-short * share * horner(terms, share))
+
+        lost, mean_lost = lost_at(jnp.ones_like(b)), gauss_legendre(lost_at, 4, b)
+        near = _SlopeDecay(1 - lost, 1 - mean_lost, lost, mean_lost, lost - mean_lost)
+
+        shrinking = jnp.log(low.decay_length / high.decay_length)
+        exponent = shrinking - log_end  # −log Ψ
+        small = ~gentle & (exponent < _SMALL_DECAY * (1 - shrinking))
+        exact = lax.cond(small.any(), lambda: self._small_decay(b, distance), lambda: exponent)
+        mean = low.decay_length * -jnp.expm1(-jnp.where(small, exact, exponent)) / long
+        end = jnp.exp(log_end)
+        return pick(gentle, near, _SlopeDecay(end, mean, -jnp.expm1(log_end), 1 - mean, mean - end))
+
+    def _small_decay(self, b: Array, distance: Array) -> Array:
+        """Integrate −log Ψ = ∫1/y by Gauss–Legendre, where a difference of logarithms would cancel.
+
+        That is so for any x if K is large. The variable is the saddle point m₀, in which
+        dx = −D·dm₀/(K·m₀), and D/y tends to 1 far out.
+        """
+        K = self.K
+        low, high = (positive_root(self.net_outflow(x), 1 + K)[0] for x in (b, b + distance))
+        drop = distance / ((1 + K) / (low * high) + 1)  # The drop in m₀, divided by K.
+
+        def add(sums: tuple[Array, Array], node: Any) -> tuple[tuple[Array, Array], None]:
+            share, weight = node
+            saddle = low * (1 - share) + high * share
+            curve = self.curve_at(b + share * drop * ((1 + K) / (low * saddle) + 1))
+            term = weight * drop / saddle
+            return (sums[0] + term * curve.radical / curve.decay_length, sums[1] + term), None
+
+        nodes = gauss_legendre_nodes(_DECAY_NODES[b.dtype.name], b.dtype)
+        (total, rough), _ = lax.scan(add, (jnp.zeros_like(b), jnp.zeros_like(b)), nodes)
+        # Over a long way the pole at m₀ = 0 comes near, so its share is taken exactly.
+        far = low > 2 * high
+        return total + jnp.where(far, jnp.log(low / high) / jnp.where(far, K, 1) - rough, 0)
+
+    def passage_time(self, b: Array, distance: Array) -> PassageTime:
+        """Integrate the Mills ratio T′ = √(π/2K)·erfcx(d/√(2K)) by Gauss–Legendre."""
+        K, d, frozen = self.K, self.net_outflow(b), lax.stop_gradient(distance)
+        growth = K * frozen
+        panels = PassagePanels.of(K, d, growth)
+
+        def integrand(s: Array) -> Array:
+            early, late = (w * _mills_ratio(K, d + growth * at) for at, w in panels.nodes(s))
+            return early + late
+
+        # This is zero, but it gives the slope in x exactly, however large the integral is.
+        end = (distance - frozen) * _mills_ratio(K, d + K * (distance + frozen) / 2)
+        time = frozen * gauss_legendre(integrand, PASSAGE_NODES, growth) + end
+        log_slope = jnp.where(d > 0, 0, jnp.where(K > 0, d * d / (2 * K), jnp.inf))
+        return PassageTime(time, _mills_ratio(K, d), log_slope, False)
+
+    def _finite_line(self, b: Array) -> tuple[Array, Array]:
+        """Return K and d(b), or zeros in the singular problem, whose huge rate could overflow."""
+        return jnp.where(self.singular, 0, self.K), jnp.where(self.singular, 0, self.net_outflow(b))
+
+    def chords(self, b: Array, distance: Array) -> tuple[Array, Array, Array]:
+        K, d = self._finite_line(b)
+        return K[None], d[None], distance[None]
+
+    def decreasing_solution(
+        self, b: Array, distance: Array, least: Array, wanted: Array
+    ) -> Partial:
+        return Partial(pcfd_complex.decreasing_solution, *self._finite_line(b), distance)
+
+    def escape(self, b: Array, distance: Array, wanted: Array) -> tuple[Array, Array]:
+        rate = jnp.where((self.K == 0) & (self.S_less_mu < 0), -self.S_less_mu, 0)
+        return rate, jnp.exp(-rate * distance)
 
 
-def decay_length(firm: Firm, curve: Curve) -> Array:
-    """−H/H′ = m + d, by way of m₀ + d = (1 + K)/m₀, since d may be negative."""
-    correction = curve.decline * firm.K / (curve.radical + curve.m - curve.saddle)
-    return (1 + firm.K) / curve.saddle - correction
+def _mills_ratio(K: Array, d: Array) -> Array:
+    """Return T′ above the threshold. The asymptotic series keeps it smooth at K = 0."""
+    far = (d > 0) & (_MILLS_SERIES_BELOW[K.dtype.name] * d * d > K)
+    inverse = 1 / jnp.where(far, d, 1)
+    series = inverse * horner(_MILLS_SERIES, jnp.where(far, K, 0) * inverse * inverse)
+    scale = lax.rsqrt(2 * jnp.where(far, 1, K))
+    return jnp.where(far, series, math.sqrt(math.pi) * scale * erfcx(scale * jnp.where(far, 0, d)))
 
 
-def log_slope_ratio(firm: Firm, low: Curve, high: Curve, distance: Array) -> Array:
-    """log H′(x)/H′(b) = −∫m, to full relative accuracy, from the curves at b and at x ≥ b.
+class PassagePanels(NamedTuple):
+    """Two panels on which to integrate T′, as shares of an interval above the threshold."""
 
-    The saddle point's share has a closed form in its relative fall, which is proportional to K.
-    """
-    one_plus_K, kappa = 1 + firm.K, firm.K / (1 + firm.K)
-    # The saddle point falls from s to s/(1 + growth).
-    growth_per_K = distance * low.saddle / (low.saddle * high.saddle + one_plus_K)
-    growth = firm.K * growth_per_K
-    tiny = growth < 1e-3
-    safe = jnp.where(tiny, 1, growth)
-    series = 1 - growth * (1 / 2 - growth * (1 / 3 - growth * (1 / 4 - growth * (1 / 5))))
-    log_per_growth = jnp.where(tiny, series, jnp.log1p(safe) / safe)
-    squares_per_K = growth_per_K * high.saddle * (low.saddle + high.saddle)
-    saddle_part = -one_plus_K * growth_per_K * log_per_growth - squares_per_K / 2
+    steep: Array
+    """The first panel's length. While d < 0, T′ falls like a Gaussian, and e⁻⁴⁰ is its end."""
+    negative: Array
+    """The second starts where d = 0. T′ then falls like 1/d, so the nodes are even in log d."""
+    scale: Array
+    log_width: Array
 
-    widening = firm.K * squares_per_K / (high.saddle * high.radical)
-    drop = widening * one_plus_K / (low.saddle * low.radical)
-    mass_part = log_mass_change(kappa, low.alpha, drop, high.mass / low.mass)
-    return saddle_part + jnp.log1p(widening) / 2 + mass_part
+    @classmethod
+    def of(cls, K: Array, d: Array, growth: Array) -> "PassagePanels":
+        """Lay out the panels for an interval over which the net outflow grows by `growth`."""
+        K, d, growth = lax.stop_gradient((K, d, growth))
+        negative = jnp.where(d < 0, jnp.minimum(-d / growth, 1), 0)
+        drop = jnp.minimum(80 * K / (jnp.sqrt(jnp.maximum(d * d - 80 * K, 0)) - d), -d)
+        steep = jnp.where(d < 0, jnp.minimum(drop / growth, 1), 0)
+        log_width = jnp.log1p(1e-3 + growth * (1 - negative) / (jnp.maximum(d, 0) + jnp.sqrt(K)))
+        return cls(steep, negative, (1 - negative) / jnp.expm1(log_width), log_width)
+
+    def nodes(self, s: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Map s in (0, 1) to each panel. Return the place there, and the Jacobian."""
+        steep, negative, scale, width = self
+        late = negative + scale * jnp.expm1(s * width), scale * width * jnp.exp(s * width)
+        return (steep * s, steep), late

@@ -1,5 +1,4 @@
-"""The names under which a curve's checkpoints go from one kernel to the next. Imports no JAX."""
-
-COUNT = 12
-NAMES = tuple(f"curve_{i}" for i in range(4 * COUNT))
-"""The surplus, y, u and g of each one."""
+# SHIM
+# ruff: noqa
+# fmt: off
+from lzjax._quantities.formula import CHECKPOINTS as NAMES

@@ -1,123 +1,159 @@
-"""Any concave bound f on the dividend rate, in natural units."""
+"""Any non-decreasing concave bound f, for which H comes from an ODE.
 
-from typing import NamedTuple
+`concave_rate` has f itself, `concave_ode` the equations of the values, and `concave_passage` those
+of the times. The dichotomy holds for such a bound too (Renaud, Roch and Simard, arXiv 2311.10191).
+"""
 
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from lzjax._jax.fusion import stored
-from lzjax._numerics.exponential import exp, log
+from lzjax._model.bounds import concave_ode as ode
+from lzjax._model.bounds.concave_passage import Passage, passage
+from lzjax._model.bounds.concave_rate import ConcaveRate
+from lzjax._model.bounds.concave_rate import user_rate as users_own  # noqa: F401  # SHIM
+from lzjax._model.bounds.interface import Bound, LossesBelow, PassageTime, PayingRegion, Slopes
+from lzjax._model.codes import FAILED, NO_LAW, OK, OUT_OF_RANGE
+from lzjax._model.smooth_fit import SmoothFit
+from lzjax._numerics.elementary import as_complex
+from lzjax._numerics.loops import in_groups
+from lzjax._numerics.pcfd_complex import DecreasingSolution
 
-# Of a user's function, in roundings of its value or of one natural unit.
-_NOISE = 256
-_BISECTIONS = 10
-
-
-class Concave(NamedTuple):
-    """f is `rising` up to the kink, and `cap` from there on."""
-
-    rising: Partial
-    """Of a surplus that has the shape of the points, or more dimensions in front."""
-    cap: Array
-    kink: Array
-    """inf if there is none, or if it is not known."""
-
-    def rate(self, x: Array, beyond: Array) -> Array:
-        """The caller says which side of the kink it is on, so that slopes there are one-sided."""
-        beyond = jnp.broadcast_to(beyond, x.shape)
-        return stored(jnp.where(beyond, _like(self.cap, x), self.rising(x)))
-
-    def at(self, x: Array) -> Array:
-        return self.rate(x, x >= _like(self.kink, x))
-
-    @property
-    def hides_kinks(self) -> bool:
-        return self.rising.func is _rescaled
-
-    def supremum(self) -> tuple[Array, Array]:
-        """What that of f is at least, and at most.
-
-        A user's function shows it only by levelling off before its formula breaks down.
-        """
-        if self.hides_kinks:
-            _, rate, is_level = _as_far_as_sound(self.rising, self.cap)
-            return rate, jnp.where(is_level, rate, jnp.inf)
-        K, S, _ = self.rising.args
-        return (jnp.where(K > 0, self.cap, S),) * 2
-
-    def is_faulty(self, x: Array, rate: Array) -> Array:
-        """Whether rates at falling levels show an f that is negative, falling or not concave."""
-        if not self.hides_kinks:
-            return jnp.zeros(x.shape[1:], bool)
-        noise = _noise(rate[:1])
-        rises, gaps = rate[:-1] - rate[1:], x[:-1] - x[1:]
-        bent = rises[:-1] * gaps[1:] - rises[1:] * gaps[:-1] > noise * (gaps[:-1] + gaps[1:])
-        sound = (rate >= -noise) & (rate < jnp.inf)
-        return ~sound.all(0) | (rises < -noise).any(0) | bent.any(0)
+_CHORDS = 8
+# The noise of the ODE in roundings, from one natural unit of surplus on.
+_ODE_NOISE = {"float64": 512, "float32": 1}
 
 
-def capped_power(K: Array, S: Array, cap: Array, power: Array) -> Concave:
-    """min(K·x^power + S, cap), for S ≤ cap."""
-    log_kink = jnp.log((cap - S) / jnp.where(K > 0, K, 1)) / power
-    far = (K == 0) | (log_kink > jnp.log(jnp.finfo(K.dtype).max) / 4)
-    kink = jnp.where(
-        cap <= S, 0, jnp.where(far, jnp.inf, _kink(far | (cap <= S), K, S, cap, power))
-    )
-    return Concave(Partial(_power_law, K, S, power), cap, kink)
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ConcaveBound(Bound):
+    """The bound f."""
+
+    f: ConcaveRate
+    checkpoints: tuple[Array, ...] = ()
+    """What `concave_ode.checkpoints` gave, if anything. It only saves the thresholds work."""
+
+    def make_checkpoints(self, count: int) -> list[Array]:
+        return in_groups(partial(ode.checkpoints, count=count), self.K, self.firm, self.f)
+
+    def rate_at_zero(self) -> Array:
+        return self.f.at(jnp.zeros_like(self.S))
+
+    def asymptote(self) -> tuple[Array, Array]:
+        """Take the slope k far out, and the greatest f(x) − kx that is not just rounding."""
+        x = jnp.stack([jnp.full_like(self.S, 16.0**j) for j in range(13, -1, -1)])
+        rate, slope = jax.jvp(self.f.at, (x,), (jnp.ones_like(x),))
+        k = jnp.where(self.f.is_faulty(x, rate), jnp.nan, slope[0])
+        return k, (rate * (1 - 8 * jnp.finfo(x.dtype).eps) - k[None] * x).max(axis=0)
+
+    def fit_at(self, b: Array) -> tuple[SmoothFit, Array]:
+        (y, (u, g), _), status = in_groups(ode.curve_at, b, self.firm, self.f, b)
+        one = jnp.where(status == OK, jnp.ones_like(u), jnp.nan)
+        return SmoothFit(one * u, one * g), one * (1 - y * u)
+
+    def income_at_zero(self, fit: SmoothFit, decay_length: Any) -> Array:
+        income = fit.gain - self.firm.r_plus + decay_length
+        return income - lax.stop_gradient(jnp.where((income < 0) | self.pays_nothing, income, 0))
+
+    def value_noise(self, x: Array) -> Array | float:
+        return jnp.clip(_ODE_NOISE[x.dtype.name] * x, 1, _ODE_NOISE[x.dtype.name])
+
+    def paying_region(self, b: Array, distance: Array, status: Array) -> PayingRegion:
+        top, state, found = in_groups(ode.values_between, b, self.firm, self.f, b, b + distance)
+        y, fit, _ = state.curve
+        return PayingRegion(
+            value=fit.value(self.firm),
+            shortfall=fit.shortfall,
+            decay_length=y,
+            income=fit.value(self.firm) + y,
+            base=top.fit.value(self.firm) + state.earned,
+            decay=jnp.exp(-state.exponent),
+            status=jnp.where(status == OK, found, status),
+            aux=(top, state),
+        )
+
+    def extend_losses(
+        self, region: PayingRegion, b: Array, distance: Array, z: Array, start: LossesBelow
+    ) -> tuple[Slopes, Slopes]:
+        """Integrate each loss, and take its slope from V′ = 1 + (A − V)/y."""
+        (top, state), (level, (idle, discount, free_value), at_b, lead) = region.aux, start
+        (u, g), (top_u, top_g) = state.curve.fit, top.fit
+        # This is distance − (base − A(b)), whose own integral stops where Ψ underflows.
+        deferred = distance - state.earned - jnp.where(u < g, u - top_u, top_g - g)
+        deferred = jnp.where(state.exponent < 1, state.deferred, deferred)
+        lost = -jnp.expm1(-state.exponent)
+        idle_loss = level * idle.secant + deferred + lead * lost
+        top_lead = free_value + level + distance - idle_loss - top.fit.value(self.firm)
+
+        def slopes(loss: Array, slope_times_y: Array) -> Slopes:
+            secant, tangent = loss / z, slope_times_y / top.decay_length
+            return Slopes(secant, tangent, secant - tangent)
+
+        discount_loss = level * discount.secant + at_b * lost
+        return slopes(idle_loss, top_lead), slopes(discount_loss, at_b * region.decay)
+
+    def passage(self, b: Array, x: Array | None, also: list[Array], with_means: bool) -> Passage:
+        function = partial(passage, with_means=with_means)
+        return in_groups(function, b, self.firm, self.f, b, x, also)
+
+    def passage_time(self, b: Array, distance: Array) -> PassageTime:
+        frozen = lax.stop_gradient(distance)
+        middle = b + (distance + frozen) / 2
+        (low, high), (total,), status = self.passage(b, b + frozen, [middle], with_means=False)
+        overflows = self._least_log_slope(b) > jnp.log(jnp.finfo(b.dtype).max) - 10
+        endless = (status == NO_LAW) | (status == OUT_OF_RANGE) | ((status == FAILED) & overflows)
+        slope = jnp.exp(low.log_time)
+        # The last term is zero, but it gives the slope in x exactly, however large the integral is.
+        time = slope * total + (distance - frozen) * jnp.exp(high.log_time)
+        log_slope = jnp.where(endless, jnp.inf, low.log_time)
+        return PassageTime(time, slope, log_slope, ~endless & (status != OK))
+
+    def _least_log_slope(self, b: Array) -> Array:
+        """Bound log T′(b) from below, by (z − 1)·(μ − f(b + z)) for any z > 1."""
+        mu, f, b = lax.stop_gradient((self.firm.mu, self.f, b))
+
+        def further(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+            z, best = now
+            return 4 * z, jnp.maximum(best, (z - 1) * (mu - f.at(b + z)))
+
+        return lax.fori_loop(0, 30, further, (jnp.full_like(b, 4), jnp.full_like(b, -jnp.inf)))[1]
+
+    def chords(self, b: Array, distance: Array) -> tuple[Array, Array, Array]:
+        """Take chords up to the kink, closer together near b, and one beyond it."""
+        top = b + distance
+        middle = jnp.clip(self.f.kink, b, top)
+        x = jnp.stack([*(b + (middle - b) * (i / _CHORDS) ** 2 for i in range(_CHORDS + 1)), top])
+        rate, lengths = jnp.where(self.singular[None], 0, self.f.at(x)), jnp.diff(x, axis=0)
+        slopes = jnp.maximum(jnp.diff(rate, axis=0), 0) / jnp.where(lengths > 0, lengths, 1)
+        return slopes, rate[:-1] - self.firm.mu[None], lengths
+
+    def decreasing_solution(
+        self, b: Array, distance: Array, least: Array, wanted: Array
+    ) -> Partial:
+        # The equation of k = −H′/H forgets at the rate Re(k + s/k) ≥ 2√(Re s).
+        memory, wanted = lax.rsqrt(4 * least), wanted & ~self.singular
+        return Partial(_for_each_point, (self.firm.mu, self.f, b, b + distance, memory, wanted))
+
+    def escape(self, b: Array, distance: Array, wanted: Array) -> tuple[Array, Array]:
+        """Solve at an s that is as good as 0. A user's function may not show if f stays below μ."""
+        mu, (least, most) = self.firm.mu, self.f.supremum()
+        margin = lax.stop_gradient(mu - most)
+        escapes = margin > 0
+        margin = jnp.where(escapes, margin, 1)
+        s = as_complex(margin * margin * float(jnp.finfo(margin.dtype).eps))
+        points = (mu, self.f, b, b + distance, 1 / margin, wanted & escapes), s
+        found = _for_each_point(*jax.tree.map(lambda leaf: leaf.reshape(1, -1), points))
+        rate, exponent = (part.real.reshape(s.shape) for part in found[:2])
+        certain = jnp.where(least >= mu, jnp.zeros_like(rate), jnp.nan)
+        return jnp.where(escapes, rate, certain), jnp.exp(exponent)
 
 
-def _kink(absent: Array, K: Array, S: Array, cap: Array, power: Array) -> Array:
-    room, K = jnp.where(absent, 1, cap - S), jnp.where(absent, 1, K)
-    return jnp.exp(jnp.log(room / K) / power)
-
-
-def _power_law(K: Array, S: Array, power: Array, x: Array) -> Array:
-    K, S, power = (_like(value, x) for value in (K, S, power))
-    return K * jnp.where(x > 0, exp(power * log(jnp.where(x > 0, x, 1))), 0) + S
-
-
-def users_own(function: Partial, money: Array, per_income: Array) -> Concave:
-    """`function` is in the user's units.
-
-    A formula such as eˣ/(1 + eˣ) overflows long after it has levelled off. A concave f stays level
-    from there on, so that place serves as a kink.
-    """
-    rising = Partial(_rescaled, function, money, per_income)
-    x, _, is_level = _as_far_as_sound(rising, money)
-    overflows = is_level & ~jnp.isfinite(rising(2 * x))
-    cap, kink = (jnp.where(overflows, value, jnp.inf) for value in (rising(x / 4), x / 4))
-    return Concave(rising, cap, kink)
-
-
-def _as_far_as_sound(rising: Partial, like: Array) -> tuple[Array, Array, Array]:
-    """About the furthest x at which f is finite and has not fallen, f(x), and if it is level there.
-
-    It bisects the octaves from 1 to the fourth root of the largest number. Nothing has a slope.
-    """
-    rising, one = lax.stop_gradient(rising), jnp.ones_like(like)
-
-    def further(now: tuple[Array, Array], factor: Array) -> tuple[tuple[Array, Array], None]:
-        x, rate = now
-        there = rising(x * factor)
-        sound = (there >= rate - _noise(rate)) & (there < jnp.inf)
-        return (jnp.where(sound, x * factor, x), jnp.where(sound, there, rate)), None
-
-    octaves = jnp.finfo(like.dtype).maxexp / 4
-    factors = jnp.array([2 ** (octaves / 2**j) for j in range(1, _BISECTIONS + 1)], like.dtype)
-    (x, rate), _ = lax.scan(further, (one, rising(one)), factors)
-    return x, rate, abs(rate - rising(x / 4)) <= _noise(rate)
-
-
-def _noise(rate: Array) -> Array:
-    return _NOISE * jnp.finfo(rate.dtype).eps * (1 + rate)
-
-
-def _rescaled(function: Partial, money: Array, per_income: Array, x: Array) -> Array:
-    # At zero the slope may be infinite, and the surplus spends no time there.
-    amount = x * _like(money, x)
-    return function(jnp.where(x > 0, amount, lax.stop_gradient(amount))) * _like(per_income, x)
-
-
-def _like(value: Array, x: Array) -> Array:
-    return jnp.broadcast_to(value, x.shape)
+def _for_each_point(points: Any, s: Array) -> DecreasingSolution:
+    """Undo the broadcasting of the points to the shape of s, since all their s share one pass."""
+    return ode.decreasing_solution(*jax.tree.map(itemgetter(0), points), s)  # type: ignore[call-arg]

@@ -1,1 +1,3 @@
-"""Every result that has a name. Only `kernels` and `computing` import JAX."""
+# SHIM
+# ruff: noqa
+# fmt: off

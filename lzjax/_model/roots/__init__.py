@@ -1,1 +1,3 @@
-"""Solving `equations` for the thresholds b_d and b_c."""
+# SHIM
+# ruff: noqa
+# fmt: off

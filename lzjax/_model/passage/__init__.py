@@ -1,1 +1,0 @@
-"""The way down to a threshold under a concave bound, for the time of ruin and the long run."""

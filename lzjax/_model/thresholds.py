@@ -1,0 +1,368 @@
+"""The optimal thresholds b_d and b_c, with the switching values β* and P*.
+
+The file reads in the order of the work: each equation with its first guess, a solver for each
+bound, the derivative of a root, and the kernels. The equations are conditions at zero on the
+function v(·; b) of `smooth_fit`. They are in its natural units, with its shortfall u and gain g,
+and their numbers are the paper's.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from lzjax._base.parameters import FIRM
+from lzjax._jax.fusion import stored
+from lzjax._model import impulse
+from lzjax._model.bounds import concave_ode
+from lzjax._model.bounds.affine import AffineBound
+from lzjax._model.bounds.concave import ConcaveBound
+from lzjax._model.bounds.interface import Bound
+from lzjax._model.codes import FAILED, INVALID, OK, Status
+from lzjax._model.impulse import MarginalValue, issue_of
+from lzjax._model.scaling import Arguments, ScaledProblem, in_natural_units
+from lzjax._model.smooth_fit import Firm, SmoothFit
+from lzjax._model.values import infinite_slope
+from lzjax._numerics import radau, roots
+from lzjax._numerics.elementary import (
+    clip_underflow,
+    fast_exp,
+    fast_expm1,
+    horner,
+    nan_on_overflow,
+    rough_log1p,
+)
+from lzjax._numerics.loops import in_groups
+from lzjax._numerics.quadrature import approximate_moments, moments
+from lzjax._numerics.roots import RootStep, positive_part
+
+_START_TOLERANCE = 3e-2
+_MAX_STEPS = 60
+_NEIGHBOURS = 16
+
+
+class Residual(NamedTuple):
+    """An equation between two positive sides. Its root is where `difference` rises through 0."""
+
+    difference: Array
+    """The left side less the right."""
+    right: Array
+
+
+class Equation(NamedTuple):
+    """The condition on a threshold. Its `cost` is P, or β, or β and κ."""
+
+    residual: Callable[[Firm, Any, Array, SmoothFit], Residual]
+    """A function of the firm, the cost, b and the fit at b."""
+    guess: Callable[[Firm, Any], Array]
+    noise: float
+    """The residual's rounding error at b = 0, in units of the dtype's epsilon."""
+    sticks_at_zero: bool
+    """Liquidation holds b_d at 0, whereas b_c leaves 0 as soon as β leaves 1."""
+
+
+def _dividend_residual(firm: Firm, P: Array, b: Array, fit: SmoothFit) -> Residual:
+    """State the equation of b_d, v(0; b) = −P: condition (4), with the same root as F, (14).
+
+        (r₊ + u)·e^(|r₋|b) = |r₋|(ΔP + |r₋|·g·e^(−r₊b))
+
+    The left side starts lower if and only if A(0) + P > 0, which is condition (2). Otherwise
+    b_d = 0: liquidation.
+    """
+    (_, r_plus, abs_r_minus), (u, g) = firm, fit
+    right = abs_r_minus * (firm.delta * P + abs_r_minus * g * fast_exp(clip_underflow(-r_plus * b)))
+    return Residual((r_plus + u) * fast_exp(nan_on_overflow(abs_r_minus * b)) - right, right)
+
+
+def _dividend_guess(firm: Firm, P: Array) -> Array:
+    """Return the singular problem's b_d for P near 0, or for a large P if that is greater."""
+    square = firm.abs_r_minus * firm.abs_r_minus
+    penalty = square * firm.delta * P
+    small = rough_log1p(positive_part(penalty + square * square - 1)) / firm.delta
+    return jnp.maximum(small, rough_log1p(positive_part(penalty - 1)) * firm.r_plus)
+
+
+def _bailout_residual(firm: Firm, beta: Array, b: Array, fit: SmoothFit) -> Residual:
+    """State the equation of b_c, v′(0; b) = β: condition (6), with the same root as G, (15).
+
+        (r₊ + u)·e^(|r₋|b) = Δβ − g·e^(−r₊b)
+
+    The difference of the sides is expanded about b = 0, where Δ(v′ − 1) is a sum of positive
+    terms, so that it keeps its digits for β near 1. For a huge β both are scaled down, or their
+    slopes would overflow.
+    """
+    up, down = firm.abs_r_minus * b, -firm.r_plus * b
+    huge = 2.0 ** (jnp.finfo(b.dtype).maxexp // 2)
+    scale = jnp.where(beta > huge, 1 / huge, jnp.ones_like(beta))
+    weight, gain = (firm.r_plus + fit.shortfall) * scale, fit.gain * scale
+    decay, cost = fast_expm1(clip_underflow(down)), (beta - 1) * (firm.delta * scale)
+    convex = weight * (fast_expm1(nan_on_overflow(up)) - up) + gain * (decay - down)
+    difference = convex + firm.delta * scale * fit.shortfall * b - cost
+    return Residual(difference, weight + cost - gain * decay)
+
+
+def _bailout_guess(firm: Firm, beta: Array) -> Array:
+    """Return the singular problem's b_c for β near 1, or for a large β if that is smaller."""
+    mu, r_plus, abs_r_minus = firm
+    small = jnp.sqrt(2 * (beta - 1)) + (beta - 1) * jnp.maximum(-mu, 0)
+    return jnp.minimum(small, rough_log1p(beta - 1 + beta * abs_r_minus * abs_r_minus) * r_plus)
+
+
+def _impulse_residual(firm: Firm, costs: impulse.Costs, b: Array, fit: SmoothFit) -> Residual:
+    """State the equation of b_c with a fixed cost: the issue that pays for itself starts at 0.
+
+    With r₊ added, both sides are positive.
+    """
+    threshold = issue_of(MarginalValue.below_threshold(firm, fit), costs).threshold
+    return Residual(b - threshold, threshold + firm.r_plus)
+
+
+def _impulse_guess(firm: Firm, costs: impulse.Costs) -> Array:
+    """Return a rough b_c with a fixed cost, which will do since its equation is nearly linear."""
+    beta, fixed_cost = costs
+    return _bailout_guess(firm, beta + firm.abs_r_minus * fixed_cost) + jnp.log1p(fixed_cost**0.5)
+
+
+_DIVIDEND = Equation(_dividend_residual, _dividend_guess, noise=1, sticks_at_zero=True)
+_BAILOUT = Equation(_bailout_residual, _bailout_guess, noise=0, sticks_at_zero=False)
+_IMPULSE = Equation(_impulse_residual, _impulse_guess, noise=1, sticks_at_zero=False)
+
+
+class Threshold(NamedTuple):
+    """A root in natural units."""
+
+    b: Array
+    """If the solver failed, this is minus its status, and the other fields are harmless."""
+    fit: SmoothFit
+    decay_length: Array | None = None
+    """y(0) where b is 0, for a bound whose `income_at_zero` needs it."""
+
+
+def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold:
+    """Solve by Halley's method on a Taylor series of A, which usually takes one quadrature.
+
+    If the root lies beyond the series' reach, or misses the tolerance, the quadrature is repeated
+    nearer to it.
+    """
+    start = _saddle_point_start(equation, bound, cost)
+    step = partial(_halley_steps, equation, bound, cost)
+    last = roots.find_root(
+        lambda search: step(search.x), start, SmoothFit(start, start), _MAX_STEPS
+    )
+    fit = SmoothFit(*(jnp.where(last.converged, leaf, 1) for leaf in last.aux))
+    return Threshold(jnp.where(last.converged, last.x, -Status.NOT_CONVERGED.value), fit)
+
+
+def _saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Array:
+    """Take Newton steps on log(left/right), which is nearly linear, with an approximate A."""
+
+    def newton(b: Array) -> Array:
+        fit, growth, *_ = bound.curve_at(b, approximate_moments)
+        (difference, right), slopes = jax.jvp(
+            partial(equation.residual, bound.firm, cost),
+            (b, fit),
+            (jnp.ones_like(b), SmoothFit(-growth, growth)),
+        )
+        ratio = difference / right
+        slope = slopes.difference - ratio * slopes.right
+        step = rough_log1p(ratio) * ((difference + right) / slope)
+        return positive_part(jnp.where(slope > 0, b - step, 0))
+
+    return roots.fixed_point(newton, equation.guess(bound.firm, cost), _START_TOLERANCE, _MAX_STEPS)
+
+
+def _halley_steps(equation: Equation, bound: AffineBound, cost: Any, centre: Array) -> RootStep:
+    """Make one quadrature, take two of Halley's steps on its series, and check the result."""
+    series = bound.taylor_fit(bound.curve_at(centre, partial(moments, fast=True)))
+    residual = partial(equation.residual, bound.firm, cost)
+
+    def difference(b: Array, order: int | None = None) -> Array:
+        return residual(b, series.centre.moved(series.change(b - centre, order))).difference
+
+    first, at_centre = roots.halley_step(partial(difference, order=2), centre)
+    first = stored(first)
+    b = stored(roots.halley_step(difference, first)[0])
+    # Out of the series' reach, the centre itself may be as near to the root as rounding allows.
+    b = stored(jnp.where(series.is_exact_at(b - centre), b, centre))
+    fit = series.centre.moved(stored(series.change(b - centre)))
+    (value, right), (slope, _) = roots.value_and_slope(lambda b: residual(b, fit), b)
+    roundings = equation.noise + (bound.firm.abs_r_minus + slope / right) * b
+    tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
+    small = (abs(value / right) <= tolerance) & (tolerance < jnp.inf)
+    converged = stored((small | ((b == 0) & (value >= 0))).astype(b.dtype)) > 0
+    return RootStep(stored(at_centre), jnp.where(converged, b, first), converged, fit)
+
+
+def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Threshold:
+    """Solve by Newton's method on the dense output of the ODE's step that holds the root."""
+    firm, eps = bound.firm, float(jnp.finfo(bound.K.dtype).eps)
+
+    def residual(b: Array, fit: SmoothFit) -> Residual:
+        problem = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, b.shape), (firm, cost))
+        return equation.residual(problem[0], problem[1], b, fit)
+
+    # An overflow gives NaN, and so counts as above the root.
+    (high, low, (u, g)), y, status = concave_ode.step_with_root(
+        firm, bound.f, bound.checkpoints, lambda b, fit: residual(b, fit).difference < 0
+    )
+    change = radau.dense_output(jnp.where(u[:1] < g[:1], u, -g))
+
+    def fit_at(b: Array) -> SmoothFit:
+        return SmoothFit(u[0], g[0]).moved(horner(change, radau.position(high, low, b)))
+
+    def log_ratio(b: Array) -> Array:
+        difference, right = residual(b, fit_at(b))
+        return jnp.log1p(difference / abs(right))  # Without dividends, rounding may leave g < 0.
+
+    def is_converged(b: Array, value: Array, step: Array) -> Array:
+        # A step is also short if its slope overflows, or if the left side is lost beside the right.
+        short = (step < eps**0.5 * b) | (step < 16 * eps * firm.r_plus)
+        return short & (abs(value) < eps**0.25)
+
+    middle = (low + high) / 2
+    last = roots.newton_root(log_ratio, middle, is_converged, wanted=status == OK)
+    inside = abs(last.x - middle) <= 1.001 * (high - middle)
+    status = jnp.where((status == OK) & ~(last.converged & inside), FAILED, status)
+    fit, y = jax.tree.map(lambda leaf: jnp.where(status == OK, leaf, 1), (fit_at(last.x), y))
+    return Threshold(jnp.where(status == OK, last.x, -status.astype(u.dtype)), fit, y)
+
+
+def _concave_roots(equation: Equation, bound: ConcaveBound, cost: Any) -> Threshold:
+    return in_groups(partial(_concave_root, equation), bound.K, bound, cost)
+
+
+_SOLVERS: dict[type, Callable] = {AffineBound: _affine_root, ConcaveBound: _concave_roots}
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(equation: Equation, bound: Bound, cost: Any) -> Threshold:
+    return _SOLVERS[type(bound)](equation, bound, cost)
+
+
+@_solve.defjvp
+def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Threshold, Threshold]:
+    """Apply the implicit function theorem. b and its fit share one differentiated `fit_at`."""
+    (bound, cost), (d_bound, d_cost) = primals, tangents
+    root = b, fit, y = _solve(equation, bound, cost)
+    moves = b > 0 if equation.sticks_at_zero else b >= 0
+
+    def stand_in(keep: Array, values: Any) -> Any:
+        return jax.tree.map(lambda leaf: jnp.where(keep, leaf, 1), values)
+
+    def fit_of(bound: Bound) -> tuple[SmoothFit, Array]:
+        return stand_in(b >= 0, bound).fit_at(stand_in(b >= 0, b))
+
+    def residual(firm: Firm, cost: Any, fit: SmoothFit, b: Array = b) -> Array:
+        return equation.residual(*stand_in(moves, (firm, cost, b, fit))).difference
+
+    (_, growth), ((du, dg), d_growth) = jax.jvp(fit_of, (bound,), (d_bound,))
+    along_b = SmoothFit(-growth, growth), jnp.ones_like(b)
+    _, slope = jax.jvp(partial(residual, bound.firm, cost), (fit, b), along_b)
+    _, shift = jax.jvp(residual, (bound.firm, cost, fit), (d_bound.firm, d_cost, SmoothFit(du, dg)))
+    db = -shift / stand_in(moves, slope)
+    dy = None if y is None else -(d_growth + y * du) / fit.shortfall  # From A′ = 1 − yu.
+    return root, Threshold(db, SmoothFit(du - growth * db, dg + growth * db), dy)
+
+
+def _switching_cost(scaled: ScaledProblem, P: Array, root: Threshold) -> Array:
+    """Return β* = V_d′(0), (11). By the equation of b_d it is |r₋|(P + g·e^(−r₊·b_d)).
+
+    Under liquidation it is the slope of (17), as in the proof of the main theorem. With the income
+    I = A(0) + y(0), which is S + Ku in the paper, that is (I + P)/(I − A).
+    """
+    firm, bound, (b, fit, y) = scaled.firm, scaled.bound, root
+    smooth = firm.abs_r_minus * (P + fit.gain * jnp.exp(-firm.r_plus * b))
+    income = bound.income_at_zero(fit, y)
+    margin = jnp.where(b > 0, 1, firm.r_plus - fit.gain - P)  # −(A + P)
+    liquidation = (income + P) / (income + P + jnp.where(margin >= 0, margin, 0))
+    return jnp.where(b > 0, smooth, jnp.where(bound.singular, 1, liquidation))
+
+
+def _switching_penalty(scaled: ScaledProblem, slope: Array, root: Threshold) -> Array:
+    """Return P* = −V_c(0), (13), in the user's money. It is r₊·V_c′(0) − g·e^(−r₊·b_c)."""
+    r_plus = scaled.firm.r_plus
+    return (r_plus * slope - root.fit.gain * jnp.exp(-r_plus * root.b)) * scaled.money
+
+
+def _fields(scaled: ScaledProblem, b: Array, **numbers: Array) -> dict[str, Array]:
+    """Return a kernel's status, its threshold in the user's money, and its other numbers or NaN."""
+    failure = jnp.where(b == -Status.INVALID_INPUT.value, INVALID, FAILED)
+    status = jnp.where(scaled.ok & ~(b >= 0), failure, scaled.status)
+    numbers = {"threshold": b * scaled.money} | numbers
+    ok = scaled.ok & (b >= 0)
+    return {name: jnp.where(ok, n, jnp.nan) for name, n in numbers.items()} | {"status": status}
+
+
+def dividend_root(**arguments: Array) -> dict[str, Array]:
+    """Return b_d as the `threshold`, β* as the `switch`, and their `status`."""
+    given = Arguments.of(**arguments)
+    scaled = in_natural_units(given)
+    root = _solve(_DIVIDEND, scaled.bound, scaled.P)
+    b, beta_star = root.b, _switching_cost(scaled, scaled.P, root)
+    if given.fixed_cost is not None:
+        beta_star = impulse.switching_cost(given, scaled, b, root.fit, beta_star)
+        b = jnp.where((b >= 0) & jnp.isnan(beta_star), -Status.NOT_CONVERGED.value, b)
+    return _fields(scaled, b, switch=beta_star)
+
+
+def bailout_root(*, beta: Array, **arguments: Array) -> dict[str, Array]:
+    """Return b_c as the `threshold`, P* as the `switch`, their `status`, and any `issue_size`."""
+    given = Arguments.of(**arguments, beta=jnp.where(beta == jnp.inf, 1, beta))
+    scaled = in_natural_units(given)
+    if given.fixed_cost is None:
+        root = _solve(_BAILOUT, scaled.bound, scaled.beta)
+        found = _fields(scaled, root.b, switch=_switching_penalty(scaled, scaled.beta, root))
+    else:
+        root, found = _bailout_with_fixed_cost(scaled)
+    never = (beta == jnp.inf) & (found["status"] == OK)
+    for name in found.keys() - {"status"}:
+        found[name] = jnp.where(never, 0 if name == "issue_size" else jnp.inf, found[name])
+    pinned = scaled.bound.singular & (root.b == 0)  # There P* is −μ/q.
+    return found | {"switch": given.flat(found["switch"], sigma=pinned)}
+
+
+def _bailout_with_fixed_cost(scaled: ScaledProblem) -> tuple[Threshold, dict[str, Array]]:
+    costs = beta, fixed_cost = scaled.beta, scaled.fixed_cost
+    root = _solve(_IMPULSE, scaled.bound, costs)
+    top = MarginalValue.below_threshold(scaled.firm, root.fit)
+    # A fixed cost lifts V_c′(0) above β.
+    P_star = _switching_penalty(
+        scaled, jnp.where(fixed_cost > 0, top.lower(root.b).slope, beta), root
+    )
+    found = _fields(
+        scaled, root.b, switch=P_star, issue_size=issue_of(top, costs).size * scaled.money
+    )
+    for name in ("threshold", "switch", "issue_size"):
+        found[name] = infinite_slope(1, found[name], fixed_cost, fixed_cost == 0)
+    return root, found
+
+
+def roots_of_neighbours(**given: Array) -> dict[str, Array]:
+    """Solve along a dense axis of P or β, where 16 neighbours share a start and a quadrature.
+
+    The arguments are whole groups, under an affine bound without a fixed cost. Each root takes its
+    own steps on the group's Taylor series, and passes the same check as any other. The status is
+    not OK for a root out of reach, or for a firm that differs from the one in its group's middle,
+    and the caller solves those again.
+    """
+    assert len(given) == len(FIRM) + 1, "only for an affine bound without a fixed cost"
+    groups = {name: array.reshape(-1, _NEIGHBOURS) for name, array in given.items()}
+    middle = {name: array[:, _NEIGHBOURS // 2, None] for name, array in groups.items()}
+    same_firm = reduce(jnp.logical_and, (groups[name] == middle[name] for name in FIRM))
+    name = "P" if "P" in given else "beta"
+    # The greatest is the first to leave its range, and is NaN if any is.
+    scaled = in_natural_units(Arguments.of(**middle | {name: groups[name].max(1, keepdims=True)}))
+    assert isinstance(scaled.bound, AffineBound)
+    if name == "P":
+        equation, switch, cost = _DIVIDEND, _switching_cost, groups[name] / scaled.money
+    else:
+        equation, switch, cost = _BAILOUT, _switching_penalty, groups[name]
+
+    centre = _saddle_point_start(equation, scaled.bound, cost[:, _NEIGHBOURS // 2, None])
+    step = _halley_steps(equation, scaled.bound, cost, centre)
+    b = jnp.where(step.converged & same_firm, step.proposal, -Status.NOT_CONVERGED.value)
+    found = _fields(scaled, b, switch=switch(scaled, cost, Threshold(b, step.aux)))
+    return jax.tree.map(jnp.ravel, found)

@@ -1,0 +1,396 @@
+"""Formulas: how a quantity follows from the parameters and from the outputs of kernels.
+
+A formula is a small tree. Its leaves are parameters and the outputs of kernels. A kernel runs on a
+device, and never sees both β and P. The rest of the tree is a little arithmetic, which runs on
+NumPy or JAX arrays alike. So a sweep calls each kernel on its own small grid, and the factored
+layout stores those outputs and finishes the formula when it is read.
+
+The tree also says which parameters a quantity depends on, and gives the tree of its derivative.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, lru_cache
+from types import ModuleType
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from lzjax._base.parameters import DOMAINS
+
+CHECKPOINTS = tuple(f"curve_{i}" for i in range(4 * 12))
+"""The outputs of the kernel `curve`: four numbers at each checkpoint of a concave bound's ODE."""
+
+_Kind = TypeVar("_Kind", bound="Formula")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A node of the tree. Its inputs are those of its fields that are formulas."""
+
+    @cached_property
+    def inputs(self) -> tuple["Formula", ...]:
+        values = (getattr(self, entry.name) for entry in fields(self))
+        return tuple(value for value in values if isinstance(value, Formula))
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        """The names of the parameters that it depends on."""
+        return frozenset().union(*(formula.parameters for formula in self.inputs))
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        """Return the node's value from those of its inputs, with `xp` as NumPy or `jax.numpy`."""
+        raise NotImplementedError
+
+    def slope(self, parameter: str) -> "Formula":
+        """Return the formula of its derivative."""
+        return self._slope(parameter) if parameter in self.parameters else ZERO
+
+    def _slope(self, parameter: str) -> "Formula":
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Constant(Formula):
+    value: float
+
+
+ZERO, ONE, NAN = Constant(0.0), Constant(1.0), Constant(np.nan)
+
+
+@dataclass(frozen=True)
+class Parameter(Formula):
+    name: str
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        return frozenset([self.name])
+
+    def _slope(self, parameter: str) -> Formula:
+        return ONE
+
+
+class OwnBound(Hashable, Protocol):
+    """A user's function of the surplus, in place of K and S."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the numbers that it closes over."""
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of the kernel of this name, with a formula for each of its arguments."""
+
+    kernel: str
+    arguments: tuple[tuple[str, Formula], ...] = field(hash=False)  # Hashes stay shallow.
+    differentiated: bool = False
+    """Whether it gives its outputs' slopes, while each argument NAME moves at the rate d_NAME."""
+    bound: OwnBound | None = None
+
+    @cached_property
+    def concave(self) -> bool:
+        """Whether its bound is any but Kx + S, and so takes an ODE."""
+        return self.bound is not None or "cap" in dict(self.arguments)
+
+    @property
+    def has_lumps(self) -> bool:
+        return any(name in ("fixed_cost", "issue_size") for name, _ in self.arguments)
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        return frozenset().union(*(formula.parameters for _, formula in self.arguments))
+
+    def output(self, name: str, field: str = "value") -> "Output":
+        return Output(name, self, field)
+
+
+@dataclass(frozen=True)
+class Output(Formula):
+    """One field of the result of a kernel."""
+
+    name: str
+    """Factored sweeps store it under this name, so it never changes."""
+    call: Call = field(hash=False)
+    field: str
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        return self.call.parameters
+
+    def _slope(self, parameter: str) -> Formula:
+        arguments = self.call.arguments
+        still = {*CHECKPOINTS, *(self.call.bound.parameters if self.call.bound else ())}
+        moving = ((name, formula) for name, formula in arguments if name not in still)
+        direction = [(f"d_{name}", formula.slope(parameter)) for name, formula in moving]
+        if all(slope == ZERO for _, slope in direction):
+            return ZERO
+        call = replace(self.call, arguments=(*arguments, *direction), differentiated=True)
+        return call.output(f"slope_{self.name}_in_{parameter}", self.field)
+
+
+@dataclass(frozen=True)
+class Maximiser(Formula):
+    """A threshold or an issue at which a value is greatest.
+
+    By the envelope theorem, its own slope adds nothing to that of the value.
+    """
+
+    value: Formula
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        return inputs[0]
+
+    def _slope(self, parameter: str) -> Formula:
+        return ZERO
+
+
+class StopGradient(Maximiser):
+    """An argument that has no slope for JAX either."""
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        return _stop_gradient(inputs[0])
+
+
+@dataclass(frozen=True)
+class Apply(Formula):
+    """A node for `function(xp, *operands)`. It has no slope, so it suits conditions and codes."""
+
+    function: Callable[..., Any]
+    operands: tuple[Formula, ...] = field(hash=False)
+
+    @cached_property
+    def inputs(self) -> tuple[Formula, ...]:
+        return self.operands
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        return self.function(xp, *inputs)
+
+
+class Code(Apply):
+    """An int8 result. It has a code of its own for failure, and is never NaN."""
+
+
+@dataclass(frozen=True)
+class Choice(Formula):
+    """`then` where the condition holds, and `otherwise` elsewhere."""
+
+    condition: Formula = field(hash=False)
+    then: Formula
+    otherwise: Formula = field(hash=False)
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        condition, then, _ = inputs
+        if xp is np and self.otherwise is NAN and then.shape == condition.shape and condition.all():
+            return then  # This is the usual case, and a copy is a tenth of a flat sweep's time.
+        return xp.where(*inputs)
+
+    def _slope(self, parameter: str) -> Formula:
+        then, otherwise = self.then.slope(parameter), self.otherwise.slope(parameter)
+        return ZERO if then == otherwise == ZERO else Choice(self.condition, then, otherwise)
+
+
+@dataclass(frozen=True)
+class _Binary(Formula):
+    left: Formula
+    right: Formula
+
+
+class Less(_Binary):
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        return inputs[0] < inputs[1]
+
+
+class Difference(_Binary):
+    """A difference, which is 0 where the two differ by no more than their own rounding."""
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        difference = inputs[0] - inputs[1]
+        rounding = 8 * np.finfo(difference.dtype).eps * abs(inputs[0])
+        return cleared(xp, difference, abs(difference) < rounding)
+
+    def _slope(self, parameter: str) -> Formula:
+        return Difference(self.left.slope(parameter), self.right.slope(parameter))
+
+
+class Product(_Binary):
+    """A product, or NaN unless both are finite. Stand-ins keep NaN out of other gradients."""
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        exists = xp.isfinite(inputs[0]) & xp.isfinite(inputs[1])
+        left, right = (xp.where(exists, value, 1) for value in inputs)
+        return xp.where(exists, left * right, np.nan)
+
+
+class Quotient(_Binary):
+    """A quotient, or NaN unless both are finite and the divisor is not 0."""
+
+    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
+        exists = xp.isfinite(inputs[0]) & xp.isfinite(inputs[1]) & (inputs[1] != 0)
+        left, right = (xp.where(exists, value, 1) for value in inputs)
+        return xp.where(exists, left / right, np.nan)
+
+    def _slope(self, parameter: str) -> Formula:
+        """Apply the quotient rule, (a/b)′ = (a′ − (a/b)·b′)/b."""
+        shift = Product(self, self.right.slope(parameter))
+        return Quotient(Difference(self.left.slope(parameter), shift), self.right)
+
+
+def cleared(xp: ModuleType, value: Any, noise: Any) -> Any:
+    """Return 0 where `value` is only `noise`, but with its JAX derivatives, which are not."""
+    return value - xp.where(noise, _stop_gradient(value), 0)
+
+
+def _stop_gradient(value: Any) -> Any:
+    """Drop JAX's derivatives without importing JAX, by a round trip through the bits."""
+    return value.view(f"int{8 * value.dtype.itemsize}").view(value.dtype)
+
+
+def is_nan(formula: Formula) -> Formula:
+    return Apply(_is_nan, (formula,))
+
+
+def is_finite(formula: Formula) -> Formula:
+    return Apply(_is_finite, (formula,))
+
+
+def _is_nan(xp: ModuleType, value: Any) -> Any:
+    return xp.isnan(value)
+
+
+def _is_finite(xp: ModuleType, value: Any) -> Any:
+    return xp.isfinite(value)
+
+
+def derivative(formula: Formula, parameter: str) -> Formula:
+    """Return the formula of a derivative.
+
+    It is 0 in a parameter that is absent or infinite, and otherwise NaN unless the value is finite.
+    """
+    slope = _slope_in(formula, parameter)
+    if slope != ZERO:
+        slope = Choice(is_finite(formula), Apply(_without_negative_zero, (slope,)), NAN)
+        if DOMAINS[parameter].contains(np.inf):
+            slope = Choice(is_finite(Parameter(parameter)), slope, ZERO)
+    return Choice(is_nan(formula), NAN, slope)
+
+
+def elasticity(formula: Formula, parameter: str) -> Formula:
+    """Return the formula of p·(∂f/∂p)/f, which is NaN where f is 0 or infinite."""
+    if parameter == "sigma2":
+        return Product(Constant(0.5), elasticity(formula, "sigma"))
+    change = formula.slope(parameter)
+    if change != ZERO:
+        value = Parameter(parameter)
+        # At κ = 0 the slope may be infinite, but κ times it still tends to 0.
+        counts = Less(ZERO, value) if parameter == "fixed_cost" else is_finite(value)
+        change = Choice(counts, Product(value, change), ZERO)
+    return Apply(_without_negative_zero, (Quotient(change, formula),))
+
+
+def _slope_in(formula: Formula, parameter: str) -> Formula:
+    if parameter != "sigma2":
+        return formula.slope(parameter)
+    by_sigma = formula.slope("sigma")
+    return (
+        ZERO if by_sigma == ZERO else Quotient(by_sigma, Product(Constant(2.0), Parameter("sigma")))
+    )
+
+
+def _without_negative_zero(xp: ModuleType, value: Any) -> Any:
+    return value + 0.0
+
+
+def nodes_in(formulas: Iterable[Formula], kind: type[_Kind]) -> list[_Kind]:
+    """List each node of this kind once, in the order of use, outside the kernels' arguments."""
+    return [node for node in _nodes(tuple(formulas)) if isinstance(node, kind)]
+
+
+@lru_cache(maxsize=1024)
+def _nodes(formulas: tuple[Formula, ...]) -> tuple[Formula, ...]:
+    return tuple(dict.fromkeys(node for f in formulas for node in (f, *_nodes(f.inputs))))
+
+
+def calls_in(formulas: Iterable[Formula]) -> list[Call]:
+    """List each kernel call once, after the calls that give its arguments."""
+    calls: list[Call] = []
+    for output in nodes_in(formulas, Output):
+        calls += [*calls_in(formula for _, formula in output.call.arguments), output.call]
+    return list(dict.fromkeys(calls))
+
+
+def pointwise(formula: Formula) -> Formula:
+    """Turn a choice between two calls of one kernel into one call, with a choice of arguments.
+
+    Two calls keep β and P apart, which saves nothing if each point has its own of both.
+    """
+    if not isinstance(formula, Choice):
+        return formula
+    then, otherwise = pointwise(formula.then), pointwise(formula.otherwise)
+    if isinstance(then, Output) and isinstance(otherwise, Output):
+        ours, theirs = dict(then.call.arguments), dict(otherwise.call.arguments)
+        same = (then.call.kernel, then.field) == (otherwise.call.kernel, otherwise.field)
+        if same and ours.keys() == theirs.keys():
+            chosen = [
+                (name, one if one == theirs[name] else Choice(formula.condition, one, theirs[name]))
+                for name, one in ours.items()
+            ]
+            call = replace(then.call, arguments=tuple(chosen))
+            return call.output(f"{then.name}_or_{otherwise.name}", then.field)
+    return replace(formula, then=then, otherwise=otherwise)
+
+
+def evaluate(
+    formulas: Mapping[str, Formula], known: Mapping[str, Any], dtype: str, xp: ModuleType = np
+) -> dict[str, Any]:
+    """Evaluate formulas, from the parameters and the kernels' outputs that are `known`."""
+    conditions: dict[Formula, Any] = {}  # Many columns share them, and they take little memory.
+    with np.errstate(all="ignore"):
+        return {name: _value(f, known, conditions, dtype, xp) for name, f in formulas.items()}
+
+
+def _value(
+    formula: Formula, known: Mapping[str, Any], conditions: dict, dtype: str, xp: ModuleType
+) -> Any:
+    # As a recursive closure, this would keep the arrays until the next garbage collection.
+    if isinstance(formula, (Parameter, Output)):
+        return known[formula.name]
+    if isinstance(formula, Constant):
+        return np.dtype(dtype).type(formula.value)
+    if (value := conditions.get(formula)) is not None:
+        return value
+    value = formula.apply(xp, *[_value(f, known, conditions, dtype, xp) for f in formula.inputs])
+    if value.dtype.kind != "f":
+        conditions[formula] = value
+    return value
+
+
+# About how much time and memory each kernel takes, to size blocks and files by.
+
+_AFFINE_COSTS = {"ruin_probability": 50, "safe_threshold": 1000}
+_CONCAVE_COSTS = {"dividend_root": 10, "bailout_root": 10} | {
+    k: 30 * n for k, n in _AFFINE_COSTS.items()
+}
+_ODE_PASS_COST = 50
+
+
+def cost_of(call: Call) -> int:
+    """Return the time for one point, counted in roots under an affine bound."""
+    return (
+        _CONCAVE_COSTS.get(call.kernel, _ODE_PASS_COST)
+        if call.concave
+        else _AFFINE_COSTS.get(call.kernel, 1)
+    )
+
+
+def memory_of(call: Call) -> int:
+    """Return the GPU memory for one point, counted in roots under an affine bound."""
+    if call.concave and call.kernel in _AFFINE_COSTS:
+        weight = 16  # These solve an ODE in complex numbers.
+    else:
+        weight = 4 if is_costly(call) or call.has_lumps else 1
+    return weight * (2 if call.differentiated else 1)  # Every number then has a slope beside it.
+
+
+def is_costly(call: Call) -> bool:
+    return cost_of(call) > 1

@@ -1,0 +1,259 @@
+"""The kernels that formulas call by name, and how they are run on arrays that broadcast.
+
+A kernel takes arrays of one shape and dtype, in the user's units, and gives an array or a dict of
+them. Where an argument is out of its range, the numbers are NaN. Each is wrapped in one
+`Elementwise`, its program, so that all its callers share a compilation.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cache, lru_cache, partial
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.tree_util import Partial
+
+from lzjax._base.parameters import EXTRAS, SHAPE
+from lzjax._base.sizes import SIZES
+from lzjax._jax.blocks import points_in
+from lzjax._jax.derivatives import slopes_along
+from lzjax._jax.elementwise import Elementwise, array_module
+from lzjax._jax.fusion import apart
+from lzjax._jax.kinks import only_once
+from lzjax._jax.precision import is_traced
+from lzjax._model import impulse, ruin, thresholds, values
+from lzjax._model.codes import OUT_OF_RANGE
+from lzjax._model.long_run import long_run
+from lzjax._model.scaling import Arguments, in_natural_units
+from lzjax._model.values import Strategy
+from lzjax._quantities.formula import (
+    CHECKPOINTS,
+    Call,
+    Formula,
+    Output,
+    evaluate,
+    is_costly,
+    nodes_in,
+)
+from lzjax._quantities.strategies import Variant
+
+Program = Elementwise[dict[str, Array]]
+_AT_A_KINK = (
+    "A second derivative in sigma, q, horizon or a number that places a kink of bound would miss "
+    "that the kink moves. Its formula has a min, max, abs, table or comparison. Use cap=, whose "
+    "kink is known, or a smooth formula, as with jnp.logaddexp or jnp.tanh."
+)
+
+
+def _of_strategy(function: Callable[[Strategy], Array], /, **given: Array) -> Array:
+    strategy = Strategy.of(Arguments.of(**given))
+    return jnp.where(strategy.scaled.ok, function(strategy), jnp.nan)
+
+
+def _expected_ruin_time(**given: Array) -> Array:
+    """Return E[τ]. It does not depend on q, which serves only as a unit."""
+    return ruin.expected_ruin_time(Arguments.of(**given, q=jnp.ones_like(given["mu"])))
+
+
+def _curve(**given: Array) -> dict[str, Array]:
+    """Return the checkpoints that the thresholds under a concave bound share."""
+    bound: Any = lax.stop_gradient(in_natural_units(Arguments.of(**given)).bound)
+    return dict(zip(CHECKPOINTS, bound.make_checkpoints(len(CHECKPOINTS) // 4), strict=True))
+
+
+def _evaluation(**given: Array) -> dict[str, Array]:
+    """Return the fields of an `Evaluation`."""
+    strategy = Strategy.of(Arguments.of(**given))
+    scaled = strategy.scaled
+    numbers = {
+        "J_d": values.value_with_ruin(strategy),
+        "J_c": values.value_with_bailout(strategy),
+        "dividends": scaled.money * values.dividends(strategy),
+        "ruin_discount": values.ruin_discount(strategy),
+        "injections": values.injections(strategy),
+        "expected_ruin_time": ruin.expected_ruin_time(strategy.given),
+    }
+    overflowed = jnp.isnan(jnp.stack(list(numbers.values()))).any(axis=0)
+    status = jnp.where(scaled.ok & overflowed, OUT_OF_RANGE, scaled.status)
+    ok = scaled.ok & ~overflowed
+    return {name: jnp.where(ok, n, jnp.nan) for name, n in numbers.items()} | {"status": status}
+
+
+KERNELS: dict[str, Callable[..., Any]] = {
+    "dividend_root": thresholds.dividend_root,
+    "bailout_root": thresholds.bailout_root,
+    "curve": _curve,
+    "best_issue": impulse.best_issue,
+    "value_with_ruin": partial(_of_strategy, values.value_with_ruin),
+    "value_with_bailout": partial(_of_strategy, values.value_with_bailout),
+    "ruin_discount": partial(_of_strategy, values.ruin_discount),
+    "injections": partial(_of_strategy, values.injections),
+    "expected_ruin_time": _expected_ruin_time,
+    "ruin_probability": ruin.ruin_probability,
+    "safe_threshold": ruin.safe_threshold,
+    "long_run": long_run,
+    "evaluate": _evaluation,
+    "own_bound": lambda *, bound, x: bound(x),
+}
+
+
+def program(kernel: str, differentiated: bool, costly: bool, bound: Any = None) -> Program:
+    """Return the program of a kernel or of its slopes, for a user's `bound` if there is one."""
+    return (_of_a_bound if bound else _built_in)(kernel, differentiated, costly, bound)
+
+
+def program_of(call: Call) -> Program:
+    return program(call.kernel, call.differentiated, is_costly(call), call.bound)
+
+
+def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -> Program:
+    def fields(**given: Any) -> dict[str, Array]:
+        if CHECKPOINTS[0] in given:
+            given["checkpoints"] = tuple(map(given.pop, CHECKPOINTS))
+        result = KERNELS[kernel](**_with_bound(bound, _guard_kinks(bound, given)))
+        return result if isinstance(result, dict) else {"value": result}
+
+    name = "slopes_of_" * differentiated + kernel + (f"-{bound.digest}" if bound else "")
+    function = partial(_slopes, fields) if differentiated else fields
+    return Elementwise(name, function, costly, passing=bool(bound))
+
+
+# There is no end to the functions that a user may give, so only the latest are kept.
+_built_in, _of_a_bound = cache(_make_program), lru_cache(maxsize=64)(_make_program)
+
+
+def run_kernel(kernel: str, variant: Variant, given: Mapping[str, Any]) -> dict[str, Array]:
+    """Run one kernel, on just the arguments that the variant uses."""
+    return program(kernel, False, variant.concave, variant.bound)(**_with_both_of_shape(given))
+
+
+def kernel_arguments(variant: Variant, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return arguments as `Arguments.of` takes them: with cap and power, or with `bound`."""
+    return _with_bound(variant.bound, _with_both_of_shape(given))
+
+
+def _with_both_of_shape(given: Mapping[str, Any]) -> dict[str, Any]:
+    if given.keys().isdisjoint(SHAPE):
+        return dict(given)
+    return {name: given["mu"].dtype.type(EXTRAS[name]) for name in SHAPE} | dict(given)
+
+
+def _guard_kinks(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Refuse a second derivative in any argument that moves a kink of a user's bound.
+
+    Derivatives pass through the ODE's steps, which stay where they are in natural units. The first
+    is right, since f is continuous. The second would need the jump of the first at a kink that
+    moves among those steps, as it does with the unit of money too.
+    """
+    if not (bound and bound.kinks):
+        return arguments
+    moving = sorted(arguments.keys() & {"sigma", "q", "horizon", *bound.kinks} - {"x"})
+    return arguments | only_once(_AT_A_KINK, {name: arguments[name] for name in moving})
+
+
+def _with_bound(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    if not bound:
+        return arguments
+    others = {name: a for name, a in arguments.items() if name not in bound.parameters}
+    return others | {"bound": Partial(bound, *(arguments[name] for name in bound.parameters))}
+
+
+def _slopes(kernel: Callable[..., dict[str, Array]], **given: Array) -> dict[str, Array]:
+    """Differentiate a kernel, and restore the infinite slopes that a finite stand-in rate hides.
+
+    In the singular problem b_c grows like √(β − 1). What depends on b_c is then left as NaN.
+    """
+    slopes = slopes_along(kernel, **given)
+    infinite: Any = False
+    if "beta" in given and "K" in given:
+        infinite = (
+            jnp.isinf(given["K"] + given["S"]) & (given["beta"] == 1) & (given["d_beta"] != 0)
+        )
+        for name, neutral in (("b", 0), ("cap", np.inf), ("fixed_cost", 0)):
+            infinite &= given.get(name, neutral) == neutral
+    lost = jnp.isinf(given.get("d_b", 0))
+    return {
+        name: jnp.where(lost, jnp.nan, jnp.where(infinite, jnp.sign(slope) * jnp.inf, slope))
+        for name, slope in slopes.items()
+    }
+
+
+def results(
+    formulas: Mapping[str, Formula], given: Mapping[str, Any], dtype: str, among: int = 0
+) -> dict[str, Any]:
+    """Evaluate formulas, running each kernel once at the shape of its own arguments.
+
+    `given` may hold outputs too. All the kernels take one build: that of the points given, or of
+    the `among` that those are a part of.
+    """
+    if not is_traced(given):
+        among = max(among, points_in(given.values()))
+    return _evaluate_with(lambda call: partial(program_of(call), among), formulas, given, dtype)
+
+
+def outputs_without(
+    parameter: str,
+    formulas: Mapping[str, Formula],
+    given: Mapping[str, Any],
+    dtype: str,
+    among: int = 0,
+) -> dict[str, Any]:
+    """Compute the outputs behind some formulas that stay the same while one parameter varies."""
+    calls = _calls(tuple(formulas.values()), frozenset())
+    fixed = {
+        o.name: o for call, outputs in calls if parameter not in call.parameters for o in outputs
+    }
+    return results(dict(sorted(fixed.items())), given, dtype, among)
+
+
+def _evaluate_with(
+    runner: Callable[[Call], Callable[..., dict[str, Array]]],
+    formulas: Mapping[str, Formula],
+    given: Mapping[str, Any],
+    dtype: str,
+) -> dict[str, Any]:
+    known = dict(given)
+    xp = array_module(known)
+    for call, outputs in _calls(tuple(formulas.values()), frozenset(given)):
+        found = runner(call)(**evaluate(dict(call.arguments), known, dtype, xp))
+        known |= {output.name: found[output.field] for output in outputs}
+    return evaluate(formulas, known, dtype, xp)
+
+
+class FusedResults:
+    """The `results` of a named set of formulas, in one program where that is faster.
+
+    The formulas depend on all that is given. Their kernels run apart only if many points are asked
+    for and a kernel has fewer of its own.
+    """
+
+    def __init__(self, name: str, formulas: Mapping[str, Formula]) -> None:
+        self._formulas, self._whole = formulas, Elementwise(name, self._in_one_program)
+
+    def __call__(self, **given: Any) -> dict[str, Any]:
+        if not is_traced(given):
+            points = points_in(given.values())
+            outputs = nodes_in(self._formulas.values(), Output)
+            own = (points_in(given[name] for name in o.parameters) for o in outputs)
+            if points <= SIZES.few_points or all(size == points for size in own):
+                return self._whole(**given)
+        return results(self._formulas, given, given["mu"].dtype.name)
+
+    def _in_one_program(self, **given: Array) -> dict[str, Array]:
+        dtype = given["mu"].dtype.name
+        return _evaluate_with(
+            lambda c: partial(apart, program_of(c).kernel), self._formulas, given, dtype
+        )
+
+
+@lru_cache(maxsize=1024)
+def _calls(formulas: tuple[Formula, ...], given: frozenset[str]) -> list[tuple[Call, set[Output]]]:
+    """List the calls in the order to make them, each with the outputs that are wanted of it."""
+    calls: dict[Call, set[Output]] = {}
+    for output in nodes_in(formulas, Output):
+        if output.name not in given:
+            earlier = _calls(tuple(formula for _, formula in output.call.arguments), given)
+            for call, outputs in [*earlier, (output.call, {output})]:
+                calls.setdefault(call, set()).update(outputs)
+    return list(calls.items())
