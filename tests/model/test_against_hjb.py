@@ -1,11 +1,12 @@
+"""The theory itself, against policy iteration on the HJB equation."""
+
 import numpy as np
 import pytest
 
 import lzjax
 from lzjax import Regime
+from tests.oracles.domains import PAPER
 from tests.oracles.hjb import INJECT, PAY, STOP, solve_hjb
-
-PAPER = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
 
 
 @pytest.mark.parametrize(

@@ -93,9 +93,9 @@ def test_nothing_crosses():
     assert np.isnan(got).tolist() == [False] + [True] * 5
 
 
-def test_under_jit_and_vmap_in_float32():
+def test_under_jit_and_vmap_in_float32(quick_jit):
     curve = jax.vmap(lambda K: lzjax.critical_S(**FIRM, K=K, beta=1.6633, P=0, dtype="float32"))
-    got = jax.jit(curve)(np.array([1.0, -1.0]))
+    got = quick_jit(curve)(np.array([1.0, -1.0]))
     assert got.dtype == "float32"
     np.testing.assert_allclose(got, [1.99437369409644, np.nan], rtol=2e-5)
 

@@ -6,18 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import lzjax
-from lzjax._base.parameters import EXTRAS, INPUTS
-from lzjax._model.bounds import concave_curve
-from lzjax._model.firm import Arguments, in_natural_units
-from lzjax._model.quantities.formula import evaluate
-from lzjax._model.quantities.lookup import named
-from lzjax._model.roots import answers, shared_pass
-from lzjax._numerics import descent
 from tests.model.helpers import point_for
 from tests.oracles import first_passage
-from tests.oracles.domains import PARAMETERS, points, reference, sample
+from tests.oracles.domains import EXTRAS, PARAMETERS, in_units, points, reference, sample
 from tests.oracles.exact import Exact
 from tests.oracles.general import General
 from tests.oracles.lumps import Lumps
@@ -30,7 +24,7 @@ NEARLY_AFFINE = {"cap": 1e40, "power": 1 - 1e-15, "fixed_cost": 1e-40}
 
 
 def solved(x, **given):
-    """In parts of 64 points, which share one compilation with the other tests."""
+    """Solve in parts of 64 points, which share one compilation with the other tests."""
     arrays = np.broadcast_arrays(*map(np.atleast_1d, (x, *given.values())))
     parts = []
     for start in range(0, len(arrays[0]), 64):
@@ -51,9 +45,7 @@ def assert_close(found, true, names, tolerance=1e-9):
 @pytest.mark.parametrize(("money", "time"), [(1, 1), (1e9, 1 / 365), (1e-6, 100)])
 def test_the_reference_rows_in_any_units(money, time):
     rows = reference("general")
-    units = {n: money ** INPUTS[n].unit.money * time ** INPUTS[n].unit.time for n in (*ALL, "x")}
-    units["K"] = money ** (1 - rows.power) / time
-    found = solved(**{name: rows[name] * unit for name, unit in units.items()})
+    found = solved(**in_units({name: rows[name] for name in (*ALL, "x")}, money, time))
     amounts = ("b_d", "b_c", "P_star", "issue_size", "V")
     assert_close({name: found[name] / money for name in amounts}, rows, amounts)
     known = rows.beta_star.notna().to_numpy()
@@ -108,7 +100,7 @@ def test_a_cap_that_cannot_bind_leaves_bailout():
 
 
 def drifting(count, most, dtype):
-    """Wide firms whose drift may be negative, `most` times larger, or close to S."""
+    """Draw wide firms whose drift may be negative, `most` times larger, or close to S."""
     given, rng = sample("wide", count, seed=count), np.random.default_rng(0)
     given["mu"] *= most ** rng.uniform(-1, 1, count).clip(0)
     given["S"][::3] = (given["mu"] * rng.lognormal(size=count))[::3]
@@ -126,7 +118,7 @@ def drifting(count, most, dtype):
         pytest.param(256, "float64", True, marks=pytest.mark.slow),
     ],
 )
-def test_an_affine_bound_in_disguise_at_any_drift(count, dtype, own):
+def test_an_affine_bound_in_disguise_at_any_drift(count, dtype, own, quick_jit):
     most, tolerance = {"float64": (1e4, 1e-9), "float32": (20, 1e-4)}[dtype]
     given = drifting(count, most, dtype)
     x, true = given.pop("x"), lzjax.solve(**given)
@@ -134,7 +126,8 @@ def test_an_affine_bound_in_disguise_at_any_drift(count, dtype, own):
     def by_function(K, S, **firm):
         return lzjax.solve(**firm, bound=lambda x: K * x + S)
 
-    found = (jax.vmap(by_function) if own else partial(lzjax.solve, cap=1e37, dtype=dtype))(**given)
+    capped = partial(lzjax.solve, cap=1e37, dtype=dtype)
+    found = (quick_jit(jax.vmap(by_function)) if own else capped)(**given)
     assert not np.asarray(found.status).any()
     assert found.regime.tolist() == true.regime.tolist()
 
@@ -162,28 +155,6 @@ def test_a_small_K():
     assert_close(solved(1, **firm, **given, cap=1e40), {"beta_star": true}, ["beta_star"], 2e-10)
 
 
-@pytest.mark.parametrize(
-    ("wrong", "fails"),
-    [
-        ({}, False),
-        ({"b_c": 1.4 * (1 + 1e-9), "b_d": 1.4, "P_star": 1 - 1e-9, "beta_star": 3 - 1e-9}, False),
-        ({"b_d": 0.0, "beta_star": 1.0, "P_star": -2000.0}, True),
-        ({"b_c": 1.3}, True),
-        ({"P_star": 0.9}, True),
-        ({"beta_star": 3.1}, True),
-    ],
-)
-def test_roots_that_contradict_each_other_fail(wrong, fails):
-    roots = {"b_d": 1.35, "b_c": 1.4, "beta_star": 2.8, "P_star": 1.1} | wrong
-    known = {name: np.float64(value) for name, value in (PAPER | roots).items()}
-    known |= dict.fromkeys(("dividend_status", "bailout_status"), np.int8(lzjax.Status.OK))
-    for extra in EXTRAS:
-        formulas = {name: named(name, [extra]).in_a_row for name in ("status", "threshold")}
-        found = evaluate(formulas, known, "float64")
-        assert found["status"] == (lzjax.Status.NOT_CONVERGED if fails else lzjax.Status.OK)
-        assert np.isnan(found["threshold"]) == fails
-
-
 def test_the_edges_of_the_affine_problem():
     inf = np.inf
     rows = [
@@ -199,24 +170,6 @@ def test_the_edges_of_the_affine_problem():
     ]
     given = PAPER | dict(zip(("mu", "K", "S", "beta", "P", "x"), np.array(rows).T, strict=True))
     assert_close(solved(**given, **NEARLY_AFFINE), solved(**given), (*ROOTS, "V", "regime"))
-
-
-@pytest.mark.slow
-def test_a_root_repeats_at_most_one_step_of_its_firms_curve(monkeypatch):
-    """Under liquidation too."""
-    K = np.geomspace(0.1, 1, 8)[:, None, None]
-    given = PAPER | {"K": K, "S": 0.0, "cap": K * [[1], [np.inf]], "power": 0.5}
-    given["P"] = np.array([0, 0.01, 1, 50])
-    given = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
-    firm = {name: array for name, array in given.items() if name not in ("beta", "P")}
-    curve = jax.jit(shared_pass.curve)(**firm)
-    monkeypatch.setattr(descent, "_MAX_STEPS", 1)
-    b_d = jax.jit(answers.dividend_root)(**firm, **curve, P=given["P"]).threshold
-    assert b_d.min() == 0
-    assert np.isfinite(b_d).all()
-    some = points({name: array[:3].ravel()[::5] for name, array in given.items()}, [*given])
-    true = [General(**point).b_d for point in some]
-    np.testing.assert_allclose(b_d[:3].ravel()[::5], true, 1e-9, 1e-9)
 
 
 def test_a_cap_that_always_binds_is_a_constant_bound():
@@ -278,16 +231,6 @@ def test_a_start_that_is_slowly_forgotten():
     assert_close(found, {"b_d": true.b_d, "b_c": true.b_c, "V": true.V(1)}, ("b_d", "b_c", "V"))
 
 
-def test_a_start_that_is_too_near_is_a_failure(monkeypatch):
-    monkeypatch.setattr(concave_curve, "far_above", lambda firm, x: x + jnp.array([10, 2e3, 4e3]))
-    given = Arguments.of(**{name: jnp.full(3, value) for name, value in TRAP.items()})
-    level, status = jax.jit(concave_curve.level_at)(in_natural_units(given).firm, jnp.zeros(3))
-    actual = abs(level.fit.shortfall[:2] / level.fit.shortfall[2] - 1)
-    assert actual[0] > 1e-3
-    assert (actual < level.error[:2]).all()
-    assert status.tolist() == [lzjax.Status.NOT_CONVERGED, lzjax.Status.OK, lzjax.Status.OK]
-
-
 @pytest.mark.parametrize(
     "build", ["quick_build", pytest.param("one_build", marks=pytest.mark.slow)]
 )
@@ -308,7 +251,6 @@ def test_the_chance_of_ruin(build, request):
 
 def test_the_chance_of_ever_being_ruined():
     """It is tail(x)/tail(0), where the tail integrates exp(−∫2·drift/σ²) from there on."""
-    from scipy.integrate import quad
 
     def density(y):
         paid = (min(y, 4) ** 1.5 - 1) * 0.2 + 0.6 * max(y - 4, 0) if y > 1 else 0
@@ -362,7 +304,7 @@ def test_slopes_in_every_parameter(name):
 
 @pytest.mark.slow
 def test_a_kink_that_the_solver_is_not_told_of():
-    """And slopes of the second order, which pass through the steps of no length."""
+    """Slopes of the second order, which pass through the steps of no length, are checked too."""
 
     def own(cap, power):
         return lzjax.solve(**PAPER, bound=lambda x: jnp.minimum(2 * x**power, cap)).b_d

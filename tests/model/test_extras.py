@@ -11,16 +11,12 @@ import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._base.parameters import EXTRAS
-from lzjax._jax.elementwise import Elementwise
-from lzjax._model.bounds.checkpoints import NAMES
-from lzjax._model.quantities.catalogue import CATALOGUE
-from lzjax._model.quantities.formula import calls_in
-from lzjax._model.quantities.lookup import extras_in, named
 from tests.model.helpers import point_for
 from tests.oracles import first_passage
+from tests.oracles.domains import EXTRAS
 from tests.oracles.general import General
 from tests.oracles.occupation import occupation
+from tests.oracles.quantities import UNITS, WITH_HORIZON
 
 inf = np.inf
 POLICY = {"mu": 0.5, "sigma": 1.0, "K": 2.0, "S": 0.2}
@@ -44,43 +40,24 @@ def near(expected, tolerance=1e-9):
     return pytest.approx(expected, rel=tolerance, abs=tolerance)
 
 
-@pytest.fixture
-def kernels_run(monkeypatch):
-    """The name of each program that runs, and the shape of each of its arguments."""
-    seen, run = [], Elementwise.run
-
-    def spy(self, build, arrays):
-        seen.append((self.name, {name: array.shape for name, array in arrays.items()}))
-        return run(self, build, arrays)
-
-    monkeypatch.setattr(Elementwise, "run", spy)
-    return seen
-
-
 @pytest.mark.parametrize("name", CALLS)
-def test_defaults_take_the_same_programs_and_still_broadcast(name, kernels_run):
-    plain = CALLS[name]()
-    programs = {(kernel, *sorted(arguments)) for kernel, arguments in kernels_run}
-    kernels_run.clear()
+def test_defaults_take_the_same_programs_and_still_broadcast(name, kernel_points):
+    plain, programs = CALLS[name](), set(kernel_points())
     wide = CALLS[name](**{extra: np.full(3, EXTRAS[extra]) for extra in TAKES[name]})
-    assert {(kernel, *sorted(arguments)) for kernel, arguments in kernels_run} == programs
+    assert set(kernel_points()) == programs
     assert jax.tree.structure(wide) == jax.tree.structure(plain)
     for many, one in zip(jax.tree.leaves(wide), jax.tree.leaves(plain), strict=True):
         np.testing.assert_array_equal(many, np.full(3, one), strict=True)
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_a_plain_call_runs_only_the_kernels_of_the_paper(name, kernels_run):
-    def programs(**extras):
-        kernels_run.clear()
-        structure = jax.tree.structure(CALLS[name](**extras))
-        return structure, {(kernel, *sorted(arguments)) for kernel, arguments in kernels_run}
-
-    plain = programs()
-    assert plain == programs(**{extra: EXTRAS[extra] for extra in TAKES[name]}, bound=None)
-    words = {word for program in plain[1] for word in program}
-    assert "mu" in words
-    assert words.isdisjoint([*EXTRAS, *NAMES, "curve", "best_issue", "issue_size"])
+def test_a_plain_call_runs_only_the_kernels_of_the_paper(name, kernel_points):
+    plain, programs = CALLS[name](), kernel_points()
+    same = CALLS[name](**{extra: EXTRAS[extra] for extra in TAKES[name]}, bound=None)
+    assert kernel_points() == programs
+    jax.tree.map(np.testing.assert_array_equal, same, plain)
+    assert programs
+    assert programs.keys().isdisjoint(["curve", "best_issue"])
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -100,21 +77,22 @@ def test_a_plain_result_has_the_new_members_but_not_as_fields():
     assert (type(solution), type(evaluation)) == (lzjax.Solution, lzjax.Evaluation)
 
 
-def test_which_extras_are_in_use():
-    assert extras_in({"cap": np.full(2, inf), "power": 1, "fixed_cost": [0, 0]}) == set()
-    assert extras_in({"cap": [inf, 1]}, ["V", "elasticity_V_power"]) == {"cap", "power"}
-    assert named("h", EXTRAS).parameters & {*EXTRAS} == {"fixed_cost"}
-    assert named("V_d", EXTRAS).parameters & {*EXTRAS} == {*SHAPE}
-    assert named("ruin_probability_at_b", EXTRAS).parameters & {*EXTRAS} == {*SHAPE}
-    for name, plain in CATALOGUE.items():
-        assert ("K" in plain.parameters) <= ({*SHAPE} <= named(name, EXTRAS).parameters)
-        assert ("beta" in plain.parameters) <= ("fixed_cost" in named(name, EXTRAS).parameters)
+def test_which_extras_a_quantity_uses():
+    def uses(name, parameter):
+        """A parameter that a quantity does not need is not even checked."""
+        point = FIRM | {"x": 1.0, "b": 0.6, "horizon": 1.0, "max_ruin": 0.5, parameter: -1}
+        try:
+            lzjax.quantity(name, **point_for(name, point))
+        except ValueError as refusal:
+            return str(refusal).startswith(f"{parameter} = -1")
+        return False
 
-
-def test_the_curve_has_no_slope():
-    for call in calls_in([named("d_threshold_d_mu", EXTRAS).formula]):
-        assert not (call.kernel == "curve" and call.differentiated)
-        assert f"d_{NAMES[0]}" not in dict(call.arguments)
+    assert [extra for extra in EXTRAS if uses("h", extra)] == ["fixed_cost"]
+    for name in "V_d", "ruin_probability_at_b":
+        assert [extra for extra in EXTRAS if uses(name, extra)] == [*SHAPE]
+    for name in [*UNITS, *WITH_HORIZON, "regime", "status"]:
+        assert not uses(name, "K") or all(uses(name, extra) for extra in SHAPE), name
+        assert not uses(name, "beta") or uses(name, "fixed_cost"), name
 
 
 def test_a_solution_with_a_fixed_cost():
@@ -163,7 +141,7 @@ def test_without_injections_a_fixed_cost_changes_nothing():
 
 
 def truth(point, x=1.0, b=0.6):
-    """Every number that has no horizon."""
+    """Return every number that has no horizon."""
     model, surplus = General(**point), {n: point[n] for n in point if n in POLICY | SHAPE}
     roots = ("b_d", "b_c", "threshold", "beta_star", "P_star", "issue_size")
     true = {name: getattr(model, name) for name in roots}
@@ -191,8 +169,7 @@ def singular_value(x, *parameters):
 @pytest.mark.parametrize("point", [LUMPY, pytest.param(ALL, marks=pytest.mark.slow)], ids=len)
 def test_quantities(point):
     expected = truth(point)
-    others = [name for name, entry in CATALOGUE.items() if "horizon" in entry.parameters]
-    assert sorted([*expected, *others, "regime", "status"]) == sorted(CATALOGUE)
+    assert sorted(expected) == sorted(UNITS)
     for name, true in expected.items():
         assert lzjax.quantity(name, x=1.0, **point_for(name, point | {"b": 0.6})) == near(true), (
             name
@@ -266,13 +243,9 @@ def test_solving_with_a_shape(parameter):
 
 
 @pytest.mark.slow
-def test_the_curve_runs_on_the_cells_alone(kernels_run):
+def test_the_curve_runs_on_the_cells_alone(kernel_points):
     K, S, beta, P = np.ix_([1.0, 2.0], [0.1, 0.2], [1.3, 2.0, 3.0], [0.0, 1.0])
     solution = lzjax.solve(**ALL | {"K": K, "S": S, "beta": beta, "P": P})
     assert solution.b_c[1, 1, 0, 1] == near(General(**ALL).b_c)
-    assert [(name, np.broadcast_shapes(*shapes.values())) for name, shapes in kernels_run] == [
-        ("curve", (2, 2, 1, 1)),
-        ("dividend_root", (2, 2, 1, 2)),  # With the fixed cost, for β*.
-        ("bailout_root", (2, 2, 3, 1)),
-        ("dividend_root", (2, 2, 1, 2)),
-    ]
+    # b_d is solved twice for each K, S and P: once with the fixed cost, for β*.
+    assert kernel_points() == {"curve": 4, "dividend_root": 2 * 4 * 2, "bailout_root": 4 * 3}

@@ -1,4 +1,8 @@
-"""Derivatives, against high-precision differences of the oracle."""
+"""Derivatives, against high-precision differences of the oracle.
+
+A kernel is compiled once for each set of arguments that move. So most of these tests move all of
+them and call no `jit`, and share their programs.
+"""
 
 from functools import cache
 from math import inf
@@ -10,8 +14,7 @@ import pytest
 from scipy.special import erfcx
 
 import lzjax
-from tests.model.test_solve import PAPER
-from tests.oracles.domains import PARAMETERS, points, sample
+from tests.oracles.domains import PAPER, PARAMETERS, points, sample
 from tests.oracles.errors import error
 from tests.oracles.exact import Exact, derivative
 
@@ -45,7 +48,7 @@ def roots(vector):
 
 
 def check(jacobian, case, read, bound=1e-8):
-    """Row i of `jacobian` against the differences of read[i](Exact)."""
+    """Check row i of `jacobian` against the differences of read[i](Exact)."""
     exact = cache(Exact)
     for row, one in zip(np.asarray(jacobian), read, strict=True):
         for got, name in zip(row, PARAMETERS, strict=True):
@@ -59,10 +62,10 @@ def check_roots(jacobians, cases):
 
 
 @pytest.fixture(scope="module")
-def batch():
-    """The Jacobians of the edges, three limits, and a bad point, by one reverse-mode kernel."""
+def batch(quick_jit):
+    """Return the Jacobians of the edges, three limits and a bad point, by one traced program."""
     limits = [PAPER | {"K": inf}, PAPER | {"S": inf, "beta": 1.0}, PAPER | {"beta": inf}]
-    return jax.jit(jax.vmap(jax.jacrev(roots)))(rows([*EDGES, *limits, PAPER | {"q": -1.0}]))
+    return quick_jit(jax.vmap(jax.jacrev(roots)))(rows([*EDGES, *limits, PAPER | {"q": -1.0}]))
 
 
 @pytest.mark.parametrize("index", range(len(EDGES)))
@@ -85,26 +88,31 @@ def test_a_failed_point_has_a_nan_gradient(batch):
 
 
 @pytest.mark.slow
-def test_roots_at_random_points_in_forward_mode(quick_jit):
+def test_roots_at_random_points_in_forward_mode():
     cases = points(sample("usual", 12, seed=3))
     cases += [case | {"K": K} for case in cases[:2] for K in (0.0, 1e-7)]
-    check_roots(quick_jit(jax.vmap(jax.jacfwd(roots)))(rows(cases)), cases)
+    check_roots(map(jax.jacfwd(roots), rows(cases)), cases)
 
 
 @pytest.mark.slow
-def test_a_bad_point_spoils_no_gradient_in_a_shared_parameter(quick_jit):
+def test_a_bad_point_spoils_no_gradient_in_a_shared_parameter():
+    """This is also the one reverse-mode program here that XLA optimises."""
+
     def total(mu, K):
         return jnp.nansum(lzjax.solve(**PAPER | {"mu": mu, "K": K}).value(2.0))
 
-    got = quick_jit(jax.grad(total))(0.5, np.array([1.0, -1.0, np.nan]))
+    got = jax.jit(jax.grad(total))(0.5, np.array([1.0, -1.0, np.nan]))
     assert error(got, derivative(lambda p: Exact(**p).V(2), PAPER, "mu"), 0) < 1e-10
+
+
+def price(vector, x):
+    return lzjax.evaluate(x, b=1.0, **named(vector))
 
 
 @pytest.mark.slow
 def test_values_and_prices():
-    def results(vector):
-        solution = lzjax.solve(**named(vector))
-        priced = lzjax.evaluate(2.5, b=1.0, **named(vector))
+    def results(vector, x):
+        solution, priced = lzjax.solve(**named(vector)), price(vector, x)
         values = [solution.value_d(2.5), solution.value_c(0.2)]
         return jnp.stack([*values, priced.dividends, priced.J_c, priced.injections])
 
@@ -116,19 +124,20 @@ def test_values_and_prices():
         lambda exact: exact.injections(2.5, 1),
     ]
     cases = [PAPER, *EDGES]
-    jacobians = jax.jit(jax.vmap(jax.jacrev(results)))(rows(cases))
-    for jacobian, case in zip(jacobians, cases, strict=True):
-        check(jacobian, case, read)
+    for vector, case in zip(rows(cases), cases, strict=True):
+        check(jax.jacrev(results, (0, 1))(vector, 2.5)[0], case, read)
+
+
+time_gradients = jax.grad(lambda vector, x: price(vector, x).expected_ruin_time, (0, 1))
 
 
 @pytest.mark.slow
-def test_the_expected_ruin_time(quick_jit):
-    def time(vector):
-        return lzjax.evaluate(2.5, b=1.0, **named(vector)).expected_ruin_time
-
+def test_the_expected_ruin_time():
     cases = [PAPER, *EDGES[:2], PAPER | {"K": 0.1, "S": 0.1}, PAPER | {"K": 0.01, "S": 0.0}]
-    for gradient, case in zip(quick_jit(jax.vmap(jax.grad(time)))(rows(cases)), cases, strict=True):
-        check([gradient], case, [lambda exact: exact.expected_ruin_time(2.5, 1)])
+    for vector, case in zip(rows(cases), cases, strict=True):
+        check(
+            time_gradients(vector, 2.5)[:1], case, [lambda exact: exact.expected_ruin_time(2.5, 1)]
+        )
 
 
 @pytest.mark.slow
@@ -136,16 +145,17 @@ def test_the_slope_in_x_of_a_huge_ruin_time():
     """Far above the threshold T′ is a Mills ratio, whatever T itself is."""
     case, x = PAPER | {"mu": 2.0, "K": 0.1, "S": 0.0}, 60.0
     z = (0.1 * x - 2) * np.sqrt(2 / 0.1)
-    got = jax.grad(lambda x: lzjax.evaluate(x, b=1.0, **case).expected_ruin_time)(x)
+    _, got = time_gradients(rows([case])[0], x)
     assert error(got, np.sqrt(np.pi / 0.1) * erfcx(z / np.sqrt(2)), 0) < 1e-12
 
 
 @pytest.mark.slow
-def test_the_singular_value_falls_steeply_as_injections_cease_to_be_free(quick_jit):
-    def value(beta):
-        return lzjax.solve(**PAPER | {"K": inf, "beta": beta}).value_c(0.0)
+def test_the_singular_value_falls_steeply_as_injections_cease_to_be_free():
+    def value(vector):
+        return lzjax.solve(**named(vector)).value_c(0.0)
 
-    assert quick_jit(jax.jacfwd(value))(1.0) < -1e20
+    slopes = jax.jacfwd(value)(rows([PAPER | {"K": inf, "beta": 1.0}])[0])
+    assert named(slopes)["beta"] < -1e20
 
 
 def boundary(vector):
@@ -172,15 +182,15 @@ def test_the_boundary_by_the_implicit_function_theorem(K):
     [lambda v: roots(v).sum(), lambda v: lzjax.solve(**named(v)).value_c(2.5), boundary],
     ids=["roots", "value", "boundary"],
 )
-def test_the_hessian_is_the_slope_of_the_gradient(function, quick_jit):
+def test_the_hessian_is_the_slope_of_the_gradient(function):
     """The tests above tie the gradient to the oracle."""
     gradient = jax.grad(function)
-    both = quick_jit(lambda vector: (gradient(vector), jax.hessian(function)(vector)))
     for K in (1.0, 0.0):
         centre, step = rows([PAPER | {"K": K, "beta": 1.8, "P": 0.2}])[0], 1e-5
         # One-sided, since K = 0 is an edge.
         slopes = [
-            sum(w * both(centre + j * step * axis)[0] for j, w in enumerate([-1.5, 2, -0.5])) / step
+            sum(w * gradient(centre + j * step * axis) for j, w in enumerate([-1.5, 2, -0.5]))
+            / step
             for axis in np.eye(7)
         ]
-        np.testing.assert_allclose(both(centre)[1], slopes, rtol=1e-6, atol=1e-6)
+        np.testing.assert_allclose(jax.hessian(function)(centre), slopes, rtol=1e-6, atol=1e-6)

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import lzjax
-from lzjax._model.roots.answers import dividend_root
-from tests.oracles.domains import PARAMETERS, points, sample
+from tests.oracles.domains import PARAMETERS, points, sample, with_costs
 from tests.oracles.errors import error, root_errors
 from tests.oracles.exact import Exact, derivative
 from tests.oracles.lumps import Lumps
@@ -38,15 +37,6 @@ EDGES = {
 
 def columns_of(cases):
     return {name: np.array([case[name] for case in cases]) for name in cases[0]}
-
-
-def with_costs(domain, n, seed):
-    """A tenth of the firms lose money."""
-    columns = sample(domain, n, seed)
-    low, high = {"usual": (-4, 1), "wide": (-20, 6)}[domain]
-    share = 10 ** np.random.default_rng(seed + 1).uniform(low, high, n)
-    columns["mu"][::10] *= -1
-    return columns | {"fixed_cost": share * columns["sigma"] / np.sqrt(columns["q"])}
 
 
 def worst_error(case, x, dtype="float64"):
@@ -116,15 +106,6 @@ def test_a_cost_that_no_price_of_capital_makes_up_for():
     assert list(frame.beta_star[:2]) == pytest.approx([0, 1 / 1.4], abs=1e-15)
     assert 1 - 3e-12 < frame.beta_star[2] < 1
     assert set(frame.regime) == {"pure_dividend"}
-
-
-@pytest.mark.slow
-def test_the_search_for_a_far_lump_does_not_wander_in_rounding(monkeypatch):
-    monkeypatch.setattr("lzjax._numerics.secant._MAX_STEPS", 16)
-    columns = with_costs("usual", 1000, seed=3)
-    root = jax.jit(dividend_root)(**{name: columns[name] for name in NAMES if name != "beta"})
-    assert (root.switch < 1).sum() > 100
-    assert not root.status.any()
 
 
 def test_a_cost_out_of_range_gets_a_status():

@@ -10,7 +10,7 @@ import pytest
 import lzjax
 from lzjax import Status
 from tests.oracles import exact
-from tests.oracles.domains import points, sample
+from tests.oracles.domains import in_units, points, sample
 from tests.oracles.errors import error
 from tests.oracles.general import General
 from tests.oracles.occupation import occupation
@@ -42,7 +42,7 @@ def columns(rows):
 
 
 def cases(base, n=24):
-    """The edges and n random points, with lumps on both sides of the threshold."""
+    """Return the edges and n random points, with lumps on both sides of the threshold."""
     drawn, rng = sample("general", n, seed=n), np.random.default_rng(0)
     drawn |= {"b": drawn["x"], "issue_size": drawn["x"] * np.exp(rng.uniform(-4, 2, n))}
     # The quadrature takes too long to reach a pull that is very far out.
@@ -51,9 +51,9 @@ def cases(base, n=24):
     return [base | edge for edge in EDGES if edge.keys() <= base.keys()] + points(drawn, base)
 
 
-def ruin_time(issue_size, q=0.3, **policy):
-    """From x = `issue_size`, as in the oracle."""
-    return lzjax.evaluate(issue_size, **policy, q=q, beta=2.0, P=1.0).expected_ruin_time
+def ruin_time(issue_size, **policy):
+    """Start from x = `issue_size`, as the oracle does."""
+    return lzjax.quantity("expected_ruin_time_at_b", x=issue_size, **policy)
 
 
 def assert_law(law, rows, tolerance):
@@ -109,13 +109,6 @@ def test_an_infinite_rate():
         np.testing.assert_allclose(law.mean_surplus, (c * b * b / 2 - c**3 / 6) / mass, 1e-12)
 
 
-def in_units(point, money, time):
-    rate = money / time
-    units = {"b": money, "issue_size": money, "mu": rate, "S": rate, "cap": rate, "power": 1}
-    units |= {"sigma": money / time**0.5, "K": rate / money ** point["power"]}
-    return {name: value * units[name] for name, value in point.items()}
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("money", "time"), [(1e9, 1), (1e-6, 1), (1, 3e7), (1e4, 1e-6)])
 def test_units(money, time):
@@ -124,7 +117,7 @@ def test_units(money, time):
     law, other = lzjax.stationary(**given), lzjax.stationary(**scaled)
     for name, unit in zip(FIELDS, (money, money / time, money / time, 1), strict=True):
         np.testing.assert_allclose(getattr(other, name) / unit, getattr(law, name), 1e-9, 1e-11)
-    np.testing.assert_allclose(ruin_time(**scaled, q=0.3 / time) / time, ruin_time(**given), 1e-9)
+    np.testing.assert_allclose(ruin_time(**scaled) / time, ruin_time(**given), 1e-9)
 
 
 @pytest.mark.slow
@@ -168,7 +161,7 @@ def test_a_time_that_overflows_does_not_spoil_the_values():
 
 
 def difference(point, name, field):
-    """Of fourth order."""
+    """Return a central difference of fourth order."""
     step = 1e-3 * abs(point[name])
     ends = (occupation(**point | {name: point[name] + k * step}) for k in (-2, -1, 1, 2))
     return np.dot([1, -8, 8, -1], [getattr(end, field) for end in ends]) / (12 * step)
@@ -186,11 +179,7 @@ def test_gradients(base, fields):
 
     def numbers(point):
         if "time" in fields:
-            return {
-                "time": lzjax.quantity(
-                    "expected_ruin_time_at_b", x=point.pop("issue_size"), q=0.3, **point
-                )
-            }
+            return {"time": ruin_time(**point)}
         law = lzjax.stationary(**point)
         return {name: getattr(law, name) for name in fields}
 

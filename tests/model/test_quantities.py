@@ -2,10 +2,8 @@
 
 import dataclasses
 import functools
-import gc
 import itertools
 import pickle
-import weakref
 
 import jax
 import numpy as np
@@ -13,22 +11,17 @@ import pytest
 from mpmath import mp, mpf
 
 import lzjax
-from lzjax._base.parameters import EXTRAS, INPUTS
-from lzjax._model.codes import CODES
-from lzjax._model.quantities import computing, lookup
-from lzjax._model.quantities.catalogue import CATALOGUE
-from lzjax._model.quantities.formula import calls_in
 from tests.model.helpers import point_for
 from tests.oracles import exact
-from tests.oracles.domains import PARAMETERS, reference, sample
+from tests.oracles.domains import PARAMETERS, in_units, reference, sample
 from tests.oracles.errors import error
+from tests.oracles.quantities import MONEY, UNITS, WITH_HORIZON
 
 inf = np.inf
 FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
 POINT = FIRM | {"x": 1.7, "b": 0.6}
-# Those with a horizon have test files of their own.
-NUMBERS = [n for n, q in CATALOGUE.items() if n not in CODES and "horizon" not in q.parameters]
 LONG_RUN = ("mean_surplus", "mean_dividend", "std_dividend", "paying_share")
+NUMBERS = list(UNITS)
 CHANGES = {
     "pure dividend": {},
     "bailout": {"beta": 1.4, "x": 0.3},
@@ -45,7 +38,7 @@ def ask(name, **point):
 
 @functools.cache
 def truth_at(items):
-    """Every number, by its definition. None where it does not exist."""
+    """Return every number by its definition, or None where it does not exist."""
     point = dict(items)
     x, b, firm = point["x"], point["b"], {name: point[name] for name in PARAMETERS}
     model, surplus = exact.Exact(**firm), {name: firm[name] for name in ("mu", "sigma", "K", "S")}
@@ -85,8 +78,15 @@ def check_numbers(point, bound):
         else:
             # Values pass through 0, so their error is measured as in docs/model.md.
             size = length + point["P"] + (abs(true["V"]) if name == "policy_cost" else 0)
-            floor = size if str(CATALOGUE[name].unit) == "money" else 1e-20
+            floor = size if UNITS[name] == MONEY else 1e-20
             assert error(got, true[name], floor) < bound, name
+
+
+def test_every_name_has_an_independent_value():
+    with pytest.raises(ValueError, match="The names are") as refusal:
+        lzjax.quantity("?")
+    listed = str(refusal.value).partition("The names are ")[2].partition(", and for each")[0]
+    assert sorted(listed.split(", ")) == sorted([*NUMBERS, *WITH_HORIZON, "regime", "status"])
 
 
 @pytest.mark.parametrize("case", CHANGES)
@@ -200,13 +200,10 @@ def test_the_slope_in_the_variance():
 
 @pytest.mark.parametrize("name", [*NUMBERS, "d_V_d_sigma", "d_mean_dividend_d_K"])
 def test_each_scales_as_its_unit_says(name):
-    def scale(unit):
-        return 1000.0**unit.money * 12.0**unit.time
-
+    money, time = (UNITS | {"d_V_d_sigma": (0, 0.5), "d_mean_dividend_d_K": MONEY})[name]
     point = POINT | {"beta": 1.4}
-    other = {n: value * scale(INPUTS[n].unit) for n, value in point.items()}
-    expected = ask(name, **point) * scale(lookup.named(name).unit)
-    assert ask(name, **other) == pytest.approx(float(expected), rel=1e-11)
+    expected = ask(name, **point) * 1000.0**money * 12.0**time
+    assert ask(name, **in_units(point, 1000, 12)) == pytest.approx(float(expected), rel=1e-11)
 
 
 def test_a_share_needs_a_positive_h_and_is_one_without_a_bound():
@@ -248,15 +245,6 @@ def test_parameters_that_it_does_not_need_are_ignored(one_build):
 def test_bad_input_is_named(name, given, message):
     with pytest.raises(ValueError, match=message):
         lzjax.quantity(name, **given)
-
-
-def test_no_two_names_differ_only_by_case_and_no_kernel_sees_both_costs():
-    slopes = 2 * (len(CATALOGUE) - len(CODES)) * len(INPUTS)
-    assert len(lookup._by_folded()) == len(CATALOGUE) + slopes
-    assert not lookup._by_folded().keys() & {name.casefold() for name in INPUTS}
-    formulas = [lookup.named(name).formula for name in lookup._recipes()]
-    calls = calls_in([*formulas, *(lookup.named(name, EXTRAS).formula for name in CATALOGUE)])
-    assert not any(call.parameters >= {"beta", "P"} for call in calls)
 
 
 @pytest.mark.slow
@@ -328,25 +316,11 @@ def test_on_the_boundary_the_threshold_has_the_slopes_of_b_d():
 
 
 @pytest.mark.slow
-def test_a_cost_of_zero_keeps_its_gradient(quick_jit):
-    def cost(point):
-        return lzjax.quantity("policy_cost", **FIRM | point, b=0.6)
-
-    gradient = quick_jit(jax.grad(cost))
+def test_a_cost_of_zero_keeps_its_gradient():
+    # With every parameter moving and no `jit`, it shares the programs of test_gradients.py.
+    gradient = jax.grad(lambda point: lzjax.quantity("policy_cost", **point))
     for name, changes in (("x", {"x": 0.0}), ("K", {"K": 0.0, "S": 0.0})):
         point = POINT | changes
         true = exact.derivative(lambda p: truth(p)["policy_cost"], point, name)
         assert true > 1e-3
-        assert error(gradient({n: point[n] for n in ("x", "K", "S")})[name], true, 0) < 1e-9
-
-
-def test_no_array_waits_for_the_garbage_collector():
-    gc.disable()
-    try:
-        x = np.ones(3)
-        alive = weakref.ref(x)
-        computing.results({"V": CATALOGUE["V"].formula}, FIRM | {"x": x}, "float64")
-        del x
-        assert alive() is None
-    finally:
-        gc.enable()
+        assert error(gradient(point)[name], true, 0) < 1e-9

@@ -27,7 +27,7 @@ def published(rows=slice(None)):
 
 
 def drawn(count, seed):
-    """From the domain on which the accuracy is promised."""
+    """Draw points from the domain on which the accuracy is promised."""
     rng = np.random.default_rng(seed)
 
     def spread(low, high, zeros=0.0):
@@ -107,7 +107,7 @@ def test_an_ornstein_uhlenbeck_process_about_zero():
 
 
 def by_talbot(*, x, horizon, b, mu, sigma, K, S):
-    """For x ≤ b, in 50 digits. It suits a time of ruin that is far from certain."""
+    """Invert by Talbot's method in 50 digits, for x ≤ b and a time that is far from certain."""
 
     @mp.workdps(50)
     def transform(s):

@@ -9,13 +9,10 @@ import pytest
 
 import lzjax
 from lzjax import Regime, Status
-from lzjax._check.reference import errors, reference_points
-from lzjax._model.quantities import computing
-from tests.oracles.domains import PARAMETERS, points, reference, sample
+from tests.oracles.domains import PAPER, PARAMETERS, points, reference, sample
 from tests.oracles.errors import root_errors
 from tests.oracles.exact import Exact
 
-PAPER = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
 NUMBERS = ("b_d", "b_c", "threshold", "beta_star", "P_star")
 BOUNDS = [
     ("usual", "float64", 1e-13),
@@ -41,12 +38,14 @@ def check_against_oracle(cases, bound, dtype="float64"):
 
 @pytest.mark.parametrize(("domain", "dtype", "bound"), BOUNDS)
 def test_reference_rows(domain, dtype, bound):
-    truth = reference_points(domain)
-    result = lzjax.solve(**{name: truth[name] for name in PARAMETERS}, dtype=dtype)
+    rows = reference("model").query("domain == @domain")
+    result = lzjax.solve(**rows[list(PARAMETERS)], dtype=dtype)
     assert result.b_d.dtype == dtype
-    assert errors(vars(result), truth).max() <= bound
-    regimes = reference("model").query("domain == @domain").regime
-    assert list(result.to_frame().regime) == list(regimes)
+    L = rows.sigma**2 / (abs(rows.mu) + np.sqrt(rows.mu**2 + 2 * rows.sigma**2 * rows.q))
+    for name, floor in {"b_d": L, "b_c": L, "beta_star": 1, "P_star": L}.items():
+        errors = abs(np.asarray(getattr(result, name)) - rows[name]) / (abs(rows[name]) + floor)
+        assert (errors <= bound).all(), name
+    assert list(result.to_frame().regime) == list(rows.regime)
 
 
 @pytest.mark.parametrize("count", [20, pytest.param(150, marks=pytest.mark.slow)])
@@ -84,22 +83,11 @@ def test_beta_star_and_P_star_are_indifferent():
     assert int(solve(P=base.P_star).regime) == Regime.INDIFFERENT
 
 
-def test_each_root_is_solved_at_its_own_shape(monkeypatch, one_build):
-    shapes, program = {}, computing.program
-
-    def spy(kernel, *details):
-        def run(among, **arrays):
-            root = program(kernel, *details)(among, **arrays)
-            shapes[kernel] = root["threshold"].shape
-            return root
-
-        return run
-
-    monkeypatch.setattr(computing, "program", spy)
+def test_each_root_is_solved_at_its_own_shape(kernel_points, sizes, one_build):
+    sizes(few_points=-1)
     result = solve(K=np.ones((2, 1, 1)), beta=[[1.5], [2], [3]], P=[0, 1, 2, 3])
-    assert shapes == {"dividend_root": (2, 1, 4), "bailout_root": (2, 3, 1)}
+    assert kernel_points() == {"dividend_root": 2 * 4, "bailout_root": 2 * 3}
     assert {leaf.shape for leaf in jax.tree.leaves(result)} == {(2, 3, 4)}
-    monkeypatch.setattr(computing, "program", program)
     assert result.b_c[1, 2, 3] == solve().b_c
 
 
@@ -142,12 +130,12 @@ def test_all_bad_arguments_are_reported_at_once():
         solve(K=[1, 2], S=[1, 2, 3])
 
 
-def test_a_traced_bad_point_spoils_no_other():
+def test_a_traced_bad_point_spoils_no_other(quick_jit):
     rows = np.tile(list(PAPER.values()), (9, 1))
     for index, bad in enumerate([nan, 0, -1, -1, nan, 0.5, -1]):
         rows[index, index] = bad
     rows[7, 0] = 1e200
-    result = jax.jit(jax.vmap(lambda row: solve(**dict(zip(PAPER, row, strict=True)))))(rows)
+    result = quick_jit(jax.vmap(lambda row: solve(**dict(zip(PAPER, row, strict=True)))))(rows)
     assert result.status.tolist() == [Status.INVALID_INPUT] * 7 + [Status.OUT_OF_RANGE, Status.OK]
     assert result.regime.tolist() == [Regime.UNDEFINED] * 8 + [Regime.PURE_DIVIDEND]
     for name in NUMBERS:

@@ -29,7 +29,7 @@ def rule(**changes):
 
 
 def by_brute_force(point):
-    """The best of 64 thresholds, and then of 64 around that one, and so on."""
+    """Find the best of 64 thresholds, and then of 64 around that one, and so on."""
     low, high = 0, 6
     for _ in range(7):
         b = np.linspace(low, high, 64)

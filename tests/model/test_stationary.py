@@ -1,3 +1,5 @@
+"""The long run under an affine bound, against mpmath."""
+
 import itertools
 
 import jax
@@ -56,7 +58,7 @@ def test_limits():
 
 
 @pytest.mark.slow
-def test_gradients():
+def test_gradients(quick_jit):
     changes = [{}, {"K": 0}, {"K": 1e-9}, {"mu": 0}, {"mu": -2}, {"b": 0}, {"S": 0}, {"b": 9}]
     changes += [{"S": 0.5, "b": 0}, {"S": 0, "K": 0.1}, {"S": 1e6}, {"mu": 0.9}]
     changes += [{"K": 0, "S": 0, "mu": -1}, {"K": np.inf}, {"K": 0, "S": 0.5}]
@@ -67,7 +69,7 @@ def test_gradients():
         return {name: getattr(law, name) for name in FIELDS}
 
     columns = {name: np.array([float(p[name]) for p in points]) for name in ARGUMENTS}
-    slopes = jax.tree.map(np.asarray, jax.jit(jax.vmap(jax.jacrev(numbers)))(columns))
+    slopes = jax.tree.map(np.asarray, quick_jit(jax.vmap(jax.jacrev(numbers)))(columns))
     assert all(np.isnan(slope[-1]) for slope in jax.tree.leaves(slopes))
     for (i, point), name in itertools.product(enumerate(points[:-1]), ARGUMENTS):
         if np.isinf(point["K"]) and name in ("K", "S"):
@@ -85,10 +87,10 @@ def test_gradients():
                 assert error(slopes[field][name][i], true, 1e-3) < 1e-10, (point, field, name)
 
 
-def test_bad_input():
+def test_bad_input(quick_jit):
     with pytest.raises(ValueError, match=r"b = -1\.0: it must be"):
         lzjax.stationary(**BASE | {"b": -1})
-    traced = jax.jit(lambda sigma: lzjax.stationary(**BASE | {"sigma": sigma}))
+    traced = quick_jit(lambda sigma: lzjax.stationary(**BASE | {"sigma": sigma}))
     law = traced(np.array([1.5, -1, 1e200]))
     assert law.status.tolist() == [Status.OK, Status.INVALID_INPUT, Status.OUT_OF_RANGE]
     assert np.isnan(law.mean_surplus).tolist() == [False, True, True]

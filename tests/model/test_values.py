@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import lzjax
-from tests.model.test_solve import PAPER
-from tests.oracles.domains import PARAMETERS, points, reference, sample
+from tests.oracles.domains import PAPER, PARAMETERS, points, reference, sample
 from tests.oracles.errors import error, value_error
 from tests.oracles.exact import Exact
 
@@ -118,7 +117,7 @@ def test_the_boundary_conditions_hold():
     assert solution.value(np.ones((3, 1, 1))).shape == (3, 2, 2)
 
 
-def test_no_threshold_beats_the_optimal_one():
+def test_no_threshold_beats_the_optimal_one(quick_build):
     solution, thresholds = lzjax.solve(**PAPER), np.linspace(0, 4, 401)
     priced = lzjax.evaluate(1.0, b=thresholds, **PAPER)
     assert thresholds[np.argmax(priced.J_d)] == pytest.approx(float(solution.b_d), abs=0.005)
@@ -138,8 +137,8 @@ def test_a_negative_surplus_or_threshold_is_refused():
         lzjax.evaluate(1, b=-1, **PAPER)
 
 
-def test_evaluate_under_jit_and_vmap():
-    priced = jax.jit(jax.vmap(lambda x: lzjax.evaluate(x, b=1, **PAPER)))(np.array([-1.0, 2.0]))
+def test_evaluate_under_jit_and_vmap(quick_jit):
+    priced = quick_jit(jax.vmap(lambda x: lzjax.evaluate(x, b=1, **PAPER)))(np.array([-1.0, 2.0]))
     assert priced.status.tolist() == [lzjax.Status.INVALID_INPUT, lzjax.Status.OK]
     assert np.isnan(priced.J_d[0])
     assert error(priced.J_d[1], Exact(**PAPER).J_d(2, 1), 0) < 1e-13

@@ -45,7 +45,7 @@ def solved(model, regime):
 
 
 def assert_agrees(estimate, true, bias, noise=0.02):
-    """Within four standard errors and a share `bias`. They must be small enough to mean that."""
+    """Allow four standard errors and a share `bias`. They must be small enough to mean that."""
     value, stderr, true = map(np.asarray, (estimate.value, estimate.stderr, true))
     np.testing.assert_array_less(abs(value - true), 4 * stderr + bias * abs(true) + 1e-12)
     np.testing.assert_array_less(stderr, noise * (abs(true) + 1))
@@ -117,7 +117,7 @@ def test_the_overshoot_below_zero_is_not_given_away():
 
 
 @pytest.mark.slow
-def test_a_function_takes_the_same_paths_and_money_is_conserved():
+def test_a_function_takes_the_same_paths_and_money_is_conserved(quick_jit):
     firm = {"x": 0.5, "b": 0.8, "mu": 0.5, "sigma": 1.0, "q": 0.8, "beta": 1.3, "P": 1.0}
     firm |= {"issue_size": np.array([0.3, 2.0]), "horizon": 4, "steps": 100}
     firm |= {"paths": 16, "record": 16}
@@ -125,7 +125,7 @@ def test_a_function_takes_the_same_paths_and_money_is_conserved():
     def run(power):
         return lzjax.simulate(KEY, **firm, bound=lambda x: jnp.minimum(2 * x**power + 0.2, 2.5))
 
-    traced = jax.jit(run)
+    traced = quick_jit(run)
     own, named = traced(0.5), lzjax.simulate(KEY, **firm | CONCAVE)
     for pair in zip(jax.tree.leaves(own), jax.tree.leaves(named), strict=True):
         np.testing.assert_allclose(*pair, rtol=1e-10, atol=1e-12)

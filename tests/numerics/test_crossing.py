@@ -3,15 +3,14 @@
 import numpy as np
 import pytest
 
-from lzjax._numerics.bracketing import Goal, SearchRange
-from lzjax._numerics.crossing import crossings_on_host
+from lzjax._numerics.crossing import SearchGoal, SearchRange, crossings_on_host
 
 
 def search(function, points=1, branch=0, trend=0, switches=0):
     """Over x from 0 to 1e6. `function(x, which)` gives its value and then its switches."""
     one = np.ones(points)
     span = SearchRange(0 * one, 1e6 * one, 0 * one, one, one < 0)
-    goal = Goal(span, 1e-14 * one, 1e-10 * one, 1e-7 * one)
+    goal = SearchGoal(span, 1e-14 * one, 1e-10 * one, 1e-7 * one)
     with np.errstate(all="ignore"):
         return crossings_on_host(
             lambda *given: np.stack(function(*given)), goal, branch * one, trend, switches

@@ -1,4 +1,4 @@
-"""The quadrature, its exponential, Newton's safeguards and the rules for derivatives."""
+"""The numerical methods on their own, at inputs and tolerances that no public function reaches."""
 
 from functools import partial
 
@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from lzjax._jax.failures import spoil_failures
-from lzjax._numerics import exponential
-from lzjax._numerics.newton import find_root, newton_step
-from lzjax._numerics.ratio import bump
+from lzjax._numerics import elementary
+from lzjax._numerics.quadrature import moments
+from lzjax._numerics.radau import augmented, eliminate
+from lzjax._numerics.roots import newton_root
 from tests.oracles.cylinder import integrals
 
 
@@ -19,22 +20,22 @@ from tests.oracles.cylinder import integrals
 def test_the_exponential(name, dtype):
     x = np.concatenate([np.linspace(-60, 12, 5001), 10.0 ** np.arange(-30, 0)]).astype(dtype)
     true = getattr(np, name)(x.astype(np.longdouble))
-    got = np.asarray(jax.jit(getattr(exponential, name))(x))
+    got = np.asarray(jax.jit(getattr(elementary, f"fast_{name}"))(x))
     assert np.all(abs(got - true) <= np.finfo(dtype).eps * (3 + abs(x)) * abs(true))
     huge = np.array(1e30, dtype)
-    assert 0 <= exponential.exp(exponential.floored(-huge)) <= 2 * np.finfo(dtype).tiny
-    assert np.isnan(exponential.exp(exponential.capped(huge)))
+    assert 0 <= elementary.fast_exp(elementary.clip_underflow(-huge)) <= 2 * np.finfo(dtype).tiny
+    assert np.isnan(elementary.fast_exp(elementary.nan_on_overflow(huge)))
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_powers_of_two_and_the_rough_logarithm(dtype):
     x = np.concatenate([np.linspace(-100, 20, 5001), 10.0 ** np.arange(-30, 0)]).astype(dtype)
     exact, eps = x.astype(np.longdouble), np.finfo(dtype).eps
-    np.testing.assert_allclose(jax.jit(exponential.exp2)(x), np.exp2(exact), rtol=3 * eps)
+    np.testing.assert_allclose(jax.jit(elementary.fast_exp2)(x), np.exp2(exact), rtol=3 * eps)
     less_one = np.expm1(exact * np.log(np.longdouble(2)))
-    np.testing.assert_allclose(jax.jit(exponential.exp2m1)(x), less_one, rtol=3 * eps)
+    np.testing.assert_allclose(jax.jit(elementary.fast_exp2m1)(x), less_one, rtol=3 * eps)
     y = np.concatenate([np.linspace(-0.99, 9, 999), 10.0 ** np.arange(-30, 30)]).astype(dtype)
-    np.testing.assert_allclose(jax.jit(exponential.rough_log1p)(y), np.log1p(y), rtol=1e-5)
+    np.testing.assert_allclose(jax.jit(elementary.rough_log1p)(y), np.log1p(y), rtol=1e-5)
 
 
 @pytest.mark.parametrize(("fast", "bound"), [(True, 2e-14), (False, 2e-15)])
@@ -46,18 +47,31 @@ def test_the_ratio_of_integrals(fast, bound):
     got = peak * (
         1
         - tau
-        * np.asarray(jax.jit(lambda a, t: bump(a, t / a, fast=fast).spread)(peak / radical, tau))
+        * np.asarray(jax.jit(lambda a, t: moments(a, t / a, fast=fast).spread)(peak / radical, tau))
     )
     true = [float(high / low) for low, high in map(partial(integrals, digits=20), nu, z)]
     np.testing.assert_allclose(got, true, rtol=bound)
 
 
-def newton(function, start, roots, max_steps=100):
-    def step(x):
-        return newton_step(lambda x: function(x - jnp.array(roots)), x, 1e-12)
+@pytest.mark.parametrize("points", [3, 64], ids=["in a loop", "unrolled"])
+@pytest.mark.parametrize(("size", "turn"), [(4, 1), (8, 1), (4, 1j)])
+def test_both_eliminations_against_lapack(points, size, turn, quick_jit):
+    random = np.random.default_rng(size)
+    matrices = random.uniform(-1, 1, (points, size, size)) + size * np.eye(size)
+    matrices = matrices + turn * random.uniform(0, 0.5, matrices.shape)
+    right = turn * random.uniform(-1, 1, (points, size))
+    found = quick_jit(eliminate)(augmented(matrices.transpose(1, 2, 0)), right.T)
+    np.testing.assert_allclose(
+        found.T, np.linalg.solve(matrices, right[..., None])[..., 0], 0, 1e-15
+    )
+
+
+def newton(function, start, roots):
+    def is_converged(x, value, step):
+        return step < 1e-12 * x
 
     first = jnp.full(len(roots), start)
-    return find_root(step, first, first, max_steps)
+    return newton_root(lambda x: function(x - jnp.array(roots)), first, is_converged)
 
 
 def test_newton_survives_where_plain_steps_diverge():
@@ -67,7 +81,8 @@ def test_newton_survives_where_plain_steps_diverge():
 
 
 def test_newton_reports_that_it_did_not_converge():
-    assert newton(jnp.arctan, 5.0, [5.0, 300.0], max_steps=3).converged.tolist() == [True, False]
+    # Doubling from 5 does not reach 1e300 within the limit on the steps.
+    assert newton(jnp.arctan, 5.0, [5.0, 1e300]).converged.tolist() == [True, False]
     assert not newton(lambda x: x * jnp.nan, 5.0, [1.0]).converged[0]
 
 

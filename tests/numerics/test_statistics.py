@@ -1,3 +1,5 @@
+"""The statistics of a summary, on values that no sweep gives."""
+
 import functools
 import statistics
 

@@ -6,7 +6,18 @@ import numpy as np
 from pyarrow import csv
 
 PARAMETERS = ("mu", "sigma", "q", "K", "S", "beta", "P")
-GENERAL = (*PARAMETERS, "cap", "power", "fixed_cost")
+EXTRAS = {"cap": np.inf, "power": 1.0, "fixed_cost": 0.0}
+GENERAL = (*PARAMETERS, *EXTRAS)
+PAPER = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
+
+
+def in_units(point, money, time):
+    """Multiply every amount of a point by `money`, and every time by `time`."""
+    rate = money / time
+    units = dict.fromkeys(("x", "b", "P", "fixed_cost", "issue_size"), money)
+    units |= {"mu": rate, "S": rate, "cap": rate, "K": rate / money ** point.get("power", 1)}
+    units |= {"sigma": money / time**0.5, "q": 1 / time, "horizon": time}
+    return {name: value * units.get(name, 1) for name, value in point.items()}
 
 
 def reference(name):
@@ -49,6 +60,15 @@ def sample(domain, n, seed):
     else:
         raise ValueError(f"no domain named {domain!r}")
     return dict(zip(PARAMETERS, (mu, sigma, q, K, S, beta, P), strict=True)) | extras | {"x": x}
+
+
+def with_costs(domain, n, seed):
+    """Return a `sample` with fixed costs, in which a tenth of the firms lose money."""
+    columns = sample(domain, n, seed)
+    low, high = {"usual": (-4, 1), "wide": (-20, 6)}[domain]
+    share = 10 ** np.random.default_rng(seed + 1).uniform(low, high, n)
+    columns["mu"][::10] *= -1
+    return columns | {"fixed_cost": share * columns["sigma"] / np.sqrt(columns["q"])}
 
 
 def points(columns, names=PARAMETERS):

@@ -1,0 +1,128 @@
+"""Safeguards and economies of the model that no public input can set off or show."""
+
+import gc
+import weakref
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import lzjax
+from lzjax._base.parameters import INPUTS
+from lzjax._model.bounds import concave_ode
+from lzjax._model.codes import CODES
+from lzjax._model.scaling import Arguments, in_natural_units
+from lzjax._model.thresholds import dividend_root
+from lzjax._numerics import radau, roots
+from lzjax._quantities import catalogue
+from lzjax._quantities.catalogue import CATALOGUE, named
+from lzjax._quantities.formula import CHECKPOINTS, calls_in, evaluate
+from lzjax._quantities.kernels import program, results
+from tests.oracles.domains import EXTRAS, PAPER, in_units, points, with_costs
+from tests.oracles.general import General
+from tests.oracles.quantities import UNITS
+
+
+@pytest.mark.parametrize(
+    ("wrong", "fails"),
+    [
+        ({}, False),
+        ({"b_c": 1.4 * (1 + 1e-9), "b_d": 1.4, "P_star": 1 - 1e-9, "beta_star": 3 - 1e-9}, False),
+        ({"b_d": 0.0, "beta_star": 1.0, "P_star": -2000.0}, True),
+        ({"b_c": 1.3}, True),
+        ({"P_star": 0.9}, True),
+        ({"beta_star": 3.1}, True),
+    ],
+)
+def test_roots_that_contradict_each_other_fail(wrong, fails):
+    roots = {"b_d": 1.35, "b_c": 1.4, "beta_star": 2.8, "P_star": 1.1} | wrong
+    known = {name: np.float64(value) for name, value in (PAPER | roots).items()}
+    known |= dict.fromkeys(("dividend_status", "bailout_status"), np.int8(lzjax.Status.OK))
+    for extra in EXTRAS:
+        formulas = {name: named(name, [extra]).in_a_row for name in ("status", "threshold")}
+        found = evaluate(formulas, known, "float64")
+        assert found["status"] == (lzjax.Status.NOT_CONVERGED if fails else lzjax.Status.OK)
+        assert np.isnan(found["threshold"]) == fails
+
+
+@pytest.mark.slow
+def test_a_root_repeats_at_most_one_step_of_its_firms_curve(monkeypatch, quick_jit):
+    """This holds under liquidation too."""
+    K = np.geomspace(0.1, 1, 8)[:, None, None]
+    given = PAPER | {"K": K, "S": 0.0, "cap": K * [[1], [np.inf]], "power": 0.5}
+    given["P"] = np.array([0, 0.01, 1, 50])
+    given = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
+    firm = {name: array for name, array in given.items() if name not in ("beta", "P")}
+    curve = program("curve", False, True)(**firm)
+    monkeypatch.setattr(radau, "_MAX_STEPS", 1)
+    saved = tuple(curve[name] for name in CHECKPOINTS)
+    b_d = quick_jit(dividend_root)(**firm, checkpoints=saved, P=given["P"])["threshold"]
+    assert b_d.min() == 0
+    assert np.isfinite(b_d).all()
+    some = points({name: array[:3].ravel()[::5] for name, array in given.items()}, [*given])
+    true = [General(**point).b_d for point in some]
+    np.testing.assert_allclose(b_d[:3].ravel()[::5], true, 1e-9, 1e-9)
+
+
+def test_a_start_that_is_too_near_is_a_failure(monkeypatch, quick_jit):
+    """f stays below μ, where the shortfall forgets its start a thousand times slower than y."""
+    point = {"mu": 2.0, "sigma": 0.6, "q": 0.02, "K": 0.03, "S": 0.0, "cap": np.inf, "power": 0.3}
+    monkeypatch.setattr(concave_ode, "far_above", lambda firm, f, x: x + jnp.array([10, 2e3, 4e3]))
+
+    @quick_jit
+    def curve_at_zero(given):
+        bound = in_natural_units(Arguments.of(**given)).bound
+        return concave_ode.curve_at(bound.firm, bound.f, jnp.zeros(3))
+
+    curve, status = curve_at_zero({name: np.full(3, value) for name, value in point.items()})
+    shortfall, estimate = np.asarray(curve.fit.shortfall), np.asarray(curve.error)
+    actual = abs(shortfall[:2] / shortfall[2] - 1)
+    assert actual[0] > 1e-3
+    assert (actual < estimate[:2]).all()
+    assert status.tolist() == [lzjax.Status.NOT_CONVERGED, lzjax.Status.OK, lzjax.Status.OK]
+
+
+@pytest.mark.slow
+def test_the_search_for_a_far_lump_does_not_wander_in_rounding(monkeypatch, quick_jit):
+    monkeypatch.setattr(roots, "_MAX_SECANT_STEPS", 16)
+    columns = with_costs("usual", 1000, seed=3)
+    del columns["beta"], columns["x"]
+    root = quick_jit(dividend_root)(**columns)
+    assert (root["switch"] < 1).sum() > 100
+    assert not root["status"].any()
+
+
+def test_the_curve_has_no_slope():
+    for call in calls_in([named("d_threshold_d_mu", EXTRAS).formula]):
+        assert not (call.kernel == "curve" and call.differentiated)
+        assert f"d_{CHECKPOINTS[0]}" not in dict(call.arguments)
+
+
+def test_the_catalogue_states_the_units_by_which_its_numbers_scale():
+    for name, unit in (UNITS | {"d_V_d_sigma": (0, 0.5), "d_mean_dividend_d_K": (1, 0)}).items():
+        assert (named(name).unit.money, named(name).unit.time) == unit, name
+    point = dict.fromkeys(INPUTS.keys() - {"sigma2"}, 1.0)
+    for name, factor in in_units(point, 1000, 12).items():
+        unit = INPUTS[name].unit
+        assert 1000.0**unit.money * 12.0**unit.time == pytest.approx(factor), name
+
+
+def test_no_two_names_differ_only_by_case_and_no_kernel_sees_both_costs():
+    slopes = 2 * (len(CATALOGUE) - len(CODES)) * len(INPUTS)
+    assert len(catalogue._by_folded()) == len(CATALOGUE) + slopes
+    assert not catalogue._by_folded().keys() & {name.casefold() for name in INPUTS}
+    formulas = [catalogue.named(name).formula for name in catalogue._recipes()]
+    calls = calls_in([*formulas, *(catalogue.named(name, EXTRAS).formula for name in CATALOGUE)])
+    assert not any(call.parameters >= {"beta", "P"} for call in calls)
+
+
+def test_no_array_waits_for_the_garbage_collector():
+    gc.disable()
+    try:
+        x = np.ones(3)
+        alive = weakref.ref(x)
+        results({"V": CATALOGUE["V"].formula}, PAPER | {"x": x}, "float64")
+        del x
+        assert alive() is None
+    finally:
+        gc.enable()
