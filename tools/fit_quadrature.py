@@ -17,7 +17,7 @@ Points = tuple[np.ndarray, np.ndarray]
 
 
 def sums(rule: TrapezoidRule, points: Points) -> tuple[np.ndarray, np.ndarray]:
-    """The normalised integral, and the spread, at each (1/ν, α)."""
+    """Return the normalised integral, and the spread, at each (1/ν, α)."""
     kappa, alpha = (values.astype(np.longdouble)[:, None] for values in points)
     nodes, weights = rule.nodes(np.longdouble)
     variance = kappa * (1 - alpha)

@@ -14,7 +14,7 @@ the dtype's whole range, and the concave law takes q = 1.
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,6 +24,7 @@ from lzjax._base.parameters import ARGUMENT_DOMAINS
 from lzjax._jax.derivatives import flat
 from lzjax._jax.fusion import sums_over
 from lzjax._model.bounds.affine import PASSAGE_NODES, PassagePanels
+from lzjax._model.bounds.concave import ConcaveBound
 from lzjax._model.codes import INVALID, NO_LAW, OK, OUT_OF_RANGE
 from lzjax._model.scaling import Arguments, in_natural_units
 from lzjax._numerics.elementary import phi_series, positive_root
@@ -90,10 +91,11 @@ def _affine(given: dict[str, Array]) -> tuple[dict[str, Array], Array]:
 def _concave(arguments: dict[str, Array]) -> tuple[dict[str, Array], Array]:
     given = Arguments.of(**arguments, q=jnp.ones_like(arguments["mu"]))
     scaled = in_natural_units(given)
-    bound: Any = scaled.bound
+    bound = cast(ConcaveBound, scaled.bound)
     mu, b, z, one = scaled.firm.mu, scaled.b, scaled.issue_size, jnp.ones_like(scaled.b)
     top = None if z is None else jnp.where((z > b) & ~bound.singular, z, b)
-    ((log_time, (height, rate, variance), _),), sums, status = bound.passage(b, top, [], True)
+    (excursion,), sums, status = bound.passage(b, top, [], with_means=True)
+    log_time, (height, rate, variance), _ = excursion
     if z is None:
         below, entries, length = _exponential(b, mu, one), _Entries(1, 0), one
     else:

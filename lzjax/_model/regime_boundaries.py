@@ -9,7 +9,7 @@ the frontier of liquidation.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -162,11 +162,11 @@ def _affine_coefficient(
 
 
 def _concave_coefficient(
-    unknown: Unknown, given: Arguments, scaled: Any, point: _Indifference, wanted: Array
+    unknown: Unknown, given: Arguments, scaled: ScaledProblem, point: _Indifference, wanted: Array
 ) -> Array:
     """Solve by Newton's method from 0, on the constant rate that has the same fit as the bound."""
     (_, r_plus, abs_r_minus), (b, u, constant_rate) = scaled.firm, point
-    wanted &= scaled.bound.f.cap > constant_rate
+    wanted &= cast(ConcaveBound, scaled.bound).f.cap > constant_rate
     # Elsewhere the ODE gets the least to do.
     given = given._replace(cap=jnp.where(wanted, given.cap, 0))
     problem = given, jnp.where(wanted, b, 0), constant_rate

@@ -1,1 +1,1 @@
-"""Quadrature, special functions and root finding. Nothing here knows of dividends."""
+"""Quadrature, special functions, roots and ODEs. Nothing here knows of dividends."""

@@ -313,10 +313,21 @@ def _nodes(formulas: tuple[Formula, ...]) -> tuple[Formula, ...]:
 
 def calls_in(formulas: Iterable[Formula]) -> list[Call]:
     """List each kernel call once, after the calls that give its arguments."""
-    calls: list[Call] = []
+    return [call for call, _ in plan_calls(tuple(formulas), frozenset())]
+
+
+@lru_cache(maxsize=1024)
+def plan_calls(
+    formulas: tuple[Formula, ...], known: frozenset[str]
+) -> list[tuple[Call, set[Output]]]:
+    """List the calls in the order to make them, each with its wanted outputs, less the `known`."""
+    calls: dict[Call, set[Output]] = {}
     for output in nodes_in(formulas, Output):
-        calls += [*calls_in(formula for _, formula in output.call.arguments), output.call]
-    return list(dict.fromkeys(calls))
+        if output.name not in known:
+            earlier = plan_calls(tuple(formula for _, formula in output.call.arguments), known)
+            for call, outputs in [*earlier, (output.call, {output})]:
+                calls.setdefault(call, set()).update(outputs)
+    return list(calls.items())
 
 
 def pointwise(formula: Formula) -> Formula:

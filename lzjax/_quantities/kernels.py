@@ -7,7 +7,7 @@ them. Where an argument is out of its range, the numbers are NaN. Each is wrappe
 
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,6 +23,7 @@ from lzjax._jax.fusion import apart
 from lzjax._jax.kinks import only_once
 from lzjax._jax.precision import is_traced
 from lzjax._model import impulse, ruin, thresholds, values
+from lzjax._model.bounds.concave import ConcaveBound
 from lzjax._model.codes import OUT_OF_RANGE
 from lzjax._model.long_run import long_run
 from lzjax._model.scaling import Arguments, in_natural_units
@@ -35,6 +36,7 @@ from lzjax._quantities.formula import (
     evaluate,
     is_costly,
     nodes_in,
+    plan_calls,
 )
 from lzjax._quantities.strategies import Variant
 
@@ -58,7 +60,7 @@ def _expected_ruin_time(**given: Array) -> Array:
 
 def _curve(**given: Array) -> dict[str, Array]:
     """Return the checkpoints that the thresholds under a concave bound share."""
-    bound: Any = lax.stop_gradient(in_natural_units(Arguments.of(**given)).bound)
+    bound = lax.stop_gradient(cast(ConcaveBound, in_natural_units(Arguments.of(**given)).bound))
     return dict(zip(CHECKPOINTS, bound.make_checkpoints(len(CHECKPOINTS) // 4), strict=True))
 
 
@@ -100,7 +102,7 @@ KERNELS: dict[str, Callable[..., Any]] = {
 
 def program(kernel: str, differentiated: bool, costly: bool, bound: Any = None) -> Program:
     """Return the program of a kernel or of its slopes, for a user's `bound` if there is one."""
-    return (_of_a_bound if bound else _built_in)(kernel, differentiated, costly, bound)
+    return (_user_programs if bound else _built_in_programs)(kernel, differentiated, costly, bound)
 
 
 def program_of(call: Call) -> Program:
@@ -111,7 +113,7 @@ def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -
     def fields(**given: Any) -> dict[str, Array]:
         if CHECKPOINTS[0] in given:
             given["checkpoints"] = tuple(map(given.pop, CHECKPOINTS))
-        result = KERNELS[kernel](**_with_bound(bound, _guard_kinks(bound, given)))
+        result = KERNELS[kernel](**_with_user_bound(bound, _guard_kinks(bound, given)))
         return result if isinstance(result, dict) else {"value": result}
 
     name = "slopes_of_" * differentiated + kernel + (f"-{bound.digest}" if bound else "")
@@ -120,20 +122,20 @@ def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -
 
 
 # There is no end to the functions that a user may give, so only the latest are kept.
-_built_in, _of_a_bound = cache(_make_program), lru_cache(maxsize=64)(_make_program)
+_built_in_programs, _user_programs = cache(_make_program), lru_cache(maxsize=64)(_make_program)
 
 
 def run_kernel(kernel: str, variant: Variant, given: Mapping[str, Any]) -> dict[str, Array]:
     """Run one kernel, on just the arguments that the variant uses."""
-    return program(kernel, False, variant.concave, variant.bound)(**_with_both_of_shape(given))
+    return program(kernel, False, variant.concave, variant.bound)(**_with_cap_and_power(given))
 
 
 def kernel_arguments(variant: Variant, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return arguments as `Arguments.of` takes them: with cap and power, or with `bound`."""
-    return _with_bound(variant.bound, _with_both_of_shape(given))
+    return _with_user_bound(variant.bound, _with_cap_and_power(given))
 
 
-def _with_both_of_shape(given: Mapping[str, Any]) -> dict[str, Any]:
+def _with_cap_and_power(given: Mapping[str, Any]) -> dict[str, Any]:
     if given.keys().isdisjoint(SHAPE):
         return dict(given)
     return {name: given["mu"].dtype.type(EXTRAS[name]) for name in SHAPE} | dict(given)
@@ -152,7 +154,7 @@ def _guard_kinks(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments | only_once(_AT_A_KINK, {name: arguments[name] for name in moving})
 
 
-def _with_bound(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+def _with_user_bound(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
     if not bound:
         return arguments
     others = {name: a for name, a in arguments.items() if name not in bound.parameters}
@@ -167,10 +169,8 @@ def _slopes(kernel: Callable[..., dict[str, Array]], **given: Array) -> dict[str
     slopes = slopes_along(kernel, **given)
     infinite: Any = False
     if "beta" in given and "K" in given:
-        infinite = (
-            jnp.isinf(given["K"] + given["S"]) & (given["beta"] == 1) & (given["d_beta"] != 0)
-        )
-        for name, neutral in (("b", 0), ("cap", np.inf), ("fixed_cost", 0)):
+        infinite = jnp.isinf(given["K"] + given["S"]) & (given["d_beta"] != 0)
+        for name, neutral in (("beta", 1), ("b", 0), ("cap", np.inf), ("fixed_cost", 0)):
             infinite &= given.get(name, neutral) == neutral
     lost = jnp.isinf(given.get("d_b", 0))
     return {
@@ -189,7 +189,7 @@ def results(
     """
     if not is_traced(given):
         among = max(among, points_in(given.values()))
-    return _evaluate_with(lambda call: partial(program_of(call), among), formulas, given, dtype)
+    return evaluate_with(lambda call: partial(program_of(call), among), formulas, given, dtype)
 
 
 def outputs_without(
@@ -200,22 +200,21 @@ def outputs_without(
     among: int = 0,
 ) -> dict[str, Any]:
     """Compute the outputs behind some formulas that stay the same while one parameter varies."""
-    calls = _calls(tuple(formulas.values()), frozenset())
-    fixed = {
-        o.name: o for call, outputs in calls if parameter not in call.parameters for o in outputs
-    }
+    calls = plan_calls(tuple(formulas.values()), frozenset())
+    fixed = {o.name: o for _, outputs in calls for o in outputs if parameter not in o.parameters}
     return results(dict(sorted(fixed.items())), given, dtype, among)
 
 
-def _evaluate_with(
+def evaluate_with(
     runner: Callable[[Call], Callable[..., dict[str, Array]]],
     formulas: Mapping[str, Formula],
     given: Mapping[str, Any],
     dtype: str,
 ) -> dict[str, Any]:
+    """Evaluate formulas, where `runner` gives the function that makes each call of a kernel."""
     known = dict(given)
     xp = array_module(known)
-    for call, outputs in _calls(tuple(formulas.values()), frozenset(given)):
+    for call, outputs in plan_calls(tuple(formulas.values()), frozenset(given)):
         found = runner(call)(**evaluate(dict(call.arguments), known, dtype, xp))
         known |= {output.name: found[output.field] for output in outputs}
     return evaluate(formulas, known, dtype, xp)
@@ -241,19 +240,7 @@ class FusedResults:
         return results(self._formulas, given, given["mu"].dtype.name)
 
     def _in_one_program(self, **given: Array) -> dict[str, Array]:
-        dtype = given["mu"].dtype.name
-        return _evaluate_with(
-            lambda c: partial(apart, program_of(c).kernel), self._formulas, given, dtype
-        )
+        def inline(call: Call) -> Callable[..., dict[str, Array]]:
+            return partial(apart, program_of(call).kernel)
 
-
-@lru_cache(maxsize=1024)
-def _calls(formulas: tuple[Formula, ...], given: frozenset[str]) -> list[tuple[Call, set[Output]]]:
-    """List the calls in the order to make them, each with the outputs that are wanted of it."""
-    calls: dict[Call, set[Output]] = {}
-    for output in nodes_in(formulas, Output):
-        if output.name not in given:
-            earlier = _calls(tuple(formula for _, formula in output.call.arguments), given)
-            for call, outputs in [*earlier, (output.call, {output})]:
-                calls.setdefault(call, set()).update(outputs)
-    return list(calls.items())
+        return evaluate_with(inline, self._formulas, given, given["mu"].dtype.name)

@@ -30,7 +30,7 @@ def crossing(regime, unknown, columns):
 
 
 def assert_flips(regime, unknown, columns, value):
-    """The regime differs on the two sides of each crossing, and is the same without one."""
+    """Check that the regime differs across each crossing, and is the same without one."""
 
     def is_regime(at):
         frame = lzjax.solve(**columns | {unknown: at + 0 * columns["mu"]}).to_frame()
@@ -54,7 +54,7 @@ def test_the_papers_red_line():
 
 
 def test_liquidation_under_a_constant_bound():
-    """With K = P = 0, the threshold leaves 0 at S = σ²q/(2μ)."""
+    """The threshold leaves 0 at S = σ²q/(2μ), if K = P = 0."""
     assert lzjax.liquidation_S(**FIRM, K=0, P=0) == pytest.approx(0.4, rel=1e-15)
 
 
@@ -137,6 +137,6 @@ def test_with_a_cap_and_a_power(regime, unknown):
 
 @pytest.mark.slow
 def test_a_cap_below_the_constant_rate_leaves_no_boundary():
-    """With K = P = 0, the threshold leaves 0 at S = σ²q/(2μ) = 0.4."""
+    """The threshold leaves 0 at S = σ²q/(2μ) = 0.4, if K = P = 0."""
     got = lzjax.liquidation_K(**FIRM, S=0, P=0, cap=[0.399, 0.401], power=0.5)
     assert np.isnan(got).tolist() == [True, False]

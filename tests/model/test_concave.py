@@ -216,7 +216,7 @@ def test_the_slope_of_the_switching_cost_in_a_tiny_fixed_cost():
 
 
 def test_liquidation_where_the_balance_overflows():
-    """With P = 0 and a steep loss, its right side underflows within the first step."""
+    """The equation's right side underflows in the first step, if P = 0 and losses are steep."""
     mu = -np.geomspace(3, 100, 64)
     given = {"sigma": 1, "q": 1, "K": 2e-8, "S": 0, "beta": 2, "P": 0, "fixed_cost": 1e-40}
     assert (solved(1, mu=mu, cap=np.inf, power=0.7, **given)["b_d"] == 0).all()
@@ -250,7 +250,7 @@ def test_the_chance_of_ruin(build, request):
 
 
 def test_the_chance_of_ever_being_ruined():
-    """It is tail(x)/tail(0), where the tail integrates exp(−∫2·drift/σ²) from there on."""
+    """The chance is tail(x)/tail(0), where the tail integrates exp(−∫2·drift/σ²)."""
 
     def density(y):
         paid = (min(y, 4) ** 1.5 - 1) * 0.2 + 0.6 * max(y - 4, 0) if y > 1 else 0
@@ -284,7 +284,7 @@ def central_slope(function, point, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["b_d", "beta_star", "b_c", "V_c", "J_d"])
 def test_slopes_in_every_parameter(name):
-    """With the kink below the threshold, between it and x, and above both."""
+    """The kink lies below the threshold, between it and x, and above both."""
     point = PAPER | {"K": 2.0, "S": 0.1, "power": 0.4, "fixed_cost": 0.05, "x": 3.0, "b": 0.7}
     caps = np.array([1.5, 2.8, 5.0])
     if name in ("b_d", "beta_star"):

@@ -79,7 +79,7 @@ def test_a_plain_result_has_the_new_members_but_not_as_fields():
 
 def test_which_extras_a_quantity_uses():
     def uses(name, parameter):
-        """A parameter that a quantity does not need is not even checked."""
+        """Tell by a bad value, since a parameter that is not needed is not even checked."""
         point = FIRM | {"x": 1.0, "b": 0.6, "horizon": 1.0, "max_ruin": 0.5, parameter: -1}
         try:
             lzjax.quantity(name, **point_for(name, point))
@@ -162,7 +162,7 @@ def truth(point, x=1.0, b=0.6):
 
 @functools.cache
 def singular_value(x, *parameters):
-    """V falls short of h by about 1/cap."""
+    """Approximate h by a huge cap. V falls short of it by about 1/cap."""
     return General(**dict(parameters), K=inf, S=0, cap=1e13).V(x)
 
 

@@ -47,7 +47,7 @@ def test_roots_that_contradict_each_other_fail(wrong, fails):
 
 @pytest.mark.slow
 def test_a_root_repeats_at_most_one_step_of_its_firms_curve(monkeypatch, quick_jit):
-    """This holds under liquidation too."""
+    """Some of these firms are liquidated, and the limit holds for them too."""
     K = np.geomspace(0.1, 1, 8)[:, None, None]
     given = PAPER | {"K": K, "S": 0.0, "cap": K * [[1], [np.inf]], "power": 0.5}
     given["P"] = np.array([0, 0.01, 1, 50])

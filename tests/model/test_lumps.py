@@ -153,7 +153,7 @@ def test_the_best_lump_of_a_threshold_in_float32(domain):
 
 
 def test_tiny_lumps_grow_like_the_root_of_the_cost():
-    """Whatever rounding leaves of the part above b, which differs from firm to firm."""
+    """The rounding of the part above b differs from firm to firm, and must not show."""
     firms = sample("usual", 64, seed=3)
     x, b = firms.pop("x"), firms["sigma"]
     small, large = (lzjax.evaluate(x, b=b, **firms, fixed_cost=k) for k in (1e-18, 4e-18))
@@ -173,7 +173,7 @@ def test_no_other_lump_or_threshold_is_better():
 
 
 def test_a_cost_that_is_due_without_end():
-    """With no lump, or with one that is paid straight back."""
+    """J_c is −inf with no lump, or with one that is paid straight back."""
     firms = FIRM | {"K": [1, inf], "beta": 1}
     assert lzjax.evaluate(1.0, b=[0.6, 0], issue_size=[0, 1], **firms).J_c.tolist() == [-inf] * 2
 
@@ -195,7 +195,7 @@ def test_gradients(edge):
 
 @pytest.mark.slow
 def test_gradients_without_a_cost():
-    """Only that in κ is infinite, and not even that if V_d is a straight line."""
+    """Only the slope in κ is infinite, and not even that if V_d is a straight line."""
     mixed = PLAIN | {"fixed_cost": [0, 0.002]}
     for name, sign in {"b_c": 1, "P_star": 1, "beta_star": -1}.items():
         assert slope(name, "fixed_cost", mixed)[0] == sign * inf

@@ -96,7 +96,7 @@ def test_the_time_of_ruin():
 
 
 def test_an_infinite_rate():
-    """A cap makes it constant. Without one, what is earned or injected is paid."""
+    """A cap makes the rate constant. Without one, what is earned or injected is paid."""
     rows = [CONCAVE | {"K": inf}, CONCAVE | {"S": inf, "issue_size": 4.0}]
     assert_law(lzjax.stationary(**columns(rows)), rows, 1e-9)
     # With μ = 0 the density rises evenly up to min(y, b), and is then level.

@@ -99,7 +99,7 @@ def test_a_constant_drift_even_where_the_chance_is_tiny(policy, paid):
 
 
 def test_an_ornstein_uhlenbeck_process_about_zero():
-    """With S = μ and b = 0 the surplus is a Brownian motion on another clock."""
+    """The surplus is a Brownian motion on another clock, if S = μ and b = 0."""
     x, K, horizon = np.ix_([0.1, 2, 9], [1e-3, 0.7, 30, 1e6], [1e-6, 0.2, 5])
     expected = special.erfc(x * np.sqrt(K / -np.expm1(-2 * K * horizon)) * np.exp(-K * horizon))
     found = chance(x=x, K=K, horizon=horizon, b=0, S=0.5)

@@ -161,7 +161,7 @@ def test_a_solution_prints_readably():
 
 @pytest.mark.parametrize(("mu", "beta"), [(7.04e13, 1.68e252), (5805, 8e299), (0.5, 1e300)])
 def test_a_huge_beta_without_dividends(mu, beta):
-    """With K = S = 0 the equation of b_c is e^(|r₋|b) = β."""
+    """The equation of b_c is e^(|r₋|b) = β, if K = S = 0."""
     sigma, q = 0.844, 0.84
     fall = (mu + np.sqrt(mu * mu + 2 * q * sigma**2)) / sigma**2
     found = solve(mu=mu, sigma=sigma, q=q, K=0, S=0, beta=beta)
@@ -170,13 +170,13 @@ def test_a_huge_beta_without_dividends(mu, beta):
 
 @pytest.mark.parametrize("P", [1e30, 1e150])
 def test_a_huge_penalty_without_dividends(P):
-    """With K = S = 0 the equation of b_d is e^(|r₋|b) = |r₋|P."""
+    """The equation of b_d is e^(|r₋|b) = |r₋|P, if K = S = 0."""
     fall = 0.5 + np.sqrt(0.25 + 0.8)
     assert solve(K=0, S=0, P=P).b_d == pytest.approx(np.log(fall * P) / fall, rel=1e-14, abs=0)
 
 
 def test_a_singular_threshold_that_is_within_rounding_of_zero():
-    """For a small μ and P = 0 it is μ/q."""
+    """The threshold is μ/q, for a small μ and P = 0."""
     mu = np.geomspace(1e-12, 1e-8, 8000)
     found = solve(mu=mu, sigma=1, q=0.5, K=np.inf, S=0, P=0)
     np.testing.assert_allclose(found.b_d, mu / 0.5, rtol=0, atol=3e-15)

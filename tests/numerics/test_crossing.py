@@ -7,7 +7,7 @@ from lzjax._numerics.crossing import SearchGoal, SearchRange, crossings_on_host
 
 
 def search(function, points=1, branch=0, trend=0, switches=0):
-    """Over x from 0 to 1e6. `function(x, which)` gives its value and then its switches."""
+    """Search x from 0 to 1e6. `function(x, which)` gives its value and then its switches."""
     one = np.ones(points)
     span = SearchRange(0 * one, 1e6 * one, 0 * one, one, one < 0)
     goal = SearchGoal(span, 1e-14 * one, 1e-10 * one, 1e-7 * one)
@@ -33,7 +33,7 @@ def test_every_zero_of_seeded_cubics_however_close_two_are():
 
 
 def test_a_peak_that_only_its_switches_reveal():
-    """It is flat but for 0.6% of x, where the first switch is positive."""
+    """The function is flat but for 0.6% of x, where the first switch is positive."""
 
     def tent(x, which):
         offset = np.log(x + 1e-300) - 1.234

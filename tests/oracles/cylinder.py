@@ -12,12 +12,12 @@ GAUSSIAN_ORDER = 100
 
 
 def magnitude(*numbers):
-    """How many digits the largest of the numbers has before the point."""
+    """Count the digits that the largest of the numbers has before the point."""
     return int(mp.log10(1 + max(abs(n) for n in numbers))) + 1
 
 
 def integrals(nu, z, digits):
-    """I_ν(z) and I_(ν+1)(z) to `digits` digits, for ν > 0."""
+    """Return I_ν(z) and I_(ν+1)(z) to `digits` digits, for ν > 0."""
     with mp.workdps(digits + 8 + magnitude(nu, z * z)):
         nu, z = mpf(nu), mpf(z)
         if nu < GAUSSIAN_ORDER and z < 0:
@@ -30,7 +30,7 @@ def integrals(nu, z, digits):
 
 
 def log_pcfd(order, z, digits=30):
-    """log D_order(z) for order <= 0, to `digits` digits after the point."""
+    """Return log D_order(z) for order <= 0, to `digits` digits after the point."""
     with mp.workdps(digits + 8 + magnitude(order, mpf(z) ** 2)):
         nu, z = -mpf(order), mpf(z)
         if nu == 0:
@@ -39,7 +39,7 @@ def log_pcfd(order, z, digits=30):
 
 
 def _series(nu, z):
-    """The even and odd parts of the Taylor series in z, both positive for z < 0."""
+    """Return the even and odd parts of the Taylor series in z, both positive for z < 0."""
 
     def part(a, c):
         return 2 ** (a - 1) * mp.gamma(a) * mp.hyp1f1(a, c, z * z / 2)
@@ -50,7 +50,7 @@ def _series(nu, z):
 
 
 def _trapezoid(nu, z, digits):
-    """The trapezoid rule in log t, refined until it agrees with itself at twice the step."""
+    """Refine the trapezoid rule in log t until it agrees with itself at twice the step."""
     root = mp.sqrt(z * z + 4 * nu)
     peak = 2 * nu / (root + z) if z > 0 else (root - z) / 2
     top = peak * (z + peak / 2)

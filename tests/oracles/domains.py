@@ -21,12 +21,12 @@ def in_units(point, money, time):
 
 
 def reference(name):
-    """The table `tests/data/NAME.csv`, with every number read as its nearest double."""
+    """Read the table `tests/data/NAME.csv`, with every number as its nearest double."""
     return csv.read_csv(Path(__file__).parents[1] / f"data/{name}.csv").to_pandas()
 
 
 def sample(domain, n, seed):
-    """The seven parameters and a surplus x, as arrays of n points of "usual" or "wide".
+    """Draw the seven parameters and a surplus x, at n points of "usual" or "wide".
 
     "general" has a cap, a power and a fixed cost too, each at its default in half of the points.
     """
@@ -72,6 +72,6 @@ def with_costs(domain, n, seed):
 
 
 def points(columns, names=PARAMETERS):
-    """The parameters of each row of a sample or a table, as a dict of floats."""
+    """Return the parameters of each row of a sample or a table, as a dict of floats."""
     rows = zip(*(columns[name] for name in names), strict=True)
     return [dict(zip(names, map(float, row), strict=True)) for row in rows]

@@ -23,7 +23,7 @@ def _precise(method):
 
 
 class Exact:
-    """`Exact(mu=, sigma=, q=, K=, S=, beta=, P=)`. Each result is computed when first read."""
+    """The solution for one mu, sigma, q, K, S, beta and P. Results are computed when read."""
 
     def __init__(self, *, mu, sigma, q, K, S, beta=inf, P=0):
         given = (mu, sigma, q, K, S, beta, P)
@@ -105,7 +105,7 @@ class Exact:
 
     @_precise
     def expected_ruin_time(self, x, b):
-        """T, from σ²T″/2 + drift·T′ = −1 with T(0) = 0."""
+        """Solve σ²T″/2 + drift·T′ = −1 with T(0) = 0."""
         mu, sigma, K, S = self.mu, self.sigma, self.K, self.S
         if x == 0:
             return mpf(0)
@@ -129,7 +129,7 @@ class Exact:
             return above - (slope + 1 / mu) * mp.exp(c * b) * mp.expm1(-c * y) / c - y / mu
 
     def _exponents(self, drift):
-        """The positive and the negative root r of σ²r²/2 + drift·r − q = 0."""
+        """Return the positive and the negative root r of σ²r²/2 + drift·r − q = 0."""
         root = mp.sqrt(drift**2 + 2 * self.sigma**2 * self.q)
         return (root - drift) / self.sigma**2, -(root + drift) / self.sigma**2
 
@@ -140,7 +140,7 @@ class Exact:
         return magnitude(self._z(x) ** 2, self.q / self.K, self.K / self.q)
 
     def _H(self, x):
-        """H(x) up to a constant factor, and H′(x)/H(x)."""
+        """Return H(x) up to a constant factor, and H′(x)/H(x)."""
         if self.K == 0:
             rate = self._exponents(self.mu - self.S)[1]
             return mp.exp(rate * x), rate
@@ -154,7 +154,7 @@ class Exact:
         return self.S / self.q + self.K / (self.q + self.K) * (x + (self.mu - self.S) / self.q)
 
     def _solve(self, x, b, *, pays, value=None, slope=None):
-        """f(x), and f′ at min(x, b), given f(0) or f′(0). Dividends count `pays` times in f."""
+        """Return f(x), and f′ at min(x, b), from f(0) or f′(0). Dividends count `pays` times."""
         up, down = self.up, self.down
         # Below b, f = c₁ exp(up·(x − b)) + c₂ exp(down·x). At b, f′ − u·f = target.
         if self.singular:
@@ -179,7 +179,7 @@ class Exact:
         return mpf(f), up * first + down * second
 
     def _fitted_value(self, b):
-        """The value at b of the solution above b that has slope 1 there, and its b-derivative."""
+        """Return the value at b of the solution with slope 1 there, and its b-derivative."""
         if self.singular:
             return self.mu / self.q, 0
         u, share = self._H(b)[1], self.q / (self.q + self.K)
@@ -187,7 +187,7 @@ class Exact:
         return self._eta(b) + share / u, 1 - share - share * du / u**2
 
     def _terms_at_zero(self, b):
-        """The two exponential terms of that solution, continued to 0, and their b-derivatives."""
+        """Continue that solution's two exponentials to 0. Return them and their b-derivatives."""
         A, dA = self._fitted_value(b)
         for r, other in ((self.up, self.down), (self.down, self.up)):
             factor = mp.exp(-r * b) / (r - other)
@@ -204,7 +204,7 @@ class Exact:
         return mp.log(slope / self.beta), d_slope / slope
 
     def _root(self, gap):
-        """Newton's method inside a bracket, on a gap that is negative below its only root."""
+        """Solve by Newton's method in a bracket. `gap` is negative below its only root."""
         low, high, b = 0, inf, -1 / self.down
         for _ in range(300):
             residual, slope = gap(b)
@@ -218,7 +218,7 @@ class Exact:
 
 
 def derivative(read, parameters, name):
-    """d read(parameters) / d parameters[name], to about 15 digits.
+    """Return d read(parameters) / d parameters[name], to about 15 digits.
 
     It differences forward only, so that it holds at K = 0, S = 0, P = 0 and β = 1.
     """
@@ -230,7 +230,7 @@ def derivative(read, parameters, name):
 
 
 def stationary(*, b, mu, sigma, K, S):
-    """The long run under bailout, from the moments of the speed density. None if it has none."""
+    """Return the long run under bailout from the speed density, or None if it has none."""
     b, mu, sigma, K, S = map(mp.convert, (b, mu, sigma, K, S))
     if K == 0 and mu >= S:
         return None

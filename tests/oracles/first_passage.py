@@ -16,7 +16,7 @@ REACH = 9
 
 
 def ruin_probability(*, x, horizon, b, mu, sigma, K, S, cap=np.inf, power=1, fineness=1):
-    """For a finite b, horizon and S. With K = inf the surplus is reflected at b."""
+    """Solve by finite elements, for a finite b, horizon and S. K = inf reflects at b."""
     if x == 0:
         return 1.0
     if np.inf == K:
@@ -50,7 +50,7 @@ def ruin_probability(*, x, horizon, b, mu, sigma, K, S, cap=np.inf, power=1, fin
 
 
 def _edges(x, b, top, horizon, sigma, drift, fineness):
-    """No wider than the front of ruin as it passes, and finer at the layers by 0, b and top."""
+    """Make elements no wider than the front of ruin, and finer at 0, b and the top."""
     edges = [0.0]
     for stop in sorted({x, b, top} - {0}):
         while edges[-1] < stop:
@@ -63,7 +63,7 @@ def _edges(x, b, top, horizon, sigma, drift, fineness):
 
 
 def _matrices(edges, sigma, drift):
-    """In each element the basis is the two hats, and between them integrals of Legendre's."""
+    """Assemble the matrices, on two hats and integrals of Legendre polynomials an element."""
     nodes, weights = legendre.leggauss(DEGREE + 2)
     unit = np.eye(DEGREE + 1)
     inner = [(unit[j] - unit[j - 2]) / (4 * j - 2) ** 0.5 for j in range(2, DEGREE + 1)]
@@ -80,7 +80,7 @@ def _matrices(edges, sigma, drift):
 
 
 def _advance(mass, change, u, steps):
-    """Each step multiplies by the (5, 6) approximant of exp(mass⁻¹·change), factor by factor."""
+    """Step in time by the (5, 6) Padé approximant of exp(mass⁻¹·change), factor by factor."""
     top, bottom = mp.pade(mp.taylor(mp.exp, 0, 11), 5, 6)
     zeros, poles = (np.roots(np.array(part[::-1], float)) for part in (top, bottom))
     solvers = [splu((mass - change / pole).tocsc()).solve for pole in poles]

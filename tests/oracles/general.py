@@ -22,7 +22,7 @@ STIFF = 2e4
 
 
 def capped_power(K, S, cap=inf, power=1.0):
-    """min(K·x^power + S, cap) as a function of a float, and a list of its kinks."""
+    """Return min(K·x^power + S, cap) as a function of a float, and a list of its kinks."""
     if inf in (K, S) or cap <= S:
         return lambda x: cap, []
     bends = K > 0 and log((cap - S) / K) < 100 * power
@@ -30,7 +30,7 @@ def capped_power(K, S, cap=inf, power=1.0):
 
 
 class General:
-    """Takes K, S, cap and power, or a finite `bound` and its `kinks`. Results come when read."""
+    """The solution for K, S, cap and power, or for a finite `bound` and its `kinks`."""
 
     def __init__(self, *, mu, sigma, q, beta=inf, P=0, fixed_cost=0, bound=None, kinks=(), **shape):
         self.f, self.kinks = capped_power(**shape) if bound is None else (bound, kinks)
@@ -58,7 +58,7 @@ class General:
 
     @cached_property
     def beta_star(self):
-        """The largest (V_d(y) + P − κ)/y. NaN if that is still rising 4,000 L out."""
+        """Return the largest (V_d(y) + P − κ)/y. NaN if that is still rising 4,000 L out."""
 
         def tangent_gap(y):
             value, slope = self._with_ruin(y, self.b_d)
@@ -94,29 +94,29 @@ class General:
         return -inf if self.beta == inf else self.J_c(x, self.b_c, self.issue_size)
 
     def dividends(self, x, b):
-        """R."""
+        """Return R, the discounted dividends."""
         return self._until_ruin(x, b)[0, 0]
 
     def ruin_discount(self, x, b):
-        """Φ."""
+        """Return Φ, the discount factor at ruin."""
         return self._until_ruin(x, b)[0, 1]
 
     def J_d(self, x, b):
         return self._with_ruin(x, b)[0]
 
     def J_c(self, x, b, issue_size=None):
-        """With the best lump for this b, unless one is given."""
+        """Return J_c with the best lump for this b, unless one is given."""
         y = self.best_issue(b) if issue_size is None else issue_size
         return self._until_ruin(x, b)[0] @ (1, self._restart(y, b)[0])
 
     def injections(self, x, b, issue_size=0):
-        """The discounted capital raised, without its costs."""
+        """Return the discounted capital raised, without its costs."""
         (_, discount), (_, slope) = self._until_ruin(issue_size, b)
         from_zero = issue_size / (1 - discount) if issue_size else -1 / slope
         return self.ruin_discount(x, b) * from_zero
 
     def best_issue(self, b):
-        """The lump with the highest J_c: the best of a grid, and then where J_c′(y) = β."""
+        """Find the lump with the highest J_c, on a grid and then where J_c′(y) = β."""
         if self.fixed_cost == 0:
             return 0.0
         grid = (b + 16 * self.L + self.fixed_cost) * 2.0 ** np.arange(-20, 0.1, 0.5)
@@ -124,7 +124,7 @@ class General:
         return _root(lambda y: self._restart(y, b)[1] - self.beta, grid[best - 1], grid[best + 1])
 
     def curve(self, x):
-        """k and u. They come from the end of a step, since interpolation loses digits."""
+        """Return k and u from the end of a step, since interpolation loses digits."""
         if x > self._reach:
             self._reach = 2 * x + 4 * self.L
             top = self._start_above(self._reach)
@@ -135,14 +135,14 @@ class General:
         return self._descend(self._slopes, places[above], x, states[above])[1][-1]
 
     def _exponents(self, rate):
-        """|r₋| and r₊, for r²/a + (μ − rate)r = q."""
+        """Return |r₋| and r₊, for r²/a + (μ − rate)r = q."""
         half = self.a * (self.mu - rate) / 2
         larger = abs(half) + sqrt(half**2 + self.a * self.q)
         smaller = self.a * self.q / larger
         return (larger, smaller) if half > 0 else (smaller, larger)
 
     def _start_above(self, x):
-        """An error in u decays at the rate r₊, which rises with x. One in k decays faster."""
+        """Start far enough out for an error in u to decay, at the rate r₊. k forgets faster."""
         for _ in range(FORGOTTEN):
             x += 1 / self._exponents(self.f(x))[1]
         return x
@@ -153,7 +153,7 @@ class General:
         return [k * k + self.a * (pull * k - self.q), self.a * self.q * u / k - 1]
 
     def _descend(self, slopes, top, bottom, state):
-        """The places and states of all steps. A kink is the end of one."""
+        """Return the places and states of all steps. A kink is the end of one."""
         places, states = [top], [np.array(state)]
         floor = 1e-30 * np.array([1 / self.L, self.L, 1e14, 1e14 * self.L])[: len(state)]
         for end in sorted({bottom, *(x for x in self.kinks if bottom < x < top)} - {top})[::-1]:
@@ -167,7 +167,7 @@ class General:
         return np.array(places), np.array(states)
 
     def _fitted(self, b):
-        """v(x; b), v′ and v(x) − v(0) for x ≤ b, where v(b) = A(b) and v′(b) = 1."""
+        """Return v(x; b), v′ and v(x) − v(0) for x ≤ b, where v(b) = A(b) and v′(b) = 1."""
         p, n, u = self.p, self.n, self.curve(b)[1]
         up = (1 + n * (self.mu / self.q - u)) / (p + n) * exp(-p * b)
         down = p * (1 / n + u) / (p + n) * exp(n * b)  # Since 1/p − 1/n = μ/q.
@@ -178,7 +178,7 @@ class General:
         )
 
     def _lump(self, b):
-        """The y ≤ b with v′(y; b) = β, and what raising it gains before the fixed cost."""
+        """Return the y ≤ b with v′(y; b) = β, and what raising it gains before the fixed cost."""
         _, slope, rise = self._fitted(b)
         if slope(0) <= self.beta:
             return 0.0, 0.0
@@ -186,7 +186,7 @@ class General:
         return y, rise(y) - self.beta * y
 
     def _until_ruin(self, x, b):
-        """[[R, Φ], [R′, Φ′]]. Above b, R′ = 1 + k(A − R) and Φ′ = −kΦ."""
+        """Return [[R, Φ], [R′, Φ′]]. Above b, R′ = 1 + k(A − R) and Φ′ = −kΦ."""
         p, n, k, low = self.p, self.n, self.curve(b)[0], min(x, b)
         # In multiples of W = e^(px) − e^(−nx), over W′(b) + kW(b), with e^(pb) taken out of both.
         scale = exp(p * (low - b)) / (p + k + (n - k) * exp(-(p + n) * b))
@@ -206,11 +206,11 @@ class General:
         return np.array([[R, Phi], [1 + k * (self.mu / self.q - u - R), -k * Phi]])
 
     def _with_ruin(self, x, b):
-        """J_d and its slope."""
+        """Return J_d and its slope."""
         return self._until_ruin(x, b) @ (1, -self.P)
 
     def _restart(self, y, b):
-        """J_c(0) and J_c′(y), if each injection is y."""
+        """Return J_c(0) and J_c′(y), if each injection is y."""
         (R, Phi), slopes = self._until_ruin(y, b)
         if y > 0:
             value = (R - self.beta * y - self.fixed_cost) / (1 - Phi)

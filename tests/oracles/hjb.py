@@ -51,7 +51,7 @@ def _first_policy(guess, x):
 
 
 def _equations(x, most, *, mu, sigma, q, beta, P):
-    """For each action and node, (down, up, reward) in V = down·V₋ + up·V₊ + reward."""
+    """Return (down, up, reward) in V = down·V₋ + up·V₊ + reward, for each action and node."""
     h = x[1]
     equations = np.zeros((4, 3, x.size))
     for action, rate in ((WAIT, 0 * x), (PAY, most)):
@@ -71,7 +71,7 @@ def _equations(x, most, *, mu, sigma, q, beta, P):
 
 
 def _iterate_with_lumps(equations, action, costs):
-    """Policy iteration on the node that the firm jumps to from zero. Node 0 stands for ruin."""
+    """Iterate on the node that the firm jumps to from zero. Node 0 stands for ruin."""
     equations[INJECT, 2] = equations[:STOP, 2, 0] = -np.inf
     action[0], ruin = STOP, equations[STOP, 2, 0]
     for _ in range(action.size):

@@ -55,7 +55,7 @@ class Lumps(Exact):
 
     @_precise
     def at_zero(self, b, y):
-        """J_c(0), if each injection is y."""
+        """Return J_c(0), if each injection is y."""
         return (self.dividends(y, b) - self.beta * y - self.cost) / (1 - self.ruin_discount(y, b))
 
     @_precise
@@ -77,14 +77,14 @@ class Lumps(Exact):
         return b if gap(top) < 0 else self._crossing(gap, top)
 
     def _slope(self, x, b, value):
-        """At x, of the function with this value at 0."""
+        """Return the slope at x of the function with this value at 0."""
         height, slope = self._solve(x, b, pays=1, value=value)
         if x <= b or self.singular:
             return slope
         return self.K / (self.q + self.K) + (height - self._eta(x)) * self._H(x)[1]
 
     def _lump(self, b):
-        """The y with v′(y; b) = β, and v(y; b) − v(0; b) − βy."""
+        """Return the y with v′(y; b) = β, and v(y; b) − v(0; b) − βy."""
         terms = [(a, r) for (a, _), r in zip(self._terms_at_zero(b), (self.up, self.down))]  # noqa: B905
 
         def gap(y):
@@ -94,7 +94,7 @@ class Lumps(Exact):
         return y, sum(a * mp.expm1(r * y) for a, r in terms) - self.beta * y
 
     def _crossing(self, gap, most=inf):
-        """Where `gap` rises through 0: a bracket by doubling, and then the Illinois rule."""
+        """Find where `gap` rises through 0, by doubling and then the Illinois rule."""
         low = high = min(mp.sqrt(self.cost * self.L), self.L, most)
         at_low = at_high = gap(low)
         while at_low >= 0:

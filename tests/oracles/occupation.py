@@ -18,7 +18,7 @@ _REACH = 50
 
 
 def occupation(*, b, mu, sigma, K, S, issue_size=0, cap=np.inf, power=1):
-    """`time` from `issue_size` to zero, and the four averages. None if it never settles."""
+    """Return the `time` from `issue_size` to zero and the four averages, or None if unsettled."""
     K, S = (0, cap) if np.inf in (K, S) or cap <= S else (K, S)
     if mu >= (cap if K else S):
         return None
@@ -29,7 +29,7 @@ def occupation(*, b, mu, sigma, K, S, issue_size=0, cap=np.inf, power=1):
         return (x > b) * np.minimum(K * x**power + S, cap)
 
     def log_ratio(z, x):
-        """log s(x)/s(z), for two places in one panel."""
+        """Return log s(x)/s(z), for two places in one panel."""
         growth = np.expm1((power + 1) * np.log1p((x - z) / np.maximum(z, 1e-100)))
         curved = K * np.maximum(z, 1e-100) ** (power + 1) * growth / (power + 1) + S * (x - z)
         middle = (x + z) / 2

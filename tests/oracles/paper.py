@@ -7,7 +7,7 @@ from mpmath import mp
 
 
 class Paper:
-    """Call it under `mp.workdps(50)` or more, since the formulas cancel."""
+    """The paper's formulas. They cancel, so call them under `mp.workdps(50)` or more."""
 
     def __init__(self, *, mu, sigma, q, K, S, beta, P):
         given = map(mp.convert, (mu, sigma, q, K, S, beta, P))
@@ -34,12 +34,12 @@ class Paper:
         return self.q / (self.q + self.K) * self.H(b) / self.dH(b) + self.eta(b)
 
     def F(self, b):
-        """(14)"""
+        """Return F(b) of equation (14)."""
         W, dW = self.W, self.dW
         return self.A(b) - W(b) / dW(b) * (1 + self.P * dW(0) / W(-b))
 
     def G(self, b):
-        """(15)"""
+        """Return G(b) of equation (15)."""
         W, dW = self.W, self.dW
         return self.A(b) - W(b) / dW(b) * (1 - self.g(b) * dW(0) / W(-b))
 
@@ -51,11 +51,11 @@ class Paper:
         return (self.beta * spread - paid * dW(0) / W(b)) / denominator
 
     def beta_star(self, b_d):
-        """(11)"""
+        """Return β* by equation (11)."""
         W, dW, P = self.W, self.dW, self.P
         return -P * dW(-b_d) / W(-b_d) + (1 + P * dW(0) / W(-b_d)) * dW(0) / dW(b_d)
 
     def P_star(self, b_c):
-        """(13)"""
+        """Return P* by equation (13)."""
         W, dW = self.W, self.dW
         return -W(-b_c) * (self.beta * dW(b_c) - dW(0)) / (dW(-b_c) * dW(b_c) - dW(0) ** 2)
