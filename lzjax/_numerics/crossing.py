@@ -30,8 +30,8 @@ _EXPANSIONS = 3  # These reach 2^14 units. After them the range's own ends are t
 _MAX_BRACKET_STEPS = 200
 _SHORT_SECANT = 1e-3  # The longest last step, as a share of x.
 
-_MAX_STEPS = 1500  # These and the rest are for the scan.
-_DENSE_OCTAVES = 6  # Within these of the unit, no step is longer than an octave.
+_MAX_STEPS = 1500  # This constant and the rest are for the scan.
+_DENSE_OCTAVES = 6  # This near to the unit, no step is longer than an octave.
 _LEAST_STEPS = 16  # The fewest steps over a range that lies within those octaves.
 _STRAIGHT = 0.6  # A step is monotone if its neighbours' slopes are within this share of its own.
 _GROWTH = 3  # A step is at most this many times as long as the last.
@@ -59,8 +59,8 @@ class SearchRange(NamedTuple):
     """The range is searched in the logarithm of the distance from this."""
     unit: Any
     """A typical distance from the origin."""
-    bottomless: Any
-    """Whether the parameter's own range goes on below `low`, to an end that is not in it."""
+    open_below: Any
+    """Whether `low` only stands in for an open lower end, such as σ > 0 or μ > −∞."""
 
     def between(self, xp: ModuleType, low: Any, high: Any) -> Any:
         """Return the middle of two points, or of their logarithms if they differ in size.
@@ -135,14 +135,15 @@ class Bracket(NamedTuple):
         span, nan = goal.range, xp.full_like(goal.margin, np.nan)
         ends = _Point(span.low, nan), _Point(span.high, nan)
         start = cls.of(xp, goal, xp.full_like(nan, sign), -goal.margin, *ends)
-        trial = xp.where(span.bottomless, span.low, start.trial)
+        trial = xp.where(span.open_below, span.low, start.trial)
         return start._replace(trial=trial, steps=0 * start.steps, done=~(span.low <= span.high))
 
     def advance(self, xp: ModuleType, goal: SearchGoal, values: Any) -> "Bracket":
         """Take in the function's value at the trial, which is `values[0]`, and choose the next."""
         span, new = goal.range, _Point(self.trial, self.sign * values[0])
-        # A stretch of zeros that has no beginning is met where it ends.
-        at_low_end = span.bottomless & (new.x == span.low)
+        # If the function is 0 all the way down to an open end, its zeros have no least one.
+        # The search then looks for the greatest.
+        at_low_end = span.open_below & (new.x == span.low)
         target = xp.where(at_low_end & (abs(new.y) <= goal.margin), goal.margin, self.target)
         # Where the function does not exist, go back towards where it does.
         is_high = xp.where(xp.isnan(new.y), xp.isnan(self.high.y) & ~at_low_end, new.y >= target)
@@ -179,7 +180,7 @@ class Bracket(NamedTuple):
         nearer = pick((abs(low.y) < abs(high.y)) | xp.isnan(high.y), low, high, xp)
         meets = (abs(nearer.y) <= goal.margin) | (high.y - low.y <= goal.jump)
         found = xp.where(meets & span.is_closed(xp, low.x, high.x), nearer.x, np.nan)
-        # If the stretch has no end either, any point will do.
+        # If the function is 0 on the whole range, any point will do.
         throughout = (self.target > 0) & (found >= span.high)
         found = xp.where(throughout, xp.clip(span.unit, span.low, span.high), found)
         return xp.where(xp.isnan(self.zero), found, self.zero)
@@ -241,7 +242,7 @@ class _Scan(NamedTuple):
     on_zero: Any
     """Whether the function has stayed within noise of 0 since the last of them."""
     from_low_end: Any
-    """Whether the function has been 0 all the way up a bottomless range."""
+    """Whether the function has been 0 all the way up from an open lower end."""
     above: Any
     below: Any
     """These two say whether the function has been seen on each side of 0."""
@@ -312,7 +313,7 @@ class _Scan(NamedTuple):
         is_zero, jumps = abs(right.y) <= goal.margin, broken & ~(abs(right.y - left.y) <= goal.jump)
         crosses = (xp.sign(left.y) * xp.sign(right.y) < 0) & ~jumps
         arrives = resolved & (is_zero | crosses) & ~self.on_zero
-        at_low_end = goal.range.bottomless & (right.x == goal.range.low)
+        at_low_end = goal.range.open_below & (right.x == goal.range.low)
         leaves = resolved & self.from_low_end & (self.branch == 0)
         kept = leaves | (arrives & (self.zeros == self.branch))
         low, high = pick(kept, (left, right), (self.low, self.high), xp)
@@ -351,7 +352,7 @@ def _differ(xp: ModuleType, y: Any) -> Any:
 def _is_resolved(xp: ModuleType, goal: SearchGoal, x: Any, y: Any, widths: Any, broken: Any) -> Any:
     """Tell whether four knots show how often each function is 0 on the middle step."""
     longest = _longest_step(xp, goal.range, x[1])
-    length = widths[1] / (_SHORT * longest)  # In short steps.
+    length = widths[1] / (_SHORT * longest)  # It is counted in short steps.
 
     def changes(values: Any) -> Any:
         """Return what the slope of each of the three steps would add over the middle one."""

@@ -83,7 +83,7 @@ def _invert(transform: Transform, arguments: Any, saddle: Array, wanted: Array) 
     def attempt(state: tuple) -> tuple:
         level, pending, found = state
         total, size, *change = lax.fori_loop(ends[level], ends[level + 1], add, (zero,) * 4)
-        # The complex change does not pass through 0 by chance, as its real part would.
+        # The error estimate is complex, since its real part may pass through 0 by chance.
         floor = jnp.where(level == len(ends) - 2, jnp.ones_like(c), _NEGLIGIBLE)
         settled = pending & (jnp.hypot(*change) < rule.tolerance * (total + floor))
         settled &= size * jnp.finfo(c.dtype).eps < rule.tolerance

@@ -31,6 +31,7 @@ Pair = tuple[Array, Array]
 
 _LOG_2 = Fraction("0.693147180559945309417232121458176568075500")
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+
 # Below this z, integration by parts cancels.
 _LEFT = -0.5
 

@@ -165,7 +165,7 @@ def catalogue_of(variant: Variant) -> dict[str, Quantity]:
         *_twins("ruin_probability", "Chance of ruin", r"\Pr[\tau\leq T]", NUMBER,
                 of_threshold("ruin_probability", ("x", "horizon")), ThresholdOutput.at_optimum,
                 "The chance that τ comes within the horizon, at the optimal threshold."),
-        entry("solvent_threshold", "SolvencyRule threshold", r"b_\alpha", MONEY, solvent.threshold,
+        entry("solvent_threshold", "Solvent threshold", r"b_\alpha", MONEY, solvent.threshold,
               "The best threshold, paying at the full rate, whose chance of ruin is at most "
               "`max_ruin`."),
         entry("solvent_regime", "Regime under the rule", "", NUMBER, solvent.regime,

@@ -292,9 +292,8 @@ def _slope_in(formula: Formula, parameter: str) -> Formula:
     if parameter != "sigma2":
         return formula.slope(parameter)
     by_sigma = formula.slope("sigma")
-    return (
-        ZERO if by_sigma == ZERO else Quotient(by_sigma, Product(Constant(2.0), Parameter("sigma")))
-    )
+    twice_sigma = Product(Constant(2.0), Parameter("sigma"))
+    return ZERO if by_sigma == ZERO else Quotient(by_sigma, twice_sigma)
 
 
 def _without_negative_zero(xp: ModuleType, value: Any) -> Any:
@@ -378,25 +377,21 @@ def _value(
 
 # About how much time and memory each kernel takes, to size blocks and files by.
 
-_AFFINE_COSTS = {"ruin_probability": 50, "safe_threshold": 1000}
-_CONCAVE_COSTS = {"dividend_root": 10, "bailout_root": 10} | {
-    k: 30 * n for k, n in _AFFINE_COSTS.items()
-}
-_ODE_PASS_COST = 50
+_INVERSION_COSTS = {"ruin_probability": 50, "safe_threshold": 1000}
 
 
 def cost_of(call: Call) -> int:
     """Return the time for one point, counted in roots under an affine bound."""
-    return (
-        _CONCAVE_COSTS.get(call.kernel, _ODE_PASS_COST)
-        if call.concave
-        else _AFFINE_COSTS.get(call.kernel, 1)
-    )
+    if call.kernel in _INVERSION_COSTS:
+        return _INVERSION_COSTS[call.kernel] * (30 if call.concave else 1)
+    if not call.concave:
+        return 1
+    return 10 if call.kernel.endswith("_root") else 50  # A root repeats one step of the ODE.
 
 
 def memory_of(call: Call) -> int:
     """Return the GPU memory for one point, counted in roots under an affine bound."""
-    if call.concave and call.kernel in _AFFINE_COSTS:
+    if call.concave and call.kernel in _INVERSION_COSTS:
         weight = 16  # These solve an ODE in complex numbers.
     else:
         weight = 4 if is_costly(call) or call.has_lumps else 1
@@ -404,4 +399,5 @@ def memory_of(call: Call) -> int:
 
 
 def is_costly(call: Call) -> bool:
+    """Tell whether a point takes so long that the cores should share the work by tiles."""
     return cost_of(call) > 1

@@ -136,7 +136,7 @@ class Optimum:
         self.bailout_status = bailout.output(f"{prefix}bailout_status", "status")
         self.status = Code(_first_failure, (self.dividend_status, self.bailout_status))
         if variant.concave or variant.has_lumps:
-            # The plain roots are checked to rounding. These rest on estimates of their errors.
+            # The paper's roots are checked to rounding, but these rest on error estimates.
             answers = self.b_d, self.b_c, self.beta_star, self.P_star, BETA, Parameter("P")
             self.status = Code(
                 _unless_contradictory, (self.status, Apply(contradicts_itself, answers))
@@ -200,15 +200,16 @@ class ThresholdOutput(NamedTuple):
     field: str = "value"
 
     def at_given(self, name: str) -> Formula:
+        """Return the output at the parameter b."""
         return self._at(name, GIVEN_B, self.best.variant.best_issue("issue_size_at_b", GIVEN_B))
 
     def at_b_c(self, name: str) -> Formula:
-        """Take it at b_c. With β = inf there is no bailout strategy, although b_c is inf."""
+        """Return the output at b_c. It is NaN for β = inf, which has no bailout strategy."""
         b_c = self.best.b_c
         return self._at(name, Choice(is_finite(b_c), b_c, NAN), self.best.issue_size)
 
     def at_optimum(self, name: str) -> Formula:
-        """Take it at b_d for each P and at b_c for each β, and never for each pair of them."""
+        """Return the output at the optimum, from one call for each P and one for each β."""
         with_ruin = self._at(f"{name}_at_b_d", self.best.b_d, ZERO)
         return Choice(self.best.bails_out, self.at_b_c(f"{name}_at_b_c"), with_ruin)
 

@@ -1,6 +1,6 @@
 """The ODE of a concave bound, against the reference rows, SciPy and the affine solver."""
 
-from functools import partial
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -275,6 +275,9 @@ def test_the_chance_of_ruin_under_an_affine_bound():
     np.testing.assert_allclose(found, rows.ruin_probability, 0, 1e-9)
 
 
+general = cache(General)  # The slopes of several results step through the same points.
+
+
 def central_slope(function, point, name):
     step = 1e-3 * point[name]
     at = [function(point | {name: point[name] + i * step}) for i in (-2, -1, 1, 2)]
@@ -293,7 +296,7 @@ def test_slopes_in_every_parameter(name):
 
     def true(point):
         x, b = point.pop("x"), point.pop("b")
-        found = getattr(General(**point), name)
+        found = getattr(general(**point), name)
         return {"V_c": lambda: found(x), "J_d": lambda: found(x, b)}.get(name, lambda: found)()
 
     for by in (*point, "cap"):
@@ -307,13 +310,13 @@ def test_a_kink_that_the_solver_is_not_told_of():
     """Slopes of the second order, which pass through the steps of no length, are checked too."""
 
     def own(cap, power):
-        return lzjax.solve(**PAPER, bound=lambda x: jnp.minimum(2 * x**power, cap)).b_d
+        return lzjax.quantity("b_d", **PAPER, bound=lambda x: jnp.minimum(2 * x**power, cap))
 
     def built_in(cap, power):
-        return lzjax.solve(**PAPER, K=2, S=0, cap=cap, power=power).b_d
+        return lzjax.quantity("b_d", **PAPER, K=2, S=0, cap=cap, power=power)
 
     def true(point):
-        return General(**PAPER, K=2, S=0, **point).b_d
+        return general(**PAPER, K=2, S=0, **point).b_d
 
     point = {"cap": 2.5, "power": 0.7}
     value, slopes = jax.value_and_grad(own, (0, 1))(*point.values())

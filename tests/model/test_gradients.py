@@ -34,6 +34,9 @@ EDGES = [
 ]
 
 
+exact = cache(Exact)  # The roots, the values and the times step through the same points.
+
+
 def named(vector):
     return dict(zip(PARAMETERS, vector, strict=True))
 
@@ -49,7 +52,6 @@ def roots(vector):
 
 def check(jacobian, case, read, bound=1e-8):
     """Check row i of `jacobian` against the differences of read[i](Exact)."""
-    exact = cache(Exact)
     for row, one in zip(np.asarray(jacobian), read, strict=True):
         for got, name in zip(row, PARAMETERS, strict=True):
             true = derivative(lambda p, one=one: one(exact(**p)), case, name)

@@ -1,6 +1,7 @@
 """`solve` against reference values, published figures and the multiprecision oracle."""
 
 import itertools
+from functools import cache
 from math import inf, nan
 
 import jax
@@ -22,6 +23,9 @@ BOUNDS = [
 ]
 
 
+solved_exactly = cache(Exact)  # Both dtypes are checked at the same points.
+
+
 def solve(**changes):
     return lzjax.solve(**PAPER | changes)
 
@@ -30,7 +34,7 @@ def check_against_oracle(cases, bound, dtype="float64"):
     columns = {name: [case[name] for case in cases] for name in PARAMETERS}
     rows = lzjax.solve(**columns, dtype=dtype).to_frame().to_dict("records")
     for case, row in zip(cases, rows, strict=True):
-        exact = Exact(**case)
+        exact = solved_exactly(**case)
         assert row["status"] == "ok", case
         assert max(root_errors(row, exact).values()) <= bound, case
         assert row["regime"] in (exact.regime, "indifferent" if dtype == "float32" else ""), case
