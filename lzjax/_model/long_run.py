@@ -50,6 +50,10 @@ class _Entries(NamedTuple):
     beyond: Any
     """The weight of the mean over t in (b, z)."""
 
+    @property
+    def total(self) -> Any:
+        return self.at_b + self.beyond
+
 
 def long_run(**given: Array) -> dict[str, Array]:
     """Return the four averages and their status."""
@@ -85,7 +89,7 @@ def _affine(given: dict[str, Array]) -> tuple[dict[str, Array], Array]:
     in_range = jnp.isfinite(jnp.where(singular, below.mean, sum(finite.values())))
     in_range &= (half_variance > 0) & jnp.isfinite(half_variance)
     status = jnp.select([~valid, ~settles, ~in_range], [INVALID, NO_LAW, OUT_OF_RANGE], OK)
-    return pick(singular, _reflected(b, below, half_variance * sum(entries)), finite), status
+    return pick(singular, _reflected(b, below, half_variance * entries.total), finite), status
 
 
 def _concave(arguments: dict[str, Array]) -> tuple[dict[str, Array], Array]:
@@ -111,7 +115,7 @@ def _concave(arguments: dict[str, Array]) -> tuple[dict[str, Array], Array]:
 
     deviation = jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1)), 0)
     finite = _refracted(below, _Density(length, log_time, b + height), rate, deviation, corner)
-    numbers = pick(bound.singular, _reflected(b, below, sum(entries)), finite)
+    numbers = pick(bound.singular, _reflected(b, below, entries.total), finite)
     rate_at_zero = bound.rate_at_zero()
     for name in _AMOUNTS:
         # The slope of the plain product would be NaN where the average is inf.

@@ -356,6 +356,7 @@ def roots_of_neighbours(**given: Array) -> dict[str, Array]:
     # The greatest is the first to leave its range, and is NaN if any is.
     scaled = in_natural_units(Arguments.of(**middle | {name: groups[name].max(1, keepdims=True)}))
     assert isinstance(scaled.bound, AffineBound)
+    switch: Callable[..., Array]
     if name == "P":
         equation, switch, cost = _DIVIDEND, _switching_cost, groups[name] / scaled.money
     else:

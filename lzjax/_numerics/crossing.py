@@ -16,6 +16,7 @@ function, and NumPy can run the same code.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 
@@ -466,8 +467,8 @@ def _iterate_on_host(function: Callable[[Any, Any], Any], goal: SearchGoal, star
         if (over := now.done).any():
             for whole, part in zip(jax.tree.leaves(found), jax.tree.leaves(now), strict=True):
                 whole[..., which[over]] = part[..., over]
-            on = np.flatnonzero(~over)
-            now, goal, which = jax.tree.map(lambda a, on=on: a.take(on, -1), (now, goal, which))
+            going_on = partial(np.take, indices=np.flatnonzero(~over), axis=-1)
+            now, goal, which = jax.tree.map(going_on, (now, goal, which))
         else:
             now = now.advance(np, goal, function(now.trial, which))
     return found

@@ -68,7 +68,8 @@ class CurveState(NamedTuple):
     @property
     def at_end(self) -> "CurveState":
         """The last of the values along a step."""
-        return CurveState(*jax.tree.map(lambda leaf: leaf[-1], self[:2]), self.error)
+        y, fit = jax.tree.map(lambda leaf: leaf[-1], self[:2])
+        return CurveState(y, fit, self.error)
 
 
 class Segment(NamedTuple):
