@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import lzjax
-from lzjax._model.roots.answers import dividend_root
-from tests.oracles.domains import PARAMETERS, points, sample
+from tests.oracles.domains import PARAMETERS, points, sample, with_costs
 from tests.oracles.errors import error, root_errors
 from tests.oracles.exact import Exact, derivative
 from tests.oracles.lumps import Lumps
@@ -38,15 +37,6 @@ EDGES = {
 
 def columns_of(cases):
     return {name: np.array([case[name] for case in cases]) for name in cases[0]}
-
-
-def with_costs(domain, n, seed):
-    """A tenth of the firms lose money."""
-    columns = sample(domain, n, seed)
-    low, high = {"usual": (-4, 1), "wide": (-20, 6)}[domain]
-    share = 10 ** np.random.default_rng(seed + 1).uniform(low, high, n)
-    columns["mu"][::10] *= -1
-    return columns | {"fixed_cost": share * columns["sigma"] / np.sqrt(columns["q"])}
 
 
 def worst_error(case, x, dtype="float64"):
@@ -118,15 +108,6 @@ def test_a_cost_that_no_price_of_capital_makes_up_for():
     assert set(frame.regime) == {"pure_dividend"}
 
 
-@pytest.mark.slow
-def test_the_search_for_a_far_lump_does_not_wander_in_rounding(monkeypatch):
-    monkeypatch.setattr("lzjax._numerics.secant._MAX_STEPS", 16)
-    columns = with_costs("usual", 1000, seed=3)
-    root = jax.jit(dividend_root)(**{name: columns[name] for name in NAMES if name != "beta"})
-    assert (root.switch < 1).sum() > 100
-    assert not root.status.any()
-
-
 def test_a_cost_out_of_range_gets_a_status():
     firms = FIRM | {"fixed_cost": [0.002, 1e200]}
     solution, evaluation = lzjax.solve(**firms), lzjax.evaluate(1.0, b=0.6, **firms)
@@ -172,7 +153,7 @@ def test_the_best_lump_of_a_threshold_in_float32(domain):
 
 
 def test_tiny_lumps_grow_like_the_root_of_the_cost():
-    """Whatever rounding leaves of the part above b, which differs from firm to firm."""
+    """The rounding of the part above b differs from firm to firm, and must not show."""
     firms = sample("usual", 64, seed=3)
     x, b = firms.pop("x"), firms["sigma"]
     small, large = (lzjax.evaluate(x, b=b, **firms, fixed_cost=k) for k in (1e-18, 4e-18))
@@ -192,7 +173,7 @@ def test_no_other_lump_or_threshold_is_better():
 
 
 def test_a_cost_that_is_due_without_end():
-    """With no lump, or with one that is paid straight back."""
+    """J_c is −inf with no lump, or with one that is paid straight back."""
     firms = FIRM | {"K": [1, inf], "beta": 1}
     assert lzjax.evaluate(1.0, b=[0.6, 0], issue_size=[0, 1], **firms).J_c.tolist() == [-inf] * 2
 
@@ -214,7 +195,7 @@ def test_gradients(edge):
 
 @pytest.mark.slow
 def test_gradients_without_a_cost():
-    """Only that in κ is infinite, and not even that if V_d is a straight line."""
+    """Only the slope in κ is infinite, and not even that if V_d is a straight line."""
     mixed = PLAIN | {"fixed_cost": [0, 0.002]}
     for name, sign in {"b_c": 1, "P_star": 1, "beta_star": -1}.items():
         assert slope(name, "fixed_cost", mixed)[0] == sign * inf

@@ -27,7 +27,7 @@ def published(rows=slice(None)):
 
 
 def drawn(count, seed):
-    """From the domain on which the accuracy is promised."""
+    """Draw points from the domain on which the accuracy is promised."""
     rng = np.random.default_rng(seed)
 
     def spread(low, high, zeros=0.0):
@@ -99,7 +99,7 @@ def test_a_constant_drift_even_where_the_chance_is_tiny(policy, paid):
 
 
 def test_an_ornstein_uhlenbeck_process_about_zero():
-    """With S = μ and b = 0 the surplus is a Brownian motion on another clock."""
+    """The surplus is a Brownian motion on another clock, if S = μ and b = 0."""
     x, K, horizon = np.ix_([0.1, 2, 9], [1e-3, 0.7, 30, 1e6], [1e-6, 0.2, 5])
     expected = special.erfc(x * np.sqrt(K / -np.expm1(-2 * K * horizon)) * np.exp(-K * horizon))
     found = chance(x=x, K=K, horizon=horizon, b=0, S=0.5)
@@ -107,7 +107,7 @@ def test_an_ornstein_uhlenbeck_process_about_zero():
 
 
 def by_talbot(*, x, horizon, b, mu, sigma, K, S):
-    """For x ≤ b, in 50 digits. It suits a time of ruin that is far from certain."""
+    """Invert by Talbot's method in 50 digits, for x ≤ b and a time that is far from certain."""
 
     @mp.workdps(50)
     def transform(s):

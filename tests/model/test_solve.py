@@ -1,6 +1,7 @@
 """`solve` against reference values, published figures and the multiprecision oracle."""
 
 import itertools
+from functools import cache
 from math import inf, nan
 
 import jax
@@ -9,13 +10,10 @@ import pytest
 
 import lzjax
 from lzjax import Regime, Status
-from lzjax._check.reference import errors, reference_points
-from lzjax._model.quantities import computing
-from tests.oracles.domains import PARAMETERS, points, reference, sample
+from tests.oracles.domains import PAPER, PARAMETERS, points, reference, sample
 from tests.oracles.errors import root_errors
 from tests.oracles.exact import Exact
 
-PAPER = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
 NUMBERS = ("b_d", "b_c", "threshold", "beta_star", "P_star")
 BOUNDS = [
     ("usual", "float64", 1e-13),
@@ -23,6 +21,9 @@ BOUNDS = [
     ("usual", "float32", 2e-5),
     ("wide", "float32", 2e-3),
 ]
+
+
+solved_exactly = cache(Exact)  # Both dtypes are checked at the same points.
 
 
 def solve(**changes):
@@ -33,7 +34,7 @@ def check_against_oracle(cases, bound, dtype="float64"):
     columns = {name: [case[name] for case in cases] for name in PARAMETERS}
     rows = lzjax.solve(**columns, dtype=dtype).to_frame().to_dict("records")
     for case, row in zip(cases, rows, strict=True):
-        exact = Exact(**case)
+        exact = solved_exactly(**case)
         assert row["status"] == "ok", case
         assert max(root_errors(row, exact).values()) <= bound, case
         assert row["regime"] in (exact.regime, "indifferent" if dtype == "float32" else ""), case
@@ -41,12 +42,14 @@ def check_against_oracle(cases, bound, dtype="float64"):
 
 @pytest.mark.parametrize(("domain", "dtype", "bound"), BOUNDS)
 def test_reference_rows(domain, dtype, bound):
-    truth = reference_points(domain)
-    result = lzjax.solve(**{name: truth[name] for name in PARAMETERS}, dtype=dtype)
+    rows = reference("model").query("domain == @domain")
+    result = lzjax.solve(**rows[list(PARAMETERS)], dtype=dtype)
     assert result.b_d.dtype == dtype
-    assert errors(vars(result), truth).max() <= bound
-    regimes = reference("model").query("domain == @domain").regime
-    assert list(result.to_frame().regime) == list(regimes)
+    L = rows.sigma**2 / (abs(rows.mu) + np.sqrt(rows.mu**2 + 2 * rows.sigma**2 * rows.q))
+    for name, floor in {"b_d": L, "b_c": L, "beta_star": 1, "P_star": L}.items():
+        errors = abs(np.asarray(getattr(result, name)) - rows[name]) / (abs(rows[name]) + floor)
+        assert (errors <= bound).all(), name
+    assert list(result.to_frame().regime) == list(rows.regime)
 
 
 @pytest.mark.parametrize("count", [20, pytest.param(150, marks=pytest.mark.slow)])
@@ -84,22 +87,11 @@ def test_beta_star_and_P_star_are_indifferent():
     assert int(solve(P=base.P_star).regime) == Regime.INDIFFERENT
 
 
-def test_each_root_is_solved_at_its_own_shape(monkeypatch, one_build):
-    shapes, program = {}, computing.program
-
-    def spy(kernel, *details):
-        def run(among, **arrays):
-            root = program(kernel, *details)(among, **arrays)
-            shapes[kernel] = root["threshold"].shape
-            return root
-
-        return run
-
-    monkeypatch.setattr(computing, "program", spy)
+def test_each_root_is_solved_at_its_own_shape(kernel_points, sizes, one_build):
+    sizes(few_points=-1)
     result = solve(K=np.ones((2, 1, 1)), beta=[[1.5], [2], [3]], P=[0, 1, 2, 3])
-    assert shapes == {"dividend_root": (2, 1, 4), "bailout_root": (2, 3, 1)}
+    assert kernel_points() == {"dividend_root": 2 * 4, "bailout_root": 2 * 3}
     assert {leaf.shape for leaf in jax.tree.leaves(result)} == {(2, 3, 4)}
-    monkeypatch.setattr(computing, "program", program)
     assert result.b_c[1, 2, 3] == solve().b_c
 
 
@@ -142,12 +134,12 @@ def test_all_bad_arguments_are_reported_at_once():
         solve(K=[1, 2], S=[1, 2, 3])
 
 
-def test_a_traced_bad_point_spoils_no_other():
+def test_a_traced_bad_point_spoils_no_other(quick_jit):
     rows = np.tile(list(PAPER.values()), (9, 1))
     for index, bad in enumerate([nan, 0, -1, -1, nan, 0.5, -1]):
         rows[index, index] = bad
     rows[7, 0] = 1e200
-    result = jax.jit(jax.vmap(lambda row: solve(**dict(zip(PAPER, row, strict=True)))))(rows)
+    result = quick_jit(jax.vmap(lambda row: solve(**dict(zip(PAPER, row, strict=True)))))(rows)
     assert result.status.tolist() == [Status.INVALID_INPUT] * 7 + [Status.OUT_OF_RANGE, Status.OK]
     assert result.regime.tolist() == [Regime.UNDEFINED] * 8 + [Regime.PURE_DIVIDEND]
     for name in NUMBERS:
@@ -173,7 +165,7 @@ def test_a_solution_prints_readably():
 
 @pytest.mark.parametrize(("mu", "beta"), [(7.04e13, 1.68e252), (5805, 8e299), (0.5, 1e300)])
 def test_a_huge_beta_without_dividends(mu, beta):
-    """With K = S = 0 the equation of b_c is e^(|r₋|b) = β."""
+    """The equation of b_c is e^(|r₋|b) = β, if K = S = 0."""
     sigma, q = 0.844, 0.84
     fall = (mu + np.sqrt(mu * mu + 2 * q * sigma**2)) / sigma**2
     found = solve(mu=mu, sigma=sigma, q=q, K=0, S=0, beta=beta)
@@ -182,13 +174,13 @@ def test_a_huge_beta_without_dividends(mu, beta):
 
 @pytest.mark.parametrize("P", [1e30, 1e150])
 def test_a_huge_penalty_without_dividends(P):
-    """With K = S = 0 the equation of b_d is e^(|r₋|b) = |r₋|P."""
+    """The equation of b_d is e^(|r₋|b) = |r₋|P, if K = S = 0."""
     fall = 0.5 + np.sqrt(0.25 + 0.8)
     assert solve(K=0, S=0, P=P).b_d == pytest.approx(np.log(fall * P) / fall, rel=1e-14, abs=0)
 
 
 def test_a_singular_threshold_that_is_within_rounding_of_zero():
-    """For a small μ and P = 0 it is μ/q."""
+    """The threshold is μ/q, for a small μ and P = 0."""
     mu = np.geomspace(1e-12, 1e-8, 8000)
     found = solve(mu=mu, sigma=1, q=0.5, K=np.inf, S=0, P=0)
     np.testing.assert_allclose(found.b_d, mu / 0.5, rtol=0, atol=3e-15)
