@@ -13,7 +13,7 @@ from pathlib import Path
 import jax
 import pytest
 
-from lzjax._model.quantities.costs import memory_of
+from lzjax._quantities.formula import memory_of
 from tools.compile_for_gpu import KERNELS, ROOTS, SOLVES, lower
 
 ROOT = Path(__file__).parents[1]

@@ -21,11 +21,10 @@ import lzjax
 from lzjax._base.parameters import EXTRAS, FIRM, PARAMETERS, SHAPE
 from lzjax._base.sizes import SIZES
 from lzjax._jax.builds import BLOCK, Build
-from lzjax._model.quantities.catalogue import CATALOGUE
-from lzjax._model.quantities.computing import program_of
-from lzjax._model.quantities.formula import Call, calls_in
-from lzjax._model.quantities.lookup import named, quantity_named
 from lzjax._model.solution import _fields
+from lzjax._quantities.catalogue import CATALOGUE, named, quantity_named
+from lzjax._quantities.formula import Call, calls_in
+from lzjax._quantities.kernels import program_of
 from lzjax._sweep.execute import GpuExecutor, on_each_device
 
 POINTS = 1 << 20

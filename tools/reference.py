@@ -20,8 +20,7 @@ import lzjax
 from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import DOMAINS
 from lzjax._cli.app import build_app
-from lzjax._model.quantities.catalogue import CATALOGUE
-from lzjax._model.quantities.lookup import named
+from lzjax._quantities.catalogue import CATALOGUE, named
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
 

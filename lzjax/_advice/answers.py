@@ -13,12 +13,11 @@ import numpy as np
 from lzjax._base.parameters import EXTRAS, OPTIONAL, PARAMETERS, SHAPE
 from lzjax._base.parsing import narrow
 from lzjax._model.codes import CODES
-from lzjax._model.quantities.catalogue import USUAL, VALUES
-from lzjax._model.quantities.computing import results
-from lzjax._model.quantities.formula import Formula
-from lzjax._model.quantities.lookup import extras_in, named
 from lzjax._model.quantity import quantity
 from lzjax._model.solve_for import solve_for
+from lzjax._quantities.catalogue import USUAL, VALUES, extras_in, named
+from lzjax._quantities.formula import Formula
+from lzjax._quantities.kernels import results
 
 _ADDED_BY = {
     "x": VALUES,

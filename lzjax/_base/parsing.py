@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _BY_FOLDED = {name.casefold(): name for name in AXIS_NAMES} | {"κ": "fixed_cost", "γ": "power"}
 _GREEK = str.maketrans({"μ": "mu", "σ": "sigma", "β": "beta"})
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]{1,6})?)"
     r" ?(?P<percent>%?)"
@@ -29,7 +29,7 @@ _NUMBER = re.compile(
 
 def fold(text: str) -> str:
     """Drop what does not tell two names apart: case, outer spaces, and variants such as µ and μ."""
-    return unicodedata.normalize("NFKC", text).translate(_INVISIBLE).strip().casefold()
+    return unicodedata.normalize("NFKC", text).translate(INVISIBLE).strip().casefold()
 
 
 def fold_words(text: str) -> str:
@@ -76,7 +76,7 @@ def parse_number(text: str, *, lists: bool = False) -> float:
 
     With `lists`, the caller takes a list too, so the advice for "1,2" includes "[1, 2]".
     """
-    plain = text.translate(_INVISIBLE).strip().lower().replace("−", "-").replace("∞", "inf")
+    plain = text.translate(INVISIBLE).strip().lower().replace("−", "-").replace("∞", "inf")
     if re.fullmatch(r"[+-]?(inf|infinity|nan)", plain):
         return float(plain)
     if match := _NUMBER.fullmatch(re.sub(r"\s", " ", plain)):

@@ -23,13 +23,12 @@ from numpy.typing import ArrayLike, NDArray
 from lzjax._base.errors import InputError
 from lzjax._base.parameters import DOMAINS, EXTRAS, PARAMETERS, SHAPE
 from lzjax._jax.precision import compute
-from lzjax._model.codes import Regime, Status
-from lzjax._model.quantities.computing import results
-from lzjax._model.quantities.formula import Formula
-from lzjax._model.quantities.lookup import extras_in, named
-from lzjax._model.regimes import regime_of
+from lzjax._model.codes import Regime, Status, regime_of
 from lzjax._model.solution import Solution, solve
 from lzjax._plot.scales import Floats, NumericScale, with_detail
+from lzjax._quantities.catalogue import extras_in, named
+from lzjax._quantities.formula import Formula
+from lzjax._quantities.kernels import results
 from lzjax._sweep.grid import ranges
 
 Point = Mapping[str, Any]

@@ -24,8 +24,6 @@ from numpy.typing import NDArray
 from lzjax._base.errors import InputError
 from lzjax._base.parameters import EXTRAS, PARAMETERS
 from lzjax._model.codes import Regime
-from lzjax._model.quantities.catalogue import USUAL, VALUES
-from lzjax._model.quantities.lookup import extras_in
 from lzjax._model.solution import Solution
 from lzjax._plot.boundaries import Fields, Plane, Point, quantity_field
 from lzjax._plot.fields import SampledView
@@ -58,6 +56,7 @@ from lzjax._plot.style import (
     tex_equation,
 )
 from lzjax._plot.view import MOST_PANELS_A_SIDE, REGIME, NamedAxis, PlotColumn, View
+from lzjax._quantities.catalogue import USUAL, VALUES, extras_in
 from lzjax._sweep.grid import Axis
 
 _LEVEL_NODES = 101

@@ -16,8 +16,7 @@ from matplotlib import colors, font_manager
 
 from lzjax._base.notation import INPUTS, Input
 from lzjax._model.codes import Regime, Status
-from lzjax._model.quantities.catalogue import Quantity
-from lzjax._model.quantities.lookup import named
+from lzjax._quantities.catalogue import Quantity, named
 from lzjax._sweep.grid import Axis
 from lzjax._sweep.output import OutputFile
 from lzjax._tables.draws import FIT_LABELS

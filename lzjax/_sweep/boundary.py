@@ -20,8 +20,8 @@ from lzjax._base.parameters import AXIS_NAMES, OPTIONAL
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import Regime
 from lzjax._model.level import read_levels
-from lzjax._model.quantities.lookup import named
 from lzjax._model.question import Question
+from lzjax._quantities.catalogue import named
 from lzjax._sweep.config import load_spec, missing_parameter
 from lzjax._sweep.contents import SweepSpec
 from lzjax._sweep.grid import Axis, Grid, ranges

@@ -36,8 +36,7 @@ from lzjax._base.formatting import shortened, shown
 from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import AXIS_NAMES, DOMAINS, EXTRAS, OPTIONAL, PARAMETERS
 from lzjax._base.parsing import did_you_mean, fold, parameter_named, to_number
-from lzjax._model.quantities.catalogue import USUAL, VALUES
-from lzjax._model.quantities.lookup import extras_in, named
+from lzjax._quantities.catalogue import USUAL, VALUES, extras_in, named
 from lzjax._sweep.axes import (
     MAX_AXIS_POINTS,
     AnyCase,

@@ -19,10 +19,9 @@ from lzjax._base.errors import InputError
 from lzjax._base.parameters import AXIS_NAMES, EXTRAS, FIRM, OPTIONAL
 from lzjax._base.parsing import fold
 from lzjax._model.codes import CODES, Regime, Status
-from lzjax._model.quantities.catalogue import USUAL, VALUES, Quantity
-from lzjax._model.quantities.formula import Formula, Output, nodes_in
-from lzjax._model.quantities.lookup import extras_in, named
-from lzjax._model.quantities.optimum import Optimum
+from lzjax._quantities.catalogue import USUAL, VALUES, Quantity, extras_in, named
+from lzjax._quantities.formula import Formula, Output, nodes_in
+from lzjax._quantities.strategies import Optimum
 from lzjax._sweep.grid import Axis, FirmAxis, Grid, Positions
 from lzjax._tables.draws import DRAW, group_numbers
 

@@ -15,20 +15,21 @@ from numpy.typing import NDArray
 
 from lzjax._base.parsing import narrow
 from lzjax._base.sizes import SIZES
-from lzjax._model.codes import Status
-from lzjax._model.quantities.arithmetic import Difference, Less, Quotient
-from lzjax._model.quantities.catalogue import USUAL
-from lzjax._model.quantities.formula import (
+from lzjax._model.codes import Status, indifference_band, regime_of
+from lzjax._quantities.catalogue import USUAL
+from lzjax._quantities.formula import (
     NAN,
     Constant,
+    Difference,
     Formula,
+    Less,
     Output,
     Parameter,
+    Quotient,
     evaluate,
     nodes_in,
 )
-from lzjax._model.quantities.optimum import BETA
-from lzjax._model.regimes import indifference_band, regime_of
+from lzjax._quantities.strategies import BETA
 from lzjax._sweep.contents import (
     BAILOUT,
     DIVIDEND,

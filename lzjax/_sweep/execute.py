@@ -36,10 +36,19 @@ from lzjax._jax.elementwise import Elementwise
 from lzjax._jax.programs import kept_program
 from lzjax._jax.settings import own_settings
 from lzjax._model.codes import Status
-from lzjax._model.quantities.computing import _calls, _through, program_of
-from lzjax._model.quantities.costs import is_costly, memory_of
-from lzjax._model.quantities.formula import Call, Formula, Output, Parameter, evaluate, nodes_in
-from lzjax._model.roots.neighbours import roots_of_neighbours
+from lzjax._model.thresholds import roots_of_neighbours
+from lzjax._quantities.formula import (
+    Call,
+    Formula,
+    Output,
+    Parameter,
+    evaluate,
+    is_costly,
+    memory_of,
+    nodes_in,
+    plan_calls,
+)
+from lzjax._quantities.kernels import evaluate_with, program_of
 from lzjax._sweep.grid import Box, Columns, Shape
 
 Devices = tuple[Any, ...]
@@ -166,7 +175,7 @@ class CpuExecutor(Executor):
 
         (box,) = boxes
         with jax.default_device(self.devices[0]), np.errstate(all="ignore"):
-            arrays = _through(kernel, work.formulas, box.parameters(self.dtype), self.dtype)
+            arrays = evaluate_with(kernel, work.formulas, box.parameters(self.dtype), self.dtype)
             inside = [np.ones(length, bool) for length in box.shape]
             return [work.reduction(np, arrays, inside) if work.reduction else arrays]
 
@@ -232,7 +241,7 @@ class GpuExecutor(Executor):
         def stage(formulas: Any, finish: Any) -> _FormulaStage:
             return _FormulaStage(tuple(formulas), tuple(shapes.items()), self.dtype, finish)
 
-        for call, outputs in _calls(tuple(work.formulas.values()), frozenset(arrays)):
+        for call, outputs in plan_calls(tuple(work.formulas.values()), frozenset(arrays)):
             shape = np.broadcast_shapes(*(shapes[n] for n in _leaves(call) & shapes.keys()))
             size = max(1 << (math.prod(shape) - 1).bit_length(), _SMALLEST_PROGRAM)
             arguments = self.launch(stage(call.arguments, _Flatten(shape, size)), (arrays, inside))

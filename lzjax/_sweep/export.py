@@ -20,8 +20,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.files import scratch_folder
 from lzjax._base.formatting import shown
 from lzjax._base.notation import INPUTS, NUMBER, Unit, unit_of
-from lzjax._model.quantities.catalogue import Quantity
-from lzjax._model.quantities.lookup import named
+from lzjax._quantities.catalogue import Quantity, named
 from lzjax._sweep.contents import FLAT, Contents
 from lzjax._sweep.output import TABLE_SUFFIXES, OutputFile
 from lzjax._sweep.rows import labels_as_text

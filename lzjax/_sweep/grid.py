@@ -163,8 +163,9 @@ class Grid(Box):
 
     def row_numbers(self, box: Box) -> Positions:
         """Return this grid's row for each point of a box. An axis that the box lacks is at 0."""
-        shared = (axis for axis in box.axes if axis in self.strides)
-        steps = (box.along(axis, box.positions(axis) * self.strides[axis]) for axis in shared)
+        shared = {axis: box.positions(axis) for axis in box.axes if axis in self.strides}
+        # An axis that has not moved yet may have a stride beyond int64.
+        steps = (box.along(a, at * self.strides[a]) for a, at in shared.items() if at.any())
         return sum(steps, np.zeros([1] * len(box.axes), np.int64))
 
     def row_column(self, box: Box, start: int, stop: int) -> Positions:

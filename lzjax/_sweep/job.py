@@ -12,7 +12,7 @@ import pyarrow as pa
 from lzjax._base import formatting
 from lzjax._base.errors import InputError, Problems
 from lzjax._base.formatting import shown
-from lzjax._model.quantities.formula import Output, calls_in, nodes_in
+from lzjax._quantities.formula import Output, calls_in, nodes_in
 from lzjax._sweep.contents import CELL, FLAT, Contents, SweepSpec, TableOrigin
 from lzjax._sweep.plan import Plan, TablePlan, make_plan
 from lzjax._sweep.resume import FolderCheck, check_folder, matching_axes

@@ -23,7 +23,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.files import retried
 from lzjax._base.formatting import shortened, shown
 from lzjax._base.parameters import DOMAINS, PARAMETERS
-from lzjax._model.quantities.lookup import quantity_named
+from lzjax._quantities.catalogue import quantity_named
 from lzjax._sweep.contents import BAILOUT, DIVIDEND, TABLES, Summary, SweepSpec
 from lzjax._sweep.grid import Axis, ranges
 from lzjax._sweep.plan import Plan, TablePlan

@@ -8,9 +8,15 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from lzjax._base.sizes import SIZES
-from lzjax._model.bounds import checkpoints
-from lzjax._model.quantities.costs import cost_of
-from lzjax._model.quantities.formula import Call, Formula, Output, calls_in, nodes_in
+from lzjax._quantities.formula import (
+    CHECKPOINTS,
+    Call,
+    Formula,
+    Output,
+    calls_in,
+    cost_of,
+    nodes_in,
+)
 from lzjax._sweep.contents import FLAT, TABLES, Contents, SweepSpec
 from lzjax._sweep.grid import Grid
 
@@ -20,7 +26,7 @@ USUAL_WIDTH = 20
 """A table with no extra column has fewer results and kernel outputs than this."""
 # So many labels take about as much memory as those.
 _MANY_LABELS = 64
-CURVE_WIDTH = len(checkpoints.NAMES)
+CURVE_WIDTH = len(CHECKPOINTS)
 """The numbers in one firm's curve under a concave bound. Its roots share it, and none is stored."""
 
 

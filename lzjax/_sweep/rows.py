@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import CODES
-from lzjax._model.quantities.formula import Formula, Output, Parameter, evaluate, nodes_in
+from lzjax._quantities.formula import Formula, Output, Parameter, evaluate, nodes_in
 from lzjax._sweep.contents import CELL, FLAT, Contents
 from lzjax._sweep.grid import Axis, Box, Columns, flatten
 

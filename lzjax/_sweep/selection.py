@@ -19,7 +19,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.parsing import did_you_mean, parameter_named, parse_number
 from lzjax._base.resources import thread_count
 from lzjax._base.sizes import SIZES
-from lzjax._model.quantities.formula import Formula, Output, nodes_in
+from lzjax._quantities.formula import Formula, Output, nodes_in
 from lzjax._sweep.contents import BAILOUT, DIVIDEND, FLAT, Contents, table_of
 from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Positions, ranges
 from lzjax._sweep.rows import finish_rows, labels_as_text, to_numpy

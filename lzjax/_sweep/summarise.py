@@ -21,8 +21,8 @@ import numpy as np
 
 from lzjax._base.resources import map_threads
 from lzjax._model.codes import CODES, Status
-from lzjax._model.quantities.formula import calls_in
 from lzjax._numerics.statistics import MILLION, Description, describe, finished, merged, widened
+from lzjax._quantities.formula import calls_in
 from lzjax._sweep.contents import FAILURES, FLAT, REGIMES, Contents
 from lzjax._sweep.counts import FileCounts
 from lzjax._sweep.execute import Executor, Work

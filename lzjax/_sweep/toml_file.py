@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from lzjax._base.errors import InputError, Problems
-from lzjax._base.names import INVISIBLE
-from lzjax._base.parsing import decode, did_you_mean, parameter_named, parse_number
+from lzjax._base.parsing import INVISIBLE, decode, did_you_mean, parameter_named, parse_number
 
 _MAX_BYTES = 1_000_000
 _MOST_REPORTED = 20

@@ -17,7 +17,7 @@ from lzjax._base.files import retried
 from lzjax._base.parameters import EXTRAS
 from lzjax._base.resources import map_threads, thread_count
 from lzjax._base.sizes import SIZES
-from lzjax._model.quantities.formula import Call, Formula, Output, Parameter, calls_in, nodes_in
+from lzjax._quantities.formula import Call, Formula, Output, Parameter, calls_in, nodes_in
 from lzjax._sweep.contents import CELL, FLAT, Contents
 from lzjax._sweep.counts import FileCounts, RowCounter
 from lzjax._sweep.execute import (

@@ -8,7 +8,6 @@ import time
 import pytest
 
 import lzjax
-from tests.sweep.conftest import small_files as small_files
 from tests.sweep.helpers import GRID, data_files, span, write_config
 
 HUGE = dict.fromkeys(["K", "S", "beta", "P"], span(1, 2, 10_000))

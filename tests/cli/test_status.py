@@ -9,7 +9,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import lzjax
-from tests.sweep.conftest import small_files as small_files
 from tests.sweep.folders import swept as swept
 from tests.sweep.helpers import GRID, config, data_files, digests, run, stamps
 

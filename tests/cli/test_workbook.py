@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import lzjax
-from lzjax._model.quantities.catalogue import CATALOGUE
+from lzjax._quantities.catalogue import CATALOGUE
 from lzjax._sweep.config import load_spec
 from lzjax._sweep.export import column_meanings
 

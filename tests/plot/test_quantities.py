@@ -8,9 +8,8 @@ from matplotlib import pyplot
 import lzjax
 from lzjax import plot
 from lzjax._model.codes import CODES
-from lzjax._model.quantities.catalogue import CATALOGUE
-from lzjax._model.quantities.lookup import named
 from lzjax._plot.style import title_of
+from lzjax._quantities.catalogue import CATALOGUE, named
 from tests.plot.helpers import (
     AWKWARD,
     FIRM,

@@ -18,11 +18,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from lzjax._base.parameters import OPTIONAL
 from lzjax._model.codes import CODES, Regime
-from lzjax._model.quantities.catalogue import USUAL
 from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for, quantity_field, shape_of
 from lzjax._plot.scales import Floats, NumericScale, threshold_levels
 from lzjax._plot.style import BOUNDARIES
 from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, thinned
+from lzjax._quantities.catalogue import USUAL
 from lzjax._sweep.grid import Axis, varies_along
 from lzjax._sweep.read import statistics_of
 

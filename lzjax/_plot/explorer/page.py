@@ -16,10 +16,7 @@ from lzjax._advice.sentences import SENTENCES
 from lzjax._base.errors import InputError
 from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import EXTRAS, OPTIONAL
-from lzjax._model.codes import CODES, Regime
-from lzjax._model.quantities.catalogue import CATALOGUE
-from lzjax._model.quantities.lookup import named
-from lzjax._model.regimes import INDIFFERENCE
+from lzjax._model.codes import CODES, INDIFFERENCE, Regime
 from lzjax._plot.explorer.contents import Json, fit_to_page, packed, packed_shapes, read_fields
 from lzjax._plot.scales import STRIP, NumericScale
 from lzjax._plot.style import (
@@ -38,6 +35,7 @@ from lzjax._plot.style import (
     row_values,
 )
 from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, default_rows
+from lzjax._quantities.catalogue import CATALOGUE, named
 from lzjax._sweep.output import OutputFile
 
 # The scripts share one scope, and each uses only those before it.

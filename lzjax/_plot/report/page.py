@@ -20,12 +20,12 @@ from lzjax._base.formatting import escaped
 from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import EXTRAS
 from lzjax._jax.backends import on_the_cpu
-from lzjax._model.quantities.lookup import extras_in, named
 from lzjax._model.quantity import quantity
 from lzjax._plot.boundaries import problem_in, results_at
 from lzjax._plot.report.charts import regime_maps, value_curves
 from lzjax._plot.report.firms import OVER_TIME, Firms
 from lzjax._plot.style import BAILOUT_LINE, DIVIDEND_LINE, REGIMES, one_line, plain_number
+from lzjax._quantities.catalogue import extras_in, named
 from lzjax._sweep.output import OutputFile
 from lzjax._tables.draws import (
     FIT_LABELS,
