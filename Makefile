@@ -20,17 +20,8 @@ lint: .venv/has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/has-bench .cache/gpu-compiler/has-it  ## Run it on an idle machine.
-	$(BIN)/python -m benchmarks.solver
-	$(BIN)/python -m benchmarks.ruin
-	$(BIN)/python -m benchmarks.concave
-	$(BIN)/python -m benchmarks.board
-	$(BIN)/python -m benchmarks.against_release
-	$(BIN)/python -m benchmarks.startup
-	$(BIN)/python -m benchmarks.sweeps
-	$(BIN)/python -m benchmarks.writing
-	$(BIN)/python -m benchmarks.summaries
-	PYTHONPATH=.cache/gpu-compiler $(BIN)/python -m benchmarks.compiling
+bench: .venv/has-bench  ## Run it on an idle machine.
+	$(BIN)/python -m benchmarks
 
 figures: .venv/has-plain
 	$(BIN)/python sweeps/all_figures.py
@@ -40,7 +31,7 @@ clean:
 
 EXTRAS_test := [dev,dask,excel,html]
 EXTRAS_slow := [dev,dask,excel,html,bench]
-EXTRAS_bench := [bench,dask,xarray]
+EXTRAS_bench := [bench]
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lzjax needs Python 3.11 or newer: try make PYTHON=python3.12")'

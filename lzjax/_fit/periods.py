@@ -117,7 +117,7 @@ def histories_of(accounts: Accounts) -> list[FirmHistory]:
     names[closed[::-1]] = rows.text[::-1]  # The first row wins.
     known = np.flatnonzero(~np.isnan(results))
     by_firm = np.split(known, firms[known].searchsorted(range(1, len(accounts.labels))))
-    fields = [names, ends, ends - starts, results, *surplus]
+    fields: list[NDArray] = [names, ends, ends - starts, results, *surplus]
     return [
         FirmHistory(labels, *(field[own] for field in fields))
         for labels, own in zip(accounts.labels, by_firm, strict=True)
@@ -437,7 +437,7 @@ def _deviance(firms: NDArray[np.intp], known: Mask, results: Floats, lengths: Fl
     return np.where(n > 3, (n - 2) * spread + log_dt + np.log(years), 0)
 
 
-def _decided(evidence: Floats) -> Mask:
+def _decided(evidence: NDArray) -> Mask:
     """Choose the firms to refuse. A habit of the whole table shows in the sum of their evidence.
 
     Otherwise one firm among many needs more than a firm alone, since each has its chance to err.

@@ -50,7 +50,7 @@ _MOST_DESCRIBED = 1000
 
 def _read_text(value: object) -> str:
     """Return text as it is, and a path or a whole number as text: a sheet may be named 2024."""
-    if isinstance(value, Integral) and not isinstance(value, bool) and abs(value) < 1e300:
+    if isinstance(value, Integral) and not isinstance(value, bool) and abs(int(value)) < 1e300:
         return str(value)
     if not isinstance(value, str | os.PathLike):
         raise ValueError("it must be text in quotes")

@@ -332,8 +332,8 @@ class SweepConfig(ConfigSection):
     """A whole config. No key is in two of its sections, so `--set` needs no section's name."""
 
     parameters: ParametersSection
-    output: OutputSection = Field({}, validate_default=True)  # type: ignore[assignment]
-    compute: ComputeSection = Field({}, validate_default=True)  # type: ignore[assignment]
+    output: OutputSection = Field({}, validate_default=True)
+    compute: ComputeSection = Field({}, validate_default=True)
 
 
 SECTION_KEYS = {

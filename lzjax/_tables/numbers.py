@@ -116,7 +116,7 @@ class NumberText:
 
     def proofs(self, mark: str) -> int:
         """Count the cells that prove a mark, as 0,5 and 1.250,00 do the comma."""
-        return np.count_nonzero(self.fits[mark] & ~self.fits["," if mark == "." else "."])
+        return int(np.count_nonzero(self.fits[mark] & ~self.fits["," if mark == "." else "."]))
 
     def ambiguous(self) -> Mask:
         """Find the cells like 1,250, which are different numbers under the two marks."""
