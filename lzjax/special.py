@@ -1,4 +1,7 @@
-"""The model's special functions. They broadcast, and work under `jit`, `vmap` and `grad`."""
+"""The model's special functions. They broadcast, and work under `jit`, `vmap` and `grad`.
+
+An argument outside its range raises `ValueError`, or gives NaN if it is traced.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -6,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lzjax._base.domain import Domain
 from lzjax._base.parameters import DOMAINS
-from lzjax._jax.elementwise import Elementwise
+from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType, compute
 from lzjax._numerics.cylinder import log_cylinder
 from lzjax._numerics.cylinder_exponent import binary_parts
@@ -20,43 +23,33 @@ _DOMAINS = DOMAINS | {"order": _ORDER, "z": _REAL, "x": _REAL}
 
 
 def log_pcfd(order: ArrayLike, z: ArrayLike, *, dtype: DType = "float64") -> Array:
-    """log D_order(z), where D is the parabolic cylinder function, for order <= 0 and real z.
+    """Return log D_order(z), where D is the parabolic cylinder function, for order ≤ 0 and real z.
 
     With ν = −order > 0,
 
         D_order(z) = exp(−z²/4) / Γ(ν) · ∫₀^∞ t^(ν−1) exp(−zt − t²/2) dt,
 
     and D_0(z) = exp(−z²/4). In float64 the error is under 1e-13·(1 + |log D|) + 1e-31·z².
-
-    Raises:
-        ValueError: if a concrete order is positive. A traced one gives NaN.
     """
-    return compute(_logs, {"order": order, "z": z}, _DOMAINS, dtype)
+    return compute(_LOG_PCFD, {"order": order, "z": z}, _DOMAINS, dtype)
 
 
 def pcfd(order: ArrayLike, z: ArrayLike, *, dtype: DType = "float64") -> Array:
-    """D_order(z) for order <= 0. It overflows or underflows easily: prefer `log_pcfd`.
-
-    Raises:
-        ValueError: if a concrete order is positive. A traced one gives NaN.
-    """
-    return compute(_values, {"order": order, "z": z}, _DOMAINS, dtype)
+    """Return D_order(z) for order ≤ 0. It overflows or underflows easily: prefer `log_pcfd`."""
+    return compute(_PCFD, {"order": order, "z": z}, _DOMAINS, dtype)
 
 
 def scale_function(
     x: ArrayLike, *, mu: ArrayLike, sigma: ArrayLike, q: ArrayLike, dtype: DType = "float64"
 ) -> Array:
-    """The q-scale function of Brownian motion with drift: with Δ = √(μ² + 2σ²q),
+    """Return the q-scale function of Brownian motion with drift. With Δ = √(μ² + 2σ²q),
 
         W(x) = (2/Δ) · exp(−μx/σ²) · sinh(Δx/σ²).
 
     The formula holds for x < 0 too, where W is negative and not 0.
-
-    Raises:
-        ValueError: if a concrete argument is outside its range. A traced one gives NaN.
     """
     arguments = {"x": x, "mu": mu, "sigma": sigma, "q": q}
-    return compute(_scales, arguments, _DOMAINS, dtype)
+    return compute(_SCALE_FUNCTION, arguments, _DOMAINS, dtype)
 
 
 def _pcfd(order: Array, z: Array, *, log: bool) -> Array:
@@ -80,11 +73,11 @@ def _scale_function(x: Array, mu: Array, sigma: Array, q: Array) -> Array:
 
     # JAX differentiates expm1(u) as expm1(u) + 1, which cancels for u far below 0.
     decay = -2 * root * y
-    rise = jnp.where(decay < -1, 1 - jnp.exp(decay), -jnp.expm1(decay))
+    factor = jnp.where(decay < -1, 1 - jnp.exp(decay), -jnp.expm1(decay))
     half = jnp.exp(growth * y / 2)  # In halves, so that it overflows no sooner than W does.
-    return jnp.where(ok, sign * half * (rise / (root * sigma)) * half, jnp.nan)
+    return jnp.where(ok, sign * half * (factor / (root * sigma)) * half, jnp.nan)
 
 
-_logs = Elementwise("log_pcfd", lambda order, z: _pcfd(order, z, log=True))
-_values = Elementwise("pcfd", lambda order, z: _pcfd(order, z, log=False))
-_scales = Elementwise("scale_function", _scale_function)
+_LOG_PCFD = Elementwise("log_pcfd", lambda order, z: _pcfd(order, z, log=True))
+_PCFD = Elementwise("pcfd", lambda order, z: _pcfd(order, z, log=False))
+_SCALE_FUNCTION = Elementwise("scale_function", _scale_function)

@@ -15,7 +15,7 @@ import jax
 import pytest
 
 from lzjax._base.sizes import SIZES
-from lzjax._jax.programs import QUICK_OPTIONS
+from lzjax._jax.compile_cache import QUICK_OPTIONS
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -57,12 +57,12 @@ def kernel_points(caplog):
 
 
 @pytest.fixture
-def one_build(monkeypatch):
+def one_build(sizes):
     """Even a few points take the build of a large call, and so have its bits."""
-    monkeypatch.setattr("lzjax._jax.builds.FEW_POINTS", -1)
+    sizes(few_points=-1)
 
 
 @pytest.fixture
-def quick_build(monkeypatch):
+def quick_build(sizes):
     """Even many points take the build of a few, so that a costly kernel is not compiled again."""
-    monkeypatch.setattr("lzjax._jax.builds.FEW_POINTS", 10**9)
+    sizes(few_points=10**9)

@@ -1,6 +1,11 @@
 """Aligning Series, DataFrames and DataArrays by label, so that they broadcast as bare arrays.
 
-It calls the methods of the objects that it is given, and imports neither pandas nor xarray.
+Each dimension of each array is placed on an axis of the result: by its name, else by its labels,
+else where NumPy would put it. The labels along an axis are then put in one order. Anything that
+leaves a doubt is refused, so no point is dropped or made up.
+
+`xarray.align` would need xarray, which is optional, and takes no pandas objects or bare arrays.
+This calls the methods of the objects that it is given, and imports neither library.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -24,22 +29,23 @@ class Dim(NamedTuple):
     """One dimension of a labelled array."""
 
     name: Hashable = None
-    """Only xarray's dimensions have one. Two with different names are never the same."""
+    """The name, which only xarray gives. Two dimensions with different names are never one."""
     labels: Index | None = None
     reordered: bool = False
     """Whether the arrays that it was made of had their labels in different orders."""
 
     @property
     def title(self) -> Hashable:
+        """The dimension's own name, or else that of its pandas index."""
         return getattr(self.labels, "name", None) if self.name is None else self.name
 
 
 Dims = tuple[Dim, ...]
-"""One for each dimension of an array, or none at all if it is bare."""
+"""The dimensions of an array. A bare array, which has no labels, has none."""
 
 
 @dataclass(eq=False)
-class _Axis:
+class _ResultAxis:
     """A dimension of the result, and what each labelled array has along it."""
 
     dims: dict[str, Dim] = field(default_factory=dict)
@@ -58,7 +64,7 @@ class _Axis:
 
 
 def dims_of(value: Any) -> Dims:
-    """The dimensions of a pandas or xarray object. Anything else has none."""
+    """Return the dimensions of a pandas or xarray object. Anything else has none."""
     if hasattr(type(value), "iloc"):
         return tuple(Dim(None, labels) for labels in value.axes)
     if hasattr(type(value), "get_axis_num"):
@@ -68,7 +74,7 @@ def dims_of(value: Any) -> Dims:
 
 
 def split_labels(name: str, value: Any) -> tuple[Any, Dims]:
-    """An argument and its dimensions. The arrays in a list are first aligned with each other."""
+    """Return an argument and its dimensions. Arrays in a list are aligned with each other."""
     is_list = isinstance(value, Sequence) and not isinstance(value, str | memoryview)
     if not is_list or all(issubclass(kind, Number) for kind in {*map(type, value)}):
         return value, dims_of(value)
@@ -85,9 +91,9 @@ def split_labels(name: str, value: Any) -> tuple[Any, Dims]:
 
 
 def align(arrays: Mapping[str, Any], dims: Mapping[str, Dims]) -> tuple[dict[str, Any], Dims]:
-    """Give the arrays one order of dimensions and of labels. Also returns the result's `Dims`.
+    """Give the arrays one order of dimensions and of labels, and return the result's `Dims` too.
 
-    Those that have no `dims` stay as they are, and so meet the last dimensions.
+    Arrays that have no `dims` stay as they are, and so meet the last dimensions.
     """
     aligned = dict(arrays)
     places, axes = _place(dims)
@@ -115,30 +121,30 @@ def align(arrays: Mapping[str, Any], dims: Mapping[str, Dims]) -> tuple[dict[str
 
 
 def only_counts(index: Index) -> bool:
-    """Whether an index is what pandas gives to rows that have no labels: 0, 1, 2 and so on."""
+    """Tell whether an index is what pandas gives to rows that have no labels: 0, 1, 2 and so on."""
     numbers = index.name is None and index.dtype.kind in "iu" and not index.hasnans
     return numbers and np.array_equal(index, np.arange(len(index)))
 
 
-def _place(dims: Mapping[str, Dims]) -> tuple[dict[str, list[_Axis]], list[_Axis]]:
-    """The axis of the result for each dimension of each array, and all those axes in order."""
-    places: dict[str, list[_Axis]] = {}
+def _place(dims: Mapping[str, Dims]) -> tuple[dict[str, list[_ResultAxis]], list[_ResultAxis]]:
+    """Choose an axis of the result for each dimension of each array, and put the axes in order."""
+    places: dict[str, list[_ResultAxis]] = {}
 
-    def axes() -> list[_Axis]:
+    def axes() -> list[_ResultAxis]:
         # The array with most dimensions leads, as it would in NumPy.
         names = sorted(dims, key=lambda name: -len(dims[name]))
         return list(dict.fromkeys(axis for name in names for axis in places.get(name, ())))
 
-    # Those with names go first, since they leave no choice.
+    # Arrays with names go first, since they leave no choice.
     for name in sorted(dims, key=lambda n: (all(d.name is None for d in dims[n]), -len(dims[n]))):
         # From the right, so that NumPy's choice comes first.
         free, own = axes()[::-1], dims[name][::-1]
-        found: dict[int, _Axis] = {}
+        found: dict[int, _ResultAxis] = {}
         for suits in _has_the_name, _has_the_labels, _may_be_the_same:
             for i, dim in enumerate(own):
                 if i not in found and (fitting := [axis for axis in free if suits(axis, dim)]):
                     found[i] = free.pop(free.index(fitting[0]))
-        places[name] = [found.get(i, _Axis()) for i in range(len(own))][::-1]
+        places[name] = [found.get(i, _ResultAxis()) for i in range(len(own))][::-1]
         for axis, dim in zip(places[name], dims[name], strict=True):
             axis.dims[name] = dim
     for axis in axes():  # The first argument gives the labels their order.
@@ -146,24 +152,24 @@ def _place(dims: Mapping[str, Dims]) -> tuple[dict[str, list[_Axis]], list[_Axis
     return places, axes()
 
 
-def _has_the_name(axis: _Axis, dim: Dim) -> bool:
+def _has_the_name(axis: _ResultAxis, dim: Dim) -> bool:
     return dim.title in axis.titles
 
 
-def _has_the_labels(axis: _Axis, dim: Dim) -> bool:
+def _has_the_labels(axis: _ResultAxis, dim: Dim) -> bool:
     if dim.labels is None or only_counts(dim.labels) or None not in (axis.name, dim.name):
         return False
     codes = (_codes(index, dim.labels) for index in axis.indexes.values())
     return any(not np.setxor1d(one, other).size for one, other in codes)
 
 
-def _may_be_the_same(axis: _Axis, dim: Dim) -> bool:
-    """Whether no names tell them apart. A pandas index's name counts only beside xarray's."""
+def _may_be_the_same(axis: _ResultAxis, dim: Dim) -> bool:
+    """Tell whether no names keep them apart. An index's name counts only beside xarray's."""
     return dim.title is None or not axis.titles or (axis.name is None and dim.name is None)
 
 
 def _orders(indexes: Mapping[str, Index]) -> dict[str, NDArray[np.intp]]:
-    """For each index that is not in the order of the first, the positions to take from it."""
+    """Return the positions to take from each index that is not in the order of the first."""
     orders, names = {}, list(indexes)
     for name in names[1:]:
         first, one, other = names[0], indexes[names[0]], indexes[name]
@@ -171,7 +177,7 @@ def _orders(indexes: Mapping[str, Index]) -> dict[str, NDArray[np.intp]]:
         if np.array_equal(wanted, given):
             continue
         apart = (first, one[~np.isin(wanted, given)]), (name, other[~np.isin(given, wanted)])
-        if lone := [f"only {n} has {_some(labels)}" for n, labels in apart if len(labels)]:
+        if lone := [f"only {n} has {_first_few(labels)}" for n, labels in apart if len(labels)]:
             raise InputError(
                 f"{first} and {name} have different labels: {', and '.join(lone)}. Give them the "
                 f"same labels, as with .loc or .set_index, {_BY_POSITION}"
@@ -180,7 +186,7 @@ def _orders(indexes: Mapping[str, Index]) -> dict[str, NDArray[np.intp]]:
             if not labels.is_unique:
                 raise InputError(
                     f"{first} and {name} have their labels in different orders, and {owner} "
-                    f"repeats {_some(labels[labels.duplicated()].unique())}. Give them one order, "
+                    f"repeats {_first_few(labels[labels.duplicated()].unique())}. Give them one order, "
                     f"{_BY_POSITION}"
                 )
         orders[name] = np.argsort(given)[wanted]
@@ -199,7 +205,7 @@ def _codes(one: Index, other: Index) -> list[NDArray[np.intp]]:
     return np.split(one.append(other).factorize(use_na_sentinel=False)[0], [len(one)])
 
 
-def _check_sizes(axis: _Axis, sizes: Mapping[str, int], reordered: bool) -> None:
+def _check_sizes(axis: _ResultAxis, sizes: Mapping[str, int], reordered: bool) -> None:
     """Refuse arrays that cannot be paired along an axis. `sizes` has every length but 1."""
     if len({*sizes.values()}) > 1:
         title = f" {axis.titles[0]!r}" if axis.titles else ""
@@ -216,5 +222,5 @@ def _check_sizes(axis: _Axis, sizes: Mapping[str, int], reordered: bool) -> None
         )
 
 
-def _some(index: Index) -> str:
+def _first_few(index: Index) -> str:
     return ", ".join([*map(shown, index[:3]), *["..."] * (len(index) > 3)])

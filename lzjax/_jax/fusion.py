@@ -12,23 +12,24 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 
-def stored(x: Array) -> Array:
-    """x, computed once however many loops read it: XLA never repeats a division.
+def materialize(x: Array) -> Array:
+    """Make XLA compute x once on a CPU, however many loops read it.
 
-    On a card, computing again costs less than the memory does.
+    It divides x by 1, since XLA never repeats a division. On a GPU it does nothing.
     """
-    if jnp.iscomplexobj(x):  # Its own division is slow, and is not vectorised.
-        return lax.complex(stored(x.real), stored(x.imag))
+    if jnp.iscomplexobj(x):  # Complex division is slow, and is not vectorised.
+        return lax.complex(materialize(x.real), materialize(x.imag))
+    # A 1 that XLA cannot see through. A GPU would rather compute x again than read it from memory.
     one = lax.platform_dependent(
         lax.stop_gradient(x), cpu=lambda x: jnp.where(x == x, 1, x), default=jnp.ones_like
     )
     return x / one
 
 
-def apart(kernel: Callable[..., Any], **arrays: Array) -> Any:
-    """The kernel, compiled just as it would be on its own, so that it gives the same last bits.
+def fusion_barrier(kernel: Callable[..., Any], **arrays: Array) -> Any:
+    """Run a kernel compiled just as it would be on its own, so that it gives the same last bits.
 
-    No loop reaches into a branch, and XLA cannot tell that this one is always taken.
+    No fusion reaches into a branch, and XLA cannot tell that this one is always taken.
     """
     run = jax.jit(lambda arrays: kernel(**arrays))  # Traced once, for the shapes and the branch.
     first = next(iter(arrays.values())).ravel()[0]
@@ -39,7 +40,7 @@ def apart(kernel: Callable[..., Any], **arrays: Array) -> Any:
 def sums_over(
     terms: Callable[[Any], Sequence[Array]], nodes: Any, like: Array, count: int, unroll: int = 1
 ) -> list[Array]:
-    """The sums over `nodes` of `count` arrays shaped `like`, with `unroll` nodes in each loop.
+    """Sum `count` terms shaped `like` over the `nodes`, with `unroll` nodes in each loop.
 
     Two sums travel as one complex array, and so share a loop and the work behind their terms.
     """
@@ -53,3 +54,7 @@ def sums_over(
     sums, _ = lax.scan(add, paired([jnp.zeros_like(like)] * count), nodes, unroll=unroll)
     parts = [part for pair in sums[: count // 2] for part in (pair.real, pair.imag)]
     return parts + sums[count // 2 :]
+
+
+stored = materialize  # SHIM
+apart = fusion_barrier  # SHIM

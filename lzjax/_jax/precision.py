@@ -1,106 +1,82 @@
-"""The precision contract, in `compute`, which every public function goes through."""
+"""The precision contract, and the checks of arguments. Every public function calls `compute`.
+
+lzjax computes in float64 whether or not JAX's x64 mode is on, and never changes that mode. With it
+off, concrete arguments give NumPy results, so that later arithmetic keeps its digits. Traced ones
+are refused, since JAX has already rounded them.
+"""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from lzjax._base.domain import Domain
+from lzjax._base.domain import Domain, masked_complaint, narrow
 from lzjax._base.forks import refuse_if_forked
-from lzjax._base.labels import Dims
-from lzjax._jax.arguments import checked
-from lzjax._jax.arguments import is_traced as is_traced
-from lzjax._jax.failures import spoil_failures
-from lzjax._jax.settings import own_settings, unguarded
-from lzjax._jax.shards import is_split, placed_alike, varying, varying_axes
+from lzjax._base.labels import Dims, align, split_labels
+from lzjax._jax.arrays import Tree, as_jax, as_varying, is_split, match_shardings, varying_axes
+from lzjax._jax.arrays import is_traced as is_traced  # SHIM
+from lzjax._jax.autodiff import with_nan_derivatives
+from lzjax._jax.devices import own_settings, without_guards, x64_is_on
 
 DType = Literal["float64", "float32"]
-Result = TypeVar("Result")
 
 TURN_X64_ON = 'Put jax.config.update("jax_enable_x64", True) at the top of your program'
-_NEEDS_X64 = (
-    "lzjax computes in float64, but JAX has already rounded these traced inputs to float32. "
-    f'{TURN_X64_ON}, or accept about five digits by passing dtype="float32".'
-)
 
 
 def compute(
-    function: Callable[..., Result],
+    function: Callable[..., Tree],
     arguments: Mapping[str, Any],
     domains: Mapping[str, Domain],
     dtype: DType,
-    *,
-    extra: Any = None,
-) -> Result:
-    """Check the arguments, and call `function(**arguments)` on them in `dtype`.
+) -> Tree:
+    """Check the arguments against their domains, and call `function(**arguments)` in `dtype`.
 
-    Concrete arguments arrive as NumPy arrays, unbroadcast, and traced ones unchecked: `function`
-    answers a bad one with `where(ok, result, nan)`, having computed on harmless stand-ins. Every
-    NaN in the result then gets a NaN gradient. `extra` is whatever else `function` depends on
-    that may be traced, such as a random key. An array that is split among devices is checked, and
-    stays on them.
+    Concrete arguments arrive as NumPy arrays, aligned by their labels but not broadcast. One that
+    is split among devices stays on them. Traced ones cannot be checked, so `function` must answer
+    a bad point with `where(ok, result, nan)`, having computed on harmless stand-ins. Every NaN in
+    the result then gets NaN derivatives.
     """
-    return compute_labelled(function, arguments, domains, dtype, extra=extra)[0]
+    return compute_labelled(function, arguments, domains, dtype)[0]
 
 
 def compute_labelled(
-    function: Callable[..., Result],
+    function: Callable[..., Tree],
     arguments: Mapping[str, Any],
     domains: Mapping[str, Domain],
     dtype: DType,
     *,
-    extra: Any = None,
-    known: Mapping[str, Dims] = {},
-) -> tuple[Result, Dims]:
-    """`compute`, and the labels of the broadcast shape. `known` has labels for bare arguments."""
+    closed_over: Any = None,
+    labels: Mapping[str, Dims] = {},
+) -> tuple[Tree, Dims]:
+    """Return the result of `compute`, and the labels of the arguments' broadcast shape.
+
+    Args:
+        closed_over: Whatever else `function` depends on that may be traced, such as a random key.
+        labels: The labels of arguments that come as bare arrays.
+    """
     refuse_if_forked()
-    name = dtype_name(dtype)
-    x64 = jax.config.read("jax_enable_x64")
-    to_numpy = name == "float64" and not x64
-    traced = is_traced(arguments, extra)
+    dtype, x64 = dtype_name(dtype), x64_is_on()
+    to_numpy = dtype == "float64" and not x64
+    traced = is_traced(arguments, closed_over)
     if traced and to_numpy:
-        raise TypeError(_NEEDS_X64)
+        raise TypeError(
+            "lzjax computes in float64, but JAX has already rounded these traced inputs to "
+            f'float32. {TURN_X64_ON}, or accept about five digits by passing dtype="float32".'
+        )
     on_devices = traced or is_split(arguments)
     # Concrete inputs get concrete results even inside the caller's `jit`.
-    with unguarded() if traced else own_settings(x64 or to_numpy):
-        arrays, dims = checked(arguments, domains, name, known)
-        result = _on_devices(function, arrays) if on_devices else function(**arrays)
+    with without_guards() if traced else own_settings(x64 or to_numpy):
+        arrays, dims = _checked_arrays(arguments, domains, dtype, labels)
+        result = _call_on_devices(function, arrays) if on_devices else function(**arrays)
         if to_numpy:
-            return jax.tree.map(_as_numpy, result), dims
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[()], result), dims
         return result if on_devices else as_jax(result), dims
 
 
-def _on_devices(function: Callable[..., Result], arrays: dict[str, Any]) -> Result:
-    """Call a function on arguments that are split alike, so that no formula has to mind that."""
-    given = placed_alike(list(arrays.values()))
-    # Before they are broadcast, so that a gradient is summed on each device before it is sent.
-    axes = varying_axes(*given)
-    given = [varying(array, axes) if is_traced(array) else array for array in given]
-    result = function(**dict(zip(arrays, given, strict=True)))
-    rank = max(array.ndim for array in given)
-    return spoil_failures(result, [a for a in given if is_traced(a) or is_split(a)], rank)
-
-
-def as_jax(result: Result) -> Result:
-    """Under `own_settings`. A program takes scalars eight times faster than `device_put` does."""
-    scalars = all(np.ndim(leaf) == 0 for leaf in jax.tree.leaves(result))
-    found = _unchanged(result) if scalars else jax.device_put(result)
-    # Under `jax.set_mesh` a program ties its results to that mesh, and `shard_map` refuses those.
-    tied = any(not jax.typeof(leaf).sharding.mesh.empty for leaf in jax.tree.leaves(found)[:1])
-    return jax.device_put(jax.device_get(found)) if tied else found
-
-
-@jax.jit
-def _unchanged(result: Result) -> Result:
-    return result
-
-
-def _as_numpy(array: Any) -> Any:
-    return np.asarray(array)[()]
-
-
 def dtype_name(dtype: Any) -> DType:
+    """Return "float64" or "float32", for any of NumPy's ways to name them. Refuse any other."""
     if isinstance(dtype, str) and dtype in ("float64", "float32"):
         return cast(DType, dtype)
     try:
@@ -110,3 +86,84 @@ def dtype_name(dtype: Any) -> DType:
     if name not in ("float64", "float32"):
         raise ValueError(f'dtype = {dtype!r}: it must be "float64" or "float32"')
     return cast(DType, name)
+
+
+def _call_on_devices(function: Callable[..., Tree], arrays: dict[str, Any]) -> Tree:
+    """Split all the arguments alike before the call, so that no formula has to mind a mesh."""
+    given = match_shardings(list(arrays.values()))
+    # Before they are broadcast, so that a gradient is summed on each device before it is sent.
+    axes = varying_axes(*given)
+    given = [as_varying(array, axes) if is_traced(array) else array for array in given]
+    result = function(**dict(zip(arrays, given, strict=True)))
+    rank = max(array.ndim for array in given)
+    return with_nan_derivatives(result, [a for a in given if is_traced(a) or is_split(a)], rank)
+
+
+def _checked_arrays(
+    arguments: Mapping[str, Any],
+    domains: Mapping[str, Domain],
+    dtype: str,
+    labels: Mapping[str, Dims],
+) -> tuple[dict[str, Any], Dims]:
+    """Return the arguments as aligned arrays, and their labels. One error names every bad one."""
+    arrays: dict[str, Any] = {}
+    dims, complaints = {}, []
+    for name, value in arguments.items():
+        try:
+            arrays[name], own = _checked_array(name, value, domains.get(name), dtype)
+        except ValueError as complaint:
+            complaints.append(str(complaint))
+            continue
+        if own := labels.get(name) or own:
+            dims[name] = own
+    if complaints:
+        raise ValueError("\n".join(complaints))
+    arrays, result_dims = align(arrays, dims) if dims else (arrays, ())
+    try:
+        np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {a.shape}" for name, a in arrays.items() if a.ndim)
+        raise ValueError(f"These shapes do not broadcast together: {shapes}") from None
+    return arrays, result_dims
+
+
+def _checked_array(name: str, value: Any, domain: Domain | None, dtype: str) -> tuple[Any, Dims]:
+    dims: Dims = ()
+    if type(value) is float:  # A call for one point should spend its time on the answer.
+        numbers = np.array(value)
+    elif is_traced(value):
+        value, dims = split_labels(name, value)
+        return jnp.asarray(value, dtype), dims
+    elif is_split(value) and _is_valid_on_its_devices(value, domain, dtype):
+        return value.astype(dtype), dims
+    elif complaint := masked_complaint(name, value):
+        raise ValueError(complaint)
+    elif (real := _float64_copy(value)) is not None:
+        aligned, dims = split_labels(name, value)
+        numbers = real if aligned is value else np.array(aligned, np.float64)
+    else:
+        allowed = domain.allowed if domain else "a real number"
+        raise ValueError(f"{name} = {value!r:.80}: it must be {allowed}, or an array of them")
+    if domain and (complaint := domain.complaint(name, numbers)):
+        raise ValueError(complaint)
+    return narrow(numbers, dtype), dims
+
+
+def _is_valid_on_its_devices(value: Any, domain: Domain | None, dtype: str) -> bool:
+    """Check a split array where it lies. One that fails is looked into on the host."""
+    if not isinstance(value, jax.Array) or value.dtype.kind not in "fiu":
+        return False
+    with own_settings(x64_is_on()):
+        array = value.astype(dtype)
+        fits = jnp.isinf(array) == jnp.isinf(value.astype(float))
+        return bool((fits & domain.contains(array) if domain else fits).all())
+
+
+def _float64_copy(value: Any) -> np.ndarray | None:
+    """Copy real numbers, so that no result changes with the caller's array. Else return None."""
+    try:
+        if value is None or np.asarray(value).dtype.kind in "cmMSU":
+            return None
+        return np.array(value, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return None

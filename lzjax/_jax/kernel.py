@@ -1,0 +1,248 @@
+"""Running a kernel on arrays of any shape: concrete, traced, or being differentiated.
+
+A kernel is an elementwise function of named arrays of one shape and dtype. `Elementwise` runs it:
+
+- Concrete arrays are cut into blocks of a fixed size, so a new shape costs no compilation. On a CPU
+  each core takes a block, and goes through it in tiles that stay in its cache.
+- Traced arrays, and those split among devices, make it one primitive of the user's program.
+- A derivative is one more kernel, of partial derivatives, which runs in either of those ways.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, Generic, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+from jax.sharding import make_single_device_sharding
+from numpy.typing import NDArray
+
+from lzjax._base.cores import usable_cores
+from lzjax._base.sizes import SIZES
+from lzjax._base.threads import map_threads
+from lzjax._jax.arrays import (
+    Tree,
+    as_jax,
+    broadcast_types,
+    is_split,
+    is_traced,
+    points_in,
+    shape_of,
+)
+from lzjax._jax.autodiff import is_float, scale_tangent, value_and_partials
+from lzjax._jax.compile_cache import CPU_OPTIONS, QUICK_OPTIONS, Options, cached_executable
+from lzjax._jax.devices import default_device, own_settings, x64_is_on
+from lzjax._jax.fusion import fusion_barrier
+from lzjax._jax.primitive import as_primitive
+
+Kernel = Callable[..., Any]
+
+_QUICK_BLOCK = 8
+# A GPU has the threads for tens of thousands of points at once, so it gets no smaller block.
+_GPU_BLOCKS = 1 << 16, 1 << 20
+
+_log = logging.getLogger("lzjax.kernels")
+
+BLOCK = SIZES.block  # SHIM
+TILE = SIZES.tile  # SHIM
+FEW_POINTS = SIZES.few_points  # SHIM
+
+
+class Build(NamedTuple):
+    """One of the few forms in which a kernel is compiled: for a device, and a size of block."""
+
+    device: Any
+    size: int
+
+    @classmethod
+    def for_points(cls, device: Any, points: int, among: int = 0) -> "Build":
+        """Choose the build for some points, which may be a part of a request for `among`."""
+        if device.platform == "cpu":
+            few = max(points, among) <= SIZES.few_points
+            return cls(device, _QUICK_BLOCK if few else SIZES.block)
+        small, large = _GPU_BLOCKS
+        return cls(device, small if points < large else large)
+
+    @property
+    def tile(self) -> int | None:
+        """The points of a tile. A GPU has no tiles, and nor does the build for a few points."""
+        tiled = self.device.platform == "cpu" and self.size > _QUICK_BLOCK
+        return math.gcd(self.size, SIZES.tile) if tiled else None
+
+    @property
+    def options(self) -> Options:
+        if self.device.platform != "cpu":
+            return {}
+        return CPU_OPTIONS if self.tile else QUICK_OPTIONS
+
+    def source(self, kernel: Kernel, names: Sequence[str], dtype: str) -> tuple[Callable, tuple]:
+        """Return the function to compile, and the types of its two arguments.
+
+        Those are the number of points in use, and one array with a row for each name, since each
+        transfer to a device has a fixed cost.
+        """
+
+        def function(count: Array, rows: Array) -> Any:
+            arrays = dict(zip(names, rows, strict=True))
+            if self.tile:
+                return _map_tiles(kernel, self.tile, count, arrays)
+            on_cpu = self.device.platform == "cpu"
+            return fusion_barrier(kernel, **arrays) if on_cpu else kernel(**arrays)
+
+        sharding = make_single_device_sharding(self.device)
+        rows = jax.ShapeDtypeStruct((len(names), self.size), dtype, sharding=sharding)
+        return function, (jax.ShapeDtypeStruct((), np.int32), rows)
+
+
+class Elementwise(Generic[Tree]):
+    """A kernel as a function of any arrays that broadcast, with `jit`, `vmap` and `grad`.
+
+    Concrete arrays come back as NumPy arrays, unless they are split among devices. The compiled
+    programs leave memory when this object does.
+
+    Args:
+        name: What its programs are cached under. No two kernels may share one.
+        costly: Whether a point takes so long that the cores should share tiles, and not blocks.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        kernel: Callable[..., Tree],
+        costly: bool = False,
+        passing: bool = False,  # SHIM
+    ) -> None:
+        self.name, self.kernel, self.costly = name, kernel, costly
+        self._programs: dict[Any, Any] = {}
+        self._partials: dict[tuple[str, ...], Elementwise[Any]] = {}
+        # The rule is outside `jit`, so that a plain `grad` runs cached programs too.
+        self._differentiable = jax.custom_jvp(self._primal)
+        self._differentiable.defjvp(self._jvp, symbolic_zeros=True)
+        on_one_device = partial(_in_users_program, kernel)
+        self._primitive = jax.jit(partial(as_primitive, name, on_one_device, self._differentiable))
+
+    def __call__(self, among: int = 0, /, **arrays: Any) -> Tree:
+        """Run the kernel. A part of a request for `among` points takes the build of the whole."""
+        if is_traced(arrays) or is_split(arrays):
+            return self._differentiable(arrays)
+        given = {name: np.asarray(array) for name, array in arrays.items()}
+        return self.run(Build.for_points(default_device(), points_in(given.values()), among), given)
+
+    def run(self, build: Build, arrays: Mapping[str, NDArray]) -> Tree:
+        """Run one build on NumPy arrays. No point's bits depend on the others or their number."""
+        build = Build(build[0][0], build[1]) if isinstance(build[0], tuple) else build  # SHIM
+        if _log.isEnabledFor(logging.DEBUG):
+            _log.debug("%s runs on %d points", self.name, points_in(arrays.values()))
+        names = tuple(sorted(arrays))
+        dtype = arrays[names[0]].dtype.str
+        on_every_core = build.device.platform == "cpu" and build.size == SIZES.block
+        if on_every_core and self.costly:
+            build = build._replace(size=SIZES.tile)
+        details = names, dtype, build.size, build.tile
+        source = partial(build.source, self.kernel, names, dtype)
+        program = cached_executable(
+            self.name, details, (build.device,), source, build.options, self._programs
+        )
+        return _map_blocks(program, build.size, [arrays[name] for name in names], on_every_core)
+
+    def _primal(self, arrays: dict[str, Any]) -> Tree:
+        on_a_mesh = (isinstance(a, Array) and len(a.devices()) > 1 for a in arrays.values())
+        if is_traced(arrays) or any(on_a_mesh):
+            return self._primitive(arrays)
+        with own_settings(x64_is_on()):
+            return as_jax(self(**arrays))
+
+    def _jvp(self, primals: Any, tangents: Any) -> tuple[Tree, Tree]:
+        """Sum the partial derivatives in the inputs that move, each found in forward mode.
+
+        Reverse mode then stores one array an input, and not every step of a quadrature. It also
+        spares XLA the transposed formulas, some of which it takes over ten minutes to compile.
+        """
+        moves = {n: move for n, move in tangents[0].items() if not isinstance(move, SymbolicZero)}
+        if (moving := tuple(moves)) not in self._partials:
+            kernel = partial(value_and_partials, self.kernel, moving)
+            name = f"{self.name}-by-{'+'.join(moving)}"
+            self._partials[moving] = Elementwise(name, kernel, self.costly)
+        result, partials = self._partials[moving]._differentiable(*primals)
+
+        def tangent_of(leaf: Array, *slopes: Array) -> Any:
+            if not is_float(leaf):
+                return SymbolicZero(jax.typeof(leaf).to_tangent_aval())
+            steps = (broadcast_types([leaf, move])[1] for move in moves.values())
+            return sum(map(scale_tangent, slopes, steps))
+
+        return result, jax.tree.map(tangent_of, result, *partials)
+
+
+def _map_blocks(program: Callable, block: int, arrays: Sequence[NDArray], parallel: bool) -> Any:
+    """Feed arrays that broadcast to the program of a `Build`, and return NumPy arrays."""
+    shape, dtype = shape_of(arrays), arrays[0].dtype
+    size = math.prod(shape)
+    flats = [(a if a.size in (1, size) else np.broadcast_to(a, shape)).reshape(-1) for a in arrays]
+    outputs: dict[Any, list[NDArray]] = {}  # The block that ends first allocates them for all.
+
+    def run(start: int) -> None:
+        count = min(size - start, block)
+        rows = _empty_aligned((len(flats), block), dtype)
+        for row, flat in zip(rows, flats, strict=True):
+            row[:count] = flat if len(flat) == 1 else flat[start : start + count]
+        rows[:, count:] = np.nan  # Kernels spend least on a point that is not valid.
+        with own_settings(dtype == np.float64):
+            leaves, tree = jax.tree.flatten(program(np.int32(count), rows))
+            if tree not in outputs:
+                outputs.setdefault(tree, [np.empty(size, leaf.dtype) for leaf in leaves])
+            for output, leaf in zip(outputs[tree], leaves, strict=True):
+                output[start : start + count] = np.asarray(leaf)[:count]
+
+    starts = range(0, max(size, 1), block)
+    threads = usable_cores() if parallel and len(starts) > 1 else 1
+    list(map_threads(run, starts, threads) if threads > 1 else map(run, starts))
+    ((tree, leaves),) = outputs.items()
+    return jax.tree.unflatten(tree, [leaf.reshape(shape) for leaf in leaves])
+
+
+def _empty_aligned(shape: tuple[int, int], dtype: np.dtype) -> NDArray:
+    """Allocate an array that XLA can read in place, since it starts on a multiple of 64 bytes."""
+    buffer = np.empty(shape[0] * shape[1] * dtype.itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, buffer, -buffer.ctypes.data % 64)
+
+
+def _map_tiles(kernel: Kernel, tile: int, count: Array, arrays: dict[str, Array]) -> Any:
+    """Run a kernel on the first `count` points, rounded up to whole tiles. The rest stay 0.
+
+    A tile stays in the core's cache, and a slow point holds up only its own tile.
+    """
+    solve = jax.jit(lambda tiles: kernel(**tiles))  # Traced once, for the shapes and for the loop.
+
+    def skip(tiles: dict[str, Array]) -> Any:
+        return jax.tree.map(jnp.zeros_like, jax.eval_shape(solve, tiles))
+
+    def run(numbered: tuple[Array, dict[str, Array]]) -> Any:
+        # The branch also keeps XLA from fusing the kernel into the loop, which runs scalar code.
+        number, tiles = numbered
+        return lax.cond(number * tile < count, solve, skip, tiles)
+
+    tiles = jax.tree.map(lambda array: array.reshape(-1, tile), arrays)
+    numbers = jnp.arange(len(jax.tree.leaves(tiles)[0]), dtype=count.dtype)
+    return jax.tree.map(jnp.ravel, lax.map(run, (numbers, tiles)))
+
+
+def _in_users_program(kernel: Kernel, arrays: dict[str, Array]) -> Any:
+    """Trace a kernel on one device's arrays of one shape. On a CPU, many points go in tiles."""
+    first = next(iter(arrays.values()))
+    shape, size = first.shape, first.size
+    if size < 2 * SIZES.traced_tile:
+        return kernel(**arrays)
+    tile = math.ceil(size / math.ceil(size / SIZES.traced_tile))  # Equal tiles need least padding.
+
+    def tiled(arrays: dict[str, Array]) -> Any:
+        padded = {n: jnp.pad(a.ravel(), (0, -size % tile), "edge") for n, a in arrays.items()}
+        found = _map_tiles(kernel, tile, jnp.asarray(size, int), padded)
+        return jax.tree.map(lambda leaf: leaf[:size].reshape(shape), found)
+
+    return lax.platform_dependent(arrays, cpu=tiled, default=lambda arrays: kernel(**arrays))
