@@ -103,9 +103,9 @@ SWITCHES = np.array(
 
 
 @pytest.mark.parametrize("mode", [jax.grad, pytest.param(jax.jacfwd, marks=pytest.mark.slow)])
-def test_gradients_on_both_sides_of_every_switch(mode):
+def test_gradients_on_both_sides_of_every_switch(mode, quick_jit):
     points = np.vstack([SWITCHES, [[-0.5, -1e6], [-1e9, -1e6], [-1e-3, -40]]])
-    got = jax.jit(jax.vmap(mode(log_pcfd, (0, 1))))(*np.vstack([points, [1, 1], [0, -50]]).T)
+    got = quick_jit(jax.vmap(mode(log_pcfd, (0, 1))))(*np.vstack([points, [1, 1], [0, -50]]).T)
     got = np.transpose(got)
     true = [differences(*point)[0] for point in points.tolist()]
     np.testing.assert_allclose(got[:-2], true, rtol=1e-12, atol=1e-13)
@@ -115,8 +115,8 @@ def test_gradients_on_both_sides_of_every_switch(mode):
 
 
 @pytest.mark.slow
-def test_hessian():
-    got = jax.jit(jax.vmap(jax.hessian(lambda point: log_pcfd(*point))))(SWITCHES)
+def test_hessian(quick_jit):
+    got = quick_jit(jax.vmap(jax.hessian(lambda point: log_pcfd(*point))))(SWITCHES)
     true = [differences(*point)[1] for point in SWITCHES.tolist()]
     np.testing.assert_allclose(got.reshape(-1, 4), true, rtol=1e-10, atol=1e-10)
 

@@ -4,18 +4,19 @@ import gc
 import math
 import pickle
 import weakref
+from dataclasses import replace
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental import serialize_executable
 from scipy.integrate import quad
 
 import lzjax
-from lzjax._jax.closure import closure_of
-from lzjax._jax.elementwise import Elementwise
-from lzjax._model.quantities import programs
+from lzjax._api.problem import evaluate_bound
+from lzjax._jax.closure import trace_closure
 from tests.oracles.general import General
 
 FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "beta": 1.3, "P": 1.0}
@@ -34,13 +35,13 @@ def bound(**changes):
 
 def rate(function, x, dtype="float64"):
     """As a kernel sees it."""
-    closure, numbers = closure_of("bound", function, dtype)
+    closure, numbers = trace_closure("bound", function, dtype)
     arrays = {name: jnp.asarray(a, dtype) for name, a in (numbers | {"x": x}).items()}
-    return programs.program("own_bound", False, False, closure)(**arrays)["value"]
+    return evaluate_bound(closure, arrays, arrays["x"])
 
 
 def digest(function):
-    return closure_of("bound", function, "float64")[0].digest
+    return trace_closure("bound", function, "float64")[0].digest
 
 
 def near(expected, tolerance=1e-9):
@@ -94,15 +95,17 @@ def test_transformations_reach_what_it_closes_over_and_leak_nothing():
         assert jax.vmap(total)(jnp.stack([pair, 4 * pair]), jnp.array([3, 1])).tolist() == [10, 16]
 
 
-def test_programs_leave_memory_with_their_function():
-    closure, _ = closure_of("bound", jnp.cbrt, "float64")
+def test_programs_leave_memory_after_64_other_formulas(monkeypatch):
+    programs, run = weakref.WeakSet(), jax.stages.Compiled.__call__
+    monkeypatch.setattr(jax.stages.Compiled, "__call__", lambda p, *a: programs.add(p) or run(p, *a))
     assert rate(jnp.cbrt, 8.0) == near(2)
-    (compiled,) = programs.program("own_bound", False, False, closure)._loaded.values()
-    kept = weakref.ref(compiled)
-    del compiled
-    programs._of_a_bound.cache_clear()
     gc.collect()
-    assert kept() is None
+    assert len(programs) == 1
+    closure, _ = trace_closure("bound", jnp.abs, "float64")
+    for i in range(64):
+        jax.eval_shape(partial(evaluate_bound, replace(closure, digest=str(i)), {}), 1.0)
+    gc.collect()
+    assert not programs
 
 
 def printing(x):
@@ -177,31 +180,27 @@ def test_it_solves_and_travels():
 
 
 @pytest.mark.slow
-def test_a_new_lambda_compiles_nothing(monkeypatch):
+def test_a_new_lambda_compiles_and_loads_nothing(monkeypatch):
     def b_d(cap):
         return lzjax.quantity(
             "b_d", **FIRM, fixed_cost=0.02, bound=lambda x: capped_power(2.0, 0.2, cap, 0.5, x)
         )
 
     b_d(2.5)
-    kept = programs._of_a_bound.cache_info().misses
-    monkeypatch.delattr("lzjax._jax.programs._compile")
-    monkeypatch.delattr("lzjax._jax.programs._read")
+    monkeypatch.delattr(jax.stages.Lowered, "compile")
+    monkeypatch.delattr(serialize_executable, "deserialize_and_load")
     for cap in (1.0, 2.0):
         assert b_d(cap) == near(General(**FIRM, **SHAPE | {"cap": cap}).b_d)
-    assert programs._of_a_bound.cache_info().misses == kept
 
 
 @pytest.mark.slow
-def test_a_gradient_reaches_the_cap_and_a_fault_spoils_it(monkeypatch):
+def test_a_gradient_reaches_the_cap_and_a_fault_spoils_it(kernel_points):
     def b_d(cap, K=2.0):
         return lzjax.quantity("b_d", **FIRM, fixed_cost=0.02, bound=bound(cap=cap, K=K))
 
-    names, run = set(), Elementwise.run
-    monkeypatch.setattr(Elementwise, "run", lambda *a: names.add(a[0].name) or run(*a))
     ends = (General(**FIRM, **SHAPE | {"cap": 2.5 + step}).b_d for step in (1e-4, -1e-4))
     assert jax.grad(b_d)(2.5) == near(np.subtract(*ends) / 2e-4, 1e-6)
-    (moving,) = (name.split("-by-")[1] for name in names if "-by-" in name)
+    (moving,) = (name.split("-by-")[1] for name in kernel_points() if "-by-" in name)
     assert "+" not in moving
     assert np.isnan(jax.jvp(partial(b_d, K=-0.01), (2.5,), (1.0,))).all()
 

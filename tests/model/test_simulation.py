@@ -30,6 +30,12 @@ def columns(changes):
     return {name: np.array([(BASE | change)[name] for change in changes]) for name in BASE}
 
 
+@pytest.fixture(scope="module")
+def simulate_quickly(quick_jit):
+    """`simulate` without optimisation, for a run that is too short to repay it."""
+    return lambda **given: quick_jit(lambda key: lzjax.simulate(key, **given))(KEY)
+
+
 LONG = pytest.param((2000, 8000), marks=[pytest.mark.slow, pytest.mark.xdist_group("witness")])
 
 
@@ -87,10 +93,10 @@ def test_every_estimate_holds_from_gentle_to_huge_rates_on_a_coarse_step():
         assert (abs(estimate.value - true) < 3 * estimate.stderr + 0.04 * abs(true)).all(), name
 
 
-def test_without_dividends_one_step_is_exact():
+def test_without_dividends_one_step_is_exact(simulate_quickly):
     """Ruin of a Brownian motion within one long step comes from the bridge alone."""
     firm = BASE | {"K": 0.0, "S": 0.0, "mu": 0.0}
-    survival = lzjax.simulate(KEY, **firm, horizon=1, steps=1, paths=200_000).survival
+    survival = simulate_quickly(**firm, horizon=1, steps=1, paths=200_000).survival
     assert abs(survival.value - jax.scipy.special.erf(0.5 / 2**0.5)) < 4 * survival.stderr
 
 
@@ -152,8 +158,8 @@ def test_a_short_horizon_gives_no_value_while_later_cash_counts(corners):
     assert np.isnan([corners.J_d.value[1], corners.J_c.value[1]]).tolist() == [False, True]
 
 
-def test_jit_and_vmap_give_the_same_numbers_and_a_bad_point_spoils_no_other(corners):
-    traced = jax.jit(jax.vmap(lambda point: lzjax.simulate(KEY, **point, **SMALL)))
+def test_jit_and_vmap_give_the_same_numbers_and_a_bad_point_spoils_no_other(corners, quick_jit):
+    traced = quick_jit(jax.vmap(lambda point: lzjax.simulate(KEY, **point, **SMALL)))
     result = traced(columns([{}, {"sigma": -1.0}, {"K": np.inf, "b": 0.1}]))
     assert result.status.tolist() == [Status.OK, Status.INVALID_INPUT, Status.NOT_CONVERGED]
     for got, alone in zip(jax.tree.leaves(result)[:-1], jax.tree.leaves(corners), strict=False):
@@ -169,9 +175,9 @@ def test_float32_and_a_raw_key():
     assert abs(J_d.value[0, 0] - float(lzjax.evaluate(**BASE).J_d)) < 4 * J_d.stderr[0, 0]
 
 
-def test_no_array_grows_with_the_steps():
+def test_no_array_grows_with_the_steps(quick_jit):
     def temporary_bytes(steps):
-        run = jax.jit(lambda key: lzjax.simulate(key, **BASE, horizon=1, steps=steps, paths=100))
+        run = quick_jit(lambda key: lzjax.simulate(key, **BASE, horizon=1, steps=steps, paths=100))
         return run.lower(KEY).compile().memory_analysis().temp_size_in_bytes
 
     assert temporary_bytes(10**7) < 100_000
@@ -209,19 +215,19 @@ def test_a_step_that_spans_the_threshold_and_zero_is_refused(change):
         lzjax.simulate(KEY, **columns([{}, change]), **SMALL)
 
 
-def test_the_steps_that_a_refusal_names_give_the_right_result():
+def test_the_steps_that_a_refusal_names_give_the_right_result(simulate_quickly):
     given, sizes = BASE | {"K": np.inf, "b": 0.4}, {"horizon": 15, "paths": 500}
     with pytest.raises(ValueError, match="too few") as refusal:
         lzjax.simulate(KEY, **given, **sizes, steps=50)
     steps = int(re.search(r"Pass steps=(\d+)", str(refusal.value))[1])
-    found = lzjax.simulate(KEY, **given, **sizes, steps=steps).injections
+    found = simulate_quickly(**given, **sizes, steps=steps).injections
     assert abs(found.value - lzjax.evaluate(**given).injections) < 4 * found.stderr < 0.1
 
 
-def test_the_spread_of_a_nearly_constant_rate():
+def test_the_spread_of_a_nearly_constant_rate(simulate_quickly):
     """It rises steeply within one step's noise of zero, and then hardly at all."""
     policy = {"b": 0.0, "mu": 0.5, "sigma": 1.0, "K": 1.0, "S": 1.0, "power": 0.1}
-    found = lzjax.simulate(KEY, **BASE | policy, horizon=20, steps=500, paths=500).std_dividend
+    found = simulate_quickly(**BASE | policy, horizon=20, steps=500, paths=500).std_dividend
     assert found.value == pytest.approx(float(lzjax.stationary(**policy).std_dividend), rel=0.03)
 
 

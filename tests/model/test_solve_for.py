@@ -1,6 +1,6 @@
 """`solve_for`, against the mpmath oracle, the exact boundaries, and the quantities themselves."""
 
-import sys
+import logging
 
 import jax
 import numpy as np
@@ -8,8 +8,8 @@ import pytest
 
 import lzjax
 from lzjax import Status
-from lzjax._base.parameters import INPUTS
 from tests.model.helpers import point_for
+from tests.model.units import in_units
 from tests.oracles import exact, first_passage
 from tests.oracles.domains import sample
 
@@ -56,9 +56,7 @@ def test_the_questions_that_users_ask():
 @pytest.mark.parametrize("parameter", PAIRS)
 def test_each_parameter_comes_back_in_any_units(parameter):
     money, time = np.array([1, 1e-30, 3e40]), np.array([1, 1e20, 1e-7])
-    point = {
-        n: v * money ** INPUTS[n].unit.money * time ** INPUTS[n].unit.time for n, v in POINT.items()
-    }
+    point = in_units(POINT, money, time)
     level = {
         PAIRS[parameter]: lzjax.quantity(PAIRS[parameter], **point_for(PAIRS[parameter], point))
     }
@@ -186,14 +184,13 @@ def test_each_branch_of_the_dichotomy():
         assert float(exact.Exact(**firm, q=q).beta_star) == pytest.approx(firm["beta"], rel=1e-11)
 
 
-def test_a_monotone_quantity_has_one_crossing_and_takes_few_evaluations(monkeypatch):
-    module, calls = sys.modules["lzjax._model.solve_for"], []
-    excess = module._excess
-    monkeypatch.setattr(module, "_excess", lambda *given: calls.append(1) or excess(*given))
+def test_a_monotone_quantity_has_one_crossing_and_takes_few_evaluations(caplog):
+    caplog.set_level(logging.DEBUG, "lzjax.kernels")
     crossing = ask("K", value_share=[0.99, 0.99, 0.5], branch=[0, 1, 0])
     assert crossing.count.tolist() == [1, 1, 0]
     assert np.isnan(crossing.value).tolist() == [False, True, True]
-    assert len(calls) <= 12
+    # Each evaluation solves for b_d once, and so does h, which K does not move.
+    assert 2 < sum("dividend_root runs" in message for message in caplog.messages) <= 12 + 1
 
 
 def test_a_range_that_cannot_be_resolved_has_no_side(monkeypatch):
@@ -202,8 +199,8 @@ def test_a_range_that_cannot_be_resolved_has_no_side(monkeypatch):
     assert missed("sigma", value_share=1.5) == (0, Status.NOT_CONVERGED)
 
 
-def test_everything_broadcasts(monkeypatch):
-    monkeypatch.setattr("lzjax._model.solve_for._HOST_POINTS", 4)
+def test_everything_broadcasts(sizes):
+    sizes(search_points=4)
     level, S, top = np.array([[0.99], [0.995]]), np.array([0.0, 1, 2]), np.array([inf, inf, 2])
     crossing = ask("K", value_share=level, S=S, within=(0, top))
     assert crossing.side.tolist() == [[0, 0, 0], [0, 0, -1]]

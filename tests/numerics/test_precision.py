@@ -1,11 +1,14 @@
-"""The precision contract, in fresh processes."""
+"""The precision contract. The suite has x64 on, so the rest is tested in fresh processes."""
 
 import os
 import subprocess
 import sys
 import textwrap
 
-import pytest
+import jax
+import numpy as np
+
+import lzjax
 
 PRELUDE = """
 import jax, numpy as np, lzjax
@@ -17,6 +20,14 @@ def refused(call):
     except TypeError as error:
         return 'jax.config.update("jax_enable_x64", True)' in str(error)
     return False
+
+# Importing changes no setting, and starts no backend.
+before = dict(jax.config.values)
+for name in lzjax.__all__:
+    getattr(lzjax, name)
+assert all(jax.config.values[name] == value for name, value in before.items())
+jax.config.update("jax_num_cpu_devices", 3)  # Refused once a backend has started.
+assert len(jax.devices("cpu")) == 3
 """
 
 
@@ -27,20 +38,11 @@ def run(program, *, x64):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("x64", [False, True])
-def test_importing_changes_no_setting_and_starts_no_backend(x64):
-    program = """
-        before = dict(jax.config.values)
-        for name in lzjax.__all__:
-            getattr(lzjax, name)
-        assert all(jax.config.values[name] == value for name, value in before.items())
-        jax.config.update("jax_num_cpu_devices", 3)  # Refused once a backend has started.
-        assert len(jax.devices("cpu")) == 3
-    """
-    run(program, x64=x64)
+def test_importing_with_x64_on():
+    run("", x64=True)
 
 
-def test_with_x64_off():
+def test_importing_and_computing_with_x64_off():
     program = """
         from concurrent.futures import ThreadPoolExecutor
         many = lzjax.solve(K=np.ones(40_000), **FIRM)
@@ -69,12 +71,12 @@ def test_with_x64_off():
     run(program, x64=False)
 
 
-def test_with_x64_on():
-    program = """
-        b_d = lambda K: lzjax.solve(K=K, **FIRM).b_d
-        for got in (b_d(1), jax.jit(jax.vmap(b_d))(np.ones(2))):
-            assert isinstance(got, jax.Array) and got.dtype == np.float64
-            assert abs(got - B_D).max() < 1e-14
-        assert jax.eval_shape(jax.grad(b_d), 1.0).dtype == np.float64
-    """
-    run(program, x64=True)
+def test_computing_with_x64_on(quick_jit):
+    def b_d(K):
+        return lzjax.solve(mu=0.5, sigma=1.0, q=0.4, K=K, S=2.0, beta=3.0, P=1.0).b_d
+
+    for got in (b_d(1), quick_jit(jax.vmap(b_d))(np.ones(2))):
+        assert isinstance(got, jax.Array)
+        assert got.dtype == np.float64
+        assert abs(got - 1.3549368493323999).max() < 1e-14
+    assert jax.eval_shape(jax.grad(b_d), 1.0).dtype == np.float64

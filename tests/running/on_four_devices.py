@@ -15,15 +15,25 @@ from jax.sharding import PartitionSpec as Spec
 
 import lzjax
 from lzjax import special
-from lzjax._jax.programs import QUICK_OPTIONS, _is_known
 
 EXPLICIT, AUTO = AxisType.Explicit, AxisType.Auto
 KINDS = {"explicit": (EXPLICIT, EXPLICIT), "auto": (AUTO, AUTO), "mixed": (EXPLICIT, AUTO)}
 MESHES = {name: jax.make_mesh((2, 2), ("i", "j"), kinds) for name, kinds in KINDS.items()}
 A, SHARED = np.linspace(0.6, 1.3, 8), np.float64(1.1)
 FIRM = {"mu": 0.5, "q": 0.4, "K": 1.0, "S": 2.0}
-QUICKLY = dict(filter(_is_known, QUICK_OPTIONS.items()))
 KEY = np.array([0, 7], np.uint32)
+
+
+def known_to_xla(option):
+    try:
+        jax.jit(lambda: 0).lower().compile(dict([option]))
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+QUICKLY = dict(filter(known_to_xla, UNOPTIMISED.items()))
 
 
 def firm(*without):
@@ -31,12 +41,16 @@ def firm(*without):
 
 
 def solved(a, s, **extras):
-    return lzjax.solve(**FIRM, sigma=s, beta=1 + a, P=1.0, **extras)
+    return lzjax.solve(**FIRM, sigma=1.0, beta=a + s, P=1.0, **extras)
 
 
 def values(a, s):
     solution = solved(a, s)
     return solution.value(a) + solution.value_d(1.0) + solution.value_c(s)
+
+
+def b_c(a, s, **bound):
+    return lzjax.quantity("b_c", mu=0.5, sigma=1.0, q=0.4, beta=a + s, **bound)
 
 
 def own_bound(a, s):
@@ -58,28 +72,27 @@ def simulated(a, s, key=KEY):
     return lzjax.simulate(key, x=a, b=1.0, **FIRM, sigma=s, beta=2.0, P=1.0, **sizes)
 
 
-# Each takes a number for each point, and one that they share.
+# Each takes a number for each point, and one that they share. In a costly kernel both move the same
+# parameter, since the size of a derivative's program grows with all that it reaches.
 FUNCTIONS = {
     "scale_function": lambda a, s: special.scale_function(a, mu=0.5, sigma=s, q=0.4),
     "pcfd": lambda a, s: special.pcfd(-s, a),
     "log_pcfd": lambda a, s: special.log_pcfd(-s, a),
     "values": values,
-    "cap and power": lambda a, s: solved(a, s, cap=2.5, power=0.5).threshold,
+    "cap and power": partial(b_c, K=1.0, S=2.0, cap=2.5, power=0.5),
     "fixed_cost": lambda a, s: solved(a, s, fixed_cost=0.002).issue_size,
-    "bound": lambda a, s: (
-        lzjax.solve(mu=0.5, sigma=s, q=0.4, beta=1 + a, P=1.0, bound=lambda x: 2 * jnp.sqrt(x)).b_c
-    ),
+    "bound": partial(b_c, bound=lambda x: 2 * jnp.sqrt(x)),
     "closure": own_bound,
-    "quantity": lambda a, s: lzjax.quantity("value_share", **FIRM, sigma=s, beta=2, P=a, x=1),
-    "evaluate": lambda a, s: lzjax.evaluate(1.0, b=a, **FIRM, sigma=s, beta=2, P=1).J_c,
-    "ruin": lambda a, s: lzjax.ruin_probability(a, horizon=2, b=1, **firm("q"), sigma=s),
+    "quantity": lambda a, s: lzjax.quantity("value_share", **FIRM, sigma=1, beta=2, P=a, x=s),
+    "evaluate": lambda a, s: lzjax.evaluate(s, b=a, **FIRM, sigma=1, beta=2, P=1).J_c,
+    "ruin": lambda a, s: lzjax.ruin_probability(a * s, horizon=2, b=1, **firm("q"), sigma=1),
     "stationary": lambda a, s: lzjax.stationary(b=a, **firm("q"), sigma=s).mean_surplus,
     "critical_S": lambda a, s: lzjax.critical_S(**firm("S", "K"), K=a, sigma=s, beta=1.5, P=0),
     "critical_K": lambda a, s: lzjax.critical_K(**firm("S", "K"), S=a, sigma=s, beta=1.5, P=0),
     "liquidation_S": lambda a, s: lzjax.liquidation_S(mu=0.1, sigma=s, q=a, K=0.1, P=0),
     "liquidation_K": lambda a, s: lzjax.liquidation_K(mu=0.1, sigma=s, q=a, S=0.1, P=0),
-    "solve_for": lambda a, s: lzjax.solve_for("P", b_d=a + 0.5, **FIRM, sigma=s).value,
-    "a scan": lambda a, s: lzjax.solve_for("q", b_c=a + 0.5, **firm("q"), sigma=s, beta=3).value,
+    "solve_for": lambda a, s: lzjax.solve_for("P", b_d=a * s + 0.5, **FIRM, sigma=1).value,
+    "a scan": lambda a, s: lzjax.solve_for("q", b_c=a * s, **firm("q"), sigma=1, beta=3).value,
     "simulate": lambda a, s: simulated(a, s).dividends.value,
 }
 
@@ -170,15 +183,37 @@ def test_a_plain_call_checks_its_points_and_leaves_them_split(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function(name):
-    """Two programs are run. The other forms hold the same kernels, and differ in their types."""
+    """One program has the values and the slopes, an explicit axis, and `vmap` on an automatic one.
+
+    `shard_map` holds the same kernels, and differs in its types, so there it is only traced.
+    """
+    function, mesh, grid = FUNCTIONS[name], MESHES["mixed"], A.reshape(4, 2)
     moves = name != "simulate"
-    check(name, "vmap", "auto")
-    check(name, "grad" if moves else "call", "explicit", is_set=True)
+
+    def with_slopes(function, a, s):
+        if not moves:
+            return function(a, s)
+        found, pull_back = jax.vjp(function, a, s)
+        return found, pull_back(jnp.ones_like(found))
+
+    call = partial(with_slopes, jax.vmap(function, (1, None), 1))
+    arguments = put(grid, mesh, "i", "j"), put(SHARED, mesh)
+    with jax.set_mesh(mesh):
+        found = compiled_without_gathers(call, *arguments, sums=moves)(*arguments)
+    plain = with_slopes(function, A, SHARED)
+    plain = jax.tree.map(lambda leaf: leaf.reshape(grid.shape) if leaf.ndim else leaf, plain)
+    assert_same_and_split(found, plain, shard=(2, 1))
+
     mesh = MESHES["explicit"]
-    for form in ["shard_map", *["shard_map of grad", "grad of shard_map"] * moves]:
-        call = FORMS[form](FUNCTIONS[name], mesh)
+    for form in ["shard_map of grad", "grad of shard_map"] if moves else ["shard_map"]:
+        call = FORMS[form](function, mesh)
         first = jax.tree.leaves(jax.eval_shape(call, put(A, mesh, "i"), put(SHARED, mesh)))[0]
         assert (first.shape, first.sharding.spec) == (A.shape, Spec("i"))
+
+
+@pytest.mark.slow
+def test_a_bound_that_closes_over_a_value_on_explicit_axes():
+    check("closure", "grad", "explicit", is_set=True)
 
 
 @pytest.mark.slow

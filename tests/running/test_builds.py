@@ -1,55 +1,63 @@
 """Arrays of any shape go through a few programs, and every way of calling gives the same roots."""
 
-import secrets
+import threading
 
 import jax
 import numpy as np
 import pytest
+from jax.experimental import serialize_executable
 
 import lzjax
-from lzjax._base.parameters import PARAMETERS
-from lzjax._check.reference import RESULTS, reference_points
-from lzjax._jax import cache, layouts
-from lzjax._jax.builds import BLOCK, FEW_POINTS, Build
-from lzjax._jax.elementwise import Elementwise
+from lzjax._jax.kernel import Build
+from tests.oracles.domains import PARAMETERS, sample
 
 
-def test_blocks_cover_every_point_with_two_compilations(monkeypatch):
-    monkeypatch.setattr(cache, "_SOURCES", None)
-    traces = []
-
-    def kernel(a, b):
-        traces.append(a.shape)
-        return a - b
-
-    subtract = Elementwise(secrets.token_hex(), kernel)
-    for size in 0, 1, 9, FEW_POINTS, FEW_POINTS + 1, BLOCK - 1, BLOCK, 2 * BLOCK + 1:
-        a = np.arange(size, dtype=float)
-        assert np.array_equal(subtract(a=a, b=np.array([[1.0], [2.0]])), [a - 1, a - 2])
-        assert np.array_equal(subtract(b=1.0, a=a), a - 1)
-    assert len(traces) == 2
+def scale(x, q):
+    return lzjax.special.scale_function(x, mu=0, sigma=1, q=q)
 
 
-def test_a_card_has_two_sizes():
-    card = type("Card", (), {"platform": "gpu"})()
-    assert len({Build.for_points(card, 3**power).size for power in range(20)}) == 2
+def exact_scale(x, q):
+    return 2 * np.sinh(np.sqrt(2 * q) * x) / np.sqrt(2 * q)
 
 
-def test_a_users_program_takes_tiles_of_any_size(monkeypatch):
-    monkeypatch.setattr(layouts, "_TRACED_TILE", 4)
-    product = Elementwise("unused", lambda a, b: a * a * b)
-    a, b = np.arange(7.0)[:, None], np.arange(3.0)
-    whole = jax.jit(lambda a, b: product(a=a, b=b))
-    assert "while" in whole.lower(a, b).as_text()
-    assert np.array_equal(whole(a, b), a * a * b)
-    assert np.array_equal(jax.jit(jax.grad(lambda a: whole(a, b).sum()))(a), 6 * a)
+def test_blocks_cover_every_point_with_two_programs(sizes, monkeypatch):
+    sizes(few_points=20, block=48, tile=16)
+    scale(1.0, 0.5), scale(np.ones(21), 0.5)
+    monkeypatch.delattr(jax.stages.Lowered, "compile")
+    monkeypatch.delattr(serialize_executable, "deserialize_and_load")
+    for size in 0, 1, 9, 20, 21, 47, 48, 97, 500:
+        x = np.linspace(0.1, 3, size)
+        for q in 0.5, np.array([[0.5], [2.0]]):
+            np.testing.assert_allclose(scale(x, q), exact_scale(x, q), rtol=1e-14, strict=True)
+
+
+def test_a_single_block_starts_no_thread(monkeypatch):
+    x = np.ones(1000)
+    scale(x, 0.5)
+    monkeypatch.delattr(threading.Thread, "start")
+    np.testing.assert_allclose(scale(x, 0.5), exact_scale(x, 0.5), rtol=1e-14)
+
+
+def test_a_gpu_has_two_sizes_of_block():
+    gpu = type("Device", (), {"platform": "gpu"})()
+    assert len({Build.for_points(gpu, 3**power).size for power in range(20)}) == 2
+
+
+def test_a_users_program_takes_tiles_of_any_size(sizes, quick_jit):
+    sizes(traced_tile=4)
+    x, q = np.linspace(0.1, 3, 7)[:, None], np.array([0.5, 1, 2])
+    whole = quick_jit(lambda x: scale(x, q))
+    assert "while" in whole.lower(x).as_text()
+    np.testing.assert_allclose(whole(x), exact_scale(x, q), rtol=1e-14)
+    slope = quick_jit(jax.grad(lambda x: scale(x, q).sum()))(x)
+    np.testing.assert_allclose(slope[:, 0], 2 * np.cosh(np.sqrt(2 * q) * x).sum(1), rtol=1e-14)
 
 
 @pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
 def test_one_program_and_its_parts_give_the_same_bits(dtype):
-    points = {name: reference_points("wide")[name] for name in PARAMETERS}
+    points = {name: a for name, a in sample("wide", 150, seed=3).items() if name in PARAMETERS}
     solution = lzjax.solve(**points, dtype=dtype)
-    for name in RESULTS:
+    for name in ("b_d", "b_c", "threshold", "beta_star", "P_star"):
         alone = lzjax.quantity(name, **points, dtype=dtype)
         np.testing.assert_array_equal(alone, getattr(solution, name))
 

@@ -31,6 +31,9 @@ def in_a_pool(method, function, *arguments):
 
 if __name__ == "__main__":
     assert abs(in_a_pool("fork", b_d) - B_D) < 1e-14
+    with warnings.catch_warnings(action="ignore"):  # Any use of JAX counts, even without lzjax.
+        jax.numpy.zeros(1)
+        assert 'get_context("spawn")' in in_a_pool("fork", b_d)
     solution = solve(**FIRM)
     assert "pandas" not in sys.modules and "xarray" not in sys.modules
     subprocess.run([sys.executable, "-c", ""], check=True)
@@ -47,7 +50,7 @@ if __name__ == "__main__":
 
 @pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_only_a_fork_after_a_solve_is_refused(tmp_path):
+def test_only_a_fork_after_jax_has_started_is_refused(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     command = [sys.executable, "-W", "error", "program.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -3,6 +3,7 @@
 import collections
 import copy
 import pickle
+from functools import partial
 
 import jax
 import numpy as np
@@ -12,7 +13,6 @@ import pytest
 import xarray as xr
 
 import lzjax
-from lzjax._jax.precision import compute
 
 FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
 NAMES = pd.Index(["a", "b", "c"], name="firm")
@@ -28,13 +28,16 @@ def along(dim, *labels):
     return xr.DataArray(np.arange(1.0, len(labels) + 1), {dim: list(labels)})
 
 
+def digits_of(*arrays):
+    """A number for each point, whose digits say which values of mu, K and S met there."""
+    names = ["mu", "K", "S"][: len(arrays)]
+    found = solve(**dict(zip(names, arrays, strict=True)))
+    return sum(10**place * getattr(found, name) for place, name in enumerate(reversed(names)))
+
+
 def digits(*arrays):
-    """A number for each point, whose digits say which values met there."""
-
-    def join(**given):
-        return sum(10**place * array for place, array in enumerate(reversed(given.values())))
-
-    return compute(join, dict(zip("uvw", arrays, strict=False)), {}, "float64").tolist()
+    with jax.enable_x64(False):  # NumPy then does the sums, and compiles nothing.
+        return digits_of(*arrays).tolist()
 
 
 def solve(**changes):
@@ -77,23 +80,23 @@ def test_repeated_labels_in_one_order_are_pairs():
 @pytest.mark.parametrize(
     ("one", "other", "message"),
     [
-        (series(*"abc"), series(*"bcd"), 'only u has "a", and only v has "d"'),
-        (series(*"abc"), series("a"), 'only u has "b", "c"'),
-        (series(0, 1, 2), series(0, 2), "only u has 1"),
-        (series(*"aab"), series(*"aba"), 'u repeats "a"'),
-        (series(*"ab"), series(*"abb"), 'v repeats "b"'),
-        (series(*"abc"), series(*"xyz"), 'only v has "x", "y", "z".*to_numpy'),
-        (series(*"abc"), series(0, 1, 2), "only v has 0, 1, 2"),
+        (series(*"abc"), series(*"bcd"), 'only mu has "a", and only K has "d"'),
+        (series(*"abc"), series("a"), 'only mu has "b", "c"'),
+        (series(0, 1, 2), series(0, 2), "only mu has 1"),
+        (series(*"aab"), series(*"aba"), 'mu repeats "a"'),
+        (series(*"ab"), series(*"abb"), 'K repeats "b"'),
+        (series(*"abc"), series(*"xyz"), 'only K has "x", "y", "z".*to_numpy'),
+        (series(*"abc"), series(0, 1, 2), "only K has 0, 1, 2"),
         (series(*"ab"), series(("a", 1), ("b", 1)), "different labels"),
-        (series(0, 1, 2), series(0, 2, 5), "only u has 1, and only v has 5"),
-        (series(0), series(0, 2, 5), "only v has 2, 5"),
-        (series(*"ab"), [series(*"xy")], "u and v have different labels"),
-        (1, [series(*"ab"), series(*"ac")], r"v\[0\] and v\[1\] have different labels"),
-        ([5, 6], [series(*"ab"), series(*"ba")], "u has none"),
-        (1, [series(*"ab"), series(*"ba"), [5, 6]], r"v\[2\] has none"),
+        (series(0, 1, 2), series(0, 2, 5), "only mu has 1, and only K has 5"),
+        (series(0), series(0, 2, 5), "only K has 2, 5"),
+        (series(*"ab"), [series(*"xy")], "mu and K have different labels"),
+        (1, [series(*"ab"), series(*"ac")], r"K\[0\] and K\[1\] have different labels"),
+        ([5, 6], [series(*"ab"), series(*"ba")], "mu has none"),
+        (1, [series(*"ab"), series(*"ba"), [5, 6]], r"K\[2\] has none"),
         (1, [series(*"ab"), 3], "or an array of them"),
-        (series(*"abc"), [1, 2], "differ in length: u has 3, v has 2"),
-        (along("i", 1, 2), along("i", 2, 3), "only u has 1, and only v has 3"),
+        (series(*"abc"), [1, 2], "differ in length: mu has 3, K has 2"),
+        (along("i", 1, 2), along("i", 2, 3), "only mu has 1, and only K has 3"),
     ],
 )
 def test_labels_that_leave_a_doubt_are_refused(one, other, message):
@@ -103,7 +106,7 @@ def test_labels_that_leave_a_doubt_are_refused(one, other, message):
 
 def test_bare_arrays_meet_the_last_dimensions():
     assert digits(series(*"ab"), [[3], [4]], [5, 6]) == [[135, 236], [145, 246]]
-    with pytest.raises(ValueError, match="u and v come in different orders, and w has none"):
+    with pytest.raises(ValueError, match="mu and K come in different orders, and S has none"):
         digits(series(*"ab"), series(*"ba"), [5, 6])
     assert digits(series(*"ab"), series(*"ba"), [[5], [6]]) == [[125, 215], [126, 216]]
 
@@ -121,8 +124,7 @@ def test_arrays_in_a_list_keep_their_labels(pack):
 
 def test_a_list_may_hold_traced_arrays_too():
     def joined(w):
-        arguments = {"u": series(*"ab"), "v": [series(*"ba"), w]}
-        return compute(lambda u, v: 10 * u + v, arguments, {}, "float64")
+        return digits_of(series(*"ab"), [series(*"ba"), w])
 
     assert jax.jit(joined)(np.array([5.0, 6.0])).tolist() == [[12, 21], [16, 25]]
 
@@ -249,11 +251,8 @@ def test_labels_are_no_part_of_the_tree():
 
 
 def test_labelled_arrays_are_aligned_beside_traced_ones():
-    def scaled(w):
-        arguments = {"u": series(*"ab"), "v": series(*"ba"), "w": w}
-        return compute(lambda u, v, w: (10 * u + v) * w, arguments, {}, "float64")
-
-    assert jax.jit(jax.vmap(scaled))(np.array([1.0, 2.0])).tolist() == [[12, 21], [24, 42]]
+    joined = jax.jit(jax.vmap(partial(digits_of, series(*"ab"), series(*"ba"))))
+    assert joined(np.array([1.0, 2.0])).tolist() == [[121, 211], [122, 212]]
 
 
 HIDDEN = np.ma.array([1.0, 2.0], mask=[False, True])
