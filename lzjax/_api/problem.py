@@ -8,6 +8,7 @@ extras in use, or the numbers that a user's `bound` closes over. Such a bound is
 for a place where it is negative, falling or not concave, since a kernel can only fail there.
 """
 
+from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
 from types import ModuleType
@@ -56,12 +57,12 @@ class Problem(NamedTuple):
     ) -> Pointwise:
         """Compute a result that keeps its labels, and has the `shown` arguments in its table."""
 
-        def with_arguments(**given: Any) -> tuple[Pointwise, dict[str, Any]]:
-            return function(**given), {name: given[name] for name in shown if name in given}
+        def with_arguments(**given: Any) -> tuple[Pointwise, OrderedDict[str, Any]]:
+            # JAX would sort the names in a plain dict.
+            return function(**given), OrderedDict((n, given[n]) for n in shown if n in given)
 
-        (result, given), dims = self._compute_labelled(with_arguments)
-        # JAX has sorted the names on the way.
-        return result._attach(dims, {name: given[name] for name in shown if name in given})
+        (result, arguments), dims = self._compute_labelled(with_arguments)
+        return result._attach(dims, arguments)
 
     def _compute_labelled(self, function: Callable[..., Tree], **options: Any) -> tuple[Tree, Dims]:
         unused, bound = (self.arguments.keys() & EXTRAS) - self.variant.extras, self.variant.bound

@@ -5,7 +5,8 @@ have one shape, so that each point is a row of a table.
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transform
 
@@ -42,8 +43,9 @@ class Result:
     __slots__ = ()
 
     def __reduce__(self) -> tuple[Callable[..., Self], tuple]:
-        x64 = any(getattr(leaf, "dtype", None) == np.float64 for leaf in jax.tree.leaves(self))
-        return _restore, (type(self), _for_pickle(self._attributes(), x64))
+        in_jax = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(self))
+        state = _map_arrays(lambda array: np.array(jax.device_get(array)), self._attributes())
+        return _unpickle, (type(self), state, in_jax)
 
     def __copy__(self) -> Self:
         return _restore(type(self), self._attributes())
@@ -65,29 +67,17 @@ def _restore(kind: type, attributes: dict[str, Any]) -> Any:
     return result
 
 
-def _for_pickle(value: Any, x64: bool) -> Any:
-    if isinstance(value, dict):
-        return {name: _for_pickle(item, x64) for name, item in value.items()}
-    return _PickledArray(value, x64) if isinstance(value, jax.Array) else value
-
-
-@dataclass(frozen=True)
-class _PickledArray:
-    """A JAX array on its way into a pickle, and whether its result is in float64."""
-
-    array: jax.Array
-    x64: bool
-
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple]:
-        return _load_array, (np.array(jax.device_get(self.array)), self.x64)
-
-
-def _load_array(array: np.ndarray, x64: bool) -> Any:
-    """Return an array as a call in this process would: in JAX, unless that would round it."""
-    if (x64 and not x64_is_on()) or forked_after_jax():
-        return array[()]
+def _unpickle(kind: type, state: dict[str, Any], in_jax: bool) -> Any:
+    """Load a result as a call in this process would give it: in JAX, unless that would round it."""
+    x64 = any(getattr(leaf, "dtype", None) == np.float64 for leaf in jax.tree.leaves(state))
+    if not in_jax or (x64 and not x64_is_on()) or forked_after_jax():
+        return _restore(kind, _map_arrays(lambda array: array[()], state))
     with own_settings(x64_is_on()):
-        return jax.device_put(array)
+        return _restore(kind, _map_arrays(jax.device_put, state))
+
+
+def _map_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
+    return jax.tree.map(lambda a: function(a) if isinstance(a, jax.Array | np.ndarray) else a, tree)
 
 
 class PointwiseResult(Result):
@@ -107,10 +97,10 @@ class PointwiseResult(Result):
         """
         return self._frame()
 
-    def _attach(self, dims: Dims, arguments: Mapping[str, Any] = {}) -> Self:
-        """Remember the labels of the points, and any arguments to show beside the fields."""
+    def _attach(self, dims: Dims, arguments: OrderedDict[str, Any]) -> Self:
+        """Remember the labels of the points, and the arguments to show beside the fields."""
         object.__setattr__(self, "_dims", dims)
-        object.__setattr__(self, "_arguments", dict(arguments))
+        object.__setattr__(self, "_arguments", arguments)
         return self
 
     def _labels(self) -> Dims:

@@ -196,7 +196,8 @@ def _check_steps(variant: Variant, given: dict[str, Any], steps: int) -> None:
     def rate(x: Any) -> Any:
         if variant.bound:
             return evaluate_bound(variant.bound, given, x)
-        return capped_rate(np, *((EXTRAS | given)[name] for name in ("K", "S", "cap", "power")), x)
+        K, S, cap, power = ((EXTRAS | given)[name] for name in ("K", "S", "cap", "power"))
+        return capped_rate(np, K, S, cap, power, x)
 
     def too_few(count: int) -> bool:
         with np.errstate(all="ignore"):

@@ -29,6 +29,7 @@ from lzjax._base.sizes import SIZES
 from lzjax._base.units import MONEY
 from lzjax._jax.arrays import broadcast_types, is_split, is_traced, shape_of
 from lzjax._jax.autodiff import implicit_root
+from lzjax._jax.closure import Closure
 from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES, Status
@@ -177,7 +178,7 @@ def _search_kernel(
         return _as_result(jnp, found, valid & (goal.range.low <= goal.range.high)), anchor
 
     name = ["solve_for", question.unknown, question.quantity.name, *sorted(variant.extras)]
-    name += [variant.bound.digest] if variant.bound else []
+    name += [variant.bound.digest] if isinstance(variant.bound, Closure) else []
     return Elementwise("-".join(name), search, costly=True)
 
 

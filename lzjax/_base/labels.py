@@ -184,10 +184,10 @@ def _orders(indexes: Mapping[str, Index]) -> dict[str, NDArray[np.intp]]:
             )
         for owner, labels in (first, one), (name, other):
             if not labels.is_unique:
+                repeated = _first_few(labels[labels.duplicated()].unique())
                 raise InputError(
                     f"{first} and {name} have their labels in different orders, and {owner} "
-                    f"repeats {_first_few(labels[labels.duplicated()].unique())}. Give them one order, "
-                    f"{_BY_POSITION}"
+                    f"repeats {repeated}. Give them one order, {_BY_POSITION}"
                 )
         orders[name] = np.argsort(given)[wanted]
     return orders

@@ -51,8 +51,8 @@ QUICK_OPTIONS: Options = {
     "xla_cpu_use_fusion_emitters": False,
 }
 
-# The layers that only call kernels, and must define none. Any other file counts as kernel code, so
-# a new package is safe by default.
+# The layers that only call kernels. A file in them is kernel code only if it imports JAX itself.
+# Every other file is, so a new package is safe by default.
 _CALLERS = {"_advice", "_check", "_cli", "_fit", "_plot", "_sweep", "_tables", "plot.py"}
 _SUFFIXES = ".program", ".fingerprint"
 _DEFAULT_MAX_BYTES = 500_000_000  # A program takes from 10 kB to a few MB.
@@ -98,8 +98,9 @@ def _load_or_compile(
     path = folder and folder / _file_name(folder, name, details, devices)
     if path and (data := _read(path)):
         try:
+            code, in_tree, out_tree = pickle.loads(data)
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(data), backend=devices[0].client, execution_devices=devices
+                code, in_tree, out_tree, backend=devices[0].client, execution_devices=devices
             )
         except Exception as error:  # Whatever is wrong, compiling again mends it.
             _warn(folder, f"{path.name} cannot be loaded", error)
@@ -194,12 +195,14 @@ class _WithoutProse(ast.NodeTransformer):
 def _read_sources(package: Path) -> dict[str, bytes]:
     """Return the text of each file of kernel code. A frozen application has none."""
     try:
-        tops = [top for top in package.iterdir() if top.name not in _CALLERS]
-        files = [file for top in tops for file in (top.rglob("*.py") if top.is_dir() else [top])]
-        names = {file.relative_to(package).as_posix(): file for file in files}
-        return {name: names[name].read_bytes() for name in sorted(names) if name.endswith(".py")}
+        texts = {file.relative_to(package): file.read_bytes() for file in package.rglob("*.py")}
     except OSError:
         return {}
+    return {
+        file.as_posix(): text
+        for file, text in sorted(texts.items())
+        if file.parts[0] not in _CALLERS or b"import jax" in text or b"from jax" in text
+    }
 
 
 def _digest(value: object) -> str:

@@ -15,8 +15,15 @@ import numpy as np
 from lzjax._base.domain import Domain, masked_complaint, narrow
 from lzjax._base.forks import refuse_if_forked
 from lzjax._base.labels import Dims, align, split_labels
-from lzjax._jax.arrays import Tree, as_jax, as_varying, is_split, match_shardings, varying_axes
-from lzjax._jax.arrays import is_traced as is_traced  # SHIM
+from lzjax._jax.arrays import (
+    Tree,
+    as_jax,
+    as_varying,
+    is_split,
+    is_traced,
+    match_shardings,
+    varying_axes,
+)
 from lzjax._jax.autodiff import with_nan_derivatives
 from lzjax._jax.devices import own_settings, without_guards, x64_is_on
 
@@ -167,3 +174,6 @@ def _float64_copy(value: Any) -> np.ndarray | None:
         return np.array(value, np.float64)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+from lzjax._jax.arrays import is_traced as is_traced  # noqa: E402, F811  # SHIM

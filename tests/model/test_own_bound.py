@@ -97,7 +97,9 @@ def test_transformations_reach_what_it_closes_over_and_leak_nothing():
 
 def test_programs_leave_memory_after_64_other_formulas(monkeypatch):
     programs, run = weakref.WeakSet(), jax.stages.Compiled.__call__
-    monkeypatch.setattr(jax.stages.Compiled, "__call__", lambda p, *a: programs.add(p) or run(p, *a))
+    monkeypatch.setattr(
+        jax.stages.Compiled, "__call__", lambda p, *a: programs.add(p) or run(p, *a)
+    )
     assert rate(jnp.cbrt, 8.0) == near(2)
     gc.collect()
     assert len(programs) == 1

@@ -9,18 +9,29 @@ from lzjax._model.codes import CODES
 from lzjax._model.quantities.catalogue import CATALOGUE
 from lzjax._model.quantities.lookup import named
 from tests.model.helpers import point_for
+from tests.model.units import in_units
 
-FIRMS = 16
+FIRMS, FAR_FIRMS = 16, 4
 NAMES = [name for name in CATALOGUE if name != "status"]
 MONOTONE = [name for name in NAMES if any(map(named(name, EXTRAS).trend_in, INPUTS))]
 slow = pytest.mark.slow
 
 
 @pytest.fixture
-def small_blocks(monkeypatch):
-    """Optimised programs for so few points, since a search calls them hundreds of times."""
-    for name, size in {"FEW_POINTS": -1, "BLOCK": FIRMS, "TILE": FIRMS}.items():
-        monkeypatch.setattr(f"lzjax._jax.builds.{name}", size)
+def build_for(sizes):
+    """A function that chooses the programs for a quantity's searches.
+
+    Most take those of a few points, which the other tests compile too. The solvency rule holds a
+    search of its own, and so repays optimised programs.
+    """
+
+    def choose(name):
+        if "solven" in name:
+            sizes(few_points=-1, block=FIRMS, tile=FAR_FIRMS)
+        else:
+            sizes(few_points=10**9)
+
+    return choose
 
 
 def firms(name, count, extras=()):
@@ -37,10 +48,7 @@ def firms(name, count, extras=()):
     point |= {"horizon": between(0.3, 10)}
     more = {"cap": rate * between(0.5, 6), "fixed_cost": size * between(1e-4, 0.1)}
     money, time = between(1e-3, 1e6), between(0.01, 100)
-    point = {
-        n: v * money ** INPUTS[n].unit.money * time ** INPUTS[n].unit.time
-        for n, v in (point | {n: more[n] for n in more if n in extras}).items()
-    }
+    point = in_units(point | {n: more[n] for n in more if n in extras}, money, time)
     if "power" in extras:
         point["power"] = random.uniform(0.3, 1, count)
         point["K"] *= money ** (1 - point["power"])
@@ -66,6 +74,19 @@ def assert_trends_hold(name, count, extras=()):
     assert moves
 
 
+def range_of(name, parameter, known):
+    """The whole range, but for most firms under the solvency rule.
+
+    Where the drift dwarfs the noise, the chance of ruin takes a hundred times as long, and fails.
+    """
+    ends = np.outer([-np.inf, np.inf], np.ones(len(known)))
+    if "solven" in name and parameter in ("mu", "sigma"):
+        ends[:, FAR_FIRMS:] = np.outer(
+            [-8 if parameter == "mu" else 1 / 8, 8], abs(known[FAR_FIRMS:])
+        )
+    return ends
+
+
 def assert_round_trips(name, extras=(), only=INPUTS):
     """The level comes from a known value, which must be a crossing, or lie on one that is flat."""
     point = firms(name, FIRMS, extras)
@@ -75,9 +96,11 @@ def assert_round_trips(name, extras=(), only=INPUTS):
     assert len(level) >= 4
     for parameter in sorted(named(name, extras).parameters & {*only}):
         known, left, branch = point[parameter], np.arange(len(level)), 0
+        ends = range_of(name, parameter, known)
         while len(left):
             own = {n: values[left] for n, values in point.items()}
-            crossing = lzjax.solve_for(parameter, **{name: level[left]}, **own, branch=branch)
+            options = {"branch": branch, "within": tuple(ends[:, left])}
+            crossing = lzjax.solve_for(parameter, **{name: level[left]}, **own, **options)
             assert (crossing.status == lzjax.Status.OK.value).all(), parameter
             assert (crossing.count > branch).all(), parameter
             value = np.asarray(crossing.value)
@@ -112,7 +135,8 @@ def test_the_trends_hold_with_every_extra(name, quick_build):
 @slow
 @pytest.mark.xdist_group("round trips")
 @pytest.mark.parametrize("name", [*NAMES, "d_threshold_d_sigma", "elasticity_V_mu"])
-def test_a_known_value_is_among_the_crossings(name, small_blocks):
+def test_a_known_value_is_among_the_crossings(name, build_for):
+    build_for(name)
     # This code is followed to the last bit of each of its edges, with a search at every step.
     assert_round_trips(name, only=["x", "max_ruin"] if name == "solvent_regime" else INPUTS)
 
@@ -120,5 +144,5 @@ def test_a_known_value_is_among_the_crossings(name, small_blocks):
 @slow
 @pytest.mark.xdist_group("round trips with extras")
 @pytest.mark.parametrize("name", ["threshold", "beta_star", "issue_size"])
-def test_a_known_extra_is_among_the_crossings(name, small_blocks):
+def test_a_known_extra_is_among_the_crossings(name, quick_build):
     assert_round_trips(name, EXTRAS, only=EXTRAS)

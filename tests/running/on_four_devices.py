@@ -320,9 +320,10 @@ def test_a_key_for_each_point_and_its_paths(form, kind):
 
 @pytest.mark.slow
 def test_the_example_of_the_manual():
-    page = (Path(__file__).parents[2] / "docs/api.md").read_text("utf8")
-    names = {"jax": jax, "lzjax": lzjax, "firm": FIRM | {"sigma": 1.0}}
-    exec(re.search(r"On several devices\n.*?```python\n(.*?)```", page, re.DOTALL)[1], names)
+    pages = (page.read_text("utf8") for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
+    (example,) = re.findall(r"```python\n([^`]*jax\.set_mesh[^`]*)```", "".join(pages))
+    names = {"jax": jax, "np": np, "lzjax": lzjax, "firm": FIRM | {"sigma": 1.0}}
+    exec(example, names)
     plain = lzjax.solve(**firm("K"), sigma=1.0, K=np.linspace(0, 2, 32), beta=3.0, P=1.0)
     assert_same_and_split(names["thresholds"], plain.threshold, shard=(8,))
 

@@ -41,9 +41,11 @@ def folder(tmp_path, monkeypatch, settings):
 
 @pytest.fixture
 def package(tmp_path, monkeypatch):
-    """A copy of lzjax to edit, which the next import finds. Only a small kernel is left to parse."""
+    """A copy of lzjax to edit, which the next import finds. It lacks the larger layers."""
     copy = tmp_path / "copy/lzjax"
-    unused = shutil.ignore_patterns("__pycache__", "_model", "_quantities", "_api", "_sweep")
+    unused = shutil.ignore_patterns(
+        "__pycache__", "_model", "_quantities", "_api", "_sweep", "_plot"
+    )
     shutil.copytree(Path(lzjax.__file__).parent, copy, ignore=unused)
     monkeypatch.syspath_prepend(copy.parent)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -87,9 +89,10 @@ def test_only_an_edit_that_may_change_a_program_compiles_it_again(folder, packag
     assert compilations() == 0
     edit(package / "special.py", "sign * half *", "3 * sign * half *")
     assert compilations(factor=3) == 1
-    for place in "_base/constant.py", "_a_new_layer/kernels.py":
+    new_files = {"_base/limit.py": "A = 1", "_new/kernel.py": "A = 1", "_cli/b.py": "import jax"}
+    for place, text in new_files.items():
         (package / place).parent.mkdir(exist_ok=True)
-        (package / place).write_text("LIMIT = 1")
+        (package / place).write_text(text)
         assert compilations(factor=3) == 1
     (package / "_base/._stray.py").write_bytes(b"\0\5\26\7")
     assert [compilations(factor=3), compilations(factor=3)] == [1, 0]
@@ -159,7 +162,11 @@ def test_the_least_recently_used_programs_leave_first(folder, package, settings)
         os.utime(folder / name, (age, age))
     settings("jax_compilation_cache_max_size", 1_900_000)
     assert compilations("float64", "float32") == 1
-    assert [(folder / n).exists() for n in ("notes.txt", "old.program", "newer.program")] == [1, 0, 1]
+    assert [(folder / n).exists() for n in ("notes.txt", "old.program", "newer.program")] == [
+        1,
+        0,
+        1,
+    ]
     assert compilations("float64", "float32") == 0
 
 

@@ -189,7 +189,7 @@ def _run_paths(
     dt: Array,
     size: RunSize,
 ) -> tuple[_PathTotals, Array, _PathStep]:
-    """Step all paths. Return their totals, which were never ruined, and the recorded steps."""
+    """Step all paths. Return their totals, a mask of the survivors, and the recorded steps."""
     dtype, shape = dt.dtype, (size.paths,)
 
     def draw(index: Array) -> tuple[Array, Array]:
@@ -244,7 +244,7 @@ def _run_paths(
 def _advance(
     policy: _DividendPolicy, x: Array, dt: Array, normal: Array, uniform: Array
 ) -> _PathStep:
-    """_PathStep each surplus in `x` on by `dt`, given one normal and one uniform number for each."""
+    """Move each surplus in `x` on by `dt`, given one normal and one uniform number for each."""
     b, noise = policy.b, policy.sigma * jnp.sqrt(dt)
     free = policy.mu * dt + noise * normal
 
