@@ -17,23 +17,6 @@ MONOTONE = [name for name in NAMES if any(map(named(name, EXTRAS).trend_in, INPU
 slow = pytest.mark.slow
 
 
-@pytest.fixture
-def build_for(sizes):
-    """A function that chooses the programs for a quantity's searches.
-
-    Most take those of a few points, which the other tests compile too. The solvency rule holds a
-    search of its own, and so repays optimised programs.
-    """
-
-    def choose(name):
-        if "solven" in name:
-            sizes(few_points=-1, block=FIRMS, tile=FAR_FIRMS)
-        else:
-            sizes(few_points=10**9)
-
-    return choose
-
-
 def firms(name, count, extras=()):
     random = np.random.default_rng(list(name.encode()))
 
@@ -135,8 +118,9 @@ def test_the_trends_hold_with_every_extra(name, quick_build):
 @slow
 @pytest.mark.xdist_group("round trips")
 @pytest.mark.parametrize("name", [*NAMES, "d_threshold_d_sigma", "elasticity_V_mu"])
-def test_a_known_value_is_among_the_crossings(name, build_for):
-    build_for(name)
+def test_a_known_value_is_among_the_crossings(name, sizes, quick_build):
+    if "solven" in name:  # A search within a search, which should not wait for other firms.
+        sizes(few_points=-1, block=FIRMS, tile=FAR_FIRMS)
     # This code is followed to the last bit of each of its edges, with a search at every step.
     assert_round_trips(name, only=["x", "max_ruin"] if name == "solvent_regime" else INPUTS)
 
@@ -144,5 +128,7 @@ def test_a_known_value_is_among_the_crossings(name, build_for):
 @slow
 @pytest.mark.xdist_group("round trips with extras")
 @pytest.mark.parametrize("name", ["threshold", "beta_star", "issue_size"])
-def test_a_known_extra_is_among_the_crossings(name, quick_build):
+def test_a_known_extra_is_among_the_crossings(name, sizes, quick_build):
+    if name == "beta_star":  # Huge fixed costs take so many steps that optimising repays its time.
+        sizes(few_points=-1, block=FIRMS, tile=FIRMS)
     assert_round_trips(name, EXTRAS, only=EXTRAS)

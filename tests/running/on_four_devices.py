@@ -181,29 +181,31 @@ def test_a_plain_call_checks_its_points_and_leaves_them_split(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "closure"])
 def test_every_function(name):
-    """One program has the values and the slopes, an explicit axis, and `vmap` on an automatic one.
+    """One program has the values and the slopes, on an explicit axis and an automatic one.
 
-    `shard_map` holds the same kernels, and differs in its types, so there it is only traced.
+    The other forms hold the same kernels, and differ in their types, so they are only traced.
     """
     function, mesh, grid = FUNCTIONS[name], MESHES["mixed"], A.reshape(4, 2)
     moves = name != "simulate"
 
-    def with_slopes(function, a, s):
+    def with_slopes(a, s):
         if not moves:
             return function(a, s)
         found, pull_back = jax.vjp(function, a, s)
         return found, pull_back(jnp.ones_like(found))
 
-    call = partial(with_slopes, jax.vmap(function, (1, None), 1))
     arguments = put(grid, mesh, "i", "j"), put(SHARED, mesh)
     with jax.set_mesh(mesh):
-        found = compiled_without_gathers(call, *arguments, sums=moves)(*arguments)
-    plain = with_slopes(function, A, SHARED)
-    plain = jax.tree.map(lambda leaf: leaf.reshape(grid.shape) if leaf.ndim else leaf, plain)
-    assert_same_and_split(found, plain, shard=(2, 1))
+        found = compiled_without_gathers(with_slopes, *arguments, sums=moves)(*arguments)
+    assert_same_and_split(found, with_slopes(grid, SHARED), shard=(2, 1))
 
+    assert jax.eval_shape(mapped(function), put(A, MESHES["auto"], "i"), SHARED).shape == A.shape
+    assert_types_in_shard_map(function, moves)
+
+
+def assert_types_in_shard_map(function, moves=True):
     mesh = MESHES["explicit"]
     for form in ["shard_map of grad", "grad of shard_map"] if moves else ["shard_map"]:
         call = FORMS[form](function, mesh)
@@ -212,8 +214,10 @@ def test_every_function(name):
 
 
 @pytest.mark.slow
-def test_a_bound_that_closes_over_a_value_on_explicit_axes():
+def test_a_bound_that_closes_over_a_split_or_varying_value():
+    check("closure", "vmap", "auto")
     check("closure", "grad", "explicit", is_set=True)
+    assert_types_in_shard_map(own_bound)
 
 
 @pytest.mark.slow
