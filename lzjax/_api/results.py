@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 Class = TypeVar("Class", bound=type)
 
+_ARRAY = np.ndarray, np.generic, jax.Array
 _NOTEBOOK_ROWS = 10
 
 
@@ -77,7 +78,7 @@ def _unpickle(kind: type, state: dict[str, Any], in_jax: bool) -> Any:
 
 
 def _map_arrays(function: Callable[[Any], Any], tree: Any) -> Any:
-    return jax.tree.map(lambda a: function(a) if isinstance(a, jax.Array | np.ndarray) else a, tree)
+    return jax.tree.map(lambda leaf: function(leaf) if isinstance(leaf, _ARRAY) else leaf, tree)
 
 
 class PointwiseResult(Result):
@@ -151,8 +152,7 @@ class PointwiseResult(Result):
     def _is_concrete(self) -> bool:
         """Tell a result from tracers, derivatives, and whatever else `tree.map` puts in fields."""
         return getattr(self.status, "dtype", None) == np.int8 and all(
-            isinstance(leaf, np.ndarray | np.generic | jax.Array) and not is_traced(leaf)
-            for leaf in jax.tree.leaves(self)
+            isinstance(leaf, _ARRAY) and not is_traced(leaf) for leaf in jax.tree.leaves(self)
         )
 
 
