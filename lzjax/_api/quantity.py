@@ -51,6 +51,8 @@ def quantity(
 
 
 def compute_quantity(entry: Quantity, problem: Problem) -> Array:
+    """Compute one entry of the catalogue, with NaN wherever a traced parameter is invalid."""
+
     def function(**given: Any) -> Array:
         found = results({"value": entry.on_its_own}, given, problem.dtype)["value"]
         if entry.name in CODES:

@@ -154,9 +154,10 @@ def _over_automatic_axes(label: str, function: FlatFunction, *operands: Array) -
 def retype(array: Array, like: Any) -> Array:
     """Give an array the mesh and the varying axes of the type `like`. No data moves.
 
-    JAX has no function that changes the mesh in a type, and `lax.pcast` only adds varying axes.
-    Without this a `bound` could not close over a value that is split or that varies in `shard_map`:
-    its trace has the types of the caller's mesh, and a kernel calls it on those of one device.
+    Without this a `bound` could not close over a value that varies in `shard_map`: its trace has
+    the caller's types, and a kernel calls it on those of one device. `lax.pcast` only adds varying
+    axes. A nested `shard_map` with `check_vma=False` hides them, but then fails on any function
+    that has a `custom_jvp`, as `jnp.logaddexp` has.
     """
     own, mesh, axes = jax.typeof(array), like.sharding.mesh, like.manual_axis_type
     if (own.sharding.mesh, own.manual_axis_type) == (mesh, axes):
