@@ -9,28 +9,28 @@ from lzjax._version import __version__ as __version__
 if _TYPE_CHECKING:
     from lzjax import plot as plot
     from lzjax import special as special
+    from lzjax._api.boundaries import critical_K as critical_K
+    from lzjax._api.boundaries import critical_S as critical_S
+    from lzjax._api.boundaries import liquidation_K as liquidation_K
+    from lzjax._api.boundaries import liquidation_S as liquidation_S
+    from lzjax._api.policy import Evaluation as Evaluation
+    from lzjax._api.policy import Stationary as Stationary
+    from lzjax._api.policy import evaluate as evaluate
+    from lzjax._api.policy import ruin_probability as ruin_probability
+    from lzjax._api.policy import stationary as stationary
+    from lzjax._api.quantity import quantity as quantity
+    from lzjax._api.simulate import Estimate as Estimate
+    from lzjax._api.simulate import Paths as Paths
+    from lzjax._api.simulate import Simulation as Simulation
+    from lzjax._api.simulate import simulate as simulate
+    from lzjax._api.solve import Solution as Solution
+    from lzjax._api.solve import solve as solve
+    from lzjax._api.solve_for import Crossing as Crossing
+    from lzjax._api.solve_for import solve_for as solve_for
     from lzjax._fit.fit import Fit as Fit
     from lzjax._fit.fit import fit as fit
-    from lzjax._model.boundaries import critical_K as critical_K
-    from lzjax._model.boundaries import critical_S as critical_S
-    from lzjax._model.boundaries import liquidation_K as liquidation_K
-    from lzjax._model.boundaries import liquidation_S as liquidation_S
     from lzjax._model.codes import Regime as Regime
     from lzjax._model.codes import Status as Status
-    from lzjax._model.evaluation import Evaluation as Evaluation
-    from lzjax._model.evaluation import evaluate as evaluate
-    from lzjax._model.quantity import quantity as quantity
-    from lzjax._model.quantity import ruin_probability as ruin_probability
-    from lzjax._model.simulation.results import Estimate as Estimate
-    from lzjax._model.simulation.results import Paths as Paths
-    from lzjax._model.simulation.results import Simulation as Simulation
-    from lzjax._model.simulation.simulate import simulate as simulate
-    from lzjax._model.solution import Solution as Solution
-    from lzjax._model.solution import solve as solve
-    from lzjax._model.solve_for import Crossing as Crossing
-    from lzjax._model.solve_for import solve_for as solve_for
-    from lzjax._model.stationary import Stationary as Stationary
-    from lzjax._model.stationary import stationary as stationary
     from lzjax._sweep.boundary import boundary_table as boundary_table
     from lzjax._sweep.grid import Axis as Axis
     from lzjax._sweep.read import Sweep as Sweep
@@ -41,16 +41,14 @@ if _TYPE_CHECKING:
 
 # Names load on first use, so that `lzjax --help` and `lzjax status` import no JAX.
 _NAMES = {
+    "_api.boundaries": "critical_K critical_S liquidation_K liquidation_S",
+    "_api.policy": "Evaluation Stationary evaluate ruin_probability stationary",
+    "_api.quantity": "quantity",
+    "_api.simulate": "Estimate Paths Simulation simulate",
+    "_api.solve": "Solution solve",
+    "_api.solve_for": "Crossing solve_for",
     "_fit.fit": "Fit fit",
-    "_model.boundaries": "critical_K critical_S liquidation_K liquidation_S",
     "_model.codes": "Regime Status",
-    "_model.evaluation": "Evaluation evaluate",
-    "_model.quantity": "quantity ruin_probability",
-    "_model.simulation.results": "Estimate Paths Simulation",
-    "_model.simulation.simulate": "simulate",
-    "_model.solution": "Solution solve",
-    "_model.solve_for": "Crossing solve_for",
-    "_model.stationary": "Stationary stationary",
     "_sweep.boundary": "boundary_table",
     "_sweep.grid": "Axis",
     "_sweep.read": "Sweep open_sweep",

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from lzjax._jax.backends import on_the_cpu
-from lzjax._model.solution import Solution
+from lzjax._api.solve import Solution
+from lzjax._jax.devices import on_the_cpu
 from lzjax._plot.explorer.page import write_explorer
 from lzjax._plot.families import draw_boundaries
 from lzjax._plot.figures import draw_solution, draw_view

@@ -7,13 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 from numpy.typing import ArrayLike
 
-from lzjax._base.domain import Domain
-from lzjax._base.parameters import DOMAINS
+from lzjax._base.parameters import DOMAINS, Domain
 from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType, compute
-from lzjax._numerics.cylinder import log_cylinder
-from lzjax._numerics.cylinder_exponent import binary_parts
 from lzjax._numerics.elementary import positive_root
+from lzjax._numerics.pcfd import binary_parts, log_parabolic_cylinder
 
 __all__ = ["log_pcfd", "pcfd", "scale_function"]
 
@@ -56,7 +54,7 @@ def _pcfd(order: Array, z: Array, *, log: bool) -> Array:
     # XLA compares a subnormal order as if it were zero, so its sign is read from the bits.
     negative = jnp.signbit(order) | (binary_parts(order)[0] == 0)
     ok = negative & _ORDER.contains(order) & _REAL.contains(z)
-    value = log_cylinder(jnp.where(ok, -order, 1), jnp.where(ok, z, 0))
+    value = log_parabolic_cylinder(jnp.where(ok, -order, 1), jnp.where(ok, z, 0))
     return jnp.where(ok, value if log else jnp.exp(value), jnp.nan)
 
 

@@ -9,7 +9,7 @@ import typer.main
 
 import lzjax
 from lzjax._cli.app import build_app
-from lzjax._model.quantities.catalogue import CATALOGUE
+from lzjax._quantities.catalogue import CATALOGUE
 
 SNAPSHOT = Path(__file__).parent / "data/public.txt"
 STORED = Path(__file__).parent / "sweep/stored/v1-flat"
@@ -28,7 +28,8 @@ def describe(name, thing):
         yield from (f"{name}.{code.name} = {code.value}" for code in thing)
     elif inspect.isclass(thing):
         fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
-        for member in sorted({*vars(thing), *(field.name for field in fields)}):
+        own = (name for base in thing.__mro__ if "lzjax" in base.__module__ for name in vars(base))
+        for member in sorted({*own, *(field.name for field in fields)}):
             if not member.startswith("_"):
                 yield from describe(f"{name}.{member}", getattr(thing, member, None))
     else:

@@ -18,10 +18,10 @@ import numpy as np
 from jax.experimental import topologies
 
 import lzjax
+from lzjax._api.solve import PLAIN_SOLVE
 from lzjax._base.parameters import EXTRAS, FIRM, PARAMETERS, SHAPE
 from lzjax._base.sizes import SIZES
-from lzjax._jax.builds import BLOCK, Build
-from lzjax._model.solution import _fields
+from lzjax._jax.kernel import Build
 from lzjax._quantities.catalogue import CATALOGUE, named, quantity_named
 from lzjax._quantities.formula import Call, calls_in
 from lzjax._quantities.kernels import program_of
@@ -62,13 +62,13 @@ def lower(name: str, devices: Sequence[Any], dtype: Any) -> jax.stages.Lowered:
     if name == "solve_for":
         kernel, names = solve_for, [*FIRM, "b_c"]
     elif name in SOLVES:
-        kernel, names = solve if name == "solve" else _fields._whole.kernel, list(PARAMETERS)
+        kernel, names = solve if name == "solve" else PLAIN_SOLVE._whole.kernel, list(PARAMETERS)
     else:
         kernel, names = program_of(KERNELS[name]).kernel, list(dict(KERNELS[name].arguments))
     with jax.enable_x64(dtype == "float64"):
         if len(devices) == 1:
-            size = BLOCK if devices[0].platform == "cpu" else POINTS
-            function, arguments = Build(tuple(devices), size).source(kernel, names, dtype)
+            size = SIZES.block if devices[0].platform == "cpu" else POINTS
+            function, arguments = Build(devices[0], size).source(kernel, names, dtype)
             return jax.jit(function).lower(*arguments)
         executor = _Lowering(tuple(devices), dtype)
         points = jax.ShapeDtypeStruct((len(devices), POINTS), dtype)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from lzjax._api.quantity import quantity
+from lzjax._api.solve_for import solve_for
 from lzjax._base.parameters import EXTRAS, OPTIONAL, PARAMETERS, SHAPE
 from lzjax._base.parsing import narrow
 from lzjax._model.codes import CODES
-from lzjax._model.quantity import quantity
-from lzjax._model.solve_for import solve_for
 from lzjax._quantities.catalogue import USUAL, VALUES, extras_in, named
 from lzjax._quantities.formula import Formula
 from lzjax._quantities.kernels import results

@@ -16,11 +16,13 @@ from lzjax._api.problem import pose
 from lzjax._base.parameters import SHAPE
 from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType
-from lzjax._model.level_sets import Unknown, crossing
-from lzjax._model.quantities.lookup import extras_in
+from lzjax._model.regime_boundaries import Unknown, boundary_coefficient
+from lzjax._quantities.catalogue import extras_in
 
 _KERNELS = {
-    (unknown, concave): Elementwise(f"critical_{unknown}", partial(crossing, unknown), concave)
+    (unknown, concave): Elementwise(
+        f"critical_{unknown}", partial(boundary_coefficient, unknown), concave
+    )
     for unknown in ("K", "S")
     for concave in (False, True)
 }

@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 from lzjax._api.problem import in_range, pose
 from lzjax._api.quantity import compute_quantity
 from lzjax._api.results import PointwiseResult, constant_field, result_class
-from lzjax._base.parameters import INPUTS
+from lzjax._base.notation import INPUTS
 from lzjax._jax.arrays import array_module
 from lzjax._jax.precision import DType
 from lzjax._model.codes import Status
-from lzjax._model.quantities.computing import results
-from lzjax._model.quantities.lookup import named
-from lzjax._model.quantities.programs import run
-from lzjax._model.quantities.variant import Variant
+from lzjax._quantities.catalogue import named
+from lzjax._quantities.kernels import results, run_kernel
+from lzjax._quantities.strategies import Variant
 
 
 @result_class
@@ -81,9 +80,9 @@ def evaluate(
 
 def _evaluate(variant: Variant, **given: Any) -> Evaluation:
     if not variant.has_lumps:
-        return Evaluation(**run("evaluate", variant, given))
+        return Evaluation(**run_kernel("evaluate", variant, given))
     size = given["issue_size"] if "issue_size" in given else best_issue_size(variant, given)
-    found = run("evaluate", variant, given | {"issue_size": size})
+    found = run_kernel("evaluate", variant, given | {"issue_size": size})
     xp, status = array_module(found, given), found.pop("status")
     unsolved = xp.isnan(size) & in_range(xp, given)
     status = xp.where(unsolved, np.int8(Status.NOT_CONVERGED), status)
@@ -136,7 +135,7 @@ def stationary(
 
 
 def _stationary(variant: Variant, **given: Array) -> Stationary:
-    return Stationary(**run("long_run", variant, given))
+    return Stationary(**run_kernel("long_run", variant, given))
 
 
 def ruin_probability(

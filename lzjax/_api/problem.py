@@ -18,18 +18,18 @@ import jax
 import numpy as np
 
 from lzjax._api.results import PointwiseResult
-from lzjax._base.domain import Domain
 from lzjax._base.errors import InputError
 from lzjax._base.forks import refuse_if_forked
 from lzjax._base.labels import Dims
-from lzjax._base.parameters import ARGUMENT_DOMAINS, EXTRAS, INPUTS, SHAPE
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import ARGUMENT_DOMAINS, EXTRAS, SHAPE, Domain
 from lzjax._jax.arrays import Tree, array_module, is_traced, shape_of
 from lzjax._jax.closure import Closure, trace_closure
 from lzjax._jax.precision import DType, compute_labelled, dtype_name
 from lzjax._model.codes import Status
-from lzjax._model.quantities.lookup import extras_in
-from lzjax._model.quantities.programs import program
-from lzjax._model.quantities.variant import Variant
+from lzjax._quantities.catalogue import extras_in
+from lzjax._quantities.kernels import program
+from lzjax._quantities.strategies import Variant
 
 Pointwise = TypeVar("Pointwise", bound=PointwiseResult)
 

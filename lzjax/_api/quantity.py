@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from lzjax._api.problem import Problem, in_range, pose
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import EXTRAS, INPUTS
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import EXTRAS
 from lzjax._jax.arrays import array_module
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES
-from lzjax._model.quantities.catalogue import Quantity
-from lzjax._model.quantities.computing import results
-from lzjax._model.quantities.formula import calls_in
-from lzjax._model.quantities.lookup import extras_in, named, twin_at_b
-from lzjax._model.quantities.variant import Variant
+from lzjax._quantities.catalogue import Quantity, extras_in, named, twin_at_b
+from lzjax._quantities.formula import calls_in
+from lzjax._quantities.kernels import results
+from lzjax._quantities.strategies import Variant
 
 
 def quantity(

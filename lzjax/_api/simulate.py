@@ -20,8 +20,6 @@ from lzjax._base.parameters import EXTRAS
 from lzjax._jax.arrays import broadcast_types, is_traced, on_mesh_of
 from lzjax._jax.autodiff import not_differentiable
 from lzjax._jax.precision import DType
-from lzjax._model.quantities.programs import for_a_kernel
-from lzjax._model.quantities.variant import Variant
 from lzjax._model.simulation import (
     SIMULATION_DOMAINS,
     RunSize,
@@ -29,6 +27,8 @@ from lzjax._model.simulation import (
     is_too_coarse,
     simulate_point,
 )
+from lzjax._quantities.kernels import kernel_arguments
+from lzjax._quantities.strategies import Variant
 
 # In float32 the running totals round at every step, and more steps would make them worse.
 _MAX_STEPS = {"float64": 2**31 - 1, "float32": 100_000}
@@ -160,7 +160,7 @@ def _simulate_points(
     key: Array, size: RunSize, variant: Variant, given: dict[str, Array]
 ) -> Simulation:
     def over_points(point: dict[str, Array]) -> Simulation:
-        estimates, paths, status = simulate_point(key, for_a_kernel(variant, point), size)
+        estimates, paths, status = simulate_point(key, kernel_arguments(variant, point), size)
         fields: dict[str, Any] = {name: Estimate(**e._asdict()) for name, e in estimates.items()}
         fields |= {name: series and Paths(**series) for name, series in paths.items()}
         return Simulation(**fields, status=status)

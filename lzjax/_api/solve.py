@@ -13,18 +13,17 @@ from lzjax._api.problem import Problem, pose
 from lzjax._api.results import PointwiseResult, constant_field, result_class
 from lzjax._base.errors import InputError
 from lzjax._base.labels import Dim, split_labels
-from lzjax._base.names import AXIS_NAMES
-from lzjax._base.parameters import DOMAINS, EXTRAS, PARAMETERS
+from lzjax._base.parameters import AXIS_NAMES, DOMAINS, EXTRAS, PARAMETERS
 from lzjax._jax.arrays import broadcast_like
 from lzjax._jax.precision import TURN_X64_ON, DType
-from lzjax._model.quantities.catalogue import CATALOGUE, USUAL, VALUES, catalogue_of
-from lzjax._model.quantities.computing import Together, results
-from lzjax._model.quantities.variant import Variant
+from lzjax._quantities.catalogue import CATALOGUE, USUAL, VALUES, catalogue_of
+from lzjax._quantities.kernels import FusedResults, results
+from lzjax._quantities.strategies import Variant
 
 # The paper's own problem is the usual call, so each of its answers takes a single program.
 _PLAIN = Variant()
-PLAIN_SOLVE = Together("solve", {name: CATALOGUE[name].in_a_row for name in USUAL})
-_PLAIN_VALUES = {name: Together(name, {name: CATALOGUE[name].formula}) for name in VALUES}
+PLAIN_SOLVE = FusedResults("solve", {name: CATALOGUE[name].in_a_row for name in USUAL})
+_PLAIN_VALUES = {name: FusedResults(name, {name: CATALOGUE[name].formula}) for name in VALUES}
 
 
 @result_class

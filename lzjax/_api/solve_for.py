@@ -22,24 +22,29 @@ from numpy.typing import ArrayLike
 from lzjax._api.problem import in_range
 from lzjax._api.quantity import pose_quantity
 from lzjax._api.results import PointwiseResult, result_class
-from lzjax._base.domain import FINITE, Domain
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import DOMAINS, INPUTS, SHAPE
+from lzjax._base.notation import INPUTS, MONEY
+from lzjax._base.parameters import DOMAINS, FINITE, SHAPE, Domain
 from lzjax._base.sizes import SIZES
-from lzjax._base.units import MONEY
 from lzjax._jax.arrays import broadcast_types, is_split, is_traced, shape_of
 from lzjax._jax.autodiff import implicit_root
 from lzjax._jax.closure import Closure
 from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES, Status
-from lzjax._model.quantities.computing import outputs_without, results
-from lzjax._model.quantities.costs import is_costly
-from lzjax._model.quantities.formula import calls_in
-from lzjax._model.quantities.variant import Variant
-from lzjax._numerics.bracketing import Goal, SearchRange, farthest, nearest
-from lzjax._numerics.crossing import Crossings, crossings, crossings_on_host
+from lzjax._numerics.crossing import (
+    Crossings,
+    SearchGoal,
+    SearchRange,
+    crossings,
+    crossings_on_host,
+    farthest,
+    nearest,
+)
+from lzjax._quantities.formula import calls_in, is_costly
 from lzjax._quantities.inverse import InverseQuestion
+from lzjax._quantities.kernels import outputs_without, results
+from lzjax._quantities.strategies import Variant
 
 _LOW, _HIGH = "within[0]", "within[1]"
 _END = Domain("a number or ±inf", lambda v: v == v)
@@ -219,7 +224,7 @@ def _as_result(xp: ModuleType, found: Crossings, valid: Any) -> Crossing:
 
 def _goal(
     xp: ModuleType, question: InverseQuestion, given: Mapping[str, Any], target: _Target
-) -> tuple[Goal, Any]:
+) -> tuple[SearchGoal, Any]:
     """Return the goal of the search, and the scale in which it measures the quantity."""
     level, dtype, unit = target.level, target.level.dtype.name, question.quantity.unit
     money, time = _natural_units(xp, given, xp.ones_like(level))
@@ -229,7 +234,7 @@ def _goal(
     margin = _MARGIN[dtype][inexact] * abs(level) / scale + tiny**0.5
     noise = xp.full_like(margin, _NOISE[dtype])
     span = _search_range(xp, question, given, target, money, time)
-    return Goal(span, margin, noise, _JUMP[dtype] * xp.maximum(typical / scale, 1)), scale
+    return SearchGoal(span, margin, noise, _JUMP[dtype] * xp.maximum(typical / scale, 1)), scale
 
 
 def _search_range(
@@ -242,7 +247,7 @@ def _search_range(
 ) -> SearchRange:
     """Choose where to seek the unknown: within the target's ends, as far as its domain allows."""
     name, in_money = question.unknown, question.quantity.unit == MONEY
-    allows, dimension, dtype = INPUTS[name].domain.contains, INPUTS[name].unit, money.dtype
+    allows, dimension, dtype = DOMAINS[name].contains, INPUTS[name].unit, money.dtype
     origin = 0 if allows(0.5) else 1
     no_least_value = allows(-1) or not allows(origin)
     unit = money**dimension.money * time**dimension.time

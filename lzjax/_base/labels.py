@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.problems import shown
+from lzjax._base.formatting import shown
 
 Index = Any
 """A pandas index."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -13,8 +13,6 @@ class Unit:
     time: float = 0
     concave: float = 0
     """The exponent of money^(1 − power), a factor that K has in the bound K·x^power + S."""
-
-    bent = property(lambda self: self.concave)  # SHIM-ATTR bent -> concave
 
     def __truediv__(self, other: "Unit") -> "Unit":
         return Unit(self.money - other.money, self.time - other.time, self.concave - other.concave)
@@ -42,12 +40,6 @@ class Input(NamedTuple):
     """The symbol in Unicode, for where TeX is not drawn."""
     unit: Unit
     meaning: str
-
-    @property
-    def domain(self) -> Any:  # SHIM-ATTR INPUTS[name].domain -> DOMAINS[name]
-        from lzjax._base.parameters import DOMAINS
-
-        return next(DOMAINS[name] for name, entry in INPUTS.items() if entry is self)
 
 
 INPUTS = {

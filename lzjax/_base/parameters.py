@@ -71,6 +71,3 @@ ARGUMENT_DOMAINS = DOMAINS | {"issue_size": NON_NEGATIVE}
 """The parameters, and the size of an injection, which some functions take for a fixed cost."""
 AXIS_NAMES = tuple(DOMAINS)
 """Every parameter, in the order of a sweep's axes. Stored results rely on that order."""
-
-
-from lzjax._base.notation import INPUTS, Input, unit_of  # noqa: E402, F401  # SHIM

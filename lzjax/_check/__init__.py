@@ -11,11 +11,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from lzjax._api.solve import solve
 from lzjax._base.files import scratch_folder
 from lzjax._base.parameters import PARAMETERS
 from lzjax._base.sizes import SIZES
 from lzjax._jax.precision import DType
-from lzjax._model.solution import solve
 from lzjax._numerics.statistics import finished
 from lzjax._sweep.config import load_spec
 from lzjax._sweep.contents import FLAT

@@ -81,7 +81,7 @@ class Fit:
         `threshold` at the estimates, the shares of the draws such as `share_bailout`, the interval
         from `threshold_low` to `threshold_high`, and `verdict`.
         """
-        from lzjax._model.solution import solve  # Only this needs JAX.
+        from lzjax._api.solve import solve  # Only this needs JAX.
 
         check_level(level)
         check_draws(draws, seed)

@@ -15,6 +15,7 @@ import logging
 import os
 import pickle
 import platform
+import re
 import secrets
 import stat
 import sys
@@ -32,7 +33,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
-from lzjax._base.atomic import whole_file
+from lzjax._base.files import atomic_file
 from lzjax._jax.devices import own_settings
 
 Options = Mapping[str, Any]
@@ -51,9 +52,12 @@ QUICK_OPTIONS: Options = {
     "xla_cpu_use_fusion_emitters": False,
 }
 
-# The layers that only call kernels. A file in them is kernel code only if it imports JAX itself.
-# Every other file is, so a new package is safe by default.
-_CALLERS = {"_advice", "_check", "_cli", "_fit", "_plot", "_sweep", "_tables", "plot.py"}
+# The layers that only call kernels, and plumbing that no kernel uses. Such a file is kernel code
+# only if it makes a program of its own. Every other file is, so a new package is safe by default.
+_CALLERS = ("_advice/", "_check/", "_cli/", "_fit/", "_plot/", "_sweep/", "_tables/", "plot.py")
+_PLUMBING = tuple(
+    f"_base/{n}.py" for n in ("errors", "files", "formatting", "parsing", "resources")
+)
 _SUFFIXES = ".program", ".fingerprint"
 _DEFAULT_MAX_BYTES = 500_000_000  # A program takes from 10 kB to a few MB.
 
@@ -201,7 +205,8 @@ def _read_sources(package: Path) -> dict[str, bytes]:
     return {
         file.as_posix(): text
         for file, text in sorted(texts.items())
-        if file.parts[0] not in _CALLERS or b"import jax" in text or b"from jax" in text
+        if not file.as_posix().startswith(_CALLERS + _PLUMBING)
+        or re.search(b"Elementwise|FusedResults|cached_executable", text)
     }
 
 
@@ -268,7 +273,7 @@ def _read(path: Path) -> bytes | None:
 
 def _write(path: Path, data: bytes) -> None:
     try:
-        with whole_file(path) as file:
+        with atomic_file(path) as file:
             file.write(zlib.compress(data, 1))
         _evict(path.parent)
     except OSError as error:

@@ -54,7 +54,3 @@ def sums_over(
     sums, _ = lax.scan(add, paired([jnp.zeros_like(like)] * count), nodes, unroll=unroll)
     parts = [part for pair in sums[: count // 2] for part in (pair.real, pair.imag)]
     return parts + sums[count // 2 :]
-
-
-stored = materialize  # SHIM
-apart = fusion_barrier  # SHIM

@@ -22,9 +22,8 @@ from jax.custom_derivatives import SymbolicZero
 from jax.sharding import make_single_device_sharding
 from numpy.typing import NDArray
 
-from lzjax._base.cores import usable_cores
+from lzjax._base.resources import map_threads, usable_cores
 from lzjax._base.sizes import SIZES
-from lzjax._base.threads import map_threads
 from lzjax._jax.arrays import (
     Tree,
     as_jax,
@@ -47,10 +46,6 @@ _QUICK_BLOCK = 8
 _GPU_BLOCKS = 1 << 16, 1 << 20
 
 _log = logging.getLogger("lzjax.kernels")
-
-BLOCK = SIZES.block  # SHIM
-TILE = SIZES.tile  # SHIM
-FEW_POINTS = SIZES.few_points  # SHIM
 
 
 class Build(NamedTuple):
@@ -115,7 +110,6 @@ class Elementwise(Generic[Tree]):
         name: str,
         kernel: Callable[..., Tree],
         costly: bool = False,
-        passing: bool = False,  # SHIM
     ) -> None:
         self.name, self.kernel, self.costly = name, kernel, costly
         self._programs: dict[Any, Any] = {}
@@ -135,7 +129,6 @@ class Elementwise(Generic[Tree]):
 
     def run(self, build: Build, arrays: Mapping[str, NDArray]) -> Tree:
         """Run one build on NumPy arrays. No point's bits depend on the others or their number."""
-        build = Build(build[0][0], build[1]) if isinstance(build[0], tuple) else build  # SHIM
         if _log.isEnabledFor(logging.DEBUG):
             _log.debug("%s runs on %d points", self.name, points_in(arrays.values()))
         names = tuple(sorted(arrays))

@@ -12,9 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lzjax._base.domain import Domain, masked_complaint, narrow
 from lzjax._base.forks import refuse_if_forked
 from lzjax._base.labels import Dims, align, split_labels
+from lzjax._base.parameters import Domain
+from lzjax._base.parsing import masked_complaint, narrow
 from lzjax._jax.arrays import (
     Tree,
     as_jax,
@@ -174,6 +175,3 @@ def _float64_copy(value: Any) -> np.ndarray | None:
         return np.array(value, np.float64)
     except (TypeError, ValueError, OverflowError):
         return None
-
-
-from lzjax._jax.arrays import is_traced as is_traced  # noqa: E402, F811  # SHIM

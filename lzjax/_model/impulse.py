@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lzjax._jax.derivatives import implicit
+from lzjax._jax.autodiff import implicit_root
 from lzjax._model.bounds.interface import UNBOUNDED
 from lzjax._model.codes import INDIFFERENCE
 from lzjax._model.scaling import Arguments, ScaledProblem, in_natural_units
@@ -151,7 +151,9 @@ def best_issue(*, beta: Array, **others: Array) -> Array:
     # At b itself, the slopes of both losses vanish for an unbounded rate.
     most = jnp.where(singular, given.b * (1 - 16 * jnp.finfo(beta.dtype).eps), jnp.inf)
     found = secant_root(lambda z: _justified_cost(z, fixed) / fixed.fixed_cost, start, most, wanted)
-    size = implicit(lambda z, given: _justified_cost(z, given) - given.fixed_cost, found, given)
+    size = implicit_root(
+        lambda z, given: _justified_cost(z, given) - given.fixed_cost, found, given
+    )
     size = jnp.where(wanted, jnp.where(found >= most, given.b, size), 0)
     size = infinite_slope(1, size, given.fixed_cost, useful & ~wanted)
     return jnp.where(scaled.ok, size, jnp.nan)
@@ -269,4 +271,4 @@ def _envelope(function: Callable, residual: Callable, z: Array, arguments: Any) 
 
 @_envelope.defjvp
 def _envelope_jvp(function: Callable, residual: Callable, primals: Any, tangents: Any) -> Any:
-    return jax.jvp(partial(function, implicit(residual, *primals)), primals[1:], tangents[1:])
+    return jax.jvp(partial(function, implicit_root(residual, *primals)), primals[1:], tangents[1:])

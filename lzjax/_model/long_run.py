@@ -21,7 +21,7 @@ import numpy as np
 from jax import Array, lax
 
 from lzjax._base.parameters import ARGUMENT_DOMAINS
-from lzjax._jax.derivatives import flat
+from lzjax._jax.autodiff import with_zero_slopes
 from lzjax._jax.fusion import sums_over
 from lzjax._model.bounds.affine import PASSAGE_NODES, PassagePanels
 from lzjax._model.bounds.concave import ConcaveBound
@@ -85,7 +85,9 @@ def _affine(given: dict[str, Array]) -> tuple[dict[str, Array], Array]:
 
     finite = _refracted(below, above, K * above.mean + S, K * deviation, corner)
     for name in _AMOUNTS:
-        finite[name] = flat(finite[name], given, b=(K + S == 0) | _ignores_b(name, b, S))
+        finite[name] = with_zero_slopes(
+            finite[name], given, b=(K + S == 0) | _ignores_b(name, b, S)
+        )
     in_range = jnp.isfinite(jnp.where(singular, below.mean, sum(finite.values())))
     in_range &= (half_variance > 0) & jnp.isfinite(half_variance)
     status = jnp.select([~valid, ~settles, ~in_range], [INVALID, NO_LAW, OUT_OF_RANGE], OK)

@@ -14,7 +14,7 @@ from typing import Any, Literal, NamedTuple, cast
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lzjax._jax.derivatives import implicit
+from lzjax._jax.autodiff import implicit_root
 from lzjax._model.bounds.affine import AffineBound
 from lzjax._model.bounds.concave import ConcaveBound
 from lzjax._model.bounds.interface import UNBOUNDED
@@ -91,7 +91,7 @@ def _indifference(firm: Firm, beta: Array, P: Array) -> tuple[_Indifference, Arr
         jnp.zeros_like(P),
         lambda b, value, step: (step < 4 * eps * b) | (value >= -(8 * eps * abs_r_minus * b)),
     )
-    b = implicit(_indifference_residual, jnp.where(found.converged, found.x, 0), costs)
+    b = implicit_root(_indifference_residual, jnp.where(found.converged, found.x, 0), costs)
     fit = _indifferent_fit(b, costs)
     exists &= found.converged & (fit.shortfall > 0)
     fit = fit._replace(shortfall=jnp.where(exists, fit.shortfall, 1))
@@ -113,7 +113,7 @@ def _indifference_with_issue(
     wanted = (fixed_cost > 0) & (most > 0)
     start = jnp.sqrt(2 * fixed_cost) / jnp.sqrt(beta * most)
     found = secant_root(lambda z: _issue_gain(z, fixed[0]) / fixed[1], start, most, wanted)
-    z = implicit(lambda z, problem: _issue_gain(z, problem[0]) - problem[1], found, problem)
+    z = implicit_root(lambda z, problem: _issue_gain(z, problem[0]) - problem[1], found, problem)
     wanted &= found < most
     z = jnp.where(wanted, z, 0)
     point, exists = _indifference(firm, beta, P - fixed_cost - beta * z)
@@ -157,7 +157,7 @@ def _affine_coefficient(
         wanted=wanted,
     )
     ok = wanted & found.converged & ~((found.x == 0) & (found.aux > rounding))
-    root = implicit(residual, jnp.where(ok, found.x, 0), (scaled.bound, point))
+    root = implicit_root(residual, jnp.where(ok, found.x, 0), (scaled.bound, point))
     return jnp.where(ok, root * scaled.q * (1 if unknown == "K" else scaled.money), jnp.nan)
 
 
@@ -191,7 +191,9 @@ def _concave_coefficient(
         wanted=wanted,
     )
     ok = wanted & found.converged & (found.aux <= jnp.where(found.x == 0, 0, jnp.inf))
-    return jnp.where(ok, implicit(residual, jnp.where(ok, found.x * unit, 0), problem), jnp.nan)
+    return jnp.where(
+        ok, implicit_root(residual, jnp.where(ok, found.x * unit, 0), problem), jnp.nan
+    )
 
 
 _SOLVERS: dict[type, Callable] = {

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from lzjax._base.parameters import DOMAINS
-from lzjax._jax.derivatives import implicit
+from lzjax._jax.autodiff import implicit_root
 from lzjax._model.scaling import Arguments, in_natural_units
 from lzjax._model.values import until_ruin
 from lzjax._numerics.crossing import Bracket, SearchGoal, SearchRange, run_search
@@ -166,4 +166,6 @@ def safe_threshold(*, max_ruin: Array, **firm: Array) -> Array:
         return ruin_probability(b=b, **arguments[1]) - arguments[0]
 
     binds = (b > 0) & (b < jnp.inf)
-    return jnp.where(binds, implicit(residual, jnp.where(binds, b, jnp.nan), (max_ruin, firm)), b)
+    return jnp.where(
+        binds, implicit_root(residual, jnp.where(binds, b, jnp.nan), (max_ruin, firm)), b
+    )

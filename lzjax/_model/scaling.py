@@ -12,8 +12,8 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from lzjax._base.parameters import ARGUMENT_DOMAINS
-from lzjax._jax.derivatives import flat
-from lzjax._jax.fusion import stored
+from lzjax._jax.autodiff import with_zero_slopes
+from lzjax._jax.fusion import materialize
 from lzjax._model.bounds.affine import AffineBound
 from lzjax._model.bounds.concave import ConcaveBound
 from lzjax._model.bounds.concave_rate import CappedPower, user_rate
@@ -66,7 +66,7 @@ class Arguments(NamedTuple):
     def flat(self, value: Array, **where: Array) -> Array:
         """Return `value`, with a slope of exactly 0 in each named argument where its mask says."""
         own = {f"bound_{i}": leaf for i, leaf in enumerate(jax.tree.leaves(self.bound))}
-        return flat(
+        return with_zero_slopes(
             value, self.numbers | own, **where, **dict.fromkeys(own, where.get("bound", False))
         )
 
@@ -98,7 +98,7 @@ class ScaledProblem(NamedTuple):
 
 def in_natural_units(given: Arguments) -> ScaledProblem:
     """Check the arguments, and scale them."""
-    status = stored(_status(lax.stop_gradient(given)))
+    status = materialize(_status(lax.stop_gradient(given)))
     ok = status == Status.OK.value
     safe: dict[str, Any] = {n: jnp.where(ok, value, 1) for n, value in given.numbers.items()}
     given = given._replace(**safe)
@@ -110,7 +110,7 @@ def in_natural_units(given: Arguments) -> ScaledProblem:
 
 
 def natural_money(sigma: Array, q: Array) -> Array:
-    return sigma / stored(jnp.sqrt(2 * q))
+    return sigma / materialize(jnp.sqrt(2 * q))
 
 
 def _bound(given: Arguments, money: Array) -> Bound:

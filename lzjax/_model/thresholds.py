@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lzjax._base.parameters import FIRM
-from lzjax._jax.fusion import stored
+from lzjax._jax.fusion import materialize
 from lzjax._model import impulse
 from lzjax._model.bounds import concave_ode
 from lzjax._model.bounds.affine import AffineBound
@@ -183,17 +183,17 @@ def _halley_steps(equation: Equation, bound: AffineBound, cost: Any, centre: Arr
         return residual(b, series.centre.moved(series.change(b - centre, order))).difference
 
     first, at_centre = roots.halley_step(partial(difference, order=2), centre)
-    first = stored(first)
-    b = stored(roots.halley_step(difference, first)[0])
+    first = materialize(first)
+    b = materialize(roots.halley_step(difference, first)[0])
     # Out of the series' reach, the centre itself may be as near to the root as rounding allows.
-    b = stored(jnp.where(series.is_exact_at(b - centre), b, centre))
-    fit = series.centre.moved(stored(series.change(b - centre)))
+    b = materialize(jnp.where(series.is_exact_at(b - centre), b, centre))
+    fit = series.centre.moved(materialize(series.change(b - centre)))
     (value, right), (slope, _) = roots.value_and_slope(lambda b: residual(b, fit), b)
     roundings = equation.noise + (bound.firm.abs_r_minus + slope / right) * b
     tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
     small = (abs(value / right) <= tolerance) & (tolerance < jnp.inf)
-    converged = stored((small | ((b == 0) & (value >= 0))).astype(b.dtype)) > 0
-    return RootStep(stored(at_centre), jnp.where(converged, b, first), converged, fit)
+    converged = materialize((small | ((b == 0) & (value >= 0))).astype(b.dtype)) > 0
+    return RootStep(materialize(at_centre), jnp.where(converged, b, first), converged, fit)
 
 
 def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Threshold:

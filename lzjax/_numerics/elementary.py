@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
-from lzjax._jax.fusion import apart
+from lzjax._jax.fusion import fusion_barrier
 
 LOG_2 = math.log(2)
 _DEGREE = {"float64": 10, "float32": 5}
@@ -230,6 +230,6 @@ def complex_log1p_ratio(z: Array) -> Array:
         return lax.complex(jnp.log1p(x * (2 + x) + y * y) / 2, jnp.arctan2(y, 1 + x))
 
     # A call of the maths library would keep the whole of its loop from being vectorised.
-    log = apart(log1p, x=z.real, y=z.imag)
+    log = fusion_barrier(log1p, x=z.real, y=z.imag)
     series = horner([(-1) ** j / (j + 1) for j in range(6)], z)
     return jnp.where(norm_squared(z) < 4e-6, series, log * reciprocal(z))

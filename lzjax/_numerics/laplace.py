@@ -19,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lzjax._jax.fusion import apart
+from lzjax._jax.fusion import fusion_barrier
 from lzjax._numerics.elementary import as_complex, complex_exp, reciprocal
 from lzjax._numerics.loops import in_groups
 
@@ -75,7 +75,7 @@ def _invert(transform: Transform, arguments: Any, saddle: Array, wanted: Array) 
         exponent, factor = transform(arguments, s)
         term = complex_exp(as_complex(line) + exponent) * factor * reciprocal(s)
         # Without a barrier, XLA would compute every term again for each sum, and one at a time.
-        more = apart(
+        more = fusion_barrier(
             _weighted, real=term.real, imag=term.imag, weight=weight, error_weight=error_weight
         )
         return jax.tree.map(jnp.add, sums, more)

@@ -23,7 +23,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Polynomial
 
-from lzjax._jax.fusion import stored, sums_over
+from lzjax._jax.fusion import materialize, sums_over
 from lzjax._numerics.elementary import (
     LOG_2,
     clip_underflow,
@@ -87,7 +87,7 @@ def moments(alpha: Array, width_squared: Array, *, fast: bool = False) -> Moment
     summed = integrate(alpha, jnp.where(narrow, 1e-3, width_squared), fast=fast)
     return Moments(
         jnp.where(narrow, _GAUSSIAN_MASS, summed.mass),
-        stored(jnp.where(theta < SERIES_BELOW, _spread_series(alpha, theta), summed.spread)),
+        materialize(jnp.where(theta < SERIES_BELOW, _spread_series(alpha, theta), summed.spread)),
     )
 
 

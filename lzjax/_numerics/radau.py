@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Legendre, legendre
 
-from lzjax._jax.fusion import stored
+from lzjax._jax.fusion import materialize
 from lzjax._numerics.elementary import reciprocal
 from lzjax._numerics.loops import pick
 
@@ -182,8 +182,10 @@ def riccati(step: RadauStep, start: Array, square: Array, rate: Array, source: A
     speed, rate, butcher = step.speed[1:].astype(start.dtype), rate[1:], step.tableau.integrate
     z, a = start[None], square[None]
     forcing = speed * (source[None] - (rate + a * z) * z)
-    memory = _in_front(augmented(butcher), start) * stored(augmented(speed[None]))
-    matrix = _stage_matrix(step, speed * (rate + 2 * a * z)) - stored(a * forcing)[:, None] * memory
+    memory = _in_front(augmented(butcher), start) * materialize(augmented(speed[None]))
+    matrix = (
+        _stage_matrix(step, speed * (rate + 2 * a * z)) - materialize(a * forcing)[:, None] * memory
+    )
     P = eliminate(matrix, forcing)
     return _from(start, P * reciprocal(1 + a * _matmul(butcher, speed * P)))
 
@@ -246,7 +248,7 @@ def _from(start: Array, change: Array) -> Array:
 def _stage_matrix(step: RadauStep, diagonal: Array) -> Array:
     identity = _in_front(augmented(np.eye(len(diagonal))), diagonal[0])
     differentiate = _in_front(augmented(step.tableau.differentiate), diagonal[0])
-    return differentiate + identity * stored(diagonal)[:, None]
+    return differentiate + identity * materialize(diagonal)[:, None]
 
 
 def augmented(matrix: Any) -> Any:
@@ -258,7 +260,7 @@ def augmented(matrix: Any) -> Any:
 def eliminate(matrix: Array, right: Array) -> Array:
     """Solve each point's `augmented` system by Gaussian elimination, without pivoting."""
     last = lax.broadcasted_iota(np.int32, matrix.shape, 1) == len(right)
-    system = jnp.where(last, stored(right)[:, None], matrix)
+    system = jnp.where(last, materialize(right)[:, None], matrix)
     return (_gauss_jordan if right.shape[-1] < _MANY_POINTS else _gauss_unrolled)(system)
 
 
@@ -276,11 +278,11 @@ def _gauss_unrolled(system: Array) -> Array:
     rows = []
     while len(system):
         row, pivot = system[0, 1:], system[0, :1]
-        rows.append(stored(row * reciprocal(pivot)) if jnp.iscomplexobj(row) else row / pivot)
+        rows.append(materialize(row * reciprocal(pivot)) if jnp.iscomplexobj(row) else row / pivot)
         system = system[1:, 1:] - system[1:, :1] * rows[-1][None]
         if len(rows) % 2 and len(system) > 1:  # Storing costs a division: every other is fastest.
-            system = stored(system)
+            system = materialize(system)
     found: list[Array] = []
     for row in reversed(rows):
-        found.insert(0, stored(row[-1] - sum(row[j] * z for j, z in enumerate(found))))
+        found.insert(0, materialize(row[-1] - sum(row[j] * z for j, z in enumerate(found))))
     return jnp.stack(found)

@@ -20,11 +20,11 @@ import contourpy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lzjax._api.solve import Solution, solve
 from lzjax._base.errors import InputError
 from lzjax._base.parameters import DOMAINS, EXTRAS, PARAMETERS, SHAPE
 from lzjax._jax.precision import compute
 from lzjax._model.codes import Regime, Status, regime_of
-from lzjax._model.solution import Solution, solve
 from lzjax._plot.scales import Floats, NumericScale, with_detail
 from lzjax._quantities.catalogue import extras_in, named
 from lzjax._quantities.formula import Formula

@@ -14,11 +14,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from lzjax._api.solve_for import solve_for
 from lzjax._base.errors import InputError
 from lzjax._base.parameters import OPTIONAL
 from lzjax._base.parsing import parameter_named
 from lzjax._model.codes import Regime
-from lzjax._model.solve_for import solve_for
 from lzjax._plot.boundaries import Plane, Point, last_boundary, moved, nodes_for
 from lzjax._plot.panels import Panel, PanelGrid, Target, figure_of
 from lzjax._plot.scales import CURVE_POINTS, Floats, NumericScale, check_drawable, with_detail

@@ -21,10 +21,10 @@ import pyarrow as pa
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from lzjax._api.solve import Solution
 from lzjax._base.errors import InputError
 from lzjax._base.parameters import EXTRAS, PARAMETERS
 from lzjax._model.codes import Regime
-from lzjax._model.solution import Solution
 from lzjax._plot.boundaries import Fields, Plane, Point, quantity_field
 from lzjax._plot.fields import SampledView
 from lzjax._plot.panels import ColourScale, Panel, PanelGrid, Target, dot_style, figure_of

@@ -21,7 +21,6 @@ from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import EXTRAS, OPTIONAL, PARAMETERS
 from lzjax._base.parsing import did_you_mean, fold, in_latin, parameter_named
 from lzjax._model.codes import CODES, Regime
-from lzjax._model.level import Levels, read_levels
 from lzjax._plot.boundaries import FUNCTION, Fields, Point, SolutionFunction, regimes_at, results_at
 from lzjax._plot.scales import MOST_ROW_NAMES, NumericScale, RowScale, Scale
 from lzjax._plot.style import (
@@ -36,6 +35,7 @@ from lzjax._plot.style import (
     title_of,
 )
 from lzjax._quantities.catalogue import named, quantity_named
+from lzjax._quantities.inverse import Levels, read_levels
 from lzjax._sweep.config import read_values
 from lzjax._sweep.contents import Statistic
 from lzjax._sweep.grid import Axis, Positions

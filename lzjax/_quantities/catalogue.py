@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import did_you_mean, in_latin
-from lzjax._base.parameters import EXTRAS, INPUTS, SHAPE, unit_of
-from lzjax._base.units import MONEY, NUMBER, RATE, TIME, Unit
+from lzjax._base.notation import INPUTS, MONEY, NUMBER, RATE, TIME, Unit, unit_of
+from lzjax._base.parameters import EXTRAS, SHAPE
+from lzjax._base.parsing import did_you_mean, in_latin
 from lzjax._model.codes import CODES
 from lzjax._quantities.formula import Choice, Formula, Less, OwnBound, derivative, elasticity
 from lzjax._quantities.strategies import (

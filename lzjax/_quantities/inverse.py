@@ -13,22 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lzjax._base.errors import InputError
-from lzjax._base.names import did_you_mean, parameter_named
-from lzjax._base.numbers import to_number
-from lzjax._base.parameters import EXTRAS, INPUTS
-from lzjax._model.quantities.arithmetic import Less, Quotient
-from lzjax._model.quantities.catalogue import CATALOGUE, Quantity
-from lzjax._model.quantities.formula import (
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import EXTRAS
+from lzjax._base.parsing import did_you_mean, parameter_named, to_number
+from lzjax._quantities.catalogue import CATALOGUE, Quantity, named, quantity_named, twin_at_b
+from lzjax._quantities.formula import (
     ONE,
     ZERO,
+    Apply,
     Formula,
+    Less,
     Parameter,
-    Rule,
+    Quotient,
     calls_in,
     nodes_in,
     pointwise,
 )
-from lzjax._model.quantities.lookup import named, quantity_named, twin_at_b
 
 UNKNOWNS = tuple(name for name in INPUTS if name != "sigma2")
 
@@ -72,7 +72,7 @@ class InverseQuestion:
                 pairs += [(ONE, beta_star), (Parameter("beta"), beta_star)]
         # What a given threshold loses falls to 0 where it is the best one.
         pairs.append((Parameter("b"), self.quantity.optimum.threshold))
-        switches = [Rule(_relative_gap, pair) for pair in dict.fromkeys(pairs)]
+        switches = [Apply(_relative_gap, pair) for pair in dict.fromkeys(pairs)]
         usable = (s for s in switches if s.parameters <= self.formula.parameters)
         return [switch for switch in usable if self.unknown in switch.parameters]
 

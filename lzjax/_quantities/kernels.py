@@ -16,12 +16,10 @@ from jax.tree_util import Partial
 
 from lzjax._base.parameters import EXTRAS, SHAPE
 from lzjax._base.sizes import SIZES
-from lzjax._jax.blocks import points_in
-from lzjax._jax.derivatives import slopes_along
-from lzjax._jax.elementwise import Elementwise, array_module
-from lzjax._jax.fusion import apart
-from lzjax._jax.kinks import only_once
-from lzjax._jax.precision import is_traced
+from lzjax._jax.arrays import array_module, is_traced, points_in
+from lzjax._jax.autodiff import differentiable_once, directional_derivatives
+from lzjax._jax.fusion import fusion_barrier
+from lzjax._jax.kernel import Elementwise
 from lzjax._model import impulse, ruin, thresholds, values
 from lzjax._model.bounds.concave import ConcaveBound
 from lzjax._model.codes import OUT_OF_RANGE
@@ -118,7 +116,7 @@ def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -
 
     name = "slopes_of_" * differentiated + kernel + (f"-{bound.digest}" if bound else "")
     function = partial(_slopes, fields) if differentiated else fields
-    return Elementwise(name, function, costly, passing=bool(bound))
+    return Elementwise(name, function, costly)
 
 
 # There is no end to the functions that a user may give, so only the latest are kept.
@@ -151,7 +149,7 @@ def _guard_kinks(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
     if not (bound and bound.kinks):
         return arguments
     moving = sorted(arguments.keys() & {"sigma", "q", "horizon", *bound.kinks} - {"x"})
-    return arguments | only_once(_AT_A_KINK, {name: arguments[name] for name in moving})
+    return arguments | differentiable_once(_AT_A_KINK, {name: arguments[name] for name in moving})
 
 
 def _with_user_bound(bound: Any, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -166,7 +164,7 @@ def _slopes(kernel: Callable[..., dict[str, Array]], **given: Array) -> dict[str
 
     In the singular problem b_c grows like √(β − 1). What depends on b_c is then left as NaN.
     """
-    slopes = slopes_along(kernel, **given)
+    slopes = directional_derivatives(kernel, **given)
     infinite: Any = False
     if "beta" in given and "K" in given:
         infinite = jnp.isinf(given["K"] + given["S"]) & (given["d_beta"] != 0)
@@ -241,6 +239,6 @@ class FusedResults:
 
     def _in_one_program(self, **given: Array) -> dict[str, Array]:
         def inline(call: Call) -> Callable[..., dict[str, Array]]:
-            return partial(apart, program_of(call).kernel)
+            return partial(fusion_barrier, program_of(call).kernel)
 
         return evaluate_with(inline, self._formulas, given, given["mu"].dtype.name)

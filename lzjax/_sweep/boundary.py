@@ -19,9 +19,8 @@ from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import AXIS_NAMES, OPTIONAL
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import Regime
-from lzjax._model.level import read_levels
-from lzjax._model.question import Question
 from lzjax._quantities.catalogue import named
+from lzjax._quantities.inverse import InverseQuestion, read_levels
 from lzjax._sweep.config import load_spec, missing_parameter
 from lzjax._sweep.contents import SweepSpec
 from lzjax._sweep.grid import Axis, Grid, ranges
@@ -66,7 +65,7 @@ class BoundaryConfig(NamedTuple):
     spec: SweepSpec
     axes: Sequence[Axis]
     """The parameters that the answer depends on, and last any levels, under the quantity's name."""
-    question: Question | None
+    question: InverseQuestion | None
     """What to solve for, unless it is the S of each change of regime."""
 
 
@@ -92,7 +91,7 @@ def read_boundary_config(
             "--for K --where value_share=0.99, or solve_for='K', where={'value_share': 0.99}"
         )
     quantity, values = levels[0]
-    question = Question.of(unknown, quantity.name)
+    question = InverseQuestion.of(unknown, quantity.name)
     spec = load_spec(
         config, overrides, optional=INPUTS.keys() - quantity.parameters | {question.unknown}
     )
@@ -152,7 +151,7 @@ class BoundaryTable:
     def _solve(self, start: int, stop: int) -> dict[str, Any]:
         import jax
 
-        from lzjax._model.solve_for import solve_for
+        from lzjax._api.solve_for import solve_for
 
         point: Any = {n: self.grid.column(n, start, stop) for n in self._given if n != "sigma2"}
         with jax.default_device(self._device):
@@ -166,8 +165,8 @@ class BoundaryTable:
 
 def _regime_changes(point: Mapping[str, Any], dtype: Any) -> list[Any]:
     """Return critical_S, the threshold there, liquidation_S, and when each regime is optimal."""
-    from lzjax._model.boundaries import critical_S, liquidation_S
-    from lzjax._model.solution import solve
+    from lzjax._api.boundaries import critical_S, liquidation_S
+    from lzjax._api.solve import solve
 
     def solve_at(rows: np.ndarray, S: Any) -> Any:
         return solve(**{name: column[rows] for name, column in point.items()}, S=S, dtype=dtype)

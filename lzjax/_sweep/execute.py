@@ -30,11 +30,9 @@ from lzjax._base.errors import InputError
 from lzjax._base.forks import refuse_if_forked
 from lzjax._base.resources import usable_cores
 from lzjax._base.sizes import SIZES
-from lzjax._jax import backends
-from lzjax._jax.builds import Build, is_one_cpu
-from lzjax._jax.elementwise import Elementwise
-from lzjax._jax.programs import kept_program
-from lzjax._jax.settings import own_settings
+from lzjax._jax.compile_cache import cached_executable
+from lzjax._jax.devices import is_one_cpu, local_devices, own_settings, why_no_gpu
+from lzjax._jax.kernel import Build, Elementwise
 from lzjax._model.codes import Status
 from lzjax._model.thresholds import roots_of_neighbours
 from lzjax._quantities.formula import (
@@ -74,20 +72,20 @@ def pick_devices(device: str = "auto") -> Devices:
     """Return all local devices of the kind asked for. Only "auto" settles for the CPU."""
     refuse_if_forked()
     try:
-        return backends.local_devices("cpu" if device == "cpu" else "gpu")
+        return local_devices("cpu" if device == "cpu" else "gpu")
     except RuntimeError as error:
         if device == "auto":
             return pick_devices("cpu")
         if device == "cpu":
             message = f'device = "cpu", but JAX cannot use the CPU.\n(JAX says: {error})'
         else:
-            message = f"{_NO_GPU}\n({backends.why_no_gpu() or f'JAX says: {error}'})"
+            message = f"{_NO_GPU}\n({why_no_gpu() or f'JAX says: {error}'})"
         raise InputError(message) from None
 
 
 def device_notes(device: str, devices: Sequence[Any]) -> list[str]:
     """Return a line that says why "auto" took the CPU, if there might have been a GPU."""
-    reason = device == "auto" and devices[0].platform == "cpu" and backends.why_no_gpu()
+    reason = device == "auto" and devices[0].platform == "cpu" and why_no_gpu()
     return [f"No GPU is used, since {reason}."] if reason else []
 
 
@@ -181,7 +179,7 @@ class CpuExecutor(Executor):
 
     def _with_neighbours(self, alone: Callable[..., Any], **arguments: Any) -> Columns:
         """Solve roots from their neighbours, and then on their own those that were out of reach."""
-        build = Build(self.devices, SIZES.block * NEIGHBOUR_BLOCKS)
+        build = Build(self.devices[0], SIZES.block * NEIGHBOUR_BLOCKS)
         found = _NEIGHBOURS.run(build, arguments)
         missed = np.flatnonzero(found["status"] != Status.OK.value)
         if len(missed):
@@ -292,7 +290,7 @@ def _compiled(stage: Any, sharding: NamedSharding, tree: Any, types: tuple) -> j
         return jax.jit(function).lower(argument).compile()
     details = tree, tuple((leaf.shape, leaf.dtype.name) for leaf in types)
     devices = tuple(sharding.mesh.devices)
-    return kept_program(
+    return cached_executable(
         f"{stage.name}-spread", details, devices, lambda: (function, (argument,)), {}
     )
 

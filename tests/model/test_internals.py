@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lzjax
-from lzjax._base.parameters import INPUTS
+from lzjax._base.notation import INPUTS
 from lzjax._model.bounds import concave_ode
 from lzjax._model.codes import CODES
 from lzjax._model.scaling import Arguments, in_natural_units

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import lzjax
-from lzjax._base.parameters import EXTRAS, INPUTS
+from lzjax._base.notation import INPUTS
+from lzjax._base.parameters import DOMAINS, EXTRAS
 from lzjax._model.codes import CODES
-from lzjax._model.quantities.catalogue import CATALOGUE
-from lzjax._model.quantities.lookup import named
+from lzjax._quantities.catalogue import CATALOGUE, named
 from tests.model.helpers import point_for
 from tests.model.units import in_units
 
-FIRMS, FAR_FIRMS = 16, 4
+FIRMS = 16
 NAMES = [name for name in CATALOGUE if name != "status"]
 MONOTONE = [name for name in NAMES if any(map(named(name, EXTRAS).trend_in, INPUTS))]
 slow = pytest.mark.slow
@@ -48,26 +48,13 @@ def assert_trends_hold(name, count, extras=()):
     moves = False
     for parameter in filter(entry.trend_in, point):
         origin, factors = float(parameter == "beta"), np.array([[0], [0.1], [0.7], [1], [1.5]])
-        factors = factors if INPUTS[parameter].domain.contains(origin) else factors[1:]
+        factors = factors if DOMAINS[parameter].contains(origin) else factors[1:]
         grid = np.sort(origin + (point[parameter] - origin) * factors, axis=0)
         values = entry.trend_in(parameter) * lzjax.quantity(name, **point | {parameter: grid})
         low, high = np.asarray(values[:-1]), np.asarray(values[1:])
         assert not ((high < low) & ~np.isclose(high, low, rtol=1e-9, atol=0)).any(), parameter
         moves |= (high > low).any()
     assert moves
-
-
-def range_of(name, parameter, known):
-    """The whole range, but for most firms under the solvency rule.
-
-    Where the drift dwarfs the noise, the chance of ruin takes a hundred times as long, and fails.
-    """
-    ends = np.outer([-np.inf, np.inf], np.ones(len(known)))
-    if "solven" in name and parameter in ("mu", "sigma"):
-        ends[:, FAR_FIRMS:] = np.outer(
-            [-8 if parameter == "mu" else 1 / 8, 8], abs(known[FAR_FIRMS:])
-        )
-    return ends
 
 
 def assert_round_trips(name, extras=(), only=INPUTS):
@@ -79,11 +66,9 @@ def assert_round_trips(name, extras=(), only=INPUTS):
     assert len(level) >= 4
     for parameter in sorted(named(name, extras).parameters & {*only}):
         known, left, branch = point[parameter], np.arange(len(level)), 0
-        ends = range_of(name, parameter, known)
         while len(left):
             own = {n: values[left] for n, values in point.items()}
-            options = {"branch": branch, "within": tuple(ends[:, left])}
-            crossing = lzjax.solve_for(parameter, **{name: level[left]}, **own, **options)
+            crossing = lzjax.solve_for(parameter, **{name: level[left]}, **own, branch=branch)
             assert (crossing.status == lzjax.Status.OK.value).all(), parameter
             assert (crossing.count > branch).all(), parameter
             value = np.asarray(crossing.value)
@@ -120,7 +105,7 @@ def test_the_trends_hold_with_every_extra(name, quick_build):
 @pytest.mark.parametrize("name", [*NAMES, "d_threshold_d_sigma", "elasticity_V_mu"])
 def test_a_known_value_is_among_the_crossings(name, sizes, quick_build):
     if "solven" in name:  # A search within a search, which should not wait for other firms.
-        sizes(few_points=-1, block=FIRMS, tile=FAR_FIRMS)
+        sizes(few_points=-1, block=FIRMS, tile=4)
     # This code is followed to the last bit of each of its edges, with a search at every step.
     assert_round_trips(name, only=["x", "max_ruin"] if name == "solvent_regime" else INPUTS)
 

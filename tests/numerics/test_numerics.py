@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lzjax._jax.failures import spoil_failures
+from lzjax._jax.autodiff import with_nan_derivatives
 from lzjax._numerics import elementary
 from lzjax._numerics.quadrature import moments
 from lzjax._numerics.radau import augmented, eliminate
@@ -88,7 +88,7 @@ def test_newton_reports_that_it_did_not_converge():
 
 def logs(scale, x):
     result = jnp.where(x > 0, scale**2 * jnp.log(jnp.where(x > 0, x, 1)), jnp.nan)
-    return spoil_failures(result, [scale, x], result.ndim)
+    return with_nan_derivatives(result, [scale, x], result.ndim)
 
 
 @pytest.mark.parametrize("jacobian", [jax.jacfwd, jax.jacrev])

@@ -75,7 +75,7 @@ if __name__ == "__main__":
     import atheris
 
     with atheris.instrument_imports(include=["lzjax"]):
-        import lzjax._base.numbers
+        import lzjax._base.parsing
         import lzjax._tables.numbers  # noqa: F401
     atheris.Setup([*sys.argv, "-max_len=64", "-len_control=0"], check)
     atheris.Fuzz()

@@ -17,7 +17,6 @@ from jax.tree_util import Partial
 from lzjax._model.bounds import concave_ode as ode
 from lzjax._model.bounds.concave_passage import Passage, passage
 from lzjax._model.bounds.concave_rate import ConcaveRate
-from lzjax._model.bounds.concave_rate import user_rate as users_own  # noqa: F401  # SHIM
 from lzjax._model.bounds.interface import Bound, LossesBelow, PassageTime, PayingRegion, Slopes
 from lzjax._model.codes import FAILED, NO_LAW, OK, OUT_OF_RANGE
 from lzjax._model.smooth_fit import SmoothFit

@@ -24,7 +24,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lzjax._jax.fusion import stored
+from lzjax._jax.fusion import materialize
 from lzjax._model.bounds.concave_rate import ConcaveRate
 from lzjax._model.codes import FAILED, INVALID, OK
 from lzjax._model.smooth_fit import Firm, SmoothFit
@@ -187,7 +187,7 @@ def _curve_step(
     if f.hides_kinks:
         in_income = kink_error(f, step, rate, 1 / y[-1]) * y[-1] / room
         error = jnp.maximum(error, jnp.where(by_income, in_income, 0))
-    error = stored(jnp.where((least_y > 0) & (u[-1] > 0) & (room > 0), error, jnp.inf))
+    error = materialize(jnp.where((least_y > 0) & (u[-1] > 0) & (room > 0), error, jnp.inf))
     total = start.error * jnp.exp(-radau.integral(step, 0 * error, y)[0][-1]) + error
     faulty = f.is_faulty(step.x, rate)
     return StepResult(
@@ -431,7 +431,9 @@ def _start_above_root(
     window = _window(firm)
     trusted = x <= jnp.where(ceiling == window, jnp.inf, window)[None]
     rows = lax.broadcasted_iota(x.dtype, x.shape, 0)
-    lowest = stored(jnp.where(~is_below(x, SmoothFit(u, g)) & trusted, rows, len(x))).min(axis=0)
+    lowest = materialize(jnp.where(~is_below(x, SmoothFit(u, g)) & trusted, rows, len(x))).min(
+        axis=0
+    )
     covered = lowest < len(x)
 
     def take(values: Array, row: Array = lowest) -> Array:

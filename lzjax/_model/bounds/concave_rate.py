@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from lzjax._jax.fusion import stored
+from lzjax._jax.fusion import materialize
 from lzjax._numerics.elementary import fast_exp, fast_log
 
 # A user's function is trusted to this many roundings of its value, or of one natural unit.
@@ -43,7 +43,7 @@ class ConcaveRate(ABC):
 
     def on_side(self, x: Array, beyond_kink: Array) -> Array:
         """Return f(x) by the formula of one side of the kink, so that slopes are one-sided."""
-        return stored(jnp.where(_like(beyond_kink, x), _like(self.cap, x), self.rising(x)))
+        return materialize(jnp.where(_like(beyond_kink, x), _like(self.cap, x), self.rising(x)))
 
     def at(self, x: Array) -> Array:
         return self.on_side(x, x >= _like(self.kink, x))

@@ -16,11 +16,11 @@ import numpy as np
 
 from lzjax._advice.answers import answers_at
 from lzjax._advice.sentences import TITLES, Advice, Answer, NumberFormat
+from lzjax._api.quantity import quantity
 from lzjax._base.formatting import escaped
 from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import EXTRAS
-from lzjax._jax.backends import on_the_cpu
-from lzjax._model.quantity import quantity
+from lzjax._jax.devices import on_the_cpu
 from lzjax._plot.boundaries import problem_in, results_at
 from lzjax._plot.report.charts import regime_maps, value_curves
 from lzjax._plot.report.firms import OVER_TIME, Firms

@@ -19,11 +19,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import erfcx
 
-from lzjax._base.domain import POSITIVE
-from lzjax._base.parameters import ARGUMENT_DOMAINS
-from lzjax._model.bounds.concave import users_own
+from lzjax._base.parameters import ARGUMENT_DOMAINS, POSITIVE
+from lzjax._model.bounds.concave_rate import user_rate
 from lzjax._model.codes import Status
-from lzjax._model.firm import natural_money
+from lzjax._model.scaling import natural_money
 
 SIMULATION_DOMAINS = ARGUMENT_DOMAINS | {"horizon": POSITIVE}
 # A step's dividend, in units of its noise, at which the gentle and steep rules are equally good.
@@ -160,7 +159,7 @@ def _is_valid(given: dict[str, Any]) -> Array:
     checks = [domain.contains(given[n]) for n, domain in SIMULATION_DOMAINS.items() if n in given]
     if "bound" in given:
         money = natural_money(given["sigma"], given["q"])
-        bound = users_own(given["bound"], money, 1 / (money * given["q"]))
+        bound = user_rate(given["bound"], money, 1 / (money * given["q"]))
         top = 8 + (given["x"] + jnp.where(given["b"] < jnp.inf, given["b"], 0)) / money
         places = top * jnp.linspace(1, 0, 64, dtype=top.dtype) ** 2
         checks.append(~bound.is_faulty(places, bound.at(places)))
