@@ -65,6 +65,7 @@ _log = logging.getLogger("lzjax")
 _warned_of: set[Path | None] = set()
 _loaded: dict[Hashable, Compiled] = {}
 _loading: dict[Hashable, threading.Lock] = {}
+_parsing = threading.Lock()  # Early releases of Python 3.11 cannot parse in two threads at once.
 _compiling = threading.Semaphore(2)  # Compiling takes far more memory than running does.
 
 
@@ -154,7 +155,8 @@ def _file_name(folder: Path, name: str, details: Hashable, devices: tuple) -> st
     effort = {key: value for key, value in jax.config.values.items() if "optimiz" in key}
     compiler = devices[0].client.platform_version, effort, os.environ.get("XLA_FLAGS")
     hardware = [(device.id, device.device_kind) for device in devices], _processor()
-    key = name, details, _code_fingerprint(folder), versions, compiler, hardware
+    with _parsing:
+        key = name, details, _code_fingerprint(folder), versions, compiler, hardware
     return f"{name[:40]}-{_digest(key)}.program"
 
 
@@ -177,7 +179,8 @@ def _code_fingerprint(folder: Path) -> str:
         return saved.decode()
     try:
         trees = {file: _WithoutProse().visit(ast.parse(text)) for file, text in _SOURCES.items()}
-    except (SyntaxError, ValueError):  # A stray file, such as the metadata that a Mac leaves.
+    # A stray file, such as the metadata that a Mac leaves, or a parse in one of the user's threads.
+    except (SyntaxError, ValueError, SystemError):
         return _SOURCE_DIGEST
     fingerprint = _digest({file: ast.dump(tree) for file, tree in trees.items()})
     _write(path, fingerprint.encode())
