@@ -86,10 +86,11 @@ def test_only_an_edit_that_may_change_a_program_compiles_it_again(folder, packag
     edit(package / "special.py", "# W(", "# Since W(")
     edit(package / "_jax/precision.py", "do not broadcast together", "do not fit")
     edit(package / "_cli/__init__.py", "import ", "import os; import ")
+    edit(package / "_base/errors.py", "class InputError", "UNUSED = 1\nclass InputError")
     assert compilations() == 0
     edit(package / "special.py", "sign * half *", "3 * sign * half *")
     assert compilations(factor=3) == 1
-    new_files = {"_base/limit.py": "A = 1", "_new/kernel.py": "A = 1", "_cli/b.py": "import jax"}
+    new_files = {"_base/limit.py": "A = 1", "_new/kernel.py": "A = 1", "_cli/b.py": "Elementwise"}
     for place, text in new_files.items():
         (package / place).parent.mkdir(exist_ok=True)
         (package / place).write_text(text)
