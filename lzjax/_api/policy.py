@@ -39,7 +39,7 @@ class Evaluation(PointwiseResult):
     """E[τ] without injections. It is inf if x > 0 and the rate never exceeds μ."""
     status: Array
     """A `Status` code. Unless it is OK, the results are NaN."""
-    _issue_size: Array | None = None  # Stored only if injections come in lumps.
+    _issue_size: Array | None = None  # Stored only under impulse control.
 
     @property
     def issue_size(self) -> Array:
@@ -125,10 +125,10 @@ def stationary(
     bound: Callable[[Array], Any] | None = None,
     dtype: DType = "float64",
 ) -> Stationary:
-    """Find the long run of a firm that pays at the full rate while X ≥ b, and injects at zero.
+    """Find the long-run averages of a firm that pays while X ≥ b, and injects at zero.
 
-    Each injection is `issue_size`, or else just enough to stay at zero. If the rate never exceeds
-    μ, the surplus never settles, and the status is `NO_STATIONARY_LAW`.
+    It pays at the full rate. Each injection is `issue_size`, or else just enough to stay at zero.
+    If the rate never exceeds μ, the surplus never settles, and the status is `NO_STATIONARY_LAW`.
     """
     problem = pose(locals())
     return problem.tabulate(partial(_stationary, problem.variant), shown=(*INPUTS, "issue_size"))

@@ -44,7 +44,7 @@ class Problem(NamedTuple):
 
     variant: Variant
     arguments: dict[str, Any]
-    """An extra that is not in use is here only if it is an array, which still broadcasts."""
+    """The arguments by name. An unused extra is kept only as an array, which still broadcasts."""
     dtype: DType
     domains: Mapping[str, Domain] = ARGUMENT_DOMAINS
 
@@ -92,9 +92,7 @@ def pose(given: Mapping[str, Any], also: Collection[str] = ()) -> Problem:
     extras = extras_in(arguments).union(also)
     if arguments.get("issue_size") is None:
         arguments.pop("issue_size", None)
-    elif (
-        "fixed_cost" in arguments
-    ):  # Lumps of a given size need its formulas even if they are free.
+    elif "fixed_cost" in arguments:  # A given issue size needs impulse control, even with no fee.
         extras |= {"fixed_cost"}
     for name, default in EXTRAS.items():
         value = arguments.get(name)

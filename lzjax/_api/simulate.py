@@ -66,7 +66,7 @@ class Paths(Result):
 
 @result_class
 class Simulation(Result):
-    """Estimates for both strategies. The four averages cover the horizon's second half."""
+    """Estimates for both strategies. Averages over time cover the horizon's second half."""
 
     J_d: Estimate
     """The value without injections. It is NaN if exp(−q·horizon)·survival is above 0.001."""
@@ -93,7 +93,7 @@ class Simulation(Result):
     pure_dividend: Paths | None
     """Sample paths without injections, if `record` asked for any."""
     bailout: Paths | None
-    """The same paths, continued past ruin by injections."""
+    """The paths of `pure_dividend`, continued past ruin by injections."""
     status: Array
     """A `Status` code. Unless it is OK, the results are NaN."""
 
@@ -130,7 +130,7 @@ def simulate(
     Args:
         key: A JAX random key, such as `jax.random.key(0)`.
         horizon: The length of time simulated.
-        steps: The number of time steps. Under `jit`, this and the next two are static.
+        steps: The number of time steps. Under `jit`, `steps`, `paths` and `record` are static.
         paths: The number of independent paths.
         record: How many paths to return. Only these take memory for each step.
     """

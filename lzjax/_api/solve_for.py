@@ -49,7 +49,7 @@ from lzjax._quantities.strategies import Variant
 _LOW, _HIGH = "within[0]", "within[1]"
 _END = Domain("a number or ±inf", lambda v: v == v)
 _BRANCH = Domain("a whole number >= 0", lambda v: (v >= 0) & (v < 2**24) & (v == v.round()))
-# The tolerances of `Goal`, as shares of the level. A quantity meets the level within its own
+# The tolerances of `SearchGoal`, as shares of the level. A quantity meets the level within its own
 # rounding, and the second margin is for one that comes from an ODE or a Laplace inversion.
 _MARGIN = {"float64": (1.5e-14, 5e-11), "float32": (8e-6, 5e-5)}
 _NOISE = {"float64": 1e-10, "float32": 2e-4}
@@ -58,7 +58,7 @@ _JUMP = {"float64": 1e-7, "float32": 1e-3}
 
 @result_class
 class Crossing(PointwiseResult):
-    """Where a quantity meets a level."""
+    """The answer of `solve_for`."""
 
     value: Array
     """The parameter at the crossing that `branch` names, or NaN if there is none."""

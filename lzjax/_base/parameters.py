@@ -1,8 +1,7 @@
 """The names of the model's parameters, and the values that each may take.
 
-Kernels read these constants, so an edit here invalidates the compile cache. Labels, symbols and
-units are therefore in `notation`. This module needs only the standard library until it is given
-an array.
+Their labels, symbols and units are in `notation`. This module needs only the standard library until
+it is given an array.
 """
 
 import math

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 class Sizes:
     # Kernels on a CPU
     few_points: int = 64
-    """Up to this many, a call takes a build that is quick to compile and slow to run."""
+    """The most points for which a kernel is built to compile quickly, and so runs slowly."""
     block: int = 1 << 15
     """The points of one call of a program, over which Python's overhead is spread."""
     tile: int = 1 << 11
@@ -30,22 +30,25 @@ class Sizes:
     file_work: int = 1 << 22
     """The work of a file, counted in written rows: about half a second on one core."""
     summary_file_work: int = 100 << 20
-    """About 2^24 pairs of roots: enough for eight GPUs, and to dwarf the writing of a summary."""
+    """The work of a summary's file: about 2^24 pairs of roots, which is enough for eight GPUs."""
     cpu_box: int = 1 << 16
     """The points of any one kernel in a box, on a CPU."""
     gpu_box: int = 1 << 21
-    """The same on each GPU, if it has the memory."""
+    """The points of any one kernel in a box, on each GPU that has the memory."""
     many_roots: int = 1 << 20
-    """Fewer roots than this take less time than compiling the kernel for neighbours does."""
+    """The fewest roots for which `roots_of_neighbours` saves more time than it takes to compile."""
     label_bytes: int = 1 << 25
-    """The labels in one batch of rows for a reader."""
+    """The bytes of labels in one batch of rows for a reader."""
     loaded_bytes: int = 500_000_000
-    """What `to_xarray` reads at once. Other variables wait until they are indexed."""
+    """The bytes that `to_xarray` reads at once. Other variables wait until they are indexed."""
     dask_backlog: int = 1000
     """The tasks that a Dask scheduler holds even for a cluster with no workers."""
     dask_tasks_a_thread: int = 64
-    """An adaptive cluster asks for the threads that would finish the tasks it knows of in 5 s. At
-    half a second a task, it would never grow with 10 or fewer for each thread."""
+    """The further tasks that a Dask scheduler holds for each thread of its workers.
+
+    An adaptive cluster asks for the threads that would finish the tasks it knows of in 5 s. At half
+    a second a task, it would never grow with 10 or fewer for each thread.
+    """
     dask_poll_seconds: float = 2.0
     retry_seconds: float = 0.5
     """The first pause after an I/O error that may pass. Each later one is four times as long."""

@@ -36,7 +36,9 @@ def boundary(
     ],
     unknown: Annotated[
         str | None,
-        typer.Option("--for", metavar="PARAMETER", help="What to solve for, with --where."),
+        typer.Option(
+            "--for", metavar="PARAMETER", help="The parameter to solve for, with --where."
+        ),
     ] = None,
     where: Where = None,
     panels: Panels = None,

@@ -49,7 +49,7 @@ def fit(
     ] = None,
     dates: Annotated[
         Literal["dmy", "mdy", "ymd"] | None,
-        typer.Option("--dates", case_sensitive=False, help="The order in a date like 01/04/2024."),
+        typer.Option("--dates", case_sensitive=False, help="The order of day, month and year."),
     ] = None,
     decimal: Annotated[str | None, _option("decimal", "MARK", "The decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, _option("sheet", "NAME", "A workbook's sheet.")] = None,

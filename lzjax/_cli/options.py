@@ -55,7 +55,7 @@ Device = Annotated[
     typer.Option(
         "--device",
         case_sensitive=False,
-        help="Where to compute. auto takes the GPUs if they work. Overrides a config's choice.",
+        help="Where to compute, in place of a config's choice. auto takes working GPUs.",
     ),
 ]
 Dtype = Annotated[

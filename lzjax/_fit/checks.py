@@ -17,7 +17,7 @@ from lzjax._tables.cells import Floats
 
 CHECKS = ("heavy_tails", "autocorrelation", "growth")
 LEAST_CHECKED = 8
-"""The periods that the checks need."""
+"""The fewest periods on which the checks are made."""
 _SIGNIFICANCE = 0.01
 
 
@@ -41,7 +41,7 @@ def check_model(
     with warnings.catch_warnings():
         # Below 20 values SciPy doubts its p-value, whose upper tail still holds.
         warnings.filterwarnings("ignore", ".*kurtosistest")
-        # Anscombe and Glynn's test. SciPy does a thousand firms as quickly as one.
+        # Anscombe and Glynn's test (1983, Biometrika 70), on all the firms in one call.
         tails = stats.kurtosistest(residuals, axis=1, alternative="greater").pvalue
     for history, z, p in zip(histories, residuals, tails, strict=True):
         finding = (

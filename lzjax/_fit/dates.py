@@ -54,7 +54,7 @@ _LATEST, _LONGEST_GAP = 3000, 500  # In years.
 
 
 class AccountRows(NamedTuple):
-    """Whose each row of a table is, and when."""
+    """The firm and the time of each row of the accounts."""
 
     firm: NDArray[np.int64]
     """The firm's number, counted from 0 in the order in which the firms first appear."""

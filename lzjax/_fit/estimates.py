@@ -3,6 +3,8 @@
 Whatever policy the firm followed, a period's result Y is normal with mean μΔt and variance σ²Δt.
 So for n periods of total length T, μ̂ = ΣY/T and σ̂² = Σ(Y − μ̂Δt)²/Δt / (n − 1). The draws follow
 the posterior under the prior 1/σ², whose intervals are the exact t and χ² confidence intervals.
+
+See Gelman and others, Bayesian Data Analysis, section 3.2.
 """
 
 import math

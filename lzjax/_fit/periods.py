@@ -60,7 +60,7 @@ class _Steps(NamedTuple):
     before: Floats
     """The firm's latest earlier time."""
     step: Floats
-    """The time since then."""
+    """The time since the firm's previous row."""
     usual: Floats
     """The firm's median step."""
     span: Floats
@@ -79,7 +79,7 @@ class _Periods(NamedTuple):
     """The periods of all firms, as one amount sees them."""
 
     own: Floats
-    """The part of that amount which falls in each."""
+    """The part of the amount that falls in each period."""
     lengths: Floats
     results: Floats
 
@@ -340,13 +340,13 @@ _FOR, _AGAINST = 5.0, -50.0  # A row fits a pattern by chance once in 12, but ha
 
 
 class _Mistake(NamedTuple):
-    """Another way to read one amount's column."""
+    """A usual misreading of a column: its message, and the amounts and lengths that it implies."""
 
     cause: str
     own: Floats
     lengths: Floats
     pattern: Floats | float = 0.0
-    """Each row's evidence from the amounts alone. Results cannot tell of flows far below σ."""
+    """The evidence in each row's amount alone, since a flow far below σ hardly moves a result."""
 
 
 def _refuse_likelier_intervals(

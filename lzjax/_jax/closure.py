@@ -146,7 +146,7 @@ class _HoistedJaxpr(NamedTuple):
     """A function of x and of the scalars that were hoisted out of it. It holds no tracer."""
 
     jaxpr: Any
-    """Its inputs are x, the constants, and then the arrays that were hoisted."""
+    """The jaxpr, whose inputs are x, the constants, and then the arrays that were hoisted."""
     constants: tuple[Any, ...]
 
     def __call__(self, x: Array, *numbers: Array) -> Array:
@@ -218,7 +218,7 @@ class _Dependence(NamedTuple):
     kinks: frozenset[str] = frozenset()
     """The inputs that decide where it has a kink in x."""
     sign: int | None = None
-    """1 or 0, if that is certain."""
+    """The value's sign, if it is certain to be 1 or 0."""
 
 
 def _kink_inputs(with_slope: Any, numbers: dict[str, Any]) -> frozenset[str]:

@@ -1,4 +1,4 @@
-"""Where lzjax's own work runs: on which of JAX's devices, and under which settings.
+"""The devices and the JAX settings under which lzjax does its own work.
 
 Nothing here changes a setting for good. Each context holds in one thread, until its block ends.
 """

@@ -28,7 +28,7 @@ class Regime(IntEnum):
 
 
 class Status(IntEnum):
-    """Why a point has no answer."""
+    """Whether a point has an answer, and if not, why."""
 
     OK = 0
     INVALID_INPUT = 1

@@ -1,4 +1,4 @@
-"""Impulse control: with a fixed cost κ, a firm at zero raises a lump z for κ + βz.
+"""Impulse control: with a fixed cost κ, a firm at zero issues capital z for κ + βz.
 
 Everything is in natural units, with p for r₊ and n for |r₋|. Three questions have a section each:
 
@@ -98,12 +98,14 @@ class MarginalValue(NamedTuple):
 
 
 class Issue(NamedTuple):
+    """An issue of capital that pays for itself, below a threshold with a given fit."""
+
     depth: Array
     """How far below b the slope is β."""
     size: Array
-    """z."""
+    """The amount raised, z."""
     threshold: Array
-    """Their sum, which equals b at b_c. Its slope is finite even where theirs are not."""
+    """The sum of depth and size, which is b at b_c. Its slope is finite where theirs are not."""
 
 
 @jax.custom_jvp
@@ -213,6 +215,7 @@ def _residual_below(z: Array, problem: _BelowThreshold) -> Array:
 
 
 def _price_below(z: Array, problem: _BelowThreshold) -> Array:
+    """Return (V_d(z) + P − κ)/z for z ≤ b_d."""
     firm, b, fit, _ = problem
     slope = MarginalValue.below_threshold(firm, fit).lower(b - z).slope
     return slope + _residual_below(z, problem) / z

@@ -4,9 +4,9 @@ Reflected at 0, the surplus settles to a density proportional to exp(∫ 2·drif
 threshold that is an exponential. Above it, it is the tail of a Gaussian for an affine bound, and
 comes from an ODE for any other.
 
-If each injection is a lump z, the way down from z is made of the ways from each t + dt to t, on
-which the surplus is as if reflected at t. So the density is the mean, over t in (0, z), of those
-that start with height 1 at t.
+If each injection is an issue of size z, the passage from z down to 0 is made of the passages from
+each t + dt to t, during which the surplus is as if reflected at t. So the density is the mean, over
+t in (0, z), of the densities that start with height 1 at t.
 
 No rate of discount gives natural units here. The affine law stays in the user's units, where it has
 the dtype's whole range, and the concave law takes q = 1.
@@ -63,6 +63,7 @@ def long_run(**given: Array) -> dict[str, Array]:
 
 
 def _affine(given: dict[str, Array]) -> tuple[dict[str, Array], Array]:
+    """Return the averages and their status under Kx + S, in the user's units."""
     b, mu, sigma, K, S = (given[name] for name in ("b", "mu", "sigma", "K", "S"))
     valid = reduce(jnp.logical_and, (ARGUMENT_DOMAINS[n].contains(v) for n, v in given.items()))
     b, K, S = (jnp.where(b == jnp.inf, 0, value) for value in (b, K, S))
@@ -95,6 +96,7 @@ def _affine(given: dict[str, Array]) -> tuple[dict[str, Array], Array]:
 
 
 def _concave(arguments: dict[str, Array]) -> tuple[dict[str, Array], Array]:
+    """Return the averages and their status under a concave bound, from its excursions."""
     given = Arguments.of(**arguments, q=jnp.ones_like(arguments["mu"]))
     scaled = in_natural_units(given)
     bound = cast(ConcaveBound, scaled.bound)

@@ -110,6 +110,7 @@ def in_natural_units(given: Arguments) -> ScaledProblem:
 
 
 def natural_money(sigma: Array, q: Array) -> Array:
+    """Return σ/√(2q), the natural unit of money."""
     return sigma / materialize(jnp.sqrt(2 * q))
 
 

@@ -98,7 +98,7 @@ class _PathStep(NamedTuple):
     surplus: Array
     paid: Array
     unaided: Array
-    """The dividends without those that an injected lump pays for at once."""
+    """The dividends without those that an issue of capital pays for at once."""
     injected: Array
     paying: Array
     """The share of the step in which dividends were paid."""
@@ -295,10 +295,10 @@ def _advance(
 def _round_up_to_lumps(
     policy: _DividendPolicy, reflected: _PathStep, size: Array, dt: Array
 ) -> _PathStep:
-    """Redo a step with its injection rounded up to whole lumps.
+    """Redo a step with its injection rounded up to whole issues.
 
-    A lump comes when the path touches zero, so the overshoot below zero is lost from it. Setting
-    the surplus to the lump's size instead would give away capital, with a bias of order √dt.
+    An issue comes when the path touches zero, so the overshoot below zero is lost from it. Setting
+    the surplus to the issue's size instead would give away capital, with a bias of order √dt.
     """
     count = jnp.ceil(reflected.injected / size)
     spare = jnp.where(count < jnp.inf, jnp.maximum(count * size - reflected.injected, 0), 0)
@@ -376,7 +376,11 @@ def _mean_decay(u: Array) -> Array:
 
 
 def _bridge_maximum(end: Array, noise: Array, exponential: Array) -> Array:
-    """Draw the maximum of a Brownian bridge from 0 to `end`, given an exponential variate."""
+    """Draw the maximum of a Brownian bridge from 0 to `end`, given an exponential variate.
+
+    This inverts its distribution (Glasserman, Monte Carlo Methods in Financial Engineering, section
+    6.4).
+    """
     return (end + noise * jnp.sqrt((end / noise) ** 2 + 2 * exponential)) / 2
 
 
@@ -415,7 +419,7 @@ def _value_estimates(
     """Estimate what the two strategies are worth, and how long the firm lives without bailout."""
     beta = given["beta"]
     if policy.issue_size is not None:
-        # What a unit of capital costs in all. Lumps of no size come infinitely often.
+        # What a unit of capital costs in all. Issues of no size come infinitely often.
         beta += jnp.where(given["fixed_cost"] > 0, given["fixed_cost"] / policy.issue_size, 0)
     later = jnp.exp(-given["q"] * given["horizon"])
     J_d = totals.dividends - given["P"] * totals.ruin_discount

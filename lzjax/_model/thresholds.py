@@ -3,7 +3,7 @@
 The file reads in the order of the work: each equation with its first guess, a solver for each
 bound, the derivative of a root, and the kernels. The equations are conditions at zero on the
 function v(·; b) of `smooth_fit`. They are in its natural units, with its shortfall u and gain g,
-and their numbers are the paper's.
+and numbers such as (14) are the paper's.
 """
 
 from collections.abc import Callable
@@ -58,10 +58,11 @@ class Equation(NamedTuple):
     residual: Callable[[Firm, Any, Array, SmoothFit], Residual]
     """A function of the firm, the cost, b and the fit at b."""
     guess: Callable[[Firm, Any], Array]
+    """A first guess at the root, from the firm and the cost."""
     noise: float
     """The residual's rounding error at b = 0, in units of the dtype's epsilon."""
     sticks_at_zero: bool
-    """Liquidation holds b_d at 0, whereas b_c leaves 0 as soon as β leaves 1."""
+    """Whether a root of 0 has no slope: b_d stays there, whereas b_c leaves as β leaves 1."""
 
 
 def _dividend_residual(firm: Firm, P: Array, b: Array, fit: SmoothFit) -> Residual:
@@ -132,10 +133,10 @@ _IMPULSE = Equation(_impulse_residual, _impulse_guess, noise=1, sticks_at_zero=F
 
 
 class Threshold(NamedTuple):
-    """A root in natural units."""
+    """A solved threshold and its fit, in natural units."""
 
     b: Array
-    """If the solver failed, this is minus its status, and the other fields are harmless."""
+    """The threshold, or minus the status if the solver failed. The rest is then a stand-in."""
     fit: SmoothFit
     decay_length: Array | None = None
     """y(0) where b is 0, for a bound whose `income_at_zero` needs it."""
@@ -231,6 +232,7 @@ def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Thresho
 
 
 def _concave_roots(equation: Equation, bound: ConcaveBound, cost: Any) -> Threshold:
+    """Run `_concave_root` on one group of the points at a time."""
     return in_groups(partial(_concave_root, equation), bound.K, bound, cost)
 
 
@@ -239,6 +241,7 @@ _SOLVERS: dict[type, Callable] = {AffineBound: _affine_root, ConcaveBound: _conc
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _solve(equation: Equation, bound: Bound, cost: Any) -> Threshold:
+    """Solve an equation by the method for its bound, with derivatives by `_solve_jvp`."""
     return _SOLVERS[type(bound)](equation, bound, cost)
 
 

@@ -57,7 +57,7 @@ class SearchRange(NamedTuple):
     low: Any
     high: Any
     origin: Any
-    """The range is searched in the logarithm of the distance from this."""
+    """The point from which distances are taken. The search is in their logarithm."""
     unit: Any
     """A typical distance from the origin."""
     open_below: Any
@@ -87,15 +87,15 @@ class SearchRange(NamedTuple):
 
 
 class SearchGoal(NamedTuple):
-    """Where to look for a function's zeros, and what counts as one."""
+    """The range in which to seek a function's zeros, and the tolerances that define one."""
 
     range: SearchRange
     margin: Any
-    """A value this near to 0 is 0."""
+    """The distance from 0 within which a value counts as 0."""
     noise: Any
-    """Two zeros are one if the function stays this near to 0 between them."""
+    """The distance from 0 that the function must exceed between two zeros, or they are one."""
     jump: Any
-    """The function is discontinuous where it changes by more than this within rounding of x."""
+    """The change within a rounding of x beyond which the function counts as discontinuous."""
 
 
 class _Point(NamedTuple):
@@ -109,7 +109,7 @@ class Bracket(NamedTuple):
 
     sign: Any
     target: Any
-    """This is −margin to find where a stretch of zeros begins, and +margin for where it ends."""
+    """The level sought: −margin for the start of a stretch of zeros, and +margin for its end."""
     low: _Point
     high: _Point
     trial: Any
@@ -246,17 +246,18 @@ class _Scan(NamedTuple):
     """Whether the function has been 0 all the way up from an open lower end."""
     above: Any
     below: Any
-    """These two say whether the function has been seen on each side of 0."""
+    """Whether the function has been seen below 0, as `above` says for above 0."""
     last: Any
     """The function's value at the last knot where it existed."""
     hidden: Any
     """Whether the sign has changed over a stretch without values, which may hide a zero."""
     low: _Point
     high: _Point
-    """These two bracket zero number `branch`, once it has been passed."""
+    """The upper end of the bracket of zero number `branch`, once that has been passed."""
     ends_stretch: Any
-    """Whether that zero is the end of the stretch from the low end."""
+    """Whether the zero sought is the end of the stretch from the low end."""
     at_top: Any
+    """Whether the scan has reached the top of the range."""
 
     @classmethod
     def start(cls, xp: ModuleType, goal: SearchGoal, branch: Any, functions: int) -> "_Scan":
@@ -400,6 +401,7 @@ def _has_no_zero_at_switch(xp: ModuleType, ends: Any, slopes: Any, length: Any, 
 
 
 def _size(span: SearchRange, x: Any) -> Any:
+    """Return the distance of x from the origin, kept above 0 for its logarithm."""
     return abs(x - span.origin) + span.unit * nearest(x.dtype)
 
 
@@ -433,7 +435,7 @@ def _after(xp: ModuleType, span: SearchRange, x: Any, step: Any) -> Any:
 
 
 class _ScanThenBracket(NamedTuple):
-    """Both searches in one loop, so that they share a copy of the function."""
+    """The scan and Chandrupatla's search in one loop, so that they share a copy of the function."""
 
     scan: _Scan
     bracket: Bracket

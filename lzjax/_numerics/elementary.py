@@ -49,7 +49,10 @@ def phi_series(order: int, t: Array, reach: float = 1.0) -> Array:
 
 
 def phi(order: int, t: Array) -> Array:
-    """Return the φ-function of exponential integrators: φ₁ = (eᵗ − 1)/t, φₖ₊₁ = (φₖ − 1/k!)/t."""
+    """Return the φ-function of exponential integrators: φ₁ = (eᵗ − 1)/t, φₖ₊₁ = (φₖ − 1/k!)/t.
+
+    See Hochbruck and Ostermann (2010), Acta Numerica 19.
+    """
     near = abs(t) < 1
     far = jnp.where(near, 1, t)
     value = jnp.expm1(far) / far
@@ -160,7 +163,10 @@ def _binary_exponent(x: Array) -> tuple[Array, Array]:
 
 @cache
 def _economised(order: int, degree: int, unit: float = 1.0) -> list[float]:
-    """Return the series of φₖ(r) after Chebyshev economisation on |r| ≤ log √2, in r/unit."""
+    """Return the series of φₖ(r) after Chebyshev economisation on |r| ≤ log √2, in r/unit.
+
+    See Press and others, Numerical Recipes, section 5.11.
+    """
     taylor = Polynomial([1 / math.factorial(j + order) for j in range(degree + 6)])
     series = taylor.convert(domain=[-LOG_2 / 2, LOG_2 / 2], kind=Chebyshev)
     lower = taylor - (series - series.cutdeg(degree)).convert(kind=Polynomial)

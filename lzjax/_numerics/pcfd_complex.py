@@ -38,13 +38,13 @@ _WKB_TERMS = {"float64": 10, "float32": 5}
 
 class _Limits(NamedTuple):
     order: float
-    """The series holds beyond this |ν|."""
+    """The |ν| beyond which the WKB series holds."""
     reach: float
-    """It also holds beyond this |z|."""
+    """The |z| beyond which the WKB series holds at any order."""
     lift: int
-    """The order is raised by this much where it holds for neither reason."""
+    """The amount by which the order is raised where both ν and z are small."""
     span: float
-    """A Taylor step changes log I by about this much."""
+    """The rough change in log I over one Taylor step."""
     terms: int
     """The number of terms in a Taylor step."""
 

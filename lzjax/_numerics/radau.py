@@ -36,7 +36,7 @@ class _Tableau(NamedTuple):
     integrate: np.ndarray
     """The Butcher matrix, which takes slopes at the nodes to the changes since the start."""
     differentiate: np.ndarray
-    """Its inverse."""
+    """The inverse of the Butcher matrix."""
     to_legendre: np.ndarray
     """The matrix that takes values along a step to the coefficients of Legendre polynomials."""
 

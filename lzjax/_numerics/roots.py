@@ -24,7 +24,7 @@ _LONGEST_LOG_STEP = 4
 
 
 class RootStep(NamedTuple):
-    """What one evaluation tells of a function that crosses zero once, upwards."""
+    """One step of a root finder, on a function that crosses zero once, upwards."""
 
     value: Array
     proposal: Array
@@ -41,7 +41,7 @@ class RootSearch(NamedTuple):
     converged: Array
     aux: Any
     below: Array
-    """The root lies above this. While it is negative, 0 itself is still to be tried."""
+    """The bracket's lower end. While it is negative, 0 itself is still to be tried."""
     above: Array
 
     def bracket(self, value: Array) -> tuple[Array, Array]:

@@ -25,15 +25,16 @@ class Description(NamedTuple):
     std: Any
     below: Any
     above: Any
-    """These two have one more axis: they are the values on either side of each quantile."""
+    """The value just above each quantile, as `below` is the one under it. Both add an axis."""
     between: Any
-    """How far the quantile is from one to the other, in millionths."""
+    """How far each quantile is from `below` to `above`, in millionths."""
 
 
 def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> Description:
     """Describe each row, by the corrected two-pass algorithm for the mean and the variance.
 
-    The quantiles are at the levels `millionths`. With any, a row may have up to 2^21 values.
+    `merged` gives the source. The quantiles are at the levels `millionths`. With any, a row may
+    have up to 2^21 values.
     """
     present = ~xp.isnan(values)
     size = present.sum(-1, dtype=np.int32)

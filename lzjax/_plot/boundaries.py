@@ -311,7 +311,7 @@ def quantity_field(name: str) -> Callable[[Point], NDArray]:
 
 
 def _marching_squares(masks: Sequence[NDArray[np.bool_]]) -> tuple[Floats, NDArray, NDArray]:
-    """Find the polygon around the true nodes of each mask.
+    """Find the polygon around the true nodes of each mask, by ContourPy's marching squares.
 
     Returns the vertices, counted in nodes, whether each is a bridge, and the number of its mask.
     Where a polygon crosses a grid line, its vertex is half way between two nodes.

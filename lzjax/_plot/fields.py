@@ -45,11 +45,11 @@ class SampledView:
     stored: Fields
     """The results at the sweep's own points."""
     fields: Fields
-    """The same results at the samples that are drawn."""
+    """The results at the samples that are drawn."""
     plane: Plane | None = None
     """The grid on which the regimes are traced, if the picture shows them."""
     outlines: dict[Regime, Outlines]
-    """The regions on that grid, but for the regime that is the background."""
+    """The region of each regime on `plane`, except the one that is the background."""
 
     def __init__(self, view: View) -> None:
         self.view, self.panels = view, math.prod(view.panel_shape())

@@ -59,7 +59,7 @@ from lzjax._plot.style import (
 from lzjax._plot.view import View
 
 Target = Callable[..., Figure] | Axes | Sequence[Axes] | np.ndarray
-"""Where to draw: on a caller's axes, one for each panel, or on a figure that a function makes."""
+"""A place to draw: a caller's axes, one for each panel, or a function that makes a figure."""
 
 _CONTOUR: dict[str, Any] = {"color": "#3d3d3d", "linewidth": 0.5}
 _LEADING = 12.5  # The points from one line of text to the next.

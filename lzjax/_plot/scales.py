@@ -28,7 +28,7 @@ STRIP = (1.025, 1.095)
 CURVE_POINTS = 241
 """The usual number of points along a side, where those of a sweep are too few."""
 MOST_ROW_NAMES = 40
-"""A side with more rows than this names only some of them."""
+"""The most rows that a side names. A longer one names only some."""
 _ROUND_STEPS = [1, 2, 5, 10]
 
 

@@ -70,7 +70,7 @@ BOUNDARIES: dict[Regime, dict[str, Any]] = {
     Regime.BAILOUT: {"label": "Dichotomy, $V_c=V_d$", "linewidth": 1.7},
     Regime.LIQUIDATION: {"label": "Liquidation frontier", "linewidth": 1.2, "dashes": (3.5, 1.8)},
 }
-"""The line along the edge of each of these regimes."""
+"""The style of the line along the edge of bailout, and of liquidation."""
 _OPTIMAL = {"color": "#a9a9a9", "linewidth": 5, "solid_capstyle": "butt"}
 _DIVIDEND = {"color": DIVIDEND_LINE, "linewidth": 1.4}
 _BAILOUT = {"color": BAILOUT_LINE, "linewidth": 1.4, "dashes": (4, 1.6)}

@@ -126,7 +126,7 @@ class View:
     solve: Callable[[Point, Collection[str]], Fields] = results_at
     """The source of results that are not stored."""
     where: Sequence[Levels] = ()
-    """The level curves to lay over it."""
+    """The level curves to lay over the picture."""
     notes: list[str] = field(default_factory=list)
     """What was chosen for the user or left out, in plain text. Drawing adds to these."""
 

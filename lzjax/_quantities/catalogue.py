@@ -69,7 +69,7 @@ class Quantity:
     tex: str
     unit: Unit
     formula: Formula
-    """Its formula names the kernels, and so the parameters that it depends on."""
+    """The tree of kernel outputs, which also gives the parameters that it depends on."""
     meaning: str
 
     @property
@@ -82,10 +82,12 @@ class Quantity:
 
     @property
     def in_a_row(self) -> Formula:
+        """The formula as a sweep's row has it: NaN if either root of its point failed."""
         return self.optimum.in_a_row(self.formula)
 
     @property
     def on_its_own(self) -> Formula:
+        """The formula as `quantity` gives it, which needs no parameter that it ignores."""
         return self.optimum.on_its_own(self.formula)
 
 

@@ -110,7 +110,7 @@ class Output(Formula):
     """One field of the result of a kernel."""
 
     name: str
-    """Factored sweeps store it under this name, so it never changes."""
+    """The name under which factored sweeps store the output, so it must never change."""
     call: Call = field(hash=False)
     field: str
 

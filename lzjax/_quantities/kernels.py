@@ -47,6 +47,7 @@ _AT_A_KINK = (
 
 
 def _of_strategy(function: Callable[[Strategy], Array], /, **given: Array) -> Array:
+    """Make a kernel of a function of a threshold strategy, with NaN where that failed."""
     strategy = Strategy.of(Arguments.of(**given))
     return jnp.where(strategy.scaled.ok, function(strategy), jnp.nan)
 
@@ -108,6 +109,8 @@ def program_of(call: Call) -> Program:
 
 
 def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -> Program:
+    """Wrap a kernel, or its slopes, as an `Elementwise` that gives a dict of fields."""
+
     def fields(**given: Any) -> dict[str, Array]:
         if CHECKPOINTS[0] in given:
             given["checkpoints"] = tuple(map(given.pop, CHECKPOINTS))
@@ -182,8 +185,8 @@ def results(
 ) -> dict[str, Any]:
     """Evaluate formulas, running each kernel once at the shape of its own arguments.
 
-    `given` may hold outputs too. All the kernels take one build: that of the points given, or of
-    the `among` that those are a part of.
+    `given` may hold outputs too. All the kernels take the `Build` for the number of points given.
+    If those are part of a larger request, `among` is its size, so that all parts get the same bits.
     """
     if not is_traced(given):
         among = max(among, points_in(given.values()))

@@ -1,7 +1,7 @@
 """The formulas of the strategies, from which the catalogue takes its entries.
 
-A `Variant` says which problem is posed. Its `Optimum` has both subproblems and the choice between
-them, `ThresholdOutput` has what any threshold brings, and `SolvencyRule` adds a limit on ruin.
+A `Variant` says which problem is posed. Its `Optimum` chooses between ruin and bailout,
+`ThresholdOutput` has the results of any threshold, and `SolvencyRule` adds a limit on ruin.
 """
 
 from dataclasses import dataclass, field
@@ -110,7 +110,7 @@ class Variant:
 
 
 class Optimum:
-    """Both subproblems, and the choice between them."""
+    """The formulas of the best strategy with ruin, the best with bailout, and the better one."""
 
     def __init__(self, variant: Variant) -> None:
         self.variant, call, shared = variant, variant.call, variant.checkpoints()
@@ -214,6 +214,7 @@ class ThresholdOutput(NamedTuple):
         return Choice(self.best.bails_out, self.at_b_c(f"{name}_at_b_c"), with_ruin)
 
     def _at(self, name: str, b: Formula, issue_size: Formula) -> Formula:
+        """Return the output at any b. Only two kernels depend on the size of an issue."""
         issue = {"issue_size": issue_size} if self.kernel in ("injections", "long_run") else {}
         call = self.best.variant.call(self.kernel, *self.parameters, b=b, **issue)
         return call.output(name, self.field)

@@ -1,1 +1,1 @@
-"""Sweeps, in the order of their imports: plan, config, store, engine, run, read, boundary."""
+"""Sweeps: from a config to Parquet files, and back. Start at `run.py` or at `read.py`."""

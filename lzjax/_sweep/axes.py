@@ -406,7 +406,7 @@ class HeaderChoices(_TextByParameter):
 
 
 class TableSettings(ConfigSection):
-    """Where a scenario table is, and how to read it. `scenario_table.py` does the reading."""
+    """A scenario table's path and settings. `scenario_table.py` does the reading."""
 
     path: Annotated[Any, PlainValidator(_read_table_path)]
     sheet: Text | None = None

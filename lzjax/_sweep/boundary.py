@@ -1,8 +1,8 @@
 """The table of `lzjax boundary`: where a parameter meets a condition, at each point of a grid.
 
-By default the parameter is S, and the table has the two at which the regime changes. With a
-`Question` it has the answer of `solve_for`. The grid is a config's, without the axes that the
-answer does not depend on. JAX is imported only to solve, so that the command can first read the
+By default the parameter is S, and the table has the two at which the regime changes. With an
+`InverseQuestion` it has the answer of `solve_for`. The grid is a config's, without the axes that
+the answer does not depend on. JAX is imported only to solve, so that the command can first read the
 config and choose its device.
 """
 
@@ -129,7 +129,7 @@ class BoundaryTable:
             taken = {name.casefold() for name in (given[-1], *self._results)}
             axes = [replace(axis, labels=_labels_apart(axis.labels, taken)) for axis in axes]
         else:
-            # Labels could have the last two names before these columns did, and so keep them.
+            # A label named bailout_when or liquidation_when keeps its name, and the result yields.
             labels = {label.casefold() for axis in axes for label in axis.labels}
             self._results = dict.fromkeys(("critical_S", "threshold", "liquidation_S"), number)
             self._results |= {

@@ -61,6 +61,7 @@ class Statistic:
     of: Quantity | None = None
     """The result that it describes, or None for the share of a regime."""
     is_share: bool = False
+    """Whether it is a share of points, and so has no unit."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class FirmDraws(NamedTuple):
     order: Positions
     """The table's rows, firm after firm."""
     starts: Positions
-    """Where each firm's rows start in that order, and then where the last firm's end."""
+    """The position in `order` at which each firm's rows start, and then the last firm's end."""
 
     @property
     def largest(self) -> int:
@@ -225,14 +226,14 @@ class Contents:
 
 @dataclass(frozen=True)
 class TableOrigin:
-    """Where a scenario table came from, and what became of its headers."""
+    """A scenario table's source, and which of its headers became parameters and labels."""
 
     source: str
     """The table as messages name it."""
     file: str | None
-    """Its file, which no output may replace."""
+    """The table's file, which no output may replace."""
     parameters: tuple[tuple[str, str], ...]
-    """Each parameter that it gives, with its header."""
+    """The parameters that the table gives, each with its header."""
     labels: tuple[str, ...]
 
 

@@ -52,7 +52,7 @@ class FileCounts:
 
     points: PointCounts = field(default_factory=Counter)
     undefined: PointCounts = field(default_factory=Counter)
-    """By column, the NaNs in rows whose status is OK."""
+    """The number of each column's NaNs, in rows whose status is OK."""
 
 
 class RowCounter:

@@ -108,9 +108,8 @@ class DaskRunner:
 
     def _on_every_worker(self, function: str, *arguments: object) -> None:
         """Check the workers that are there now. Each task checks again, for those that join."""
-        answers = self._client.run(
-            self._task, function, *arguments, on_error="ignore"
-        )  # One may die.
+        # Errors are ignored, since a worker may die meanwhile.
+        answers = self._client.run(self._task, function, *arguments, on_error="ignore")
         for address, answer in answers.items():
             _accepted(f"the Dask worker {address}", answer)
 

@@ -64,7 +64,7 @@ _BYTES_A_POINT = 1024 * 2 * 4
 _SMALLEST_PROGRAM = 1 << 10
 
 _NEIGHBOURS: Elementwise[Any] = Elementwise("roots_of_neighbours", roots_of_neighbours)
-# Neighbours come in larger blocks, since each block needs a second call for its misses.
+# This kernel takes larger blocks, since each needs a second call for the roots that it missed.
 NEIGHBOUR_BLOCKS = 4
 
 
@@ -153,6 +153,8 @@ def executor_on(devices: Devices, dtype: str, points: int) -> Executor:
 
 
 class CpuExecutor(Executor):
+    """Runs each box on a core of its own, with compiled kernels and NumPy around them."""
+
     def __init__(self, devices: Devices, dtype: str, points: int) -> None:
         super().__init__(devices, dtype, usable_cores())
         self._points = points  # It decides the build, which must be the same for every box.

@@ -41,6 +41,7 @@ class Axis:
     labels: Mapping[str, pa.Array] = field(default_factory=dict)
     """A table's other columns, which reach the result unchanged."""
     scale: Literal["linear", "log"] = "linear"
+    """The spacing of a range."""
 
     def __len__(self) -> int:
         return len(next(iter((self.values or self.labels).values())))

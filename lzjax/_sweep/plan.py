@@ -23,11 +23,11 @@ from lzjax._sweep.grid import Grid
 # Work is counted in written rows.
 _ROOT_WORK, _VALUE_WORK, _SLOPE_FACTOR = 3, 4, 3
 USUAL_WIDTH = 20
-"""A table with no extra column has fewer results and kernel outputs than this."""
-# So many labels take about as much memory as those.
+"""An upper bound on the results and kernel outputs of a table with no extra column."""
+# So many labels take about as much memory as `USUAL_WIDTH` numbers.
 _MANY_LABELS = 64
 CURVE_WIDTH = len(CHECKPOINTS)
-"""The numbers in one firm's curve under a concave bound. Its roots share it, and none is stored."""
+"""The outputs of the kernel `curve`: checkpoints of a concave bound's ODE, which roots share."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ class TablePlan:
 
 @dataclass(frozen=True)
 class Plan:
+    """The files of all the tables of a sweep."""
+
     tables: tuple[TablePlan, ...]
 
     @property
@@ -135,6 +137,7 @@ def _extra_width(numbers: int, grid: Grid) -> int:
 
 
 def _kernel_work(formulas: Iterable[Formula], grid: Grid) -> int:
+    """Estimate the work of all the kernels behind some formulas, counted in written rows."""
     work = 0
     for call in calls_in(formulas):
         each = _ROOT_WORK if call.kernel.endswith("_root") else _VALUE_WORK

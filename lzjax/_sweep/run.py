@@ -1,4 +1,4 @@
-"""`run_sweep`: check a config, claim its folder, write the files that are missing, and sum up."""
+"""`run_sweep`: check a config and its folder, write the files that are missing, and sum up."""
 
 import errno
 import operator
@@ -90,7 +90,7 @@ def prepare(
 
 
 def carry_out(job: SweepJob, scheduler: Any, progress: bool) -> str:
-    """Do a checked job, and return the words that sum it up."""
+    """Write a checked job's missing files, and return the closing lines to print."""
     if refusal := job.refusal():
         raise refusal
     if job.folder is None:
@@ -161,7 +161,7 @@ def _claim(job: SweepJob, folder: Folder, device: str) -> tuple[StoredSweep, Con
 def _write_shard(
     job: SweepJob, runner: "Runner", result: StoredSweep, contents: Contents, progress: bool
 ) -> Survey:
-    """Write the files that a claimed folder lacks, and survey the shard afterwards."""
+    """Write the files that a begun sweep lacks, and survey the shard afterwards."""
 
     def write_what_lacks(survey: Survey, advance: Callable[[float], None]) -> None:
         parts = (part for part in result.plan.parts(job.shard) if part.path not in survey.done)
@@ -182,6 +182,7 @@ def _write_shard(
 
 
 def _take_stock(result: StoredSweep, shard: tuple[int, int]) -> Survey:
+    """Delete any late files of an overwritten sweep, and survey the shard."""
     remove_late_files(result)
     return take_survey(result, "footers", shard)
 
@@ -217,7 +218,7 @@ def _stopped(folder: Folder, error: OSError) -> OSError:
 
 
 def _sum_up(job: SweepJob, result: StoredSweep, survey: Survey, seconds: float) -> str:
-    """Return the last words of a run, from the survey of its shard after the work."""
+    """Return the closing lines of a run, from the survey of its shard after the work."""
     for path in [*survey.missing, *survey.damaged]:
         raise OSError(
             f"{result.folder}/{path} was written, and is now missing or damaged. If workers wrote "

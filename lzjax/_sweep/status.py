@@ -23,7 +23,7 @@ class SweepStatus:
     """What `sweep_status` found. As text, it is what `lzjax status` prints."""
 
     complete: bool
-    """Whether no file is missing or damaged. With `verify`, one that would add rows is damage."""
+    """Whether no file is missing or damaged. With `verify`, stray data files count as damage."""
     missing: tuple[str, ...]
     """The paths of the missing files."""
     damaged: Mapping[str, str]

@@ -1,4 +1,4 @@
-"""Where a sweep's bytes are kept: a local folder or a bucket, and sealed Parquet files in it.
+"""A sweep's storage: a local folder or a bucket, and sealed Parquet files in it.
 
 A file appears whole or not at all. On a disk it is written under `_tmp/` and then renamed. For a
 bucket it is written to a local temporary file and then uploaded.

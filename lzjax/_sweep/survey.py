@@ -53,7 +53,7 @@ class Survey:
     damaged: dict[str, str] = field(default_factory=dict)
     """What is wrong, by path. Like `missing`, it covers the files of the axes too."""
     extra_files: list[ExtraFile] = field(default_factory=list)
-    """These are looked for only in a survey of all shards that reads the files."""
+    """The files outside the plan. Only a survey that reads the files of all shards finds them."""
     bytes: int = 0
     rows: Counter[str] = field(default_factory=Counter)
     """The rows of each table."""

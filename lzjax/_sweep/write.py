@@ -1,4 +1,4 @@
-"""From a part of the plan to a finished file, on this process's devices.
+"""Solving and writing each file of a sweep's plan, on this process's devices.
 
 Each kernel has a grid of its own, of just the axes that it depends on. The executor evaluates that
 grid in blocks, a cache keeps the blocks that come round again, and a row group spreads them over

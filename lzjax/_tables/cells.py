@@ -30,7 +30,7 @@ Mask = NDArray[np.bool_]
 Row = Sequence[Any]
 
 HEADER_WITHIN = 100
-"""The header is among this many rows at the top."""
+"""The number of rows at the top in which the header is sought."""
 LOOKS_NUMERIC = r"^[\s+\-−($€£¥]*([0-9.,][0-9.,eE+\-\s'%)$€£¥]*|∞|[iI][nN][fF])$"
 
 

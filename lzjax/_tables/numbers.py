@@ -39,7 +39,7 @@ class NumberColumn(NamedTuple):
     is_money: bool = True
     """Whether the unit has money in it. All such columns must be in the same money."""
     least_percent: float = 1
-    """Numbers under a header in % may be fractions already, if they are all below this."""
+    """The size below which a whole column under a header in % may be fractions already."""
 
 
 def read_numbers(

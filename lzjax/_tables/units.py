@@ -81,7 +81,7 @@ class StatedUnit(NamedTuple):
     """1e6 for "EUR m", and 1 for "EUR"."""
     period: str | None = None
     unknown: str = ""
-    """The words of the unit that are none of the above."""
+    """The words of the unit that name no power, currency, scale or period."""
 
 
 @functools.lru_cache(maxsize=1024)

@@ -48,13 +48,13 @@ _MILLS_SERIES = [float(math.prod(range(-1, -2 * j, -2))) for j in range(14)]
 
 
 class AffineCurve(NamedTuple):
-    """What one quadrature tells of a surplus level, while dividends are paid there."""
+    """A(x), its slope and the terms behind them, at a level x where dividends are paid."""
 
     fit: SmoothFit
     slope: Array
     """A′ = −m′/(1 + K)."""
     decay_length: Array
-    """y."""
+    """y = −H/H′."""
     net_outflow: Array
     """d = Kx + S − μ."""
     saddle: Array
@@ -62,6 +62,7 @@ class AffineCurve(NamedTuple):
     radical: Array
     """D = 2m₀ + d."""
     m: Array
+    """−H″/H′."""
     decline: Array
     """−m′/K, which stays finite at K = 0."""
     mass: Array
@@ -78,6 +79,7 @@ class TaylorFit(NamedTuple):
     remainder: Array
     """About the size of the first coefficient that is left out."""
     stiff: Array
+    """Whether the recurrence of the terms is unstable, so that only the first is kept."""
 
     def change(self, distance: Array, order: int | None = None) -> Array:
         """Return the change in the shortfall, from the terms up to this order."""
@@ -97,6 +99,7 @@ class _SlopeDecay(NamedTuple):
     end: Array
     """G(x)."""
     mean: Array
+    """The mean of G from b to x."""
     lost: Array
     """1 − G(x)."""
     mean_lost: Array
@@ -332,7 +335,7 @@ class PassagePanels(NamedTuple):
     steep: Array
     """The first panel's length. While d < 0, T′ falls like a Gaussian, and e⁻⁴⁰ is its end."""
     negative: Array
-    """The second starts where d = 0. T′ then falls like 1/d, so the nodes are even in log d."""
+    """The second panel's start, d = 0. T′ then falls like 1/d, so its nodes are even in log d."""
     scale: Array
     log_width: Array
 

@@ -32,11 +32,11 @@ _ODE_NOISE = {"float64": 512, "float32": 1}
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ConcaveBound(Bound):
-    """The bound f."""
+    """Any concave bound f on the dividend rate, solved by Radau collocation."""
 
     f: ConcaveRate
     checkpoints: tuple[Array, ...] = ()
-    """What `concave_ode.checkpoints` gave, if anything. It only saves the thresholds work."""
+    """Saved states of the ODE, if any, from which a threshold's search starts to save work."""
 
     def make_checkpoints(self, count: int) -> list[Array]:
         return in_groups(partial(ode.checkpoints, count=count), self.K, self.firm, self.f)

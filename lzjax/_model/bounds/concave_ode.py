@@ -39,7 +39,7 @@ class Tolerances(NamedTuple):
     step: float
     """The limit on a step's truncation error, which is some tens of times its true error."""
     total: float
-    """The limit on the sum of those and of the start's error, as far as each is remembered."""
+    """The limit on the errors of the start and of all steps, each as damped by the ODE since."""
     forgetting: float
     """The least ∫y between the start and the levels that are wanted."""
 
@@ -58,12 +58,12 @@ def status_of(error: Array, arrived: Array | bool, allowance: float = 1) -> Arra
 
 
 class CurveState(NamedTuple):
-    """What the ODE tells of one surplus level."""
+    """The state of the ODE at one surplus level: y, A and their error."""
 
     decay_length: Array
     fit: SmoothFit
     error: Array
-    """An estimate of their relative error. It is −1 if f turned out not to be a concave bound."""
+    """The estimated relative error, or −1 if f turned out not to be a concave bound."""
 
     @property
     def at_end(self) -> "CurveState":
@@ -83,6 +83,7 @@ class Segment(NamedTuple):
 
 
 def approach(f: ConcaveRate, start: Array, x: Array) -> Segment:
+    """Return the segment from the equilibrium at `start` down to x."""
     return Segment(start, x, x >= f.kink, jnp.ones(x.shape, bool))
 
 

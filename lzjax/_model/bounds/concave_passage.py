@@ -40,10 +40,12 @@ class Excursion(NamedTuple):
     means: tuple[Array, ...]
     """The mean of X − z, and the mean and the variance of f. It is empty if they are not wanted."""
     error: Array
-    """An estimate of their relative error. It is −1 if f turned out not to be a concave bound."""
+    """The estimated relative error, or −1 if f turned out not to be a concave bound."""
 
 
 class Passage(NamedTuple):
+    """The result of `passage`, from which expected times and long-run means follow."""
+
     excursions: list[Excursion]
     """The excursion above b, and above each further level that was asked for."""
     sums: tuple[Array, ...]

@@ -26,7 +26,7 @@ class ConcaveRate(ABC):
 
     cap: Array
     kink: Array
-    """This is inf if there is no kink, or if it is not known."""
+    """The surplus from which f is constant, or inf if there is none or it is not known."""
     hides_kinks: ClassVar[bool]
     """Whether `rising` may have kinks of its own, which the ODE's steps have to find."""
 

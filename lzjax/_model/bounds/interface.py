@@ -27,6 +27,7 @@ UNBOUNDED = {"float64": 1e48, "float32": 1e16}
 
 
 def is_unbounded(K: Array, S: Array) -> Array:
+    """Tell whether a bound in natural units is so large that the problem is singular."""
     return jnp.maximum(K, S) >= UNBOUNDED[K.dtype.name]
 
 
@@ -43,7 +44,7 @@ class PayingRegion(NamedTuple):
     """A(b) + y(b), which is a mean of f over the levels above b."""
     base: Array
     decay: Array
-    """Ψ."""
+    """Ψ = H(x)/H(b)."""
     status: Array
     aux: Any = None
     """Whatever the bound keeps for its own `extend_losses`."""
@@ -61,7 +62,7 @@ class Slopes(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """What is lost between zero and a surplus z, of which `values.losses_to` tells more."""
+    """The two losses of raising the surplus from zero to z. `values.losses_to` defines them."""
 
     idle: Slopes
     """The slopes of z − (U(z) − U(0)), which an injection of z loses by lying idle."""
@@ -77,9 +78,9 @@ class LossesBelow(NamedTuple):
     level: Array
     losses: Losses
     ruin_discount: Array
-    """Φ at that level."""
+    """Φ at `level`."""
     lead: Array
-    """U − A at that level."""
+    """U − A at `level`."""
 
 
 class PassageTime(NamedTuple):

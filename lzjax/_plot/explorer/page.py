@@ -77,9 +77,7 @@ def _data(view: View) -> Json:
     _scales(view)  # A view that is no map is refused before any work.
     columns = fit_to_page(view)
     scales, fields, first = _scales(view), read_fields(view, columns), view.column.name
-    if (
-        view.summarised and view.column == REGIME
-    ):  # It opens with a chance that varies, if any does.
+    if view.summarised and view.column == REGIME:  # Open with a chance that varies, if any does.
         first = max(reversed(CHANCES), key=lambda name: np.ptp(fields[name]) > 0)
     idle = set(OPTIONAL).difference(*(column.parameters for column in columns))
     given, starts = view.point(view.dimensions), default_rows(view, [s.axis for s in view.series])
@@ -185,7 +183,7 @@ def _title(name: str) -> str:
 
 
 def _meaning(name: str) -> str:
-    """Reword a quantity's meaning, which is written for a table where it follows its twin."""
+    """Reword a quantity's meaning for a reader who does not program."""
     if (twin := name.removesuffix("_at_b")) != name:
         return f"{_meaning(twin)} Here the threshold is b instead."
     meaning = named(name).meaning

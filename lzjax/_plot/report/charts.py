@@ -100,9 +100,8 @@ def regime_maps(answers: list[Answer]) -> list[Chart | None]:
         present = {Regime(code) for code in np.unique(plane.regimes[firm])}
         if Regime.UNDEFINED in present:
             return None
-        if (
-            present >= BOUNDARIES.keys() and answer["beta"] > 1
-        ):  # It lies between them, however thin.
+        # Pure dividend lies between liquidation and bailout, however thin it is.
+        if present >= BOUNDARIES.keys() and answer["beta"] > 1:
             present.add(Regime.PURE_DIVIDEND)
         across, up = (_Range(0, top[firm]) for top in tops.values())
         mark = across.fraction(answer["K"]), up.fraction(answer["S"])

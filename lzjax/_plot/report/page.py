@@ -181,7 +181,7 @@ def _spelt(value: float) -> str:
 
 
 class DrawStatistics(NamedTuple):
-    """What the draws of one firm say."""
+    """The statistics of one firm's draws."""
 
     size: int
     """The number of draws."""
