@@ -3,6 +3,8 @@
 No function changes a global style. A figure that lzjax makes is 5.2 inches wide, or 7 with panels,
 and set in STIX. On your own axes your style and layout stay: the legend goes inside, and the
 caption above. Whatever is not stored is computed on the CPU, in float64.
+
+Chinese, Japanese and Korean labels need a system font such as Noto Sans CJK.
 """
 
 import os

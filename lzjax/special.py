@@ -28,6 +28,8 @@ def log_pcfd(order: ArrayLike, z: ArrayLike, *, dtype: DType = "float64") -> Arr
         D_order(z) = exp(−z²/4) / Γ(ν) · ∫₀^∞ t^(ν−1) exp(−zt − t²/2) dt,
 
     and D_0(z) = exp(−z²/4). In float64 the error is under 1e-13·(1 + |log D|) + 1e-31·z².
+
+    At order 0 the derivative in the order is one-sided, and it is infinite below z = −37.7.
     """
     return compute(_LOG_PCFD, {"order": order, "z": z}, _DOMAINS, dtype)
 

@@ -1,4 +1,8 @@
-"""How much value is lost if an affine bound stands in for a concave one, f."""
+"""How much value is lost if an affine bound stands in for a concave one, f.
+
+Only the bounds under f everywhere, and under f where it pays, are policies that f allows. The chord
+breaks f beyond x = 4.
+"""
 
 from pathlib import Path
 from typing import Any, NamedTuple

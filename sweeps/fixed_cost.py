@@ -1,4 +1,8 @@
-"""How the dichotomy boundary moves through the K–S plane with the fixed cost of an injection."""
+"""How the dichotomy boundary moves through the K–S plane with the fixed cost of an injection.
+
+The boundary leaves for infinity at the κ that one injection can gain for a firm with no bound: 0.14
+at β = 1.1, and 0.0021 at β = 1.6.
+"""
 
 from pathlib import Path
 from typing import Any

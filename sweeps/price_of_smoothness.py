@@ -1,4 +1,8 @@
-"""What a bound on the dividend rate costs in value, and what it buys in steadier dividends."""
+"""What a bound on the dividend rate costs in value, and what it buys in steadier dividends.
+
+The loss from a bound c falls nearly as 1/c² up to c ≈ 100, and then as 1/c. The volatility of
+dividends grows as √c.
+"""
 
 from pathlib import Path
 from typing import Any

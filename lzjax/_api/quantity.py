@@ -46,6 +46,9 @@ def quantity(
     Parameters that it does not depend on are ignored, so a whole firm may be passed. But `b` is
     refused for a quantity of the best threshold: ask for its twin, such as "ruin_probability_at_b".
     The result is NaN where it does not exist, or where a root has failed.
+
+    In the singular problem at β = 1, the slopes of b_c and V_c in β are infinite. `grad` gives huge
+    numbers for them, whereas "d_b_c_d_beta" is inf.
     """
     return compute_quantity(*pose_quantity(name, locals()))
 

@@ -127,6 +127,9 @@ def simulate(
     bias is of the order of the step, horizon/steps, and steps that are too long are refused. It has
     no gradient.
 
+    The averages depend on x until the surplus has settled. If an issue above b is paid out within a
+    step or two, `paying_share` and `std_dividend` are about 5% too low.
+
     Args:
         key: A JAX random key, such as `jax.random.key(0)`.
         horizon: The length of time simulated.

@@ -156,6 +156,9 @@ def solve(
     their labels. An invalid argument raises `ValueError`. If it is traced, that point gets NaN and
     a `status` instead.
 
+    On explicit mesh axes, `grad` outside `jit` needs `jax.set_mesh`. If `bound` closes over a value
+    that varies in `shard_map`, call the solution's `value` inside that `shard_map`.
+
     Args:
         bound: A JAX function of one surplus, in place of K, S, cap and power. It must be finite,
             non-negative, non-decreasing and concave. Gradients reach the values it closes over.

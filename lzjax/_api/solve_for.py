@@ -83,6 +83,11 @@ def solve_for(
 
     One keyword names the quantity and gives its level. The others are those of `quantity`.
 
+    Without `within`, the scan goes to 7e7 times the largest amount in the question (3,000 in
+    float32), or for a derivative to 8,000 times (50). Two crossings count as one if the quantity
+    stays within 1e-10 of the level between them. At the start of a flat stretch, the answer has the
+    derivative of the sloping side.
+
     Args:
         parameter: mu, sigma, q, K, S, cap, power, fixed_cost, beta, P, x, b, horizon or max_ruin.
         within: The least and the greatest value to consider, in place of the whole range.

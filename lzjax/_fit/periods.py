@@ -352,7 +352,13 @@ class _Mistake(NamedTuple):
 def _refuse_likelier_intervals(
     rows: AccountRows, steps: _Steps, amount: Amount, read: _Periods
 ) -> None:
-    """Refuse an amount if one of the usual mistakes explains these rows far better."""
+    """Refuse an amount if one of the usual mistakes explains these rows far better.
+
+    For quarterly results with μ/σ ≤ 1, this catches undeclared totals for the year to date in about
+    5% of 2-year histories, 60–75% of 5-year ones and 90–97% of 10-year ones. It refuses at most
+    0.4% of sound histories, but 6–8% of 2-year ones with erratic dividends. Half-yearly dividends
+    for the year to date look like an interim and a final one, and are seldom caught.
+    """
     firms = np.unique(rows.firm, return_inverse=True)[1]
     for cause, own, lengths, pattern in _usual_mistakes(rows, steps, amount, read):
         results = read.results + _SIGNS[amount.role] * (own - read.own)

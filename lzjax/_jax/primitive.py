@@ -5,6 +5,10 @@ points are done.
 
 This is the only module that defines primitives, by JAX's extension API. Each of the two says what
 would be lost without it.
+
+`checkify` does not look inside a kernel. Its `nan_checks` and `div_checks` do see the discarded
+branches of `simulate` and of the formulas around kernels, so a report from there need not be a
+fault.
 """
 
 from collections.abc import Callable, Sequence

@@ -6,6 +6,8 @@ Everything is in natural units, with p for r₊ and n for |r₋|. Three question
    has v′(z) = β, and pays for itself: v(z) − v(0) − βz = κ.
 2. The issue that is best for any given threshold.
 3. β*, the greatest price (V_d(z) + P − κ)/z at which some issue breaks even.
+
+At κ = 0 the slope of the injections in κ is NaN, and no second derivative in κ exists.
 """
 
 import math

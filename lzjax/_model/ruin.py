@@ -41,7 +41,7 @@ def expected_ruin_time(given: Arguments) -> Array:
     slope = above.slope * jnp.exp(mu * (b - x)) + (b - x) * phi(1, mu * (b - x))
     time = x * (slope * phi(1, mu * x) + x * phi(2, mu * x)) + above.time
 
-    # A longer time counts as inf, since its factors could overflow.
+    # A time within about 1e5 of the largest number may count as inf: its factors could overflow.
     finite = mu * b + above.log_slope < math.log(jnp.finfo(x.dtype).max) - 10
     time = jnp.where(above.failed, jnp.nan, jnp.where(finite, time, jnp.inf))
     time = jnp.where((scaled.x == 0) & ~finite, 0, time) / scaled.q
@@ -62,7 +62,12 @@ class _PathToZero(NamedTuple):
 
 
 def ruin_probability(*, horizon: Array, **policy: Array) -> Array:
-    """Return P(τ ≤ T) by Laplace inversion. The natural units take 1/T for q, so that T is 1."""
+    """Return P(τ ≤ T) by Laplace inversion. The natural units take 1/T for q, so that T is 1.
+
+    It is tested for σ 0.3–4, |μ| 0.1–3, K ≤ 30, S ≤ 20, and x and b up to 12σ. It fails its check
+    and gives NaN only if the standard deviation of τ and its distance from T are both under about
+    1% of T, or in float32 where |μ|√T/σ > 7,000.
+    """
     timed = (horizon > 0) & (horizon < jnp.inf)
     given = Arguments.of(**policy, q=1 / jnp.where(timed, horizon, 1))
     scaled = in_natural_units(given)
@@ -142,6 +147,9 @@ def safe_threshold(*, max_ruin: Array, **firm: Array) -> Array:
     """Find the least b whose chance of ruin is within `max_ruin`, by Chandrupatla's method.
 
     That chance falls as b rises. The result is NaN if not even b = inf meets the limit.
+
+    A chance within twice `_MARGIN` of the limit, as a share of it, counts as too high. With an
+    infinite horizon the result may be inf.
     """
     limit, fixed = lax.stop_gradient((max_ruin, firm))
     zero, margin = jnp.zeros_like(limit), _MARGIN[limit.dtype.name]

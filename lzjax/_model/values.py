@@ -6,6 +6,9 @@ paper writes that with its scale function W. Here it is multiplied out into posi
 common denominator
 
     N = y(b)·(p + n·e^(−Δb)) + 1 − e^(−Δb),        y = −H/H′.
+
+A value is NaN if x or Kx is beyond about 1e154 in natural units (1e19 in float32), since its square
+is formed.
 """
 
 from functools import partial

@@ -191,7 +191,10 @@ def _extent(plan: Plan, rates: dict[str, float]) -> str:
 
 
 def _bytes_a_row(spec: SweepSpec, plan: Plan) -> dict[str, float]:
-    """Estimate the size of a stored row of each table."""
+    """Estimate the size of a stored row of each table.
+
+    It is usually within a third, and too high where many roots are equal, as with K = inf.
+    """
     if spec.summary:  # Statistics hardly compress, and shares and parameters take next to nothing.
         numbers = sum(not statistic.is_share for statistic in spec.contents.statistics.values())
         return {FLAT: numbers * np.dtype(spec.dtype).itemsize}

@@ -139,7 +139,11 @@ def delete_sweep(folder: Folder, layout: str) -> set[str]:
 
 
 def remove_late_files(stored: StoredSweep) -> None:
-    """Finish an overwrite, should an upload of the deleted sweep have arrived after it."""
+    """Finish an overwrite, should an upload of the deleted sweep have arrived after it.
+
+    An upload can even outlast the whole new run, and then only the next run removes it. A writer
+    from a release whose manifests have no checksum does not stop when it is overwritten.
+    """
     if replaced := stored.manifest.replaces:
         for file in _sort_files(stored.folder, stored.manifest, stored.manifest.layout)[1]:
             if file.sweep in replaced:
