@@ -99,12 +99,13 @@ def _twins(
     output: ThresholdOutput,
     at: Callable[[ThresholdOutput, str], Formula],
     meaning: str,
+    meaning_at_b: str,
 ) -> list[Quantity]:
-    """Define a quantity at one of the best thresholds, and the same at a given threshold."""
+    """Define a quantity at one of the best thresholds, and its twin at a given threshold."""
     entry, given = partial(Quantity, output.best), f"{name}_at_b"
     return [
         entry(name, label, tex, unit, at(output, name), meaning),
-        entry(given, f"{label} at b", tex, unit, output.at_given(given), "The same at b."),
+        entry(given, f"{label} at b", tex, unit, output.at_given(given), meaning_at_b),
     ]
 
 
@@ -112,9 +113,9 @@ def _long_run(
     best: Optimum, name: str, label: str, tex: str, unit: Unit, meaning: str
 ) -> list[Quantity]:
     output = ThresholdOutput(best, "long_run", (), name)
-    meaning += " in the long run under bailout at b_c, even if the firm would accept ruin."
+    meanings = f"{meaning} under bailout at b_c, optimal or not.", f"{meaning} under bailout at b."
     return _twins(
-        name, f"{label} under bailout", tex, unit, output, ThresholdOutput.at_b_c, meaning
+        name, f"{label} under bailout", tex, unit, output, ThresholdOutput.at_b_c, *meanings
     )
 
 
@@ -138,57 +139,65 @@ def catalogue_of(variant: Variant) -> dict[str, Quantity]:
               "β*: bailout is optimal where β is below it."),
         entry("P_star", "Switching penalty", "P^*", MONEY, best.P_star,
               "P*: bailout is optimal where P is above it."),
-        entry("regime", "Regime", "", NUMBER, best.regime, "Which strategy is optimal, as a code."),
+        entry("regime", "Regime", "", NUMBER, best.regime,
+              "The best strategy, as a code: liquidation (always pay, and accept ruin), pure "
+              "dividend (pay above a threshold, and accept ruin), bailout (inject capital at "
+              "zero), or indifferent between the last two."),
         entry("status", "Status", "", NUMBER, best.status,
-              "Whether both roots were found, as a code."),
+              "Whether the point has an answer, or why not, as a code."),
         entry("V", "Value", "V", MONEY, best.V, "The firm's value under the optimal strategy."),
         entry("V_d", "Pure-dividend value", "V_d", MONEY, best.V_d,
-              "Its best value if ruin is accepted."),
+              "The firm's best value if ruin is accepted."),
         entry("V_c", "Bailout value", "V_c", MONEY, best.V_c,
-              "Its best value if capital is injected at zero."),
+              "The firm's best value if capital is injected at zero."),
         entry("h", "Value without a bound", "h", MONEY, singular.V,
-              "V of the singular problem, in which K is inf and there is no cap."),
+              "The firm's value with no bound on dividends."),
         entry("value_share", "Value share", "V/h", NUMBER, value_share(best, singular),
-              "V/h, the share of the value that the bound leaves. It is NaN where h ≤ 0."),
+              "V/h, the value as a share of that with no bound. It is NaN where h ≤ 0."),
         entry("J_d", "Value of b with ruin", "J_d", MONEY, J_d,
               "The value of paying above b, if ruin is accepted."),
         entry("J_c", "Value of b with bailout", "J_c", MONEY, J_c,
               "The value of paying above b, if capital is injected at zero."),
         entry("policy_cost", "Cost of the policy", r"V-\max(J_d, J_c)", MONEY,
               Loss(best.V, Choice(Less(J_d, J_c), J_c, J_d), variant),
-              "V − max(J_d, J_c), the value that paying above b gives up."),
+              "The value that paying above b gives up, with the better of bailout and ruin."),
         *_twins("expected_ruin_time", "Expected ruin time", r"\mathrm{E}[\tau]", TIME,
                 of_threshold("expected_ruin_time", ("x",)), ThresholdOutput.at_optimum,
-                "The mean of τ, the first time at zero, at the optimal threshold. Under bailout τ "
-                "is the first call for capital."),
+                "The mean time to ruin or the first call for capital, at the optimal threshold.",
+                "The mean time to reach zero, paying above b."),
         *_twins("ruin_discount", "Discount factor at ruin", r"\Phi", NUMBER,
                 of_threshold("ruin_discount", ("q", "x")), ThresholdOutput.at_optimum,
-                "Φ, the mean of exp(−qτ), at the optimal threshold."),
+                "Φ, the mean discount factor at the first time at zero, at the optimal threshold.",
+                "Φ when paying above b: the mean discount factor on reaching zero."),
         *_twins("ruin_probability", "Chance of ruin", r"\Pr[\tau\leq T]", NUMBER,
                 of_threshold("ruin_probability", ("x", "horizon")), ThresholdOutput.at_optimum,
-                "The chance that τ comes within the horizon, at the optimal threshold."),
+                "The chance of ruin or a call for capital within the horizon, at the optimal "
+                "threshold.",
+                "The chance of reaching zero within the horizon, paying above b."),
         entry("solvent_threshold", "Solvent threshold", r"b_\alpha", MONEY, solvent.threshold,
               "The best threshold, paying at the full rate, whose chance of ruin is at most "
               "`max_ruin`."),
         entry("solvent_regime", "Regime under the rule", "", NUMBER, solvent.regime,
-              "Whether ruin or bailout is better at that threshold, as a code."),
+              "The regime at the solvent threshold, as a code. It is undefined if there is none."),
         entry("solvency_cost", "Cost of the rule", r"V-V_\alpha", MONEY, solvent.cost,
-              "The value that this threshold gives up. A lower rate may meet the rule for less."),
+              "The value that the solvency rule gives up. A lower rate may meet it for less."),
         *_twins("injections", "Injections under bailout", r"-\Phi/\Phi'(0)", MONEY,
                 of_threshold("injections", ("q", "x")), ThresholdOutput.at_b_c,
-                "The expected discounted injections under bailout at b_c, even if the firm would "
-                "accept ruin. They do not count their cost β."),
-        *long_run("mean_surplus", "Mean surplus", r"\mathrm{E}[X]", MONEY, "The mean surplus"),
+                "The expected discounted injections under bailout at b_c, optimal or not, before "
+                "their cost.",
+                "The expected discounted injections under bailout at b, before their cost."),
+        *long_run("mean_surplus", "Mean surplus", r"\mathrm{E}[X]", MONEY,
+                  "The long-run mean surplus"),
         *long_run("mean_dividend", "Mean dividend rate", r"\mathrm{E}[\ell]", RATE,
-                  "The mean dividend rate"),
+                  "The long-run mean dividend rate"),
         *long_run("std_dividend", "Volatility of dividends", r"\mathrm{sd}[\ell]", RATE,
-                  "The standard deviation of the dividend rate"),
+                  "The long-run standard deviation of the dividend rate"),
         *long_run("paying_share", "Share of time paying", r"\Pr[X\geq b]", NUMBER,
-                  "The share of time at or above the threshold"),
+                  "The long-run share of time spent paying"),
         entry("issue_size", "Size of an injection", r"\Delta C", MONEY, best.issue_size,
               "The amount of each injection under bailout. It is 0 without a fixed cost."),
         entry("issue_size_at_b", "Size of an injection at b", r"\Delta C", MONEY, issue_size,
-              "The amount that is best if dividends are paid above b."),
+              "The best amount of each injection, paying above b."),
     ]  # fmt: skip
     return {quantity.name: quantity for quantity in entries}
 

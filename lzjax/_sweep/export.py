@@ -20,7 +20,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.files import scratch_folder
 from lzjax._base.formatting import shown
 from lzjax._base.notation import INPUTS, NUMBER, Unit, unit_of
-from lzjax._quantities.catalogue import Quantity, named
+from lzjax._quantities.catalogue import Quantity
 from lzjax._sweep.contents import FLAT, Contents
 from lzjax._sweep.output import TABLE_SUFFIXES, OutputFile
 from lzjax._sweep.rows import labels_as_text
@@ -40,21 +40,6 @@ _INSTEAD = "write a .csv or .parquet file"
 _ROWS_AT_ONCE = 16_384  # Rows grow as they become text, and an Arrow text array ends at 2 GB.
 
 _SHARES = ("max_ruin", "ruin_probability", "value_share", "paying_share")
-# For these the catalogue leans on a code or a symbol that the workbook may not have.
-_PLAINER_MEANINGS = {
-    "V_d": "The firm's best value if ruin is accepted.",
-    "V_c": "The firm's best value if capital is injected at zero.",
-    "policy_cost": "The value that paying above b gives up, with the better of bailout and ruin.",
-    "ruin_probability": "The chance of reaching zero within the horizon, at the optimal threshold. "
-    "That is ruin, or under bailout a call for capital.",
-    "ruin_discount": "The mean of exp(−qτ) at the optimal threshold. τ is the first time at zero.",
-    "regime": "The best strategy. liquidation: pay from any surplus, and accept ruin. "
-    "pure_dividend: pay above b_d, and accept ruin. bailout: pay above b_c, and inject capital at "
-    "zero. indifferent: the last two are as good. undefined: there is no answer.",
-    "status": "ok, or why there is no answer: not_converged, out_of_range or invalid_input.",
-    "solvent_regime": "The regime at the best threshold, paying at the full rate, whose chance of "
-    "ruin is at most max_ruin. It is undefined if there is none.",
-}
 _NOTES = (
     "An empty result does not exist at that point, or the point failed. inf is infinity.",
     "Money and time are in the units of the inputs. Cells show fewer digits than they hold.",
@@ -186,11 +171,9 @@ def _input_meaning(name: str, contents: Contents) -> ColumnMeaning:
 
 
 def _result_meaning(quantity: Quantity) -> ColumnMeaning:
-    optimal = quantity.name.removesuffix("_at_b")
-    text = _PLAINER_MEANINGS.get(optimal) or named(optimal).meaning.replace("`", "")
-    if optimal != quantity.name:  # The catalogue says "The same at b", of what may be no column.
-        text = f"As {optimal}, but at the given threshold b. {optimal}: {text}"
-    return ColumnMeaning("result", quantity.label, text, quantity.unit, optimal in _SHARES)
+    text = quantity.meaning.replace("`", "")
+    is_share = quantity.name.removesuffix("_at_b") in _SHARES
+    return ColumnMeaning("result", quantity.label, text, quantity.unit, is_share)
 
 
 def _check_workbook(rows: int, columns: int) -> None:
