@@ -36,7 +36,7 @@ _NAMES = [n for entry in CATALOGUE for n in (entry, f"d_{entry}_d_mu") if quanti
 
 def _name_of(call: Call) -> str:
     """As in `slopes_of_bailout_root+concave+lumps`."""
-    kinds = "+concave" * call.concave + "+lumps" * call.has_lumps
+    kinds = "+concave" * call.concave + "+lumps" * call.has_fixed_cost
     return "slopes_of_" * call.differentiated + call.kernel + kinds
 
 

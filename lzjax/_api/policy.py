@@ -47,8 +47,8 @@ class Evaluation(PointwiseResult):
         return constant_field(0.0, self.J_c) if self._issue_size is None else self._issue_size
 
     def _shown_fields(self) -> dict[str, Any]:
-        lumps = {} if self._issue_size is None else {"issue_size": self._issue_size}
-        return super()._shown_fields() | lumps
+        issue = {} if self._issue_size is None else {"issue_size": self._issue_size}
+        return super()._shown_fields() | issue
 
 
 def evaluate(
@@ -79,7 +79,7 @@ def evaluate(
 
 
 def _evaluate(variant: Variant, **given: Any) -> Evaluation:
-    if not variant.has_lumps:
+    if not variant.has_fixed_cost:
         return Evaluation(**run_kernel("evaluate", variant, given))
     size = given["issue_size"] if "issue_size" in given else best_issue_size(variant, given)
     found = run_kernel("evaluate", variant, given | {"issue_size": size})

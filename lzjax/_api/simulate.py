@@ -153,7 +153,7 @@ def simulate(
 def _simulate(key: Array, size: RunSize, variant: Variant, **given: Any) -> Simulation:
     if not is_traced(given):
         _check_steps(variant, given, size.steps)
-    if variant.has_lumps and "issue_size" not in given:
+    if variant.has_fixed_cost and "issue_size" not in given:
         given["best_issue"] = best_issue_size(variant, given)
     return _simulate_points(key, size, variant, given)
 

@@ -172,7 +172,7 @@ def _solve(variant: Variant, dtype: DType, **given: Any) -> Solution:
     if variant == _PLAIN:
         found = PLAIN_SOLVE(**given)
     else:
-        names, catalogue = (*USUAL, *["issue_size"] * variant.has_lumps), catalogue_of(variant)
+        names, catalogue = (*USUAL, *["issue_size"] * variant.has_fixed_cost), catalogue_of(variant)
         found = results({name: catalogue[name].in_a_row for name in names}, given, dtype)
     found |= {name: broadcast_like(array, found["status"]) for name, array in given.items()}
     usual: dict[str, Any] = {name: found.pop(name, None) for name in (*PARAMETERS, *USUAL)}

@@ -33,7 +33,7 @@ from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES, Status
 from lzjax._numerics.crossing import (
-    Crossings,
+    FoundZeros,
     SearchGoal,
     SearchRange,
     crossings,
@@ -214,7 +214,7 @@ def _excess(
     return xp.stack([(value.astype(trial.dtype) - level) / scale, *switches])
 
 
-def _as_result(xp: ModuleType, found: Crossings, valid: Any) -> Crossing:
+def _as_result(xp: ModuleType, found: FoundZeros, valid: Any) -> Crossing:
     status = xp.where(found.resolved, np.int8(Status.OK), np.int8(Status.NOT_CONVERGED))
     return Crossing(
         value=xp.where(valid, found.root, np.nan),

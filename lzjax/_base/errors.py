@@ -10,13 +10,13 @@ class InputError(ValueError):
     """The user's input is at fault. The command line prints the message and exits 2."""
 
     problems: Sequence[str] = ()
-    """The separate faults behind the message, if `Problems.raise_any` joined them."""
+    """The separate faults behind the message, if `InputProblems.raise_any` joined them."""
 
     def __str__(self) -> str:
         return escaped(super().__str__())  # It quotes that input, and a traceback shows it.
 
 
-class Problems:
+class InputProblems:
     """Collects what is wrong with an input, so that one message reports all of it."""
 
     def __init__(self) -> None:

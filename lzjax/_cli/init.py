@@ -44,7 +44,7 @@ layout = "flat"                          # "factored" is far smaller if beta and
 
 [compute]
 device = "auto"                          # or "cpu", "gpu"
-dtype = "float64"                        # or "float32", for consumer graphics cards
+dtype = "float64"                        # or "float32", for consumer GPUs
 """
 
 

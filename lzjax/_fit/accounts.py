@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from lzjax._base.errors import InputError, Problems
+from lzjax._base.errors import InputError, InputProblems
 from lzjax._base.formatting import shown
 from lzjax._base.parameters import Domain
 from lzjax._base.parsing import did_you_mean, fold, fold_words, parameter_named
@@ -498,7 +498,7 @@ def _read_amounts(
         empty[column.header] = np.array([value in _EMPTY_CELLS for value in column.values()])
         cells = pc.if_else(empty[column.header] & (role != "surplus"), "0", column.cells)
         wanted.append(NumberColumn(column.header, column._replace(cells=cells), _MONEY))
-    problems = Problems()
+    problems = InputProblems()
     with problems.collecting():
         numbers = read_numbers(table, wanted, decimal)
     problems.raise_any("the history")

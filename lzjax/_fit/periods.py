@@ -54,7 +54,7 @@ class FirmHistory(NamedTuple):
     closing: Floats | None = None
 
 
-class _Steps(NamedTuple):
+class _RowSpacing(NamedTuple):
     """The spacing of a firm's rows in time, with a value for each row."""
 
     before: Floats
@@ -142,7 +142,7 @@ def _without_idle_rows(accounts: Accounts) -> tuple[AccountRows, list[Amount]]:
     return select(rows, kept), [select(amount, kept) for amount in accounts.amounts]
 
 
-def _steps(rows: AccountRows) -> _Steps:
+def _steps(rows: AccountRows) -> _RowSpacing:
     previous = _shifted(rows.firm, rows.end)
     # Rows that end together share the time before the first of them.
     before = previous[np.maximum.accumulate(np.arange(len(previous)) * (previous != rows.end))]
@@ -154,7 +154,7 @@ def _steps(rows: AccountRows) -> _Steps:
     usual[(usual > 1 + _SLACK) & (rows.end > 1000)] = 1
     # March, June and so on only close their periods, as dates do.
     closes = (rows.span == 1 / 12) & (_per_firm(np.fmin, rows.firm, step) > 1.5 / 12)
-    return _Steps(before, step, usual, _unknown_where(closes, rows.span))
+    return _RowSpacing(before, step, usual, _unknown_where(closes, rows.span))
 
 
 def _shifted(firms: NDArray[Any], values: Floats, by: int = 1) -> Floats:
@@ -173,7 +173,9 @@ def _per_firm(reduction: np.ufunc, firms: NDArray[Any], values: NDArray[Any]) ->
 # 1. The interval that each amount covers
 
 
-def _intervals(rows: AccountRows, steps: _Steps, amount: Amount, consecutive: bool) -> _Intervals:
+def _intervals(
+    rows: AccountRows, steps: _RowSpacing, amount: Amount, consecutive: bool
+) -> _Intervals:
     """Find where each row's amount starts, or refuse one that is needed and cannot be placed."""
     if amount.role == "surplus":
         return _Intervals(np.full(len(rows.end), _ORIGIN), np.zeros(len(rows.end), bool))
@@ -204,7 +206,9 @@ def _intervals(rows: AccountRows, steps: _Steps, amount: Amount, consecutive: bo
     return _Intervals(starts, undeclared & (not consecutive))
 
 
-def _dated_lengths(firms: NDArray[Any], steps: _Steps, after_gap: Mask, is_flow: bool) -> Floats:
+def _dated_lengths(
+    firms: NDArray[Any], steps: _RowSpacing, after_gap: Mask, is_flow: bool
+) -> Floats:
     """Return the step from the row before, or NaN after a gap, where rows may be missing."""
     # A run of years is no gap, though quarters may follow it.
     beside = _alike(_shifted(firms, steps.step), 1) | _alike(_shifted(firms, steps.step, -1), 1)
@@ -218,7 +222,7 @@ def _dated_lengths(firms: NDArray[Any], steps: _Steps, after_gap: Mask, is_flow:
     return np.where(np.isnan(steps.before), first, lengths)
 
 
-def _intervals_to_date(rows: AccountRows, steps: _Steps, amount: Amount) -> _Intervals:
+def _intervals_to_date(rows: AccountRows, steps: _RowSpacing, amount: Amount) -> _Intervals:
     """Start totals for the year to date on 1 January, unless the rows declare the year's start."""
     repeats = _per_firm(np.logical_or, rows.firm, rows.start == _shifted(rows.firm, rows.start))
     declared = (repeats & ~np.isnan(rows.start)) | _alike(rows.end - rows.start, 1)
@@ -350,7 +354,7 @@ class _Mistake(NamedTuple):
 
 
 def _refuse_likelier_intervals(
-    rows: AccountRows, steps: _Steps, amount: Amount, read: _Periods
+    rows: AccountRows, steps: _RowSpacing, amount: Amount, read: _Periods
 ) -> None:
     """Refuse an amount if one of the usual mistakes explains these rows far better.
 
@@ -375,7 +379,7 @@ def _refuse_likelier_intervals(
 
 
 def _usual_mistakes(
-    rows: AccountRows, steps: _Steps, amount: Amount, read: _Periods
+    rows: AccountRows, steps: _RowSpacing, amount: Amount, read: _Periods
 ) -> Iterator[_Mistake]:
     """Yield each way in which a column is often mistaken, for each month that may open the year."""
     value, previous, first = (

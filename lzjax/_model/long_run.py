@@ -125,8 +125,8 @@ def _concave(arguments: dict[str, Array]) -> tuple[dict[str, Array], Array]:
         # The slope of the plain product would be NaN where the average is inf.
         endless = numbers[name] == jnp.inf
         amount = jnp.where(endless, jnp.inf, scaled.money * jnp.where(endless, 0, numbers[name]))
-        still = _ignores_b(name, b, rate_at_zero) & ~bound.singular
-        numbers[name] = given.flat(amount, b=still | given.never_pays)
+        ignores_b = _ignores_b(name, b, rate_at_zero) & ~bound.singular
+        numbers[name] = given.with_zero_slopes(amount, b=ignores_b | given.never_pays)
     status = jnp.where((status == OK) & jnp.isnan(sum(numbers.values())), OUT_OF_RANGE, status)
     return numbers, jnp.where(scaled.ok, status, scaled.status)
 

@@ -63,7 +63,7 @@ class Arguments(NamedTuple):
     def never_pays(self) -> Array:
         return self.K + self.S == 0
 
-    def flat(self, value: Array, **where: Array) -> Array:
+    def with_zero_slopes(self, value: Array, **where: Array) -> Array:
         """Return `value`, with a slope of exactly 0 in each named argument where its mask says."""
         own = {f"bound_{i}": leaf for i, leaf in enumerate(jax.tree.leaves(self.bound))}
         return with_zero_slopes(
@@ -104,9 +104,9 @@ def in_natural_units(given: Arguments) -> ScaledProblem:
     given = given._replace(**safe)
     money = natural_money(given.sigma, given.q)
     amounts = given.P, given.x, given.b, given.fixed_cost, given.issue_size
-    P, x, b, *lump = jax.tree.map(lambda amount: amount / money, amounts)
+    P, x, b, *issue = jax.tree.map(lambda amount: amount / money, amounts)
     status = status.astype(jnp.int8)
-    return ScaledProblem(_bound(given, money), money, given.q, given.beta, P, x, b, status, *lump)
+    return ScaledProblem(_bound(given, money), money, given.q, given.beta, P, x, b, status, *issue)
 
 
 def natural_money(sigma: Array, q: Array) -> Array:

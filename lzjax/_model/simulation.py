@@ -131,9 +131,9 @@ def simulate_point(
     valid, policy = _is_valid(given), _DividendPolicy.of(given)
     dt = given["horizon"] / size.steps
     start = jnp.where(policy.singular, jnp.minimum(given["x"], policy.b), given["x"])
-    lump = given["x"] - start
+    initial_payout = given["x"] - start
 
-    totals, alive, moves = _run_paths(key, policy, start, lump, given["q"], dt, size)
+    totals, alive, moves = _run_paths(key, policy, start, initial_payout, given["q"], dt, size)
     totals = totals._replace(paying=jnp.where(given["b"] == jnp.inf, 0, totals.paying))
     estimates = _value_estimates(totals, alive, policy, given, dt)
     estimates |= _long_run_estimates(totals, policy, size.steps)
@@ -147,7 +147,7 @@ def simulate_point(
     )
     status = jnp.where(coarse, jnp.int8(Status.NOT_CONVERGED), status)
     status = jnp.where(valid, status, jnp.int8(Status.INVALID_INPUT))
-    paths = _sample_paths(moves, start, lump, dt) if size.record else (None, None)
+    paths = _sample_paths(moves, start, initial_payout, dt) if size.record else (None, None)
     estimates, paths = jax.tree.map(
         lambda leaf: jnp.where(status == jnp.int8(Status.OK), leaf, jnp.nan), (estimates, paths)
     )
@@ -183,7 +183,7 @@ def _run_paths(
     key: Array,
     policy: _DividendPolicy,
     start: Array,
-    lump: Array,
+    initial_payout: Array,
     q: Array,
     dt: Array,
     size: RunSize,
@@ -230,7 +230,9 @@ def _run_paths(
     alive = jnp.where(start > 0, zero + 1, 0)
     totals = _PathTotals(*(zero,) * len(_PathTotals._fields))
     totals = totals._replace(
-        dividends=zero + lump, bailout_dividends=zero + lump, ruin_discount=1 - alive
+        dividends=zero + initial_payout,
+        bailout_dividends=zero + initial_payout,
+        ruin_discount=1 - alive,
     )
     state = jnp.int32(0), noise, zero + start, alive, totals
     (*_, alive, totals), moves = lax.scan(step, state, length=size.steps)
@@ -288,11 +290,11 @@ def _advance(
     return (
         move
         if policy.issue_size is None
-        else _round_up_to_lumps(policy, move, policy.issue_size, dt)
+        else _round_up_to_issues(policy, move, policy.issue_size, dt)
     )
 
 
-def _round_up_to_lumps(
+def _round_up_to_issues(
     policy: _DividendPolicy, reflected: _PathStep, size: Array, dt: Array
 ) -> _PathStep:
     """Redo a step with its injection rounded up to whole issues.
@@ -456,7 +458,9 @@ def _long_run_estimates(
     }
 
 
-def _sample_paths(moves: _PathStep, start: Array, lump: Array, dt: Array) -> tuple[Any, Any]:
+def _sample_paths(
+    moves: _PathStep, start: Array, initial_payout: Array, dt: Array
+) -> tuple[Any, Any]:
     """Assemble the recorded paths without injections, and with them."""
 
     def series(first: Array | float, later: Array) -> Array:
@@ -467,7 +471,7 @@ def _sample_paths(moves: _PathStep, start: Array, lump: Array, dt: Array) -> tup
             "time": series(0, jnp.ones_like(paid)).cumsum(axis=1) * dt,
             "surplus": series(start, surplus),
             "dividend_rate": series(0, paid / dt),
-            "dividends": series(lump, paid).cumsum(axis=1),
+            "dividends": series(initial_payout, paid).cumsum(axis=1),
             "injections": series(0, injected).cumsum(axis=1),
         }
 

@@ -324,7 +324,7 @@ def bailout_root(*, beta: Array, **arguments: Array) -> dict[str, Array]:
     for name in found.keys() - {"status"}:
         found[name] = jnp.where(never, 0 if name == "issue_size" else jnp.inf, found[name])
     pinned = scaled.bound.singular & (root.b == 0)  # There P* is −μ/q.
-    return found | {"switch": given.flat(found["switch"], sigma=pinned)}
+    return found | {"switch": given.with_zero_slopes(found["switch"], sigma=pinned)}
 
 
 def _bailout_with_fixed_cost(scaled: ScaledProblem) -> tuple[Threshold, dict[str, Array]]:

@@ -68,7 +68,9 @@ def until_ruin(given: Arguments, scaled: ScaledProblem, value: Array, **flat_in:
     at_once = (given.x == 0) | (scaled.bound.singular & (given.b == 0))
     masks = dict.fromkeys((*FIRM, *SHAPE, "bound"), at_once)
     masks |= {"b": at_once | (given.b == 0) | given.never_pays}
-    return given.flat(value, **{n: mask | flat_in.get(n, False) for n, mask in masks.items()})
+    return given.with_zero_slopes(
+        value, **{n: mask | flat_in.get(n, False) for n, mask in masks.items()}
+    )
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -98,7 +100,9 @@ def dividends(strategy: Strategy) -> Array:
     paid = jnp.where(x < b, paid, jnp.where(scaled.bound.singular, paid + (x - b), above))
     # Rounding can leave a trace where nothing is paid. Remove it, but not its derivatives.
     paid -= lax.stop_gradient(jnp.where((paid < 0) | scaled.bound.pays_nothing, paid, 0))
-    return given.flat(paid, **dict.fromkeys(("mu", "sigma", "q", "x", "b"), given.never_pays))
+    return given.with_zero_slopes(
+        paid, **dict.fromkeys(("mu", "sigma", "q", "x", "b"), given.never_pays)
+    )
 
 
 def ruin_discount(strategy: Strategy) -> Array:
@@ -143,7 +147,7 @@ def value_with_bailout(strategy: Strategy) -> Array:
     at_zero = _free_value(strategy) - cost
     value = scaled.money * (dividends(strategy) + at_zero * ruin_discount(strategy))
     ignores_b = _ignores_b(strategy) | ((given.b == 0) & (given.beta == 1))
-    value = given.flat(value, sigma=pinned, b=ignores_b)
+    value = given.with_zero_slopes(value, sigma=pinned, b=ignores_b)
     # When pinned it is x + μ/q less the mean surplus, b/2: a slope that no finite rate has.
     value -= jnp.where(pinned, given.b - lax.stop_gradient(given.b), 0) / 2
     return jnp.where(endless, -jnp.inf, value)
@@ -160,7 +164,7 @@ def injections(strategy: Strategy) -> Array:
     else:
         from_zero = 1 / losses_to(given, jnp.where(pinned, 0, given.issue_size)).discount.secant
     amount = strategy.scaled.money * from_zero * ruin_discount(strategy)
-    return jnp.where(pinned, jnp.inf, given.flat(amount, b=_ignores_b(strategy)))
+    return jnp.where(pinned, jnp.inf, given.with_zero_slopes(amount, b=_ignores_b(strategy)))
 
 
 def _injections_from_zero(strategy: Strategy) -> Array:

@@ -210,7 +210,7 @@ def _interpolate(xp: ModuleType, sign: Any, target: Any, *points: _Point) -> Any
     return xp.where(monotone, x1 + xp.clip(share, least, 1 - least) * (x2 - x1), np.nan)
 
 
-class Crossings(NamedTuple):
+class FoundZeros(NamedTuple):
     """What a search has found out about a function's zeros."""
 
     root: Any
@@ -478,7 +478,7 @@ def _iterate_on_host(function: Callable[[Any, Any], Any], goal: SearchGoal, star
 
 def crossings(
     function: Callable[[Any], Any], goal: SearchGoal, branch: Any, trend: int, switches: int
-) -> Crossings:
+) -> FoundZeros:
     """Count a function's zeros in JAX, and find number `branch`, from 0.
 
     `function(x)` stacks its value and those of its `switches`. A `trend` of +1 or −1 says that it
@@ -494,7 +494,7 @@ def crossings(
 
 def crossings_on_host(
     function: Callable[[Any, Any], Any], goal: SearchGoal, branch: Any, trend: int, switches: int
-) -> Crossings:
+) -> FoundZeros:
     """Run `crossings` on flat NumPy arrays. `function(x, which)` also gets the points' indices."""
     if trend:
         bracket = _iterate_on_host(function, goal, Bracket.whole(np, goal, trend))
@@ -503,19 +503,19 @@ def crossings_on_host(
     return _scan_result(np, goal, scan, _iterate_on_host(function, goal, scan.bracket(np, goal)))
 
 
-def _monotone_result(xp: ModuleType, goal: SearchGoal, branch: Any, bracket: Bracket) -> Crossings:
+def _monotone_result(xp: ModuleType, goal: SearchGoal, branch: Any, bracket: Bracket) -> FoundZeros:
     root = bracket.root(xp, goal)
     found = ~xp.isnan(root)
     only = xp.sign(bracket.sign * xp.fmax(bracket.low.y, bracket.high.y))
     side = xp.where(found | bracket.straddled, 0, xp.nan_to_num(only)).astype(np.int8)
     root, count = xp.where(branch == 0, root, np.nan), found.astype(np.int32)
-    return Crossings(root, bracket.beside_root(xp), count, side, found | (side != 0))
+    return FoundZeros(root, bracket.beside_root(xp), count, side, found | (side != 0))
 
 
-def _scan_result(xp: ModuleType, goal: SearchGoal, scan: _Scan, bracket: Bracket) -> Crossings:
+def _scan_result(xp: ModuleType, goal: SearchGoal, scan: _Scan, bracket: Bracket) -> FoundZeros:
     root = bracket.root(xp, goal)
     side = scan.above.astype(np.int8) - scan.below.astype(np.int8)
     side = xp.where(scan.at_top & (scan.zeros == 0), side, np.int8(0))
     resolved = scan.at_top & ~scan.hidden & ((scan.zeros > 0) | (side != 0))
     resolved &= (scan.branch >= scan.zeros) | ~xp.isnan(root)
-    return Crossings(root, bracket.beside_root(xp), scan.zeros, side, resolved)
+    return FoundZeros(root, bracket.beside_root(xp), scan.zeros, side, resolved)

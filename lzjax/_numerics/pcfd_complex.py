@@ -36,7 +36,7 @@ from lzjax._numerics.loops import pick
 _WKB_TERMS = {"float64": 10, "float32": 5}
 
 
-class _Limits(NamedTuple):
+class _SeriesLimits(NamedTuple):
     order: float
     """The |ν| beyond which the WKB series holds."""
     reach: float
@@ -49,7 +49,7 @@ class _Limits(NamedTuple):
     """The number of terms in a Taylor step."""
 
 
-_LIMITS = {"float64": _Limits(40, 14, 24, 6, 36), "float32": _Limits(12, 8, 10, 4, 19)}
+_LIMITS = {"float64": _SeriesLimits(40, 14, 24, 6, 36), "float32": _SeriesLimits(12, 8, 10, 4, 19)}
 
 
 class DecreasingSolution(NamedTuple):
@@ -94,7 +94,7 @@ def decreasing_solution(K: Array, d: Array, distance: Array, s: Array) -> Decrea
 
 
 def _over_part(
-    s: Array, K: Array, d: Array, length: Array, within: Array, limits: _Limits
+    s: Array, K: Array, d: Array, length: Array, within: Array, limits: _SeriesLimits
 ) -> DecreasingSolution:
     """Follow H over one part, which lies `within` that region or outside it."""
     ends = d, d + K * length
@@ -140,7 +140,7 @@ def _lower_order(nu: Array, z: Array, rate: Array, lift: int) -> tuple[Array, Ar
     return value, nu * above
 
 
-def _below_zero(nu: Array, z: Array, value: Array, slope: Array, limits: _Limits) -> Any:
+def _below_zero(nu: Array, z: Array, value: Array, slope: Array, limits: _SeriesLimits) -> Any:
     """Carry I_ν and −I_ν′ from 0 down to z by Taylor steps.
 
     A step of h from y sums cₙ = hⁿ·I_(ν+n)(y)/n!, where
@@ -166,7 +166,7 @@ def _below_zero(nu: Array, z: Array, value: Array, slope: Array, limits: _Limits
     return lax.while_loop(lambda state: (state[0] > z).any(), step, start)[1:]
 
 
-class _Roots(NamedTuple):
+class _CharacteristicRoots(NamedTuple):
     """The roots m and −M of r² + d·r = a at one d, and D = m + M."""
 
     d: Array
@@ -175,11 +175,11 @@ class _Roots(NamedTuple):
     D: Array
 
 
-def _roots_at(s: Array, K: Array, d: Array) -> _Roots:
-    return _Roots(d, *complex_roots(d, s - as_complex(K / 2)))
+def _roots_at(s: Array, K: Array, d: Array) -> _CharacteristicRoots:
+    return _CharacteristicRoots(d, *complex_roots(d, s - as_complex(K / 2)))
 
 
-def _wkb_rate(K: Array, at: _Roots) -> Array:
+def _wkb_rate(K: Array, at: _CharacteristicRoots) -> Array:
     """Sum the WKB series of −H′/H. Each pⱼ has the parity of j."""
     inverse = reciprocal(at.D)
     t, theta = times_real(inverse, at.d), times_real(inverse * inverse, K)
@@ -191,7 +191,7 @@ def _wkb_rate(K: Array, at: _Roots) -> Array:
 
 
 def _wkb_ratio(
-    s: Array, K: Array, low: _Roots, high: _Roots, distance: Array
+    s: Array, K: Array, low: _CharacteristicRoots, high: _CharacteristicRoots, distance: Array
 ) -> tuple[Array, Array]:
     """Sum the WKB series of H(high)/H(low), as an exponent and a factor.
 
@@ -210,7 +210,7 @@ def _wkb_ratio(
     return exponent, complex_sqrt(low.D * reciprocal(high.D))
 
 
-def _remainder(K: Array, at: _Roots, positive: Array) -> Array:
+def _remainder(K: Array, at: _CharacteristicRoots, positive: Array) -> Array:
     """Integrate the terms from θ² on, from d = +∞ if `positive`, and else from −∞.
 
     From the far end it would be a series in K/a, which need not be small.

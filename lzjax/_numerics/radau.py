@@ -92,7 +92,7 @@ class StepResult(NamedTuple):
     """Whether the point needs no further step, if this one is accepted."""
 
 
-class _Progress(NamedTuple):
+class _StepperState(NamedTuple):
     steps: Array
     x: Array
     stride: Array
@@ -122,7 +122,7 @@ def integrate_backward(
     """
     top, bottom = lax.stop_gradient((start, end))
 
-    def advance(now: _Progress) -> _Progress:
+    def advance(now: _StepperState) -> _StepperState:
         root = jnp.sqrt(now.x)
         rest = root - jnp.sqrt(bottom)
         # Two even steps are better than a long one and a stub.
@@ -143,7 +143,7 @@ def integrate_backward(
         ideal = stride * room
         trend = jnp.where(accepted & (now.ideal > 0), jnp.clip(ideal / now.ideal, *_TRENDS), 1)
         stride *= jnp.clip(_SAFETY * room * trend, _LEAST_FACTOR, _MOST_FACTOR)
-        return _Progress(
+        return _StepperState(
             now.steps + 1,
             jnp.where(accepted, x, now.x),
             jnp.where(opening, now.stride, stride),
@@ -152,13 +152,13 @@ def integrate_backward(
             now.done | (accepted & (finishes | new.stop)),
         )
 
-    def goes_on(now: _Progress) -> Array:
+    def goes_on(now: _StepperState) -> Array:
         moves = (now.stride > 0) | (now.x <= bottom)
         return (now.steps < _MAX_STEPS) & (moves & ~now.done).any()
 
     aim = bottom if first is None else lax.stop_gradient(first)
     idle = ~jnp.broadcast_to(wanted, top.shape)
-    begun = _Progress(jnp.int32(0), top, jnp.sqrt(top) - jnp.sqrt(aim), 0 * top, state, idle)
+    begun = _StepperState(jnp.int32(0), top, jnp.sqrt(top) - jnp.sqrt(aim), 0 * top, state, idle)
     found = lax.while_loop(goes_on, advance, begun)
     return found.state, found.done
 

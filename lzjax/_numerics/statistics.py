@@ -13,7 +13,7 @@ import numpy as np
 MILLION = 10**6
 
 
-class Description(NamedTuple):
+class RowStatistics(NamedTuple):
     """The statistics of each row. If a value is infinite, `centre`, `shift` and `std` are void."""
 
     size: Any
@@ -30,7 +30,7 @@ class Description(NamedTuple):
     """How far each quantile is from `below` to `above`, in millionths."""
 
 
-def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> Description:
+def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> RowStatistics:
     """Describe each row, by the corrected two-pass algorithm for the mean and the variance.
 
     `merged` gives the source. The quantiles are at the levels `millionths`. With any, a row may
@@ -48,7 +48,7 @@ def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> Descript
     shift = deviations.sum(-1) / count
     std = xp.sqrt(xp.maximum((deviations * deviations).sum(-1) / count - shift * shift, 0))
     around = _around_quantiles(xp, values, size, np.array(millionths, np.int32, ndmin=values.ndim))
-    return Description(size, low, high, centre * unit, shift * unit, std * unit, *around)
+    return RowStatistics(size, low, high, centre * unit, shift * unit, std * unit, *around)
 
 
 def _extremes(xp: ModuleType, values: Any) -> tuple[Any, Any]:
@@ -77,14 +77,14 @@ def _around_quantiles(
     return below, above, between
 
 
-def widened(part: Description) -> Description:
+def widened(part: RowStatistics) -> RowStatistics:
     """Convert every field to 64 bits, on the host."""
     kinds = {"f": np.float64, "i": np.int64}
-    return Description(*(np.asarray(field, kinds[field.dtype.kind]) for field in part))
+    return RowStatistics(*(np.asarray(field, kinds[field.dtype.kind]) for field in part))
 
 
 @np.errstate(all="ignore")
-def merged(a: Description, b: Description) -> Description:
+def merged(a: RowStatistics, b: RowStatistics) -> RowStatistics:
     """Merge two parts of the same rows by the pairwise update, which leaves out the quantiles.
 
     See Chan, Golub and LeVeque (1983), The American Statistician 37.
@@ -108,7 +108,7 @@ def merged(a: Description, b: Description) -> Description:
 
 
 @np.errstate(all="ignore")
-def finished(whole: Description) -> list[np.ndarray]:
+def finished(whole: RowStatistics) -> list[np.ndarray]:
     """Return the mean, the standard deviation, the minimum, the maximum, and each quantile."""
     low, high, below, above = whole.low, whole.high, whole.below, whole.above
     finite = np.isfinite(low) & np.isfinite(high)

@@ -94,7 +94,7 @@ class Call:
         return self.bound is not None or "cap" in dict(self.arguments)
 
     @property
-    def has_lumps(self) -> bool:
+    def has_fixed_cost(self) -> bool:
         return any(name in ("fixed_cost", "issue_size") for name, _ in self.arguments)
 
     @cached_property
@@ -120,8 +120,8 @@ class Output(Formula):
 
     def _slope(self, parameter: str) -> Formula:
         arguments = self.call.arguments
-        still = {*CHECKPOINTS, *(self.call.bound.parameters if self.call.bound else ())}
-        moving = ((name, formula) for name, formula in arguments if name not in still)
+        constant = {*CHECKPOINTS, *(self.call.bound.parameters if self.call.bound else ())}
+        moving = ((name, formula) for name, formula in arguments if name not in constant)
         direction = [(f"d_{name}", formula.slope(parameter)) for name, formula in moving]
         if all(slope == ZERO for _, slope in direction):
             return ZERO
@@ -394,7 +394,7 @@ def memory_of(call: Call) -> int:
     if call.concave and call.kernel in _INVERSION_COSTS:
         weight = 16  # These solve an ODE in complex numbers.
     else:
-        weight = 4 if is_costly(call) or call.has_lumps else 1
+        weight = 4 if is_costly(call) or call.has_fixed_cost else 1
     return weight * (2 if call.differentiated else 1)  # Every number then has a slope beside it.
 
 

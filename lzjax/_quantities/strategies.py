@@ -52,7 +52,7 @@ class Variant:
     singular: bool = False
 
     @property
-    def has_lumps(self) -> bool:
+    def has_fixed_cost(self) -> bool:
         return "fixed_cost" in self.extras
 
     @property
@@ -68,7 +68,7 @@ class Variant:
         A fixed cost and an issue size are left out if the variant has no fixed cost.
         """
         own: dict[str, Formula] = {name: Parameter(name) for name in ("mu", "sigma", *parameters)}
-        unused = () if self.has_lumps else ("fixed_cost", "issue_size")
+        unused = () if self.has_fixed_cost else ("fixed_cost", "issue_size")
         arguments = (own | self._bound_arguments() | formulas).items()
         return Call(
             kernel, tuple((n, f) for n, f in arguments if n not in unused), bound=self.bound
@@ -93,7 +93,7 @@ class Variant:
 
     def issue_size(self, call: Call, name: str, b: Formula, field: str = "value") -> Formula:
         """Return the issue that a call gives for the threshold b. It is 0 without a fixed cost."""
-        return call.output(name, field) if self.has_lumps else Choice(is_nan(b), NAN, ZERO)
+        return call.output(name, field) if self.has_fixed_cost else Choice(is_nan(b), NAN, ZERO)
 
     def best_issue(self, name: str, b: Formula) -> Formula:
         """Return the issue that is best for the threshold b."""
@@ -135,7 +135,7 @@ class Optimum:
         self.dividend_status = dividend.output(f"{prefix}dividend_status", "status")
         self.bailout_status = bailout.output(f"{prefix}bailout_status", "status")
         self.status = Code(_first_failure, (self.dividend_status, self.bailout_status))
-        if variant.concave or variant.has_lumps:
+        if variant.concave or variant.has_fixed_cost:
             # The paper's roots are checked to rounding, but these rest on error estimates.
             answers = self.b_d, self.b_c, self.beta_star, self.P_star, BETA, Parameter("P")
             self.status = Code(

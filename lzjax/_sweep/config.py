@@ -30,7 +30,7 @@ from pydantic import (
     model_validator,
 )
 
-from lzjax._base.errors import InputError, Problems
+from lzjax._base.errors import InputError, InputProblems
 from lzjax._base.files import tidy_path
 from lzjax._base.formatting import shortened, shown
 from lzjax._base.notation import INPUTS
@@ -97,7 +97,7 @@ def load_spec(
         InputError: The config is at fault. The message lists all that could be seen to be wrong.
     """
     raw, title, folder = _read_source(source)
-    problems, folders = Problems(), [folder]
+    problems, folders = InputProblems(), [folder]
     raw = _with_canonical_keys(raw, problems)
     for override in overrides:
         try:
@@ -241,7 +241,7 @@ def _check_given_once(
     places: Sequence[tuple[str, str]], optional: Collection[str], table: Any
 ) -> None:
     """Refuse parameters that are missing or repeated, given each one's name and place."""
-    problems = Problems()
+    problems = InputProblems()
     for parameter in (*PARAMETERS, *EXTRAS, *OPTIONAL):
         found = [place for name, place in places if name.removesuffix("2") == parameter]
         if len(found) > 1:
@@ -367,7 +367,7 @@ def _errors_in_words() -> Iterator[None]:
     try:
         yield
     except ValidationError as failure:
-        errors, problems = failure.errors(), Problems()
+        errors, problems = failure.errors(), InputProblems()
         for error in errors[:_MOST_REPORTED]:
             cause = error.get("ctx", {}).get("error")
             with problems.collecting():
@@ -440,7 +440,7 @@ def _canonical_key(key: str) -> str:
     return "summarise" if name == "summarize" else name
 
 
-def _with_canonical_keys(raw: Any, problems: Problems, path: Sequence[str] = ()) -> Any:
+def _with_canonical_keys(raw: Any, problems: InputProblems, path: Sequence[str] = ()) -> Any:
     """Copy the part of a config at `path`, with every key in its one spelling."""
     if "paired" in path[-1:] and isinstance(raw, list | tuple):
         return [_with_canonical_keys(group, problems, [*path, ""]) for group in raw]
@@ -457,7 +457,7 @@ def _with_canonical_keys(raw: Any, problems: Problems, path: Sequence[str] = ())
     return copy
 
 
-def _apply_override(config: dict[str, Any], override: str, problems: Problems) -> list[str]:
+def _apply_override(config: dict[str, Any], override: str, problems: InputProblems) -> list[str]:
     """Change one key of the config by `KEY=VALUE`, and return that key's full path."""
     key, _, text = override.partition("=")
     if not key.strip() or not text.strip():
@@ -493,7 +493,7 @@ def _apply_override(config: dict[str, Any], override: str, problems: Problems) -
 
 
 def _make_spec(config: SweepConfig, optional: Collection[str]) -> SweepSpec:
-    parameters, output, problems = config.parameters, config.output, Problems()
+    parameters, output, problems = config.parameters, config.output, InputProblems()
     axes, forms = parameters.axes(), parameters.forms()
     given = {name for axis in axes for name in axis.values} | {*optional}
     with problems.collecting():
@@ -519,7 +519,7 @@ def _make_spec(config: SweepConfig, optional: Collection[str]) -> SweepSpec:
 
 
 def _make_summary(output: OutputSection, axes: Sequence[Axis]) -> Summary:
-    problems, chosen = Problems(), set()
+    problems, chosen = InputProblems(), set()
     for name in output.summarise:
         with problems.collecting():
             chosen.add(_summarised_axis(name, axes))
@@ -570,7 +570,7 @@ def _check_labels(spec: SweepSpec) -> None:
     """Refuse a label with the name of another column or an axis, in any case: SQL ignores case."""
     if spec.table is None:
         return
-    contents, problems = spec.contents, Problems()
+    contents, problems = spec.contents, InputProblems()
     columns = {*RESERVED_LABELS, *contents.given, *contents.results}
     if any(axis.labels for axis in contents.grid_of(FLAT).axes):  # A summary may drop the labels.
         columns.update(contents.statistics)

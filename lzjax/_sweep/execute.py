@@ -52,7 +52,7 @@ from lzjax._sweep.grid import Box, Columns, Shape
 Devices = tuple[Any, ...]
 
 _NO_GPU = """device = "gpu", but JAX finds no GPU on this machine.
-With an NVIDIA card, install the build for the CUDA version that nvidia-smi shows:
+With an NVIDIA GPU, install the build for the CUDA version that nvidia-smi shows:
   pip install 'jax[cuda12]'    or    pip install 'jax[cuda13]'
 To compute on the CPU instead, use --device cpu."""
 

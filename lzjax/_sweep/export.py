@@ -199,7 +199,7 @@ def _write_workbook(file: BinaryIO, meanings: dict[str, ColumnMeaning], batches:
     with scratch_folder() as folder:
         options = {"constant_memory": True, "tmpdir": str(folder), "use_zip64": True}
         book = xlsxwriter.Workbook(packed, options)
-        sheets = [_Worksheet(book, name) for name in ("Rows", "Columns")]
+        sheets = [_SheetWriter(book, name) for name in ("Rows", "Columns")]
         try:
             sheets[0].write_rows(meanings, batches)
             sheets[1].write_meanings(meanings)
@@ -213,7 +213,7 @@ def _write_workbook(file: BinaryIO, meanings: dict[str, ColumnMeaning], batches:
     file.write(packed.getbuffer())
 
 
-class _Worksheet:
+class _SheetWriter:
     """One sheet of a workbook, filled from the top."""
 
     def __init__(self, book: Any, name: str) -> None:

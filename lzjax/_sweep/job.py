@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from lzjax._base import formatting
-from lzjax._base.errors import InputError, Problems
+from lzjax._base.errors import InputError, InputProblems
 from lzjax._base.formatting import shown
 from lzjax._quantities.formula import Output, calls_in, nodes_in
 from lzjax._sweep.contents import CELL, FLAT, Contents, SweepSpec, TableOrigin
@@ -45,7 +45,7 @@ class SweepJob:
     plan: Plan
     shard: tuple[int, int]
     folder: Folder | None
-    claim: FolderCheck
+    folder_check: FolderCheck
     before: Survey
     """What an earlier run has left of this shard."""
     rates: dict[str, float]
@@ -62,17 +62,18 @@ class SweepJob:
                 "the others. Delete the old folder first, or choose another with --out."
             )
         plan, before = make_plan(spec), Survey()
-        claim = check_folder(folder, spec, plan, overwrite) if folder else FolderCheck()
-        if claim.resumed:
+        folder_check = check_folder(folder, spec, plan, overwrite) if folder else FolderCheck()
+        if folder_check.resumed:
             spec = replace(
                 spec,
-                axes=matching_axes(claim.resumed, spec),
-                columns=claim.resumed.manifest.columns,
+                axes=matching_axes(folder_check.resumed, spec),
+                columns=folder_check.resumed.manifest.columns,
             )
-            plan, before = claim.resumed.plan, take_survey(claim.resumed, "footers", shard)
+            plan = folder_check.resumed.plan
+            before = take_survey(folder_check.resumed, "footers", shard)
         else:
             _refuse_unused(spec)
-        return cls(spec, plan, shard, folder, claim, before, _bytes_a_row(spec, plan))
+        return cls(spec, plan, shard, folder, folder_check, before, _bytes_a_row(spec, plan))
 
     @property
     def rows(self) -> Counter[str]:
@@ -102,7 +103,7 @@ class SweepJob:
             lines.append(f"Resuming: {len(self.before.done):,} of {self.files:,} files are done")
         if self.before.damaged:
             lines.append(f"Mending {formatting.count(len(self.before.damaged), 'damaged file')}")
-        if self.claim.occupied:
+        if self.folder_check.occupied:
             lines.append(f"Overwriting the sweep in {self.folder}")
         large = spec.points >= _MANY_ROWS or _bytes(self.plan, self.rates) >= _MANY_BYTES
         return lines + (self._factored_instead() if large else [])
@@ -114,7 +115,7 @@ class SweepJob:
             guessed = sum(self.rates[name] * n for name, n in self.before.rows.items())
             needed *= min(self.before.bytes / guessed, 1)
         free = self.folder.free_bytes() if self.folder else None
-        if free is not None and needed > free + self.claim.reclaimable_bytes:
+        if free is not None and needed > free + self.folder_check.reclaimable_bytes:
             reason = (
                 f"the result cannot fit on the disk: {formatting.count(self.spec.points, 'point')} "
                 f"need about {formatting.size(needed)}, and {self.folder} has "
@@ -149,7 +150,7 @@ class SweepJob:
 
 def _refuse_unused(spec: SweepSpec) -> None:
     """Refuse a parameter that no column uses: it would seem to have shaped the results."""
-    contents, problems = spec.contents, Problems()
+    contents, problems = spec.contents, InputProblems()
     used = {name for column in spec.columns for name in contents.quantity(column).parameters}
     headers = dict(spec.table.parameters if spec.table else ())
     for name, example in _USES.items():

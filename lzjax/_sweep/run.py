@@ -96,12 +96,12 @@ def carry_out(job: SweepJob, scheduler: Any, progress: bool) -> str:
     if job.folder is None:
         raise InputError('there is no output folder: give --out, or path = "..." under [output]')
     say = _say if progress else lambda text: None
-    began, result = time.monotonic(), job.claim.resumed
+    began, result = time.monotonic(), job.folder_check.resumed
     if result is not None and job.before.whole:
         survey = _take_stock(result, job.shard)
     else:
         with closing(_start_runner(job.spec.device, scheduler, say)) as runner:
-            result, contents = _claim(job, job.folder, runner.device)
+            result, contents = _start_or_resume(job, job.folder, runner.device)
             chosen = " (chosen by auto)" if job.spec.device == "auto" else ""
             say(
                 "\n".join([*job.describe(), f"Device: {runner.description}{chosen}", *runner.notes])
@@ -141,13 +141,13 @@ def _start_runner(device: str, scheduler: Any, say: Callable[[str], None]) -> "R
     return DaskRunner(scheduler, device, say)
 
 
-def _claim(job: SweepJob, folder: Folder, device: str) -> tuple[StoredSweep, Contents]:
+def _start_or_resume(job: SweepJob, folder: Folder, device: str) -> tuple[StoredSweep, Contents]:
     """Write the manifest, or take up the one that the folder has."""
-    if result := job.claim.resumed:
+    if result := job.folder_check.resumed:
         return result, result.contents(job.spec.axes)
     manifest = Manifest.of(job.spec, job.plan, device)
     try:
-        result = start_sweep(folder, job.claim, manifest)
+        result = start_sweep(folder, job.folder_check, manifest)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise _stopped(folder, error) from error
@@ -246,7 +246,7 @@ def _sum_up(job: SweepJob, result: StoredSweep, survey: Survey, seconds: float) 
         points += f" in {formatting.count(result.plan.tables[0].rows, 'row')}"
     if lines:
         lines.append(f"All shards are done: {points}")
-    elif job.claim.resumed and job.before.whole:
+    elif job.folder_check.resumed and job.before.whole:
         lines.append(f"Already complete: {points}")
     else:
         lines.append(f"Done in {formatting.duration(seconds)}: {points}")

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lzjax._base.errors import InputError, Problems
+from lzjax._base.errors import InputError, InputProblems
 from lzjax._base.formatting import shown
 from lzjax._base.notation import INPUTS, unit_of
 from lzjax._base.parameters import AXIS_NAMES, DOMAINS, PARAMETERS
@@ -96,7 +96,7 @@ def read_scenario_table(
     given = [(name, column) for column in table.columns for name in parameters_in(column.header)]
     labels = [column for column in table.columns if not wanted.matches(column.header)]
 
-    problems, columns = Problems(), []
+    problems, columns = InputProblems(), []
     for name, column in given:
         unit = unit_of(name, [*others, *dict(given)])
         is_money, least_percent = bool(unit.money or unit.concave), _LEAST_PERCENT.get(name, 1)
@@ -169,7 +169,7 @@ def _check_declared_headers(
     table: CellTable, use: Mapping[str, str], labels: Sequence[str]
 ) -> None:
     """Refuse a header under `use` or `labels` that the table lacks, or that is under both."""
-    problems, present = Problems(), [column.header for column in table.columns]
+    problems, present = InputProblems(), [column.header for column in table.columns]
     declared = [(f"use.{name} = {shown(header)}", header) for name, header in use.items()]
     declared += [(f"labels has {shown(header)}", header) for header in labels]
     for setting, header in declared:

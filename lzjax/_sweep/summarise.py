@@ -21,7 +21,7 @@ import numpy as np
 
 from lzjax._base.resources import map_threads
 from lzjax._model.codes import CODES, Status
-from lzjax._numerics.statistics import MILLION, Description, describe, finished, merged, widened
+from lzjax._numerics.statistics import MILLION, RowStatistics, describe, finished, merged, widened
 from lzjax._quantities.formula import calls_in
 from lzjax._sweep.contents import FAILURES, FLAT, REGIMES, Contents
 from lzjax._sweep.counts import FileCounts
@@ -37,7 +37,7 @@ class BoxStatistics(NamedTuple):
 
     counts: Any
     """The number of points, for each of `COUNTED`."""
-    numbers: Description
+    numbers: RowStatistics
     """The moments, the extremes and the quantiles, for each result that is a number."""
 
 
@@ -77,7 +77,7 @@ class _Describe:
         if xp is not np:  # A GPU does best with all results at once, and a CPU's cache with one.
             return BoxStatistics(counts, describe(xp, stacked([*numbers]), self.millionths))
         each = [describe(xp, values, self.millionths) for values in numbers]
-        return BoxStatistics(counts, Description(*map(stacked, zip(*each, strict=True))))
+        return BoxStatistics(counts, RowStatistics(*map(stacked, zip(*each, strict=True))))
 
 
 class Summariser:

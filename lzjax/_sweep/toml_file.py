@@ -10,7 +10,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from lzjax._base.errors import InputError, Problems
+from lzjax._base.errors import InputError, InputProblems
 from lzjax._base.parsing import INVISIBLE, decode, did_you_mean, parameter_named, parse_number
 
 _MAX_BYTES = 1_000_000
@@ -27,7 +27,7 @@ class BareText(str):
 
 def read_toml_file(path: Path) -> dict[str, Any]:
     """Parse a config file, or raise `InputError` with every line that can be seen to be wrong."""
-    text, problems = _read_text(path), Problems()
+    text, problems = _read_text(path), InputProblems()
     lines = re.split(r"\r\n|\r|\n", text)
     while len(problems) < _MOST_REPORTED:
         try:
@@ -131,7 +131,7 @@ def _refuse_other_formats(path: Path, text: str) -> None:
         )
 
 
-def _report_and_mend(error: str, lines: list[str], problems: Problems) -> bool:
+def _report_and_mend(error: str, lines: list[str], problems: InputProblems) -> bool:
     """Report the line that `tomllib` refused. If its spelling is clear, mend it and return True."""
     cause, _, place = error.rpartition(" (at ")
     index = max((i for i, line in enumerate(lines) if line.strip()), default=0)

@@ -19,7 +19,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lzjax._base.errors import Problems
+from lzjax._base.errors import InputProblems
 from lzjax._base.formatting import shown
 from lzjax._base.parameters import Domain
 from lzjax._tables.cells import CellTable, Floats, Mask, TableColumn, matches, setting_in_words
@@ -56,7 +56,7 @@ def read_numbers(
         # A column's own cells come first, since columns may have been pasted from several places.
         own = max(_MARKS, key=text.proofs)
         parsed.append(_ParsedColumn(wanted, text, decimal or (own if text.proofs(own) else shared)))
-    problems = Problems()
+    problems = InputProblems()
     _report_units(table, parsed, problems)
     _report_faults(table, parsed, problems)
     problems.raise_any()
@@ -289,7 +289,7 @@ class _ParsedColumn:
         return self.text.text[i].as_py() or "" if is_text else str(stored[i])  # type: ignore[index]
 
 
-def _report_units(table: CellTable, columns: list[_ParsedColumn], problems: Problems) -> None:
+def _report_units(table: CellTable, columns: list[_ParsedColumn], problems: InputProblems) -> None:
     stated = dict.fromkeys(pair for column in columns for pair in column.stated_units(table))
     clashes = (
         (place, other_place)
@@ -303,7 +303,7 @@ def _report_units(table: CellTable, columns: list[_ParsedColumn], problems: Prob
         )
 
 
-def _report_faults(table: CellTable, columns: list[_ParsedColumn], problems: Problems) -> None:
+def _report_faults(table: CellTable, columns: list[_ParsedColumn], problems: InputProblems) -> None:
     """Report faulty cells row by row. A long run of them in one column hides none in the others."""
     faults: dict[int, list[_ParsedColumn]] = {}
     for column in columns:

@@ -73,7 +73,7 @@ def read_workbook(source: str, path: Path, wanted: WantedColumns, chosen: str | 
         book = _OpenWorkbook(source, file)
         found, first_top = [], None
         for name in book.sheet_names(chosen):
-            sheet = _Worksheet(book, name)
+            sheet = _SheetReader(book, name)
             first_top = first_top or sheet.top
             if header := find_header(sheet.top, wanted):
                 found.append((sheet, header))
@@ -185,7 +185,7 @@ class _OpenWorkbook:
         ]
 
 
-class _Worksheet:
+class _SheetReader:
     """One sheet of a workbook, as its user sees it."""
 
     def __init__(self, book: _OpenWorkbook, name: str) -> None:

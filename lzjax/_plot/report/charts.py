@@ -20,7 +20,7 @@ _SUFFIXES = {10**12: "tn", 10**9: "bn", 10**6: "m", 10**3: "k"}
 Chart = dict[str, Any]
 
 
-class _Range(NamedTuple):
+class _ChartSide(NamedTuple):
     """The values at the two ends of one side of a chart."""
 
     low: float
@@ -75,7 +75,10 @@ def _value_curve(answer: Answer, top: float, values: dict[str, Floats]) -> Chart
     # A hopeless alternative may leave the frame, or it would flatten the best one.
     low = max(min(0, *(curve.min() for curve in curves.values())), low - (high - low) / 3)
     curves = {name: curve for name, curve in curves.items() if curve.max() >= low}
-    across, up = _Range(0, top), _Range(low - 0.03 * (high - low), high + 0.06 * (high - low))
+    across, up = (
+        _ChartSide(0, top),
+        _ChartSide(low - 0.03 * (high - low), high + 0.06 * (high - low)),
+    )
     surpluses = np.linspace(0, 1, len(best))
     today = answer.get("x", np.inf) <= top
     return {
@@ -103,7 +106,7 @@ def regime_maps(answers: list[Answer]) -> list[Chart | None]:
         # Pure dividend lies between liquidation and bailout, however thin it is.
         if present >= BOUNDARIES.keys() and answer["beta"] > 1:
             present.add(Regime.PURE_DIVIDEND)
-        across, up = (_Range(0, top[firm]) for top in tops.values())
+        across, up = (_ChartSide(0, top[firm]) for top in tops.values())
         mark = across.fraction(answer["K"]), up.fraction(answer["S"])
         regions = {regime.name.lower(): traced.of(firm) for regime, traced in outlines.items()}
         return {
