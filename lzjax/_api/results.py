@@ -91,7 +91,7 @@ class PointwiseResult(Result):
     status: jax.Array
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a pandas table of the arguments and results, with a row for each point.
+        """Return a pandas table of each point's arguments and results.
 
         Labels become its index. `jit`, `vmap` and `tree.map` drop them, and any arguments that are
         not fields.

@@ -89,7 +89,7 @@ def solve_for(
     derivative of the sloping side.
 
     Args:
-        parameter: mu, sigma, q, K, S, cap, power, fixed_cost, beta, P, x, b, horizon or max_ruin.
+        parameter: The unknown: any parameter but sigma2.
         within: The least and the greatest value to consider, in place of the whole range.
         branch: Which crossing to give, counting upwards from 0.
     """

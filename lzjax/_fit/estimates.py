@@ -1,4 +1,4 @@
-"""Each firm's estimates of μ and σ, with their intervals and draws from their law.
+"""The estimates of each firm's μ and σ, with their intervals and draws from their law.
 
 Whatever policy the firm followed, a period's result Y is normal with mean μΔt and variance σ²Δt.
 So for n periods of total length T, μ̂ = ΣY/T and σ̂² = Σ(Y − μ̂Δt)²/Δt / (n − 1). The draws follow

@@ -28,7 +28,7 @@ class Regime(IntEnum):
 
 
 class Status(IntEnum):
-    """Whether a point has an answer, and if not, why."""
+    """Whether a point has an answer, or why not."""
 
     OK = 0
     INVALID_INPUT = 1

@@ -140,9 +140,8 @@ def catalogue_of(variant: Variant) -> dict[str, Quantity]:
         entry("P_star", "Switching penalty", "P^*", MONEY, best.P_star,
               "P*: bailout is optimal where P is above it."),
         entry("regime", "Regime", "", NUMBER, best.regime,
-              "The best strategy, as a code: liquidation (always pay, and accept ruin), pure "
-              "dividend (pay above a threshold, and accept ruin), bailout (inject capital at "
-              "zero), or indifferent between the last two."),
+              "The best strategy, as a code: liquidation (always pay), pure dividend (pay above a "
+              "threshold, and accept ruin), bailout (inject capital at zero) or indifferent."),
         entry("status", "Status", "", NUMBER, best.status,
               "Whether the point has an answer, or why not, as a code."),
         entry("V", "Value", "V", MONEY, best.V, "The firm's value under the optimal strategy."),
@@ -167,8 +166,8 @@ def catalogue_of(variant: Variant) -> dict[str, Quantity]:
                 "The mean time to reach zero, paying above b."),
         *_twins("ruin_discount", "Discount factor at ruin", r"\Phi", NUMBER,
                 of_threshold("ruin_discount", ("q", "x")), ThresholdOutput.at_optimum,
-                "Φ, the mean discount factor at the first time at zero, at the optimal threshold.",
-                "Φ when paying above b: the mean discount factor on reaching zero."),
+                "Φ, the mean discount factor on reaching zero, at the optimal threshold.",
+                "The mean discount factor on reaching zero, paying above b."),
         *_twins("ruin_probability", "Chance of ruin", r"\Pr[\tau\leq T]", NUMBER,
                 of_threshold("ruin_probability", ("x", "horizon")), ThresholdOutput.at_optimum,
                 "The chance of ruin or a call for capital within the horizon, at the optimal "

@@ -44,7 +44,7 @@ def run_sweep(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Path | str:
-    """Solve every point of a grid and write Parquet. A second call goes on where the first ended.
+    """Solve every point of a grid and write Parquet. A second call resumes.
 
     Args:
         config: A TOML file, or a dict of the same shape.
