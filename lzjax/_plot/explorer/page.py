@@ -43,7 +43,7 @@ _SCRIPTS = ("data.js", "words.js", "figure.js", "page.js")
 _SYMBOLS = {"beta": "β", "times": "×", "infinity": "∞"}
 _IN_SENTENCES = ("K", "S", *EXTRAS, "beta", "P", "x", "horizon", "max_ruin")
 _STARS = {"beta_star": "β*", "P_star": "P*"}
-_FOR_A_READER = {", as a code": "", "NaN": "not defined", "`max_ruin`": "α", "is inf": "is ∞"}
+_FOR_A_READER = {", as a code": "", "NaN": "not defined", "`max_ruin`": "α"}
 
 
 def write_explorer(view: View, file: OutputFile) -> None:
