@@ -39,7 +39,7 @@ class Evaluation(PointwiseResult):
     """E[τ] without injections. It is inf if x > 0 and the rate never exceeds μ."""
     status: Array
     """A `Status` code. Unless it is OK, the results are NaN."""
-    _issue_size: Array | None = None  # Stored only if injections come in lumps.
+    _issue_size: Array | None = None  # Stored only under impulse control.
 
     @property
     def issue_size(self) -> Array:
@@ -47,8 +47,8 @@ class Evaluation(PointwiseResult):
         return constant_field(0.0, self.J_c) if self._issue_size is None else self._issue_size
 
     def _shown_fields(self) -> dict[str, Any]:
-        lumps = {} if self._issue_size is None else {"issue_size": self._issue_size}
-        return super()._shown_fields() | lumps
+        issue = {} if self._issue_size is None else {"issue_size": self._issue_size}
+        return super()._shown_fields() | issue
 
 
 def evaluate(
@@ -79,7 +79,7 @@ def evaluate(
 
 
 def _evaluate(variant: Variant, **given: Any) -> Evaluation:
-    if not variant.has_lumps:
+    if not variant.has_fixed_cost:
         return Evaluation(**run_kernel("evaluate", variant, given))
     size = given["issue_size"] if "issue_size" in given else best_issue_size(variant, given)
     found = run_kernel("evaluate", variant, given | {"issue_size": size})
@@ -125,10 +125,10 @@ def stationary(
     bound: Callable[[Array], Any] | None = None,
     dtype: DType = "float64",
 ) -> Stationary:
-    """Find the long run of a firm that pays at the full rate while X ≥ b, and injects at zero.
+    """Find the long-run averages of a firm that pays while X ≥ b, and injects at zero.
 
-    Each injection is `issue_size`, or else just enough to stay at zero. If the rate never exceeds
-    μ, the surplus never settles, and the status is `NO_STATIONARY_LAW`.
+    It pays at the full rate. Each injection is `issue_size`, or else just enough to stay at zero.
+    If the rate never exceeds μ, the surplus never settles, and the status is `NO_STATIONARY_LAW`.
     """
     problem = pose(locals())
     return problem.tabulate(partial(_stationary, problem.variant), shown=(*INPUTS, "issue_size"))

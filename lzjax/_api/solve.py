@@ -156,6 +156,9 @@ def solve(
     their labels. An invalid argument raises `ValueError`. If it is traced, that point gets NaN and
     a `status` instead.
 
+    On explicit mesh axes, `grad` outside `jit` needs `jax.set_mesh`. If `bound` closes over a value
+    that varies in `shard_map`, call the solution's `value` inside that `shard_map`.
+
     Args:
         bound: A JAX function of one surplus, in place of K, S, cap and power. It must be finite,
             non-negative, non-decreasing and concave. Gradients reach the values it closes over.
@@ -169,7 +172,7 @@ def _solve(variant: Variant, dtype: DType, **given: Any) -> Solution:
     if variant == _PLAIN:
         found = PLAIN_SOLVE(**given)
     else:
-        names, catalogue = (*USUAL, *["issue_size"] * variant.has_lumps), catalogue_of(variant)
+        names, catalogue = (*USUAL, *["issue_size"] * variant.has_fixed_cost), catalogue_of(variant)
         found = results({name: catalogue[name].in_a_row for name in names}, given, dtype)
     found |= {name: broadcast_like(array, found["status"]) for name, array in given.items()}
     usual: dict[str, Any] = {name: found.pop(name, None) for name in (*PARAMETERS, *USUAL)}

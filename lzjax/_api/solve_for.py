@@ -33,7 +33,7 @@ from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES, Status
 from lzjax._numerics.crossing import (
-    Crossings,
+    FoundZeros,
     SearchGoal,
     SearchRange,
     crossings,
@@ -49,7 +49,7 @@ from lzjax._quantities.strategies import Variant
 _LOW, _HIGH = "within[0]", "within[1]"
 _END = Domain("a number or ±inf", lambda v: v == v)
 _BRANCH = Domain("a whole number >= 0", lambda v: (v >= 0) & (v < 2**24) & (v == v.round()))
-# The tolerances of `Goal`, as shares of the level. A quantity meets the level within its own
+# The tolerances of `SearchGoal`, as shares of the level. A quantity meets the level within its own
 # rounding, and the second margin is for one that comes from an ODE or a Laplace inversion.
 _MARGIN = {"float64": (1.5e-14, 5e-11), "float32": (8e-6, 5e-5)}
 _NOISE = {"float64": 1e-10, "float32": 2e-4}
@@ -58,7 +58,7 @@ _JUMP = {"float64": 1e-7, "float32": 1e-3}
 
 @result_class
 class Crossing(PointwiseResult):
-    """Where a quantity meets a level."""
+    """The answer of `solve_for`."""
 
     value: Array
     """The parameter at the crossing that `branch` names, or NaN if there is none."""
@@ -83,8 +83,13 @@ def solve_for(
 
     One keyword names the quantity and gives its level. The others are those of `quantity`.
 
+    Without `within`, the scan goes to 7e7 times the largest amount in the question (3,000 in
+    float32), or for a derivative to 8,000 times (50). Two crossings count as one if the quantity
+    stays within 1e-10 of the level between them. At the start of a flat stretch, the answer has the
+    derivative of the sloping side.
+
     Args:
-        parameter: mu, sigma, q, K, S, cap, power, fixed_cost, beta, P, x, b, horizon or max_ruin.
+        parameter: The unknown: any parameter but sigma2.
         within: The least and the greatest value to consider, in place of the whole range.
         branch: Which crossing to give, counting upwards from 0.
     """
@@ -209,7 +214,7 @@ def _excess(
     return xp.stack([(value.astype(trial.dtype) - level) / scale, *switches])
 
 
-def _as_result(xp: ModuleType, found: Crossings, valid: Any) -> Crossing:
+def _as_result(xp: ModuleType, found: FoundZeros, valid: Any) -> Crossing:
     status = xp.where(found.resolved, np.int8(Status.OK), np.int8(Status.NOT_CONVERGED))
     return Crossing(
         value=xp.where(valid, found.root, np.nan),

@@ -54,13 +54,13 @@ class FirmHistory(NamedTuple):
     closing: Floats | None = None
 
 
-class _Steps(NamedTuple):
+class _RowSpacing(NamedTuple):
     """The spacing of a firm's rows in time, with a value for each row."""
 
     before: Floats
     """The firm's latest earlier time."""
     step: Floats
-    """The time since then."""
+    """The time since the firm's previous row."""
     usual: Floats
     """The firm's median step."""
     span: Floats
@@ -79,7 +79,7 @@ class _Periods(NamedTuple):
     """The periods of all firms, as one amount sees them."""
 
     own: Floats
-    """The part of that amount which falls in each."""
+    """The part of the amount that falls in each period."""
     lengths: Floats
     results: Floats
 
@@ -142,7 +142,7 @@ def _without_idle_rows(accounts: Accounts) -> tuple[AccountRows, list[Amount]]:
     return select(rows, kept), [select(amount, kept) for amount in accounts.amounts]
 
 
-def _steps(rows: AccountRows) -> _Steps:
+def _steps(rows: AccountRows) -> _RowSpacing:
     previous = _shifted(rows.firm, rows.end)
     # Rows that end together share the time before the first of them.
     before = previous[np.maximum.accumulate(np.arange(len(previous)) * (previous != rows.end))]
@@ -154,7 +154,7 @@ def _steps(rows: AccountRows) -> _Steps:
     usual[(usual > 1 + _SLACK) & (rows.end > 1000)] = 1
     # March, June and so on only close their periods, as dates do.
     closes = (rows.span == 1 / 12) & (_per_firm(np.fmin, rows.firm, step) > 1.5 / 12)
-    return _Steps(before, step, usual, _unknown_where(closes, rows.span))
+    return _RowSpacing(before, step, usual, _unknown_where(closes, rows.span))
 
 
 def _shifted(firms: NDArray[Any], values: Floats, by: int = 1) -> Floats:
@@ -173,7 +173,9 @@ def _per_firm(reduction: np.ufunc, firms: NDArray[Any], values: NDArray[Any]) ->
 # 1. The interval that each amount covers
 
 
-def _intervals(rows: AccountRows, steps: _Steps, amount: Amount, consecutive: bool) -> _Intervals:
+def _intervals(
+    rows: AccountRows, steps: _RowSpacing, amount: Amount, consecutive: bool
+) -> _Intervals:
     """Find where each row's amount starts, or refuse one that is needed and cannot be placed."""
     if amount.role == "surplus":
         return _Intervals(np.full(len(rows.end), _ORIGIN), np.zeros(len(rows.end), bool))
@@ -204,7 +206,9 @@ def _intervals(rows: AccountRows, steps: _Steps, amount: Amount, consecutive: bo
     return _Intervals(starts, undeclared & (not consecutive))
 
 
-def _dated_lengths(firms: NDArray[Any], steps: _Steps, after_gap: Mask, is_flow: bool) -> Floats:
+def _dated_lengths(
+    firms: NDArray[Any], steps: _RowSpacing, after_gap: Mask, is_flow: bool
+) -> Floats:
     """Return the step from the row before, or NaN after a gap, where rows may be missing."""
     # A run of years is no gap, though quarters may follow it.
     beside = _alike(_shifted(firms, steps.step), 1) | _alike(_shifted(firms, steps.step, -1), 1)
@@ -218,7 +222,7 @@ def _dated_lengths(firms: NDArray[Any], steps: _Steps, after_gap: Mask, is_flow:
     return np.where(np.isnan(steps.before), first, lengths)
 
 
-def _intervals_to_date(rows: AccountRows, steps: _Steps, amount: Amount) -> _Intervals:
+def _intervals_to_date(rows: AccountRows, steps: _RowSpacing, amount: Amount) -> _Intervals:
     """Start totals for the year to date on 1 January, unless the rows declare the year's start."""
     repeats = _per_firm(np.logical_or, rows.firm, rows.start == _shifted(rows.firm, rows.start))
     declared = (repeats & ~np.isnan(rows.start)) | _alike(rows.end - rows.start, 1)
@@ -340,19 +344,25 @@ _FOR, _AGAINST = 5.0, -50.0  # A row fits a pattern by chance once in 12, but ha
 
 
 class _Mistake(NamedTuple):
-    """Another way to read one amount's column."""
+    """A usual misreading of a column: its message, and the amounts and lengths that it implies."""
 
     cause: str
     own: Floats
     lengths: Floats
     pattern: Floats | float = 0.0
-    """Each row's evidence from the amounts alone. Results cannot tell of flows far below σ."""
+    """The evidence in each row's amount alone, since a flow far below σ hardly moves a result."""
 
 
 def _refuse_likelier_intervals(
-    rows: AccountRows, steps: _Steps, amount: Amount, read: _Periods
+    rows: AccountRows, steps: _RowSpacing, amount: Amount, read: _Periods
 ) -> None:
-    """Refuse an amount if one of the usual mistakes explains these rows far better."""
+    """Refuse an amount if one of the usual mistakes explains these rows far better.
+
+    For quarterly results with μ/σ ≤ 1, this catches undeclared totals for the year to date in about
+    5% of 2-year histories, 60–75% of 5-year ones and 90–97% of 10-year ones. It refuses at most
+    0.4% of sound histories, but 6–8% of 2-year ones with erratic dividends. Half-yearly dividends
+    for the year to date look like an interim and a final one, and are seldom caught.
+    """
     firms = np.unique(rows.firm, return_inverse=True)[1]
     for cause, own, lengths, pattern in _usual_mistakes(rows, steps, amount, read):
         results = read.results + _SIGNS[amount.role] * (own - read.own)
@@ -369,7 +379,7 @@ def _refuse_likelier_intervals(
 
 
 def _usual_mistakes(
-    rows: AccountRows, steps: _Steps, amount: Amount, read: _Periods
+    rows: AccountRows, steps: _RowSpacing, amount: Amount, read: _Periods
 ) -> Iterator[_Mistake]:
     """Yield each way in which a column is often mistaken, for each month that may open the year."""
     value, previous, first = (

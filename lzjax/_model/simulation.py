@@ -98,7 +98,7 @@ class _PathStep(NamedTuple):
     surplus: Array
     paid: Array
     unaided: Array
-    """The dividends without those that an injected lump pays for at once."""
+    """The dividends without those that an issue of capital pays for at once."""
     injected: Array
     paying: Array
     """The share of the step in which dividends were paid."""
@@ -131,9 +131,9 @@ def simulate_point(
     valid, policy = _is_valid(given), _DividendPolicy.of(given)
     dt = given["horizon"] / size.steps
     start = jnp.where(policy.singular, jnp.minimum(given["x"], policy.b), given["x"])
-    lump = given["x"] - start
+    initial_payout = given["x"] - start
 
-    totals, alive, moves = _run_paths(key, policy, start, lump, given["q"], dt, size)
+    totals, alive, moves = _run_paths(key, policy, start, initial_payout, given["q"], dt, size)
     totals = totals._replace(paying=jnp.where(given["b"] == jnp.inf, 0, totals.paying))
     estimates = _value_estimates(totals, alive, policy, given, dt)
     estimates |= _long_run_estimates(totals, policy, size.steps)
@@ -147,7 +147,7 @@ def simulate_point(
     )
     status = jnp.where(coarse, jnp.int8(Status.NOT_CONVERGED), status)
     status = jnp.where(valid, status, jnp.int8(Status.INVALID_INPUT))
-    paths = _sample_paths(moves, start, lump, dt) if size.record else (None, None)
+    paths = _sample_paths(moves, start, initial_payout, dt) if size.record else (None, None)
     estimates, paths = jax.tree.map(
         lambda leaf: jnp.where(status == jnp.int8(Status.OK), leaf, jnp.nan), (estimates, paths)
     )
@@ -183,7 +183,7 @@ def _run_paths(
     key: Array,
     policy: _DividendPolicy,
     start: Array,
-    lump: Array,
+    initial_payout: Array,
     q: Array,
     dt: Array,
     size: RunSize,
@@ -230,7 +230,9 @@ def _run_paths(
     alive = jnp.where(start > 0, zero + 1, 0)
     totals = _PathTotals(*(zero,) * len(_PathTotals._fields))
     totals = totals._replace(
-        dividends=zero + lump, bailout_dividends=zero + lump, ruin_discount=1 - alive
+        dividends=zero + initial_payout,
+        bailout_dividends=zero + initial_payout,
+        ruin_discount=1 - alive,
     )
     state = jnp.int32(0), noise, zero + start, alive, totals
     (*_, alive, totals), moves = lax.scan(step, state, length=size.steps)
@@ -288,17 +290,17 @@ def _advance(
     return (
         move
         if policy.issue_size is None
-        else _round_up_to_lumps(policy, move, policy.issue_size, dt)
+        else _round_up_to_issues(policy, move, policy.issue_size, dt)
     )
 
 
-def _round_up_to_lumps(
+def _round_up_to_issues(
     policy: _DividendPolicy, reflected: _PathStep, size: Array, dt: Array
 ) -> _PathStep:
-    """Redo a step with its injection rounded up to whole lumps.
+    """Redo a step with its injection rounded up to whole issues.
 
-    A lump comes when the path touches zero, so the overshoot below zero is lost from it. Setting
-    the surplus to the lump's size instead would give away capital, with a bias of order √dt.
+    An issue comes when the path touches zero, so the overshoot below zero is lost from it. Setting
+    the surplus to the issue's size instead would give away capital, with a bias of order √dt.
     """
     count = jnp.ceil(reflected.injected / size)
     spare = jnp.where(count < jnp.inf, jnp.maximum(count * size - reflected.injected, 0), 0)
@@ -376,7 +378,11 @@ def _mean_decay(u: Array) -> Array:
 
 
 def _bridge_maximum(end: Array, noise: Array, exponential: Array) -> Array:
-    """Draw the maximum of a Brownian bridge from 0 to `end`, given an exponential variate."""
+    """Draw the maximum of a Brownian bridge from 0 to `end`, given an exponential variate.
+
+    This inverts its distribution (Glasserman, Monte Carlo Methods in Financial Engineering, section
+    6.4).
+    """
     return (end + noise * jnp.sqrt((end / noise) ** 2 + 2 * exponential)) / 2
 
 
@@ -415,7 +421,7 @@ def _value_estimates(
     """Estimate what the two strategies are worth, and how long the firm lives without bailout."""
     beta = given["beta"]
     if policy.issue_size is not None:
-        # What a unit of capital costs in all. Lumps of no size come infinitely often.
+        # What a unit of capital costs in all. Issues of no size come infinitely often.
         beta += jnp.where(given["fixed_cost"] > 0, given["fixed_cost"] / policy.issue_size, 0)
     later = jnp.exp(-given["q"] * given["horizon"])
     J_d = totals.dividends - given["P"] * totals.ruin_discount
@@ -452,7 +458,9 @@ def _long_run_estimates(
     }
 
 
-def _sample_paths(moves: _PathStep, start: Array, lump: Array, dt: Array) -> tuple[Any, Any]:
+def _sample_paths(
+    moves: _PathStep, start: Array, initial_payout: Array, dt: Array
+) -> tuple[Any, Any]:
     """Assemble the recorded paths without injections, and with them."""
 
     def series(first: Array | float, later: Array) -> Array:
@@ -463,7 +471,7 @@ def _sample_paths(moves: _PathStep, start: Array, lump: Array, dt: Array) -> tup
             "time": series(0, jnp.ones_like(paid)).cumsum(axis=1) * dt,
             "surplus": series(start, surplus),
             "dividend_rate": series(0, paid / dt),
-            "dividends": series(lump, paid).cumsum(axis=1),
+            "dividends": series(initial_payout, paid).cumsum(axis=1),
             "injections": series(0, injected).cumsum(axis=1),
         }
 

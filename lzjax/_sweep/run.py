@@ -1,4 +1,4 @@
-"""`run_sweep`: check a config, claim its folder, write the files that are missing, and sum up."""
+"""`run_sweep`: check a config and its folder, write the files that are missing, and sum up."""
 
 import errno
 import operator
@@ -44,7 +44,7 @@ def run_sweep(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Path | str:
-    """Solve every point of a grid and write Parquet. A second call goes on where the first ended.
+    """Solve every point of a grid and write Parquet. A second call resumes.
 
     Args:
         config: A TOML file, or a dict of the same shape.
@@ -90,18 +90,18 @@ def prepare(
 
 
 def carry_out(job: SweepJob, scheduler: Any, progress: bool) -> str:
-    """Do a checked job, and return the words that sum it up."""
+    """Write a checked job's missing files, and return the closing lines to print."""
     if refusal := job.refusal():
         raise refusal
     if job.folder is None:
         raise InputError('there is no output folder: give --out, or path = "..." under [output]')
     say = _say if progress else lambda text: None
-    began, result = time.monotonic(), job.claim.resumed
+    began, result = time.monotonic(), job.folder_check.resumed
     if result is not None and job.before.whole:
         survey = _take_stock(result, job.shard)
     else:
         with closing(_start_runner(job.spec.device, scheduler, say)) as runner:
-            result, contents = _claim(job, job.folder, runner.device)
+            result, contents = _start_or_resume(job, job.folder, runner.device)
             chosen = " (chosen by auto)" if job.spec.device == "auto" else ""
             say(
                 "\n".join([*job.describe(), f"Device: {runner.description}{chosen}", *runner.notes])
@@ -141,13 +141,13 @@ def _start_runner(device: str, scheduler: Any, say: Callable[[str], None]) -> "R
     return DaskRunner(scheduler, device, say)
 
 
-def _claim(job: SweepJob, folder: Folder, device: str) -> tuple[StoredSweep, Contents]:
+def _start_or_resume(job: SweepJob, folder: Folder, device: str) -> tuple[StoredSweep, Contents]:
     """Write the manifest, or take up the one that the folder has."""
-    if result := job.claim.resumed:
+    if result := job.folder_check.resumed:
         return result, result.contents(job.spec.axes)
     manifest = Manifest.of(job.spec, job.plan, device)
     try:
-        result = start_sweep(folder, job.claim, manifest)
+        result = start_sweep(folder, job.folder_check, manifest)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise _stopped(folder, error) from error
@@ -161,7 +161,7 @@ def _claim(job: SweepJob, folder: Folder, device: str) -> tuple[StoredSweep, Con
 def _write_shard(
     job: SweepJob, runner: "Runner", result: StoredSweep, contents: Contents, progress: bool
 ) -> Survey:
-    """Write the files that a claimed folder lacks, and survey the shard afterwards."""
+    """Write the files that a begun sweep lacks, and survey the shard afterwards."""
 
     def write_what_lacks(survey: Survey, advance: Callable[[float], None]) -> None:
         parts = (part for part in result.plan.parts(job.shard) if part.path not in survey.done)
@@ -182,6 +182,7 @@ def _write_shard(
 
 
 def _take_stock(result: StoredSweep, shard: tuple[int, int]) -> Survey:
+    """Delete any late files of an overwritten sweep, and survey the shard."""
     remove_late_files(result)
     return take_survey(result, "footers", shard)
 
@@ -217,7 +218,7 @@ def _stopped(folder: Folder, error: OSError) -> OSError:
 
 
 def _sum_up(job: SweepJob, result: StoredSweep, survey: Survey, seconds: float) -> str:
-    """Return the last words of a run, from the survey of its shard after the work."""
+    """Return the closing lines of a run, from the survey of its shard after the work."""
     for path in [*survey.missing, *survey.damaged]:
         raise OSError(
             f"{result.folder}/{path} was written, and is now missing or damaged. If workers wrote "
@@ -245,7 +246,7 @@ def _sum_up(job: SweepJob, result: StoredSweep, survey: Survey, seconds: float) 
         points += f" in {formatting.count(result.plan.tables[0].rows, 'row')}"
     if lines:
         lines.append(f"All shards are done: {points}")
-    elif job.claim.resumed and job.before.whole:
+    elif job.folder_check.resumed and job.before.whole:
         lines.append(f"Already complete: {points}")
     else:
         lines.append(f"Done in {formatting.duration(seconds)}: {points}")
