@@ -7,12 +7,8 @@ import typer
 
 from lzjax._base.errors import InputError
 from lzjax._base.parsing import parse_number
-from lzjax._cli.options import Cap, FixedCost, Overwrite, Power, number, parse_parameters
+from lzjax._cli.options import Cap, FixedCost, Overwrite, Power, number, option, parse_parameters
 from lzjax._cli.process import use_cpu_only
-
-
-def _option(name: str, metavar: str, meaning: str) -> Any:
-    return typer.Option(f"--{name}", metavar=metavar, help=meaning)
 
 
 def fit(
@@ -21,8 +17,8 @@ def fit(
     ],
     out: Annotated[
         list[str] | None,
-        _option(
-            "out",
+        option(
+            "--out",
             "FILE",
             "Write the draws (.csv, .parquet) or a figure (.png, .pdf, .svg). Repeatable.",
         ),
@@ -36,13 +32,13 @@ def fit(
     power: Power = None,
     fixed_cost: FixedCost = None,
     level: Annotated[str, number("level", "The confidence of the intervals.")] = "90%",
-    draws: Annotated[int, _option("draws", "N", "How many draws for each firm.")] = 4096,
-    seed: Annotated[int, _option("seed", "N", "The seed of the draws.")] = 0,
+    draws: Annotated[int, option("--draws", "N", "How many draws for each firm.")] = 4096,
+    seed: Annotated[int, option("--seed", "N", "The seed of the draws.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     use: Annotated[
         list[str] | None,
-        _option(
-            "use",
+        option(
+            "--use",
             "NAME=HEADER",
             "Name a column, as in surplus=Equity or dividends=none. Repeatable.",
         ),
@@ -51,9 +47,9 @@ def fit(
         Literal["dmy", "mdy", "ymd"] | None,
         typer.Option("--dates", case_sensitive=False, help="The order of day, month and year."),
     ] = None,
-    decimal: Annotated[str | None, _option("decimal", "MARK", "The decimal mark: . or ,")] = None,
-    sheet: Annotated[str | None, _option("sheet", "NAME", "A workbook's sheet.")] = None,
-    encoding: Annotated[str | None, _option("encoding", "NAME", "A text file's encoding.")] = None,
+    decimal: Annotated[str | None, option("--decimal", "MARK", "The decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, option("--sheet", "NAME", "A workbook's sheet.")] = None,
+    encoding: Annotated[str | None, option("--encoding", "NAME", "A text file's encoding.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Estimate mu and sigma, per year, from a firm's accounts.

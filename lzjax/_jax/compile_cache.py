@@ -170,7 +170,7 @@ def _processor() -> str:
 
 @functools.cache
 def _code_fingerprint(folder: Path) -> str:
-    """Hash the kernel code without its comments, its docstrings and the messages that it raises.
+    """Hash the kernel code without its comments, docstrings, sentences and error messages.
 
     Parsing takes too long for every start, so the answer is saved under the hash of the exact text.
     """
@@ -192,6 +192,10 @@ class _WithoutProse(ast.NodeTransformer):
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
         return None if isinstance(node.value, ast.Constant) else node
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        is_sentence = isinstance(node.value, str) and " " in node.value and node.value.endswith(".")
+        return ast.Constant("") if is_sentence else node
 
     def visit_Raise(self, node: ast.Raise) -> ast.AST:
         if isinstance(node.exc, ast.Call):  # The class stays, since it decides what is caught.

@@ -143,7 +143,8 @@ def catalogue_of(variant: Variant) -> dict[str, Quantity]:
               "The best strategy, as a code: liquidation (always pay), pure dividend (pay above a "
               "threshold, and accept ruin), bailout (inject capital at zero) or indifferent."),
         entry("status", "Status", "", NUMBER, best.status,
-              "Whether the point has an answer, or why not, as a code."),
+              "Whether the point has an answer, as a code: ok, not_converged, out_of_range or "
+              "invalid_input."),
         entry("V", "Value", "V", MONEY, best.V, "The firm's value under the optimal strategy."),
         entry("V_d", "Pure-dividend value", "V_d", MONEY, best.V_d,
               "The firm's best value if ruin is accepted."),

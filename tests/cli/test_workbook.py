@@ -98,7 +98,7 @@ def test_every_column_has_a_meaning_of_its_own(summary):
     assert len({(of.title, of.text) for of in found.values()}) == len(found) > len(columns)
     assert not any("The same" in of.text for of in found.values())
     assert not any("J_d" in of.text for name, of in found.items() if "policy_cost" in name)
-    assert all("first time at zero" in of.text for of in found.values() if "τ" in of.text)
+    assert not any("τ" in of.text for of in found.values())
     assert found["share_bailout" if summary else "ruin_probability_at_b"].is_share
 
 

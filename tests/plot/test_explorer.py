@@ -391,4 +391,4 @@ def test_a_twins_meaning_stands_alone(swept, tmp_path, sketch):
     plot.explorer(folder, tmp_path / "map.html", at=at, column="ruin_probability_at_b")
     meaning = page_data(tmp_path / "map.html")["columns"][-1]["meaning"]
     assert "within the horizon" in meaning
-    assert meaning.endswith("the threshold is b instead.")
+    assert meaning.endswith("paying above b.")

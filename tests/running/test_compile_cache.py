@@ -85,6 +85,7 @@ def test_only_an_edit_that_may_change_a_program_compiles_it_again(folder, packag
     edit(package / "special.py", "Return the q-scale function", "Give the q-scale function")
     edit(package / "special.py", "# W(", "# Since W(")
     edit(package / "_jax/precision.py", "do not broadcast together", "do not fit")
+    edit(package / "_base/notation.py", "What ruin costs", "What a failure costs")
     edit(package / "_cli/__init__.py", "import ", "import os; import ")
     edit(package / "_base/errors.py", "class InputError", "UNUSED = 1\nclass InputError")
     assert compilations() == 0

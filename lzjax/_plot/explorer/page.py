@@ -184,8 +184,6 @@ def _title(name: str) -> str:
 
 def _meaning(name: str) -> str:
     """Reword a quantity's meaning for a reader who does not program."""
-    if (twin := name.removesuffix("_at_b")) != name:
-        return f"{_meaning(twin)} Here the threshold is b instead."
     meaning = named(name).meaning
     for term, plain in _FOR_A_READER.items():
         meaning = meaning.replace(term, plain)
