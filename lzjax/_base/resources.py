@@ -8,9 +8,8 @@ and Python itself look at one fixed control group or none, and so miss a parent'
 import math
 import os
 import re
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -55,29 +54,32 @@ def map_threads(
     items: Iterable[A],
     threads: int | None = None,
     on_leaving: Callable[[], None] = lambda: None,
+    ordered: bool = True,
 ) -> Generator[B, None, None]:
-    """Map a function over threads, in order, with at most two calls a thread ahead of the consumer.
+    """Map a function over threads, with at most two calls a thread ahead of the consumer.
 
-    An error, an interrupt or closing the generator drops the calls that have not begun, and waits
-    for the others. `on_leaving` is called first, and can tell those to stop.
+    Unless `ordered`, the results come as they are done, and a slow call holds up no other. An
+    error, an interrupt or closing the generator drops the calls that have not begun, and waits for
+    the others. `on_leaving` is called first, and can tell those to stop.
     """
     threads = threads or thread_count()
     pool = ThreadPoolExecutor(threads, "lzjax")
-    pending: deque[Future[B]] = deque()
+    pending: list[Future[B]] = []
 
-    def oldest() -> B:
+    def next_result() -> B:
         # The wait has a timeout, since a signal does not end a plain one on every system.
-        while not wait([pending[0]], 0.2).done:
+        while not (done := wait(pending[:1] if ordered else pending, 0.2, FIRST_COMPLETED).done):
             pass
-        return pending.popleft().result()
+        pending.remove(future := done.pop())
+        return future.result()
 
     try:
         for item in items:
             pending.append(pool.submit(function, item))
             if len(pending) > 2 * threads:
-                yield oldest()
+                yield next_result()
         while pending:
-            yield oldest()
+            yield next_result()
     finally:
         on_leaving()
         pool.shutdown(cancel_futures=True)

@@ -36,7 +36,7 @@ from lzjax._base.labels import Dims, align, dims_of
 from lzjax._base.parameters import AXIS_NAMES, DOMAINS
 from lzjax._base.parsing import fold, masked_complaint, to_number
 from lzjax._sweep.grid import Axis
-from lzjax._sweep.toml_file import BareText
+from lzjax._sweep.toml_file import BareText, as_toml_value
 
 Floats = NDArray[np.float64]
 
@@ -64,19 +64,20 @@ def _refuse_blank(text: str) -> str:
 
 
 def _read_finite(value: object) -> float:
-    if not math.isfinite(number := to_number(value)):
+    if not math.isfinite(number := to_number(as_toml_value(value))):
         raise ValueError("it must be a finite number. For inf, list the values: [1, 2, inf]")
     return number
 
 
 def _read_count(value: object) -> int:
-    number = to_number(value)
+    number = to_number(as_toml_value(value))
     if not (1 <= number <= MAX_AXIS_POINTS and number.is_integer()):
         raise ValueError(f"it must be a whole number of points from 1 to {MAX_AXIS_POINTS:,}")
     return int(number)
 
 
 def _read_seed(value: object) -> int:
+    value = as_toml_value(value)
     if not (isinstance(value, str | Integral) and _read_text(value).strip().isdecimal()):
         raise ValueError("it must be a whole number >= 0")
     return int(value)
@@ -255,7 +256,7 @@ def _read_values(name: str, raw: Any) -> Range | ValueList:
     is_list = isinstance(raw, Sequence) and not isinstance(raw, str | bytes)
     if is_list or (is_array and getattr(raw, "ndim", 1) > 0):
         return ValueList(_read_list(name, raw), dims_of(raw))
-    number = to_number(np.asarray(raw)[()] if is_array else raw, lists=True)
+    number = to_number(np.asarray(raw)[()] if is_array else as_toml_value(raw), lists=True)
     return ValueList(np.array([_check_allowed(number, name)]), is_single=True)
 
 

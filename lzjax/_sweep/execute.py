@@ -288,13 +288,14 @@ def on_each_device(stage: Callable[[Any], Any], sharding: NamedSharding) -> Call
 @functools.lru_cache(maxsize=512)
 def _compiled(stage: Any, sharding: NamedSharding, tree: Any, types: tuple) -> jax.stages.Compiled:
     function, argument = on_each_device(stage, sharding), jax.tree.unflatten(tree, types)
-    if not isinstance(stage, _KernelStage):
-        return jax.jit(function).lower(argument).compile()
-    details = tree, tuple((leaf.shape, leaf.dtype.name) for leaf in types)
+    details: Any = tree, tuple((leaf.shape, leaf.dtype.name) for leaf in types)
+    if isinstance(stage, _KernelStage):
+        name = f"{stage.name}-spread"
+    else:  # Formulas are quick to trace, and their program's text tells them apart.
+        lowered = jax.jit(function).lower(argument)
+        name, details = "formulas-spread", (details, lowered.out_tree, lowered.as_text())
     devices = tuple(sharding.mesh.devices)
-    return cached_executable(
-        f"{stage.name}-spread", details, devices, lambda: (function, (argument,)), {}
-    )
+    return cached_executable(name, details, devices, lambda: (function, (argument,)), {}, loaded={})
 
 
 def _leaves(call: Call) -> set[str]:

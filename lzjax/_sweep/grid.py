@@ -237,6 +237,11 @@ class BlockCache:
         wait = self._request_range(start, stop)
         return lambda: _taken(wait(), rows - start)
 
+    def close(self) -> None:
+        """Drop the blocks, and end the threads without waiting for the cache to be collected."""
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._recent.clear()
+
     def _request_range(self, start: int, stop: int) -> Callable[[], Columns]:
         blocks = [
             (self._block(first // self._size), slice(max(start - first, 0), stop - first))

@@ -144,7 +144,8 @@ class Sweep:
         results = self._contents.statistics or self._contents.results
         names = [name for name in self._narrow_schema(columns).names if name in results]
         kept = self._pick(where)
-        return to_dataset(self._result, self._contents, names, kept, single_axes(self.axes, where))
+        scalars = {axis for axis in single_axes(self.axes, where) if len(kept[axis])}
+        return to_dataset(self._result, self._contents, names, kept, scalars)
 
     def export(
         self, out: str | os.PathLike[str], /, *, overwrite: bool = False, **where: Any

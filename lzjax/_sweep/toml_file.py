@@ -25,6 +25,12 @@ class BareText(str):
     """A value from `--set` without quotes. Its key decides if it is text, a number or a list."""
 
 
+def as_toml_value(value: Any) -> Any:
+    """Return what TOML makes of a `BareText` such as 1_000, and anything else as it is."""
+    line = f"value = {value}" if isinstance(value, BareText) and "\n" not in value else ""
+    return _parse(line)["value"] if line and _is_toml(line) else value
+
+
 def read_toml_file(path: Path) -> dict[str, Any]:
     """Parse a config file, or raise `InputError` with every line that can be seen to be wrong."""
     text, problems = _read_text(path), InputProblems()

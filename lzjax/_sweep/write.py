@@ -8,6 +8,7 @@ its rows. A factored table stores those outputs, and a flat one the formulas tha
 import threading
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import closing
 from functools import partial
 from itertools import chain, pairwise
 
@@ -59,8 +60,10 @@ class LocalRunner:
     ) -> None:
         """Write a file on each thread, so that one computes while another compresses."""
         writer = PartWriter(result, contents, self._devices, thread_count())
-        for _ in map_threads(partial(writer.write, advance=advance), parts, on_leaving=writer.stop):
-            pass
+        write = partial(writer.write, advance=advance)
+        with closing(writer):
+            for _ in map_threads(write, parts, on_leaving=writer.stop, ordered=False):
+                pass
 
     def close(self) -> None:
         """Do nothing, since it holds no connection."""
@@ -109,6 +112,11 @@ class PartWriter:
         """Make the files in progress give up, with `CancelledError`."""
         self._stopped.set()
         self._executor.close()
+
+    def close(self) -> None:
+        """Free the kept roots and end their threads now, even if a traceback holds this writer."""
+        if isinstance(self._source, _RowSolver):
+            self._source.close()
 
     def _write(self, part: Part, advance: Advance) -> None:
         contents, counts = self._contents, FileCounts()
@@ -161,6 +169,11 @@ class _RowSolver:
                 columns[CELL] = contents.cells.row_column(grid, start, stop)
             yield start, stop, columns
             advance(stop - start)
+
+    def close(self) -> None:
+        for caches in self._outputs.values():
+            for cache in caches.values():
+                cache.close()
 
 
 def _kernel_outputs(

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import lzjax
+from lzjax._check import summary_error
 from tests.sweep.helpers import GRID, PARAMETERS, config, data_files, digests, run, solved, span
 from tests.sweep.summaries import (
     AWKWARD,
@@ -99,6 +100,18 @@ def test_float32_programs_hold_no_float64_and_leave_no_device():
         assert "num_partitions=3" in text
         assert "f32" in text
         assert not re.search("f64|callback|all-reduce|all-gather|all-to-all|collective", text)
+
+
+@slow
+def test_the_check_sees_a_fault_on_the_last_device(monkeypatch):
+    assert summary_error("float64", "cpu") < 1e-13
+    get = jax.device_get
+
+    def spoilt(array):
+        return array * np.array([1, 1, 2], array.dtype).reshape(3, *[1] * (array.ndim - 1))
+
+    monkeypatch.setattr(jax, "device_get", lambda found: jax.tree.map(spoilt, get(found)))
+    assert summary_error("float64", "cpu") > 1e-6
 
 
 @slow

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import threading
 from collections import Counter
 
 import pyarrow as pa
@@ -10,7 +11,7 @@ import pytest
 
 import lzjax
 from tests.sweep.folders import swept as swept
-from tests.sweep.helpers import GRID, config, data_files, digests, everything, run
+from tests.sweep.helpers import GRID, config, data_files, digests, everything, run, span, wait_until
 
 PART = "data/part-000000.parquet"
 
@@ -131,3 +132,15 @@ def test_a_full_disk_is_named_and_the_run_resumes(swept, tmp_path, monkeypatch):
             run(config(**GRID), out)
     assert not list((out / "_tmp").iterdir())
     assert digests(run(config(**GRID), out)) == whole
+
+
+def test_a_slow_file_holds_up_no_other(small_files, tmp_path, monkeypatch):
+    given = config(**GRID | {"K": span(0, 1, 40)})
+    files, first = len(digests(run(given, tmp_path / "alone"))), threading.Lock()
+
+    def slow_once(descriptor):
+        if data_files(tmp_path / "out") and first.acquire(blocking=False):
+            wait_until(lambda: len(data_files(tmp_path / "out")) == files - 1)
+
+    monkeypatch.setattr(os, "fsync", slow_once)
+    assert len(digests(run(given, tmp_path / "out"))) == files > 40

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -116,6 +117,14 @@ def test_only_the_needed_row_groups_are_read(sweep, monkeypatch):
     monkeypatch.setattr(pq.ParquetFile, "read_row_groups", counting)
     sweep.select(K=[0, 0.6], S=2, beta=3, P=0)
     assert len(groups) == (2 if sweep.layout == "flat" else 4)
+
+
+def test_a_stream_keeps_only_a_few_row_groups(sizes, tmp_path):
+    sizes(group_rows=1000, file_work=10**9)
+    sweep = lzjax.open_sweep(run(config(K=span(0, 1, 300), S=span(0, 1, 300)), tmp_path))
+    before = pa.total_allocated_bytes()
+    held = max(pa.total_allocated_bytes() - before for _ in sweep.batches(["b_d"]))
+    assert 8 * 1000 <= held < 8 * 90_000 / 5
 
 
 def test_labels_keep_their_types_and_select_rows(layout, tmp_path):

@@ -94,6 +94,7 @@ def test_it_takes_the_arguments_of_select(sweep):
     assert_same_rows(data, sweep.select(**where))
     with pytest.raises(ValueError, match="nearest values"):
         sweep.to_xarray(beta=2.5)
+    assert sweep.to_xarray(S=[]).b_d.size == 0
 
 
 def test_large_variables_are_read_when_indexed(sweep, sizes, monkeypatch):

@@ -12,6 +12,7 @@ RANGE = {"start": 0, "stop": 1, "num": 3}
         ("k = .5", [0.5]),
         ("parameters.K=[1.5,2]", [1.5, 2]),
         ("K=5%", [0.05]),
+        ("K=0x10 # TOML", [16]),
         ("K.num=2", [0, 1]),
         ("K.step=0.25", [0, 0.25, 0.5, 0.75, 1]),
         ("K={Start=1,stop=4,num=3,scale='log'}", [1, 2, 4]),
@@ -37,8 +38,8 @@ def test_set_reaches_every_other_key(begin, load, tmp_path, monkeypatch):
     assert stored["compute"] == {"device": "cpu", "dtype": "float32"}
     assert load("σ²=9").axes[1].values["sigma"] == [3]
     assert load("x=[0,1]").axes[-1].length == 2
-    sampled = load("sample.num=8", "sample.x.start=0", "sample.x.stop=1", "sample.seed=3")
-    assert sampled.parameters["sample"]["seed"] == 3
+    sampled = load("sample.num=8", "sample.x.start=0", "sample.x.stop=1", "sample.seed=3_0")
+    assert sampled.parameters["sample"]["seed"] == 30
 
 
 def test_set_reaches_a_tables_settings(load, tmp_path):
