@@ -1,5 +1,6 @@
 """Tests run with x64 on and strict promotion; the precision contract is tested in subprocesses."""
 
+import gc
 import json
 import logging
 import os
@@ -10,6 +11,8 @@ from pathlib import Path
 # Subprocesses inherit this cache, so each kernel compiles once for the whole suite.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".cache/jax"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+# Lowering is quicker without source locations.
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 
 import jax
 import pytest
@@ -20,6 +23,7 @@ from lzjax._jax.compile_cache import QUICK_OPTIONS
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(50_000)  # Tracing makes many objects, and frees few.
 # The tests write thousands of small files, and would spend most of that time waiting for the disk.
 os.fsync = lambda descriptor: None
 

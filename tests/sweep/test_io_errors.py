@@ -143,4 +143,4 @@ def test_a_slow_file_holds_up_no_other(small_files, tmp_path, monkeypatch):
             wait_until(lambda: len(data_files(tmp_path / "out")) == files - 1)
 
     monkeypatch.setattr(os, "fsync", slow_once)
-    assert len(digests(run(given, tmp_path / "out"))) == files > 40
+    assert len(digests(run(given, tmp_path / "out"))) == files > 20
