@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike, NDArray
 from lzjax._api.solve import Solution, solve
 from lzjax._base.errors import InputError
 from lzjax._base.parameters import DOMAINS, EXTRAS, PARAMETERS, SHAPE
+from lzjax._jax.arrays import shape_of
 from lzjax._jax.precision import compute
 from lzjax._model.codes import Regime, Status, regime_of
 from lzjax._plot.scales import Floats, NumericScale, with_detail
@@ -59,7 +60,7 @@ def results_at(
     found = evaluate(formulas, point) if formulas else {}
     if function and FUNCTION in names:
         found[FUNCTION] = _applied(function, solve(**problem_in(point)))
-    return {name: np.broadcast_to(found[name], shape_of(point)) for name in names}
+    return {name: np.broadcast_to(found[name], shape_of(point.values())) for name in names}
 
 
 def _applied(function: SolutionFunction, solution: Solution) -> Floats:
@@ -85,11 +86,6 @@ def regimes_at(point: Point, *, ties: bool = True) -> NDArray[np.int8]:
         below = (regimes == Regime.INDIFFERENT) & (beta < root["beta_star"])
         regimes = np.where(below, np.int8(Regime.BAILOUT), regimes)
     return np.where(np.isnan(root["b_d"]), np.int8(Regime.UNDEFINED), regimes)
-
-
-def shape_of(point: Point) -> tuple[int, ...]:
-    """Return the shape to which some parameters broadcast."""
-    return np.broadcast_shapes(*map(np.shape, point.values()))
 
 
 def problem_in(point: Point) -> dict[str, Any]:
@@ -119,7 +115,9 @@ def is_concave(point: Point, scales: Sequence[NumericScale]) -> bool:
 def nodes_for(frames: Point, scales: Sequence[NumericScale]) -> int:
     """Choose the nodes along each side of a grid, so that many frames cost no more than a few."""
     in_all, most = (200, 81) if is_concave(frames, scales) else (1200, 201)
-    return with_detail(int(np.clip(in_all / math.sqrt(math.prod(shape_of(frames))), 33, most)))
+    return with_detail(
+        int(np.clip(in_all / math.sqrt(math.prod(shape_of(frames.values()))), 33, most))
+    )
 
 
 @np.errstate(over="ignore", under="ignore")
@@ -204,7 +202,7 @@ class Plane:
         frames = {name: np.asarray(value)[..., None, None] for name, value in self.frames.items()}
         heights = field(moved(frames, self.scales, across[None, :], up[:, None]))
         size = len(up), len(across)
-        return np.broadcast_to(heights, (*shape_of(self.frames), *size)).reshape(-1, *size)
+        return np.broadcast_to(heights, (*shape_of(self.frames.values()), *size)).reshape(-1, *size)
 
     @cached_property
     def regimes(self) -> NDArray[np.int8]:
@@ -299,7 +297,7 @@ class Plane:
         return np.column_stack([along[n] for along, n in zip(self.grid, nodes.T, strict=True)])
 
     def _parameters(self, frames: NDArray[np.intp]) -> Point:
-        shape = shape_of(self.frames)
+        shape = shape_of(self.frames.values())
         return {
             n: np.broadcast_to(value, shape).ravel()[frames] for n, value in self.frames.items()
         }

@@ -22,14 +22,12 @@ from lzjax._model.codes import Regime
 from lzjax._quantities.catalogue import named
 from lzjax._quantities.inverse import InverseQuestion, read_levels
 from lzjax._sweep.config import load_spec, missing_parameter
-from lzjax._sweep.contents import SweepSpec
+from lzjax._sweep.contents import CODE_TYPE, SweepSpec
 from lzjax._sweep.grid import Axis, Grid, ranges
 from lzjax._sweep.rows import make_batches
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_NAMES = pa.dictionary(pa.int8(), pa.string())
 
 
 def boundary_table(
@@ -125,7 +123,7 @@ class BoundaryTable:
         number = pa.from_numpy_dtype(np.dtype(spec.dtype))
         given = [name for axis in axes for name in axis.values]
         if self._question:
-            self._results = {self._question.unknown: number, "side": pa.int8(), "status": _NAMES}
+            self._results = {self._question.unknown: number, "side": pa.int8(), "status": CODE_TYPE}
             taken = {name.casefold() for name in (given[-1], *self._results)}
             axes = [replace(axis, labels=_labels_apart(axis.labels, taken)) for axis in axes]
         else:
@@ -133,7 +131,7 @@ class BoundaryTable:
             labels = {label.casefold() for axis in axes for label in axis.labels}
             self._results = dict.fromkeys(("critical_S", "threshold", "liquidation_S"), number)
             self._results |= {
-                _unlike(f"{r}_when", labels): _NAMES for r in ("bailout", "liquidation")
+                _unlike(f"{r}_when", labels): CODE_TYPE for r in ("bailout", "liquidation")
             }
         self.grid = Grid(tuple(axes))
         self._given = [name for name in dict.fromkeys([*AXIS_NAMES, *given]) if name in given]
@@ -153,7 +151,7 @@ class BoundaryTable:
 
         from lzjax._api.solve_for import solve_for
 
-        point: Any = {n: self.grid.column(n, start, stop) for n in self._given if n != "sigma2"}
+        point: Any = self.grid.columns({*self._given} - {"sigma2"}, start, stop)
         with jax.default_device(self._device):
             if self._question:
                 found = solve_for(self._question.unknown, **point, dtype=self._dtype)

@@ -117,9 +117,6 @@ class Box:
         boxes = self.split(start, stop)
         return flatten(boxes, [box.parameters(dtype, names) for box in boxes])
 
-    def column(self, name: str, start: int, stop: int) -> NDArray[np.float64]:
-        return self.columns([name], start, stop)[name]
-
 
 def _rectangles(shape: Shape, start: int, stop: int) -> Iterator[tuple[slice, ...]]:
     """Yield a range of rows as the rest of one run, some whole runs, and the start of another."""

@@ -74,7 +74,7 @@ class _Describe:
             by_row(arrays[name] if whole else xp.where(solved, arrays[name], np.nan))
             for name in self.numbers
         )
-        if xp is not np:  # A GPU does best with all results at once, and a CPU's cache with one.
+        if xp is not np:  # All at once takes fewer launches. One at a time stays in a CPU's cache.
             return BoxStatistics(counts, describe(xp, stacked([*numbers]), self.millionths))
         each = [describe(xp, values, self.millionths) for values in numbers]
         return BoxStatistics(counts, RowStatistics(*map(stacked, zip(*each, strict=True))))
@@ -121,8 +121,10 @@ class Summariser:
         """Return the box of all the points behind some rows, which are those of one firm if any."""
         draws, sides = self._contents.draws, dict(rows.sides)
         for axis in self._summarised:
-            own = draws and axis.name == draws.firms.name
-            sides[axis] = draws.span(sides[draws.firms][0]) if draws and own else range(len(axis))
+            if draws and axis.name == draws.firms.name:
+                sides[axis] = draws.span(sides[draws.firms][0])
+            else:
+                sides[axis] = range(len(axis))
         return Box(sides)
 
     def reduce(self, boxes: Sequence[Box]) -> list[BoxStatistics]:

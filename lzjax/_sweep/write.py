@@ -18,7 +18,7 @@ from lzjax._base.files import retried
 from lzjax._base.parameters import EXTRAS
 from lzjax._base.resources import map_threads, thread_count
 from lzjax._base.sizes import SIZES
-from lzjax._quantities.formula import Call, Formula, Output, Parameter, calls_in, nodes_in
+from lzjax._quantities.formula import Call, Formula, Output, Parameter, nodes_in, plan_calls
 from lzjax._sweep.contents import CELL, FLAT, Contents
 from lzjax._sweep.counts import FileCounts, RowCounter
 from lzjax._sweep.execute import (
@@ -89,18 +89,20 @@ class PartWriter:
 
     def write(self, part: Part, advance: Advance) -> None:
         """Write one file, unless another process has. After a passing I/O error it starts again."""
-        done: list[float] = []
+        done, counting = 0.0, threading.Lock()  # A summary's boxes report from several threads.
 
         def count(rows: float) -> None:
+            nonlocal done
             if self._stopped.is_set():
                 raise CancelledError
-            done.append(rows)
+            with counting:
+                done += rows
             advance(rows)
 
         @retried
         def attempt() -> None:
             if done:  # Take back the rows of an attempt that failed.
-                count(-sum(done))
+                count(-done)
             if self._result.is_finished(part.path):
                 count(part.rows)
             else:
@@ -186,9 +188,8 @@ def _kernel_outputs(
 ) -> dict[Call, BlockCache]:
     """Set up a cache for each kernel behind a table, with room for what comes round again."""
     caches: dict[Call, BlockCache] = {}
-    calls, room = calls_in(formulas), _MOST_KEPT
-    outputs = nodes_in([*formulas, *(f for call in calls for _, f in call.arguments)], Output)
-    for call in calls:
+    room = _MOST_KEPT
+    for call, outputs in plan_calls(tuple(formulas), frozenset()):
         grid = written.holding(call.parameters)
         shared = shared_curves if is_curve(call) else None
         period = written.period(grid) if shared is None else grid.rows
@@ -198,7 +199,7 @@ def _kernel_outputs(
         neighbours = _has_neighbours(call, grid)
         each = executor.block_size(call, grid.rows, neighbours)
         size = each * len(executor.devices)
-        wanted = {output.name: output for output in outputs if output.call == call}
+        wanted = dict(sorted((output.name, output) for output in outputs))
         work = Work(wanted, (1, each), neighbours=neighbours)
         solve = partial(_solve_block, executor, dict(caches), call, work, grid)
         keep = (rows_in_hand + again) // size + writers + 2

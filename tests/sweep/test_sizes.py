@@ -65,7 +65,7 @@ def test_a_box_and_a_row_group_do_not_grow_with_the_points(over):
 
 def test_rows_beyond_64_bits():
     grid = Grid(Axis(name, {name: np.arange(1e5)}) for name in "abcde")
-    assert grid.column("a", 3 * 10**20 - 2, 3 * 10**20 + 1).tolist() == [2, 2, 3]
+    assert grid.columns(["a"], 3 * 10**20 - 2, 3 * 10**20 + 1)["a"].tolist() == [2, 2, 3]
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 7, 100])

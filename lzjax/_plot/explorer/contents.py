@@ -17,8 +17,9 @@ from matplotlib.path import Path
 from numpy.typing import ArrayLike, NDArray
 
 from lzjax._base.parameters import OPTIONAL
+from lzjax._jax.arrays import shape_of
 from lzjax._model.codes import CODES, Regime
-from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for, quantity_field, shape_of
+from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for, quantity_field
 from lzjax._plot.scales import Floats, NumericScale, threshold_levels
 from lzjax._plot.style import BOUNDARIES
 from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, thinned
@@ -167,13 +168,13 @@ def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
         own = plane if regime == Regime.BAILOUT else any_beta
         traced = own.regime_outlines(regime, halvings=16)
         outlines[regime.name] = {
-            **_runs(traced.frame, shape_of(own.frames)),
+            **_runs(traced.frame, shape_of(own.frames.values())),
             "fractions": packed(traced.fractions, "f4"),
             "onCurve": packed(traced.on_curve, "u1"),
         }
     return {
         "present": {
-            r.name: packed(at.reshape(shape_of(frames)), "u1") for r, at in present.items()
+            r.name: packed(at.reshape(shape_of(frames.values())), "u1") for r, at in present.items()
         },
         "outlines": outlines,
         "contours": _packed_contours(frames, scales),
@@ -189,7 +190,7 @@ def _plane_through_points(frames: Point, scales: Sequence[NumericScale]) -> Plan
         gaps = zip(own[:-1], own[1:], steps, strict=True)
         inner = [np.linspace(low, high, count, endpoint=False) for low, high, count in gaps]
         grid.append(np.concatenate([*inner, scale.even_fractions(2)[1:]]))
-    if math.prod([*shape_of(frames), *map(len, grid)]) > _MOST_NODES:
+    if math.prod([*shape_of(frames.values()), *map(len, grid)]) > _MOST_NODES:
         return Plane.even(frames, scales, nodes)
     return Plane(frames, scales, grid)
 
@@ -203,7 +204,7 @@ def _packed_contours(frames: Point, scales: Sequence[NumericScale]) -> Json:
     lines = [_simplified(curve.fractions, 0.3 / nodes**2) for curve in curves]
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     return {
-        "frames": _runs([curve.frame[0] for curve in curves], shape_of(frames)),
+        "frames": _runs([curve.frame[0] for curve in curves], shape_of(frames.values())),
         "lines": _runs(owners, [len(lines)]),
         "level": packed([curve.level[0] for curve in curves], "f8"),
         "steps": packed(np.rint(np.concatenate([np.empty((0, 2)), *lines]) * _CONTOUR_STEPS), "u2"),
