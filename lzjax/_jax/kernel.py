@@ -36,7 +36,7 @@ from lzjax._jax.arrays import (
 from lzjax._jax.autodiff import is_float, scale_tangent, value_and_partials
 from lzjax._jax.compile_cache import CPU_OPTIONS, QUICK_OPTIONS, Options, cached_executable
 from lzjax._jax.devices import default_device, own_settings, x64_is_on
-from lzjax._jax.fusion import fusion_barrier
+from lzjax._jax.fusion import fusion_barrier, tracing_for
 from lzjax._jax.primitive import as_primitive
 
 Kernel = Callable[..., Any]
@@ -84,10 +84,10 @@ class Build(NamedTuple):
 
         def function(count: Array, rows: Array) -> Any:
             arrays = dict(zip(names, rows, strict=True))
-            if self.tile:
-                return _map_tiles(kernel, self.tile, count, arrays)
-            on_cpu = self.device.platform == "cpu"
-            return fusion_barrier(kernel, **arrays) if on_cpu else kernel(**arrays)
+            with tracing_for(self.device.platform):
+                if self.tile:
+                    return _map_tiles(kernel, self.tile, count, arrays)
+                return fusion_barrier(kernel, **arrays)
 
         sharding = make_single_device_sharding(self.device)
         rows = jax.ShapeDtypeStruct((len(names), self.size), dtype, sharding=sharding)
@@ -233,9 +233,14 @@ def _in_users_program(kernel: Kernel, arrays: dict[str, Array]) -> Any:
         return kernel(**arrays)
     tile = math.ceil(size / math.ceil(size / SIZES.traced_tile))  # Equal tiles need least padding.
 
+    def whole(arrays: dict[str, Array]) -> Any:
+        with tracing_for("gpu"):
+            return kernel(**arrays)
+
     def tiled(arrays: dict[str, Array]) -> Any:
         padded = {n: jnp.pad(a.ravel(), (0, -size % tile), "edge") for n, a in arrays.items()}
-        found = _map_tiles(kernel, tile, jnp.asarray(size, int), padded)
+        with tracing_for("cpu"):
+            found = _map_tiles(kernel, tile, jnp.asarray(size, int), padded)
         return jax.tree.map(lambda leaf: leaf[:size].reshape(shape), found)
 
-    return lax.platform_dependent(arrays, cpu=tiled, default=lambda arrays: kernel(**arrays))
+    return lax.platform_dependent(arrays, cpu=tiled, default=whole)

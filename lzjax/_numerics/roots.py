@@ -50,22 +50,24 @@ class RootSearch(NamedTuple):
 
 
 def find_root(
-    step: Callable[[RootSearch], RootStep],
+    step: Callable[..., RootStep],
     start: Array,
     aux: Any,
     max_steps: int = _MAX_STEPS,
     *,
     wanted: Array | bool = True,
     in_logarithms: bool = False,
+    arguments: tuple = (),
+    lanes: int | None = None,
 ) -> RootSearch:
-    """Iterate `step` from `start`, safeguarded by bisection. `aux` is its first `aux`.
+    """Iterate `step(search, *arguments)` from `start`, safeguarded by bisection.
 
-    A point that is not `wanted` counts as converged at its start. A search `in_logarithms` bisects
-    log x, and never tries 0.
+    `aux` is its first `aux`. A point that is not `wanted` counts as converged at its start.
+    A search `in_logarithms` bisects log x, and never tries 0. `lanes` is that of `iterate`.
     """
 
-    def advance(search: RootSearch) -> RootSearch:
-        last = step(search)
+    def advance(search: RootSearch, *arguments: Any) -> RootSearch:
+        last = step(search, *arguments)
         below, above = search.bracket(last.value)
         trusted = last.converged | ((last.proposal > below) & (last.proposal < above))
         if in_logarithms:
@@ -78,7 +80,9 @@ def find_root(
 
     ends = jnp.full_like(start, 0 if in_logarithms else -1), jnp.full_like(start, jnp.inf)
     first = RootSearch(start, ~jnp.broadcast_to(wanted, start.shape), aux, *ends)
-    return iterate(advance, first, lambda search: search.converged, max_steps)
+    return iterate(
+        advance, first, lambda now: now.converged, max_steps, arguments=arguments, lanes=lanes
+    )
 
 
 def newton_root(

@@ -32,6 +32,7 @@ from lzjax._base.resources import usable_cores
 from lzjax._base.sizes import SIZES
 from lzjax._jax.compile_cache import cached_executable
 from lzjax._jax.devices import is_one_cpu, local_devices, own_settings, why_no_gpu
+from lzjax._jax.fusion import tracing_for
 from lzjax._jax.kernel import Build, Elementwise
 from lzjax._model.codes import Status
 from lzjax._model.thresholds import roots_of_neighbours
@@ -277,7 +278,8 @@ def on_each_device(stage: Callable[[Any], Any], sharding: NamedSharding) -> Call
     mesh, spec = sharding.mesh, sharding.spec
 
     def on_one(own: Any) -> Any:
-        result = stage(jax.tree.map(lambda array: array[0], own))
+        with tracing_for(mesh.devices[0].platform):
+            result = stage(jax.tree.map(lambda array: array[0], own))
         return jax.tree.map(lambda array: array[None], result)
 
     # Under shard_map each device ends its own loops. Plain jit would make them all agree.
