@@ -16,7 +16,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import NamedSharding, PartitionSpec, get_abstract_mesh, use_abstract_mesh
+from jax.sharding import (
+    NamedSharding,
+    PartitionSpec,
+    Sharding,
+    get_abstract_mesh,
+    use_abstract_mesh,
+)
 
 Tree = TypeVar("Tree")
 
@@ -33,6 +39,18 @@ def is_split(*trees: Any) -> bool:
         and not leaf.is_fully_replicated
         for leaf in jax.tree.leaves(trees)
     )
+
+
+def home_of(*trees: Any) -> Sharding | None:
+    """Return where the largest array that is committed to its devices lies, as for any shape.
+
+    The arrays are concrete, and none is split: each lies whole on one device or on several.
+    """
+    placed = [a for a in jax.tree.leaves(trees) if isinstance(a, Array) and a.committed]
+    if not placed or get_abstract_mesh().manual_axes:  # `shard_map` takes no constant on a mesh.
+        return None
+    home = max(placed, key=lambda array: array.size).sharding
+    return home.update(spec=PartitionSpec()) if isinstance(home, NamedSharding) else home
 
 
 def array_module(*trees: Any) -> ModuleType:

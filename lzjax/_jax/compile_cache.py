@@ -46,6 +46,10 @@ CPU_OPTIONS: Options = {
     # Each core has its own block, so splitting a tile among the cores only adds waiting.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
+GPU_OPTIONS: Options = {
+    # It would time the ways to sum, and keep the fastest. A resumed summary needs the same bits.
+    "xla_gpu_experimental_enable_fusion_autotuner": False,
+}
 # For a few points, optimising takes seconds and saves microseconds.
 QUICK_OPTIONS: Options = {
     "xla_backend_optimization_level": 0,

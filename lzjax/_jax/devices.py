@@ -4,7 +4,7 @@ Nothing here changes a setting for good. Each context holds in one thread, until
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,11 @@ def is_one_cpu(devices: Sequence[Any]) -> bool:
     return len(devices) == 1 and devices[0].platform == "cpu"
 
 
+def is_host(device: Any) -> bool:
+    """Tell whether NumPy should hold a device's arrays. Further CPU devices stand in for GPUs."""
+    return device.platform == "cpu" and not device.local_hardware_id
+
+
 def why_no_gpu() -> str | None:
     """Explain why JAX has no GPU. Return None if it looked, and nothing suggests there is one."""
     if _start_failures:
@@ -86,9 +91,13 @@ def x64_is_on() -> bool:
 
 
 @contextmanager
-def own_settings(x64: bool) -> Iterator[None]:
-    """Compute at once, outside the caller's trace and mesh, and without their debugging modes."""
+def own_settings(x64: bool, device: Any = None) -> Iterator[None]:
+    """Compute at once, outside the caller's trace and mesh, and without their debugging modes.
+
+    Any `device` takes the place of the default one.
+    """
     with (
+        jax.default_device(device) if device else nullcontext(),
         jax.core.eval_context(),
         jax.enable_x64(x64),
         jax.disable_jit(False),

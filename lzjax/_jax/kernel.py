@@ -26,6 +26,7 @@ from lzjax._base.resources import map_threads, usable_cores
 from lzjax._base.sizes import SIZES
 from lzjax._jax.arrays import (
     Tree,
+    array_module,
     as_jax,
     broadcast_types,
     is_split,
@@ -34,8 +35,14 @@ from lzjax._jax.arrays import (
     shape_of,
 )
 from lzjax._jax.autodiff import is_float, scale_tangent, value_and_partials
-from lzjax._jax.compile_cache import CPU_OPTIONS, QUICK_OPTIONS, Options, cached_executable
-from lzjax._jax.devices import default_device, own_settings, x64_is_on
+from lzjax._jax.compile_cache import (
+    CPU_OPTIONS,
+    GPU_OPTIONS,
+    QUICK_OPTIONS,
+    Options,
+    cached_executable,
+)
+from lzjax._jax.devices import default_device, is_host, own_settings, x64_is_on
 from lzjax._jax.fusion import fusion_barrier, tracing_for
 from lzjax._jax.primitive import as_primitive
 
@@ -44,6 +51,8 @@ Kernel = Callable[..., Any]
 _QUICK_BLOCK = 8
 # A GPU has the threads for tens of thousands of points at once, so it gets no smaller block.
 _GPU_BLOCKS = 1 << 16, 1 << 20
+# Copying a block to a GPU and back takes several times as long as solving it.
+_GPU_THREADS = 8
 
 _log = logging.getLogger("lzjax.kernels")
 
@@ -72,7 +81,7 @@ class Build(NamedTuple):
     @property
     def options(self) -> Options:
         if self.device.platform != "cpu":
-            return {}
+            return GPU_OPTIONS
         return CPU_OPTIONS if self.tile else QUICK_OPTIONS
 
     def source(self, kernel: Kernel, names: Sequence[str], dtype: str) -> tuple[Callable, tuple]:
@@ -97,8 +106,8 @@ class Build(NamedTuple):
 class Elementwise(Generic[Tree]):
     """A kernel as a function of any arrays that broadcast, with `jit`, `vmap` and `grad`.
 
-    Concrete arrays come back as NumPy arrays, unless they are split among devices. The compiled
-    programs leave memory when this object does.
+    Concrete arrays come back as NumPy arrays, unless they are split among devices, or are large and
+    lie on a GPU. The compiled programs leave memory when this object does.
 
     Args:
         name: What its programs are cached under. No two kernels may share one.
@@ -124,31 +133,46 @@ class Elementwise(Generic[Tree]):
         """Run the kernel. A part of a request for `among` points takes the build of the whole."""
         if is_traced(arrays) or is_split(arrays):
             return self._differentiable(arrays)
-        given = {name: np.asarray(array) for name, array in arrays.items()}
-        return self.run(Build.for_points(default_device(), points_in(given.values()), among), given)
+        return self._concrete(arrays, among)
 
-    def run(self, build: Build, arrays: Mapping[str, NDArray]) -> Tree:
-        """Run one build on NumPy arrays. No point's bits depend on the others or their number."""
+    def _concrete(self, arrays: Mapping[str, Any], among: int = 0) -> Tree:
+        devices = [d for a in arrays.values() if isinstance(a, Array) for d in a.devices()]
+        device, points = next(iter(devices), None) or default_device(), points_in(arrays.values())
+        if is_host(device) or not devices or points <= SIZES.block:
+            arrays = {name: np.asarray(array) for name, array in arrays.items()}
+        return self.run(Build.for_points(device, points, among), arrays)
+
+    def run(self, build: Build, arrays: Mapping[str, Any]) -> Tree:
+        """Run one build. No point's bits depend on the others, or on their number.
+
+        NumPy arrays give NumPy arrays. If any array is JAX's, all the work stays on the device.
+        """
         if _log.isEnabledFor(logging.DEBUG):
             _log.debug("%s runs on %d points", self.name, points_in(arrays.values()))
         names = tuple(sorted(arrays))
         dtype = arrays[names[0]].dtype.str
-        on_every_core = build.device.platform == "cpu" and build.size == SIZES.block
-        if on_every_core and self.costly:
-            build = build._replace(size=SIZES.tile)
+        if build.device.platform != "cpu":
+            threads = 1 if self.costly else _GPU_THREADS
+        else:
+            threads = math.inf if build.size == SIZES.block else 1
+            if self.costly and build.size == SIZES.block:
+                build = build._replace(size=SIZES.tile)
         details = names, dtype, build.size, build.tile
         source = partial(build.source, self.kernel, names, dtype)
         program = cached_executable(
             self.name, details, (build.device,), source, build.options, self._programs
         )
-        return _map_blocks(program, build.size, [arrays[name] for name in names], on_every_core)
+        given = [arrays[name] for name in names]
+        if array_module(given) is np:
+            return _map_blocks(program, build, given, threads)
+        return _map_blocks_on_device(program, build, given)
 
     def _primal(self, arrays: dict[str, Any]) -> Tree:
         on_a_mesh = (isinstance(a, Array) and len(a.devices()) > 1 for a in arrays.values())
         if is_traced(arrays) or any(on_a_mesh):
             return self._primitive(arrays)
         with own_settings(x64_is_on()):
-            return as_jax(self(**arrays))
+            return as_jax(self._concrete(arrays))
 
     def _jvp(self, primals: Any, tangents: Any) -> tuple[Tree, Tree]:
         """Sum the partial derivatives in the inputs that move, each found in forward mode.
@@ -172,20 +196,21 @@ class Elementwise(Generic[Tree]):
         return result, jax.tree.map(tangent_of, result, *partials)
 
 
-def _map_blocks(program: Callable, block: int, arrays: Sequence[NDArray], parallel: bool) -> Any:
-    """Feed arrays that broadcast to the program of a `Build`, and return NumPy arrays."""
-    shape, dtype = shape_of(arrays), arrays[0].dtype
+def _map_blocks(program: Callable, build: Build, arrays: Sequence[NDArray], threads: float) -> Any:
+    """Feed NumPy arrays that broadcast to a build's program, on at most so many threads."""
+    shape, dtype, block = shape_of(arrays), arrays[0].dtype, build.size
     size = math.prod(shape)
     flats = [(a if a.size in (1, size) else np.broadcast_to(a, shape)).reshape(-1) for a in arrays]
     outputs: dict[Any, list[NDArray]] = {}  # The block that ends first allocates them for all.
 
     def run(start: int) -> None:
         count = min(size - start, block)
-        rows = _empty_aligned((len(flats), block), dtype)
-        for row, flat in zip(rows, flats, strict=True):
-            row[:count] = flat if len(flat) == 1 else flat[start : start + count]
-        rows[:, count:] = np.nan  # Kernels spend least on a point that is not valid.
-        with own_settings(dtype == np.float64):
+        parts = [flat if len(flat) == 1 else flat[start : start + count] for flat in flats]
+        with own_settings(dtype == np.float64, build.device):
+            if build.device.platform == "cpu" or count < block:
+                rows = _rows_on_host(parts, count, block)
+            else:
+                rows = _rows_on_device(parts, 0, block)  # A constant then travels once.
             leaves, tree = jax.tree.flatten(program(np.int32(count), rows))
             if tree not in outputs:
                 outputs.setdefault(tree, [np.empty(size, leaf.dtype) for leaf in leaves])
@@ -193,16 +218,52 @@ def _map_blocks(program: Callable, block: int, arrays: Sequence[NDArray], parall
                 output[start : start + count] = np.asarray(leaf)[:count]
 
     starts = range(0, max(size, 1), block)
-    threads = usable_cores() if parallel and len(starts) > 1 else 1
-    list(map_threads(run, starts, threads) if threads > 1 else map(run, starts))
+    cores = int(min(threads, usable_cores())) if len(starts) > 1 else 1
+    list(map_threads(run, starts, cores) if cores > 1 else map(run, starts))
     ((tree, leaves),) = outputs.items()
     return jax.tree.unflatten(tree, [leaf.reshape(shape) for leaf in leaves])
 
 
-def _empty_aligned(shape: tuple[int, int], dtype: np.dtype) -> NDArray:
-    """Allocate an array that XLA can read in place, since it starts on a multiple of 64 bytes."""
-    buffer = np.empty(shape[0] * shape[1] * dtype.itemsize + 64, np.uint8)
-    return np.ndarray(shape, dtype, buffer, -buffer.ctypes.data % 64)
+def _map_blocks_on_device(program: Callable, build: Build, arrays: Sequence[Any]) -> Any:
+    """Feed arrays that broadcast to a build's program, with no copy to the host and no wait."""
+    shape, block = shape_of(arrays), build.size
+    size, found = math.prod(shape), []
+    with own_settings(arrays[0].dtype == np.float64):
+        arrays = jax.device_put(arrays, build.device)
+        for start in range(0, size, block):
+            with jax.enable_x64(True):  # An index may need the bits.
+                rows = _rows_on_device(arrays, start, block)
+            found.append(program(np.int32(min(size - start, block)), rows))
+        return _joined(found, shape)
+
+
+# The rest of a block is NaN, since kernels spend least on a point that is not valid.
+
+
+def _rows_on_host(parts: Sequence[NDArray], count: int, block: int) -> NDArray:
+    """Stack a block's points in an array that XLA can read in place: it is aligned to 64 bytes."""
+    buffer = np.empty(len(parts) * block * parts[0].itemsize + 64, np.uint8)
+    rows: NDArray = np.ndarray(
+        (len(parts), block), parts[0].dtype, buffer, -buffer.ctypes.data % 64
+    )
+    for row, part in zip(rows, parts, strict=True):
+        row[:count] = part
+    rows[:, count:] = np.nan
+    return rows
+
+
+@partial(jax.jit, static_argnums=2)
+def _rows_on_device(arrays: Sequence[Array], start: int, block: int) -> Array:
+    """Stack the block of points from `start` on. XLA never stores the broadcast arrays."""
+    points = start + jnp.arange(block)
+    flats = (array.ravel() for array in jnp.broadcast_arrays(*arrays))
+    return jnp.stack([flat.at[points].get(mode="fill", fill_value=np.nan) for flat in flats])
+
+
+@partial(jax.jit, static_argnums=1)
+def _joined(blocks: Sequence[Tree], shape: tuple[int, ...]) -> Tree:
+    size = math.prod(shape)
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts)[:size].reshape(shape), *blocks)
 
 
 def _map_tiles(kernel: Kernel, tile: int, count: Array, arrays: dict[str, Array]) -> Any:

@@ -6,6 +6,7 @@ are refused, since JAX has already rounded them.
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal, cast
 
 import jax
@@ -16,19 +17,25 @@ from lzjax._base.forks import refuse_if_forked
 from lzjax._base.labels import Dims, align, split_labels
 from lzjax._base.parameters import Domain
 from lzjax._base.parsing import masked_complaint, narrow
+from lzjax._base.resources import map_threads, usable_cores
+from lzjax._base.sizes import SIZES
 from lzjax._jax.arrays import (
     Tree,
     as_jax,
     as_varying,
+    home_of,
     is_split,
     is_traced,
     match_shardings,
+    points_in,
     varying_axes,
 )
 from lzjax._jax.autodiff import with_nan_derivatives
-from lzjax._jax.devices import own_settings, without_guards, x64_is_on
+from lzjax._jax.devices import default_device, is_host, own_settings, without_guards, x64_is_on
 
 DType = Literal["float64", "float32"]
+
+_PIECE = 1 << 17  # A megabyte, which stays in a core's cache from its copy to its check.
 
 TURN_X64_ON = 'Put jax.config.update("jax_enable_x64", True) at the top of your program'
 
@@ -42,9 +49,10 @@ def compute(
     """Check the arguments against their domains, and call `function(**arguments)` in `dtype`.
 
     Concrete arguments arrive as NumPy arrays, aligned by their labels but not broadcast. One that
-    is split among devices stays on them. Traced ones cannot be checked, so `function` must answer
-    a bad point with `where(ok, result, nan)`, having computed on harmless stand-ins. Every NaN in
-    the result then gets NaN derivatives.
+    is split among devices stays on them, and a large call on a GPU has all its arguments there.
+    Traced ones cannot be checked, so `function` must answer a bad point with
+    `where(ok, result, nan)`, having computed on harmless stand-ins. Every NaN in the result then
+    gets NaN derivatives.
     """
     return compute_labelled(function, arguments, domains, dtype)[0]
 
@@ -73,14 +81,25 @@ def compute_labelled(
             "lzjax computes in float64, but JAX has already rounded these traced inputs to "
             f'float32. {TURN_X64_ON}, or accept about five digits by passing dtype="float32".'
         )
-    on_devices = traced or is_split(arguments)
+    on_a_mesh = traced or is_split(arguments)
+    home = None if on_a_mesh else home_of(arguments)
+    device = min(home.addressable_devices, key=lambda device: device.id) if home else None
     # Concrete inputs get concrete results even inside the caller's `jit`.
-    with without_guards() if traced else own_settings(x64 or to_numpy):
-        arrays, dims = _checked_arrays(arguments, domains, dtype, labels)
-        result = _call_on_devices(function, arrays) if on_devices else function(**arrays)
+    with without_guards() if traced else own_settings(x64 or to_numpy, device):
+        # Results for NumPy come to the host a block at a time, and so need not fit on a GPU.
+        resident = not (on_a_mesh or to_numpy or is_host(default_device()))
+        arrays, dims = _checked_arrays(arguments, domains, dtype, labels, resident)
+        if on_a_mesh:
+            result = _call_on_a_mesh(function, arrays)
+        elif resident and points_in(arrays.values()) > SIZES.block:
+            result = function(**jax.device_put(arrays, default_device()))
+        else:
+            result = function(**arrays)
         if to_numpy:
             return jax.tree.map(lambda leaf: np.asarray(leaf)[()], result), dims
-        return result if on_devices else as_jax(result), dims
+        if on_a_mesh:
+            return result, dims
+        return jax.device_put(result, home) if home else as_jax(result), dims
 
 
 def dtype_name(dtype: Any) -> DType:
@@ -96,7 +115,7 @@ def dtype_name(dtype: Any) -> DType:
     return cast(DType, name)
 
 
-def _call_on_devices(function: Callable[..., Tree], arrays: dict[str, Any]) -> Tree:
+def _call_on_a_mesh(function: Callable[..., Tree], arrays: dict[str, Any]) -> Tree:
     """Split all the arguments alike before the call, so that no formula has to mind a mesh."""
     given = match_shardings(list(arrays.values()))
     # Before they are broadcast, so that a gradient is summed on each device before it is sent.
@@ -112,13 +131,17 @@ def _checked_arrays(
     domains: Mapping[str, Domain],
     dtype: str,
     labels: Mapping[str, Dims],
+    resident: bool,
 ) -> tuple[dict[str, Any], Dims]:
-    """Return the arguments as aligned arrays, and their labels. One error names every bad one."""
+    """Return the arguments as aligned arrays, and their labels. One error names every bad one.
+
+    A split array stays on its devices, and so does a large one if the call is `resident` on a GPU.
+    """
     arrays: dict[str, Any] = {}
     dims, complaints = {}, []
     for name, value in arguments.items():
         try:
-            arrays[name], own = _checked_array(name, value, domains.get(name), dtype)
+            arrays[name], own = _checked_array(name, value, domains.get(name), dtype, resident)
         except ValueError as complaint:
             complaints.append(str(complaint))
             continue
@@ -135,15 +158,20 @@ def _checked_arrays(
     return arrays, result_dims
 
 
-def _checked_array(name: str, value: Any, domain: Domain | None, dtype: str) -> tuple[Any, Dims]:
+def _checked_array(
+    name: str, value: Any, domain: Domain | None, dtype: str, resident: bool
+) -> tuple[Any, Dims]:
     dims: Dims = ()
+    is_large = isinstance(value, jax.Array | np.ndarray) and value.size > SIZES.block
     if type(value) is float:  # A call for one point should spend its time on the answer.
         numbers = np.array(value)
     elif is_traced(value):
         value, dims = split_labels(name, value)
         return jnp.asarray(value, dtype), dims
-    elif is_split(value) and _is_valid_on_its_devices(value, domain, dtype):
+    elif (is_split(value) or (resident and is_large)) and _is_valid_there(value, domain, dtype):
         return value.astype(dtype), dims
+    elif is_large and (valid := _valid_copy(value, domain, dtype)) is not None:
+        return valid, dims
     elif complaint := masked_complaint(name, value):
         raise ValueError(complaint)
     elif (real := _float64_copy(value)) is not None:
@@ -157,14 +185,35 @@ def _checked_array(name: str, value: Any, domain: Domain | None, dtype: str) -> 
     return narrow(numbers, dtype), dims
 
 
-def _is_valid_on_its_devices(value: Any, domain: Domain | None, dtype: str) -> bool:
-    """Check a split array where it lies. One that fails is looked into on the host."""
+def _is_valid_there(value: Any, domain: Domain | None, dtype: str) -> bool:
+    """Check a JAX array where it lies. One that fails is looked into on the host."""
     if not isinstance(value, jax.Array) or value.dtype.kind not in "fiu":
         return False
     with own_settings(x64_is_on()):
-        array = value.astype(dtype)
-        fits = jnp.isinf(array) == jnp.isinf(value.astype(float))
-        return bool((fits & domain.contains(array) if domain else fits).all())
+        return bool(_all_valid(value, domain, dtype))
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _all_valid(value: jax.Array, domain: Domain | None, dtype: str) -> jax.Array:
+    array = value.astype(dtype)
+    fits = jnp.isinf(array) == jnp.isinf(value.astype(float))
+    return (fits & domain.contains(array) if domain else fits).all()
+
+
+def _valid_copy(value: Any, domain: Domain | None, dtype: str) -> np.ndarray | None:
+    """Copy and check a plain array of floats on every core. Return None for anything else."""
+    plain = isinstance(value, jax.Array) or type(value) is np.ndarray
+    if not plain or value.dtype not in (np.float32, np.float64):
+        return None
+    given, copy = np.asarray(value).reshape(-1), np.empty(value.size, dtype)
+
+    def is_valid(start: int) -> bool:
+        piece = given[start : start + _PIECE]
+        copy[start : start + _PIECE] = narrow(piece, dtype)
+        return not domain or domain.contains(piece).all()
+
+    valid = all(map_threads(is_valid, range(0, value.size, _PIECE), usable_cores()))
+    return copy.reshape(value.shape) if valid else None
 
 
 def _float64_copy(value: Any) -> np.ndarray | None:

@@ -180,6 +180,54 @@ def test_a_plain_call_checks_its_points_and_leaves_them_split(kind):
         FUNCTIONS["scale_function"](1.0, put(A - 1, MESHES[kind], "i"))
 
 
+HOMES = {
+    "one device": jax.sharding.SingleDeviceSharding(jax.devices()[-1]),
+    "explicit": NamedSharding(MESHES["explicit"], Spec()),
+    "auto": NamedSharding(MESHES["auto"], Spec()),
+}
+
+
+@pytest.mark.parametrize("points", [3, 150])
+@pytest.mark.parametrize("home", HOMES)
+def test_a_result_lies_where_its_arguments_do(home, points, sizes):
+    sizes(few_points=8, block=64, tile=32)
+    x, sigma = np.linspace(0.1, 3, points), np.array([[0.5], [1], [2]])
+    elsewhere = jax.device_put(sigma[:1], jax.devices()[1])
+    for other in sigma, elsewhere:
+        found = special.scale_function(jax.device_put(x, HOMES[home]), mu=0, sigma=other, q=0.5)
+        assert found.sharding.is_equivalent_to(HOMES[home], 2)
+        other = np.asarray(other)
+        np.testing.assert_allclose(found, 2 * np.sinh(x / other) / other, rtol=1e-14)
+    with pytest.raises(ValueError, match=r"sigma\[0\] = -0.4"):
+        special.scale_function(1, mu=0, sigma=jax.device_put(x - 0.5, HOMES[home]), q=0.5)
+
+
+def test_a_large_call_on_a_device_copies_no_array_to_the_host(sizes, monkeypatch):
+    sizes(few_points=8, block=64, tile=32)
+    x = np.linspace(0.1, 3, 150)
+    placed = jax.device_put(x, HOMES["one device"])
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "asarray", partial(refusing_devices, np.asarray))
+        patch.setattr(np, "array", partial(refusing_devices, np.array))
+        found = special.scale_function(placed, mu=0, sigma=1, q=0.5)
+    np.testing.assert_allclose(found, 2 * np.sinh(x), rtol=1e-14)
+
+
+def refusing_devices(convert, value, *arguments, **options):
+    assert not isinstance(value, jax.Array) or value.size == 1
+    return convert(value, *arguments, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "closure"])
+def test_a_large_call_of_any_function_stays_on_its_device(name, sizes):
+    plain = FUNCTIONS[name](A, SHARED)
+    sizes(block=4)
+    found = FUNCTIONS[name](jax.device_put(A, HOMES["one device"]), SHARED)
+    assert found.sharding == HOMES["one device"]
+    np.testing.assert_allclose(found, plain, rtol=1e-9, atol=1e-13)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "closure"])
 def test_every_function(name):
@@ -285,12 +333,13 @@ def test_constant_calls_inside_shard_map(kind, is_set):
 
     def function(a, s):
         constant = lzjax.stationary(b=1, mu=0.5, sigma=1, bound=rate).mean_surplus
-        return a * constant + special.scale_function(1, mu=0.5, sigma=1, q=0.4)
+        return a * constant + special.scale_function(one, mu=0.5, sigma=1, q=0.4)
 
-    mesh = MESHES[kind]
+    mesh, one = MESHES[kind], 1.0
+    plain, one = function(A, SHARED), put(np.float64(1), mesh)
     with jax.set_mesh(mesh) if is_set else nullcontext():
         found = jax.jit(by_shards(function, mesh))(put(A, mesh, "i"), put(SHARED, mesh))
-    assert_same_and_split(found, function(A, SHARED))
+    assert_same_and_split(found, plain)
 
 
 @pytest.mark.slow
