@@ -1,12 +1,11 @@
 """What both commands share: timing in turns, Markdown tables, and a line about the machine."""
 
-import os
 import platform
-import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
-from pathlib import Path
+
+from lzjax._base.resources import describe_cpu
 
 Rows = Iterator[Sequence[str]]
 """A header, and then the rows of a table."""
@@ -53,13 +52,5 @@ def print_table(rows: Rows) -> str:
 
 def machine() -> str:
     """Describe the processor and the versions of the libraries, in one sentence."""
-    cpuinfo = Path("/proc/cpuinfo")
-    text = cpuinfo.read_text() if cpuinfo.exists() else ""
-    model = re.search(r"model name\s*: (.*)", text)
-    vectors = " with AVX-512" if "avx512f" in text else " with AVX2" if "avx2" in text else ""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     libraries = ", ".join(f"{name} {version(name)}" for name in ("JAX", "SciPy", "pyarrow"))
-    return (
-        f"Measured on {cores} cores of {model[1] if model else platform.machine()}{vectors}, "
-        f"under Python {platform.python_version()}, {libraries}."
-    )
+    return f"Measured on {describe_cpu()}, under Python {platform.python_version()}, {libraries}."

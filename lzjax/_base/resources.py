@@ -7,6 +7,7 @@ and Python itself look at one fixed control group or none, and so miss a parent'
 
 import math
 import os
+import platform
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -30,6 +31,15 @@ def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limits = [cores or 1, _slurm("CPUS_PER_TASK", "CPUS_ON_NODE"), *_core_quotas(PROCESS)]
     return math.ceil(min(filter(None, limits)))
+
+
+def describe_cpu() -> str:
+    """Name the usable cores, their model and their widest vectors, for a report of speeds."""
+    text = _text(Path("/proc/cpuinfo"))
+    model = re.search(r"model name\s*: (.*)", text)
+    vectors = " with AVX-512" if "avx512f" in text else " with AVX2" if "avx2" in text else ""
+    cores = "1 core" if usable_cores() == 1 else f"{usable_cores()} cores"
+    return f"{cores} of {model[1] if model else platform.machine()}{vectors}"
 
 
 def free_memory() -> int:

@@ -3,8 +3,10 @@
 The reference points that ship with lzjax go through `solve`, a sweep and a summary.
 """
 
-import time
-from collections.abc import Mapping, Sequence
+import math
+import timeit
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 from lzjax._api.solve import solve
 from lzjax._base.files import scratch_folder
 from lzjax._base.parameters import PARAMETERS
+from lzjax._base.resources import usable_cores
 from lzjax._base.sizes import SIZES
 from lzjax._jax.precision import DType
 from lzjax._numerics.statistics import finished
@@ -26,6 +29,7 @@ from lzjax._sweep.summarise import COUNTED, Summariser
 
 Truth = Mapping[str, np.ndarray]
 
+_TIMED_FIRM: dict[str, Any] = {"mu": 0.5, "sigma": 1, "q": 0.4, "beta": 3, "P": 1}
 _LEVELS = (0.05, 0.5, 0.95)
 RESULTS = ("b_d", "b_c", "beta_star", "P_star")
 VALUES = ("V_d", "V_c")
@@ -72,16 +76,34 @@ def worst_error(domain: str, dtype: DType) -> float:
     return float(errors(vars(solution), truth).max())
 
 
-def points_a_second(dtype: DType) -> float:
-    """Time `solve` on JAX's default device."""
-    K, S = np.random.default_rng(0).uniform(0.1, 5, (2, SIZES.timed_points))
-    seconds = []
-    for _ in range(3):  # The first call may compile.
-        start = time.perf_counter()
-        solution = solve(mu=0.5, sigma=1, q=0.4, K=K, S=S, beta=3, P=1, dtype=dtype)
-        jax.block_until_ready(solution)
-        seconds.append(time.perf_counter() - start)
-    return SIZES.timed_points / min(seconds)
+def points_a_second(dtype: DType, device: str) -> dict[str, float]:
+    """Time each way to solve a map of K and S. A GPU gets enough points to fill it."""
+    first = pick_devices(device)[0]
+    side = math.isqrt(SIZES.timed_points * (usable_cores() if device == "cpu" else 64))
+    K, S = np.random.default_rng(0).uniform(0.1, 5, (2, side * side)).astype(dtype)
+    axis = {"start": 0.1, "stop": 5, "num": side}
+    parameters = _TIMED_FIRM | {"K": axis, "S": axis}
+
+    def on_the_device(K: Any, S: Any) -> None:
+        jax.block_until_ready(solve(**_TIMED_FIRM, K=K, S=S, dtype=dtype))
+
+    def sweep(**output: Any) -> None:
+        config = {"parameters": parameters, "output": output, "compute": {"dtype": dtype}}
+        with scratch_folder() as folder:
+            run_sweep(config, out=folder, device=device, progress=False)
+
+    with jax.enable_x64(True):
+        kernel = _best_time(partial(on_the_device, *jax.device_put((K, S), first)))
+    seconds = {
+        "Kernel: `solve` on one device's arrays": kernel,
+        "Sweep, written to disk": _best_time(sweep),
+        "Sweep, summarised along S": _best_time(partial(sweep, summarise="S")),
+    }
+    return {work: side * side / each for work, each in seconds.items()}
+
+
+def _best_time(work: Callable[[], None]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=3))  # The first call may compile.
 
 
 def sweep_errors(domain: str, dtype: DType, device: str) -> dict[str, float]:

@@ -1,11 +1,15 @@
 """The commands that make and handle sweeps: `run`, `status`, `export` and `check`."""
 
 import sys
+from contextlib import suppress
+from platform import python_version
 from typing import Annotated
 
 import typer
 
 import lzjax
+from lzjax._base.errors import InputError
+from lzjax._base.resources import describe_cpu
 from lzjax._cli.options import (
     At,
     Config,
@@ -124,7 +128,8 @@ def check(device: Device = None) -> None:
     """Test accuracy and speed on this machine's CPU or GPUs.
 
     It solves 300 reference points in both dtypes: with `solve`, and on every device as a sweep and
-    as a summary. It exits 1 if an error is above its bound. Run it once on any new GPU.
+    as a summary. It exits 1 if an error is above its bound. It then prints speeds beside the CPU's,
+    as Markdown tables. Run it once on any new GPU.
     """
     if device == "cpu":
         use_cpu_only()
@@ -160,8 +165,17 @@ def check(device: Device = None) -> None:
         passed.append(
             _judge(dtype, "usual", "summary", summary_error(dtype, kind), bounds["usual"])
         )
-        with jax.default_device(devices[0]):
-            print(f"{dtype}  speed  {points_a_second(dtype) / 1e6:.2f} million points a second")
+    kinds = {kind: describe_devices(devices)}
+    with suppress(InputError):  # JAX_PLATFORMS may leave the CPU out.
+        kinds["cpu"] = describe_devices(pick_devices("cpu"))
+    versions = f"lzjax {lzjax.__version__}, JAX {jax.__version__}, Python {python_version()}"
+    print(f"\n{versions}, on {describe_cpu()}.")
+    for dtype in ERROR_BOUNDS:
+        speeds = [points_a_second(dtype, each) for each in kinds]
+        print(f"\n| Million points a second, {dtype} | {' | '.join(kinds.values())} |")
+        print("|---|" + "--:|" * len(kinds))
+        for work in speeds[0]:
+            print(f"| {work} |", *(f"{each[work] / 1e6:,.2f} |" for each in speeds), flush=True)
     if not all(passed):
         print("Error: results on this device are less accurate than promised.", file=sys.stderr)
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """`lzjax check`. A faulty device cannot be had, so these tests spoil what the executor returns."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -29,6 +30,9 @@ def test_it_reports_both_dtypes(cli):
         assert outcome.out.count(work) == lines
     assert outcome.out.count(": ok") == 14
     assert outcome.out.count("points a second") == 2
+    assert f"lzjax {lzjax.__version__}, JAX" in outcome.out
+    rows = re.findall(r"(?m)^\| (Kernel|Sweep).* \| [\d,.]+ \|$", outcome.out)
+    assert rows == ["Kernel", "Sweep", "Sweep"] * 2
 
 
 @pytest.mark.parametrize("factor", [1 + 1e-12, float("nan")])
