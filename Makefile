@@ -21,7 +21,7 @@ lint: .venv/has-test
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/has-bench  ## Run it on an idle machine.
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks speed
 
 figures: .venv/has-plain
 	$(BIN)/python sweeps/all_figures.py

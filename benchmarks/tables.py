@@ -6,11 +6,15 @@ which shows that it runs and measures nothing.
 
 import itertools
 import math
+import shlex
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -18,11 +22,12 @@ import numpy as np
 import pandas as pd
 
 import lzjax
-from benchmarks import crank_nicolson, scipy_rivals, workloads
+from benchmarks import crank_nicolson, floors, scipy_rivals, workloads
 from benchmarks.scipy_rivals import OdeSettings
 from benchmarks.timing import Rows, best_in_turns, rounded, timed
 from benchmarks.workloads import PAPER_FIRM, PARAMETERS, QUICK_POINTS, ROOTS, child, roots, scratch
 
+RELEASE = "b3b2c6c"
 SECONDS = 2.0
 """How long a measurement is repeated for."""
 
@@ -84,7 +89,7 @@ def solver(quick: bool) -> Rows:
         tried = reference[reference.q < 1e5 * reference.K] if "SciPy" in name else reference
         errors = _errors(solve, tried)
         solved = errors[np.isfinite(errors)]
-        speed = _microseconds(times[-1]), f"{rounded(times[0] / times[-1])}×"
+        speed = _microseconds(times[-1]), _speed_up(times[-1], times[0])
         yield name, *speed, f"{solved.max():.0e}", f"{1 - len(solved) / len(reference):.0%}"
 
 
@@ -104,7 +109,7 @@ def _ruin_rivals(quick: bool) -> Rows:
     mesh = next(mesh for mesh in meshes if all(error <= 1e-5 for error in errors(*mesh)))
     rival = _time_a_point(lambda: max(errors(*mesh)), len(sample), quick)
     own = _time_a_point(ours, len(points), quick)
-    speed = _microseconds(rival), _microseconds(own), f"{rounded(rival / own)}×"
+    speed = _microseconds(rival), _microseconds(own), _speed_up(own, rival)
     yield "Chance of ruin: Crank–Nicolson", f"{max(errors(*mesh)):.0e}", *speed
 
 
@@ -145,7 +150,7 @@ def _concave_rivals(quick: bool) -> Rows:
         timers = [partial(rival_seconds, settings) for settings in candidates]
         times = best_in_turns(timers, 0 if quick else SECONDS)
         fastest, rival = candidates[int(np.argmin(times))], min(times) / len(sample)
-        speed = _microseconds(rival), _microseconds(own), f"{rounded(rival / own)}×"
+        speed = _microseconds(rival), _microseconds(own), _speed_up(own, rival)
         yield f"Cap and power: {fastest.method}", f"{max(rival_errors(fastest)):.0e}", *speed
 
 
@@ -156,14 +161,77 @@ def rivals(quick: bool) -> Rows:
     yield from _concave_rivals(quick)
 
 
-def features(quick: bool) -> Rows:
-    """Time each feature in a new process with an empty cache."""
-    yield "Work", "Time a point", "Compiling"
-    for name, feature in workloads.FEATURES.items():
-        with scratch() as cache, child(name, cache, quick) as process:
-            first = process.run()
-            (best,) = best_in_turns([lambda: process.run().seconds], 0 if quick else SECONDS)
-        yield feature.title, _microseconds(best / first.points), f"{first.seconds - best:.1f} s"
+@contextmanager
+def _release(quick: bool) -> Iterator[Path]:
+    """Yield a copy of the release, from git. A quick run compares this checkout with itself."""
+    with scratch() as folder:
+        if not quick:
+            export = f"git archive {RELEASE} lzjax | tar -x -C {shlex.quote(str(folder))}"
+            subprocess.run(export, shell=True, cwd=workloads.ROOT, check=True)
+        yield workloads.ROOT if quick else folder
+
+
+def _speed_up(ours: float, theirs: float) -> str:
+    return f"{rounded(theirs / ours)}×"
+
+
+def _features(quick: bool, times: dict[str, float]) -> Rows:
+    """Time each feature and its compiling here and in the release, and note its time a point."""
+    compiling = []
+    with _release(quick) as release:
+        for name, feature in workloads.FEATURES.items():
+            with (
+                scratch() as cache,
+                child(name, cache / "here", quick) as here,
+                child(name, cache / "there", quick, release) as there,
+            ):
+                compiling.append(first := (here.warm_up(), there.warm_up()))
+                timers = [lambda: here.run().seconds, lambda: there.run().seconds]
+                ours, theirs = best_in_turns(timers, 0 if quick else SECONDS)
+            times[name] = ours / (min(feature.points, QUICK_POINTS) if quick else feature.points)
+            speed = _microseconds(times[name]), "Release", _speed_up(ours, theirs)
+            yield feature.title, *speed, f"{first[0]:.1f} s", _speed_up(*first)
+    total = np.sum(compiling, axis=0)
+    yield "All of these", "", "Release", "", f"{total[0]:.0f} s", _speed_up(*total)
+
+
+def _sweep_seconds(config: dict[str, Any], out: Path, quick: bool) -> float:
+    """Return a sweep's best time, after a first run that may compile. Its result stays in `out`."""
+
+    def run() -> float:
+        shutil.rmtree(out, ignore_errors=True)
+        return timed(partial(lzjax.run_sweep, config, out=out, device="cpu", progress=False))
+
+    run()
+    return best_in_turns([run], 0 if quick else SECONDS)[0]
+
+
+def speed(quick: bool) -> Rows:
+    """Compare each feature with the release, and each sweep with what limits it."""
+    yield "Work", "Time a point", "Against", "Speed-up", "Compiling", "Its speed-up"
+    times: dict[str, float] = {}
+    yield from _features(quick, times)
+    firms = workloads.unlike_firms(points := QUICK_POINTS if quick else 2**15)
+    rival = partial(scipy_rivals.solve_vectorised, *map(firms.get, PARAMETERS))
+    against = _speed_up(times["solve"], _time_a_point(rival, points, quick))
+    yield "`solve`", _microseconds(times["solve"]), "SciPy", against, "", ""
+
+    with scratch() as out:
+        for name in "map", "summary":
+            grid = workloads.SWEEPS[name]
+            each = _sweep_seconds(grid.config(quick), out, quick) / lzjax.open_sweep(out).points
+            yield grid.title, _microseconds(each), "`solve`", _speed_up(each, times["solve"]), "", ""
+        grid = workloads.SWEEPS["factored"]
+        seconds = _sweep_seconds(grid.config(quick), out, quick)
+        each = seconds / floors.rows_of(out)
+        against = _speed_up(seconds, floors.pyarrow_seconds(out))
+        yield f"{grid.title}, a root", _microseconds(each), "pyarrow", against, "", ""
+    hosts = {
+        "`solve` of a map, to NumPy": floors.host_seconds_a_point(quick),
+        "a factored sweep's root": floors.host_seconds_a_root(grid.config(quick)),
+    }
+    for title, each in hosts.items():
+        yield f"A GPU's host: {title}", f"{rounded(each * 1e9)} ns", "", "", "", ""
 
 
 def sweeps(quick: bool) -> Rows:
@@ -205,4 +273,4 @@ def startup(quick: bool) -> Rows:
         yield title, f"{first:.1f} s", f"{min(later):.1f} s"
 
 
-TABLES = {table.__name__: table for table in (solver, rivals, features, sweeps, startup)}
+TABLES = {table.__name__: table for table in (speed, solver, rivals, sweeps, startup)}

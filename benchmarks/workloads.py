@@ -25,6 +25,7 @@ PARAMETERS = ("mu", "sigma", "q", "K", "S", "beta", "P")
 ROOTS = ("b_d", "b_c", "beta_star", "P_star")
 PAPER_FIRM: dict[str, Any] = dict(zip(PARAMETERS, (0.5, 1.0, 0.4, 1.0, 2.0, 3.0, 1.0), strict=True))
 QUICK_POINTS = 8
+_FIRST_BATCH = 65  # One more than the build for a few points takes.
 
 Firms = dict[str, Any]
 
@@ -163,22 +164,21 @@ def _peak_bytes() -> int:
     return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 if status.exists() else 0
 
 
-def _run_feature(feature: Feature, quick: bool) -> Iterator[tuple[Run, Callable[[], Any]]]:
-    """Yield one run after another, each with a function that returns its results."""
+def _run_feature(feature: Feature, most: float) -> tuple[Run, Callable[[], Any]]:
+    """Run a feature on at most so many points. The function that comes with it gives the results."""
     import jax  # Late, since a sweep's start-up counts the import.
 
     jax.devices()  # Starting JAX is no part of compiling.
-    points = min(feature.points, QUICK_POINTS) if quick else feature.points
+    points = int(min(feature.points, most))
     drawn = unlike_firms(points)
     firms = {name: drawn[name] for name in PARAMETERS + feature.takes}
-    while True:
-        began = time.perf_counter()
-        results = feature.function(**firms)  # With x64 off these are NumPy arrays, and so ready.
-        yield Run(time.perf_counter() - began, points, _peak_bytes(), 0), results.copy
+    began = time.perf_counter()
+    results = feature.function(**firms)  # With x64 off these are NumPy arrays, and so ready.
+    return Run(time.perf_counter() - began, points, _peak_bytes(), 0), results.copy
 
 
-def _run_sweep(grid: Grid, quick: bool, out: Path) -> Iterator[tuple[Run, Callable[[], Any]]]:
-    """Yield one run after another, each with a function that reads a sample of its rows."""
+def _run_sweep(grid: Grid, quick: bool, out: Path) -> tuple[Run, Callable[[], Any]]:
+    """Run a sweep. The function that comes with it reads a sample of its rows."""
 
     def sample() -> np.ndarray:
         sweep = lzjax.open_sweep(out)
@@ -187,28 +187,28 @@ def _run_sweep(grid: Grid, quick: bool, out: Path) -> Iterator[tuple[Run, Callab
         }
         return sweep.select(**spread).select_dtypes("number").to_numpy()
 
-    while True:
-        shutil.rmtree(out, ignore_errors=True)
-        began = time.perf_counter()
-        lzjax.run_sweep(grid.config(quick), out=out, progress=False)
-        seconds, peak = time.perf_counter() - began, _peak_bytes()
-        size = sum(file.stat().st_size for file in out.rglob("*") if file.is_file())
-        yield Run(seconds, lzjax.open_sweep(out).points, peak, size), sample
+    shutil.rmtree(out, ignore_errors=True)
+    began = time.perf_counter()
+    lzjax.run_sweep(grid.config(quick), out=out, progress=False)
+    seconds, peak = time.perf_counter() - began, _peak_bytes()
+    size = sum(file.stat().st_size for file in out.rglob("*") if file.is_file())
+    return Run(seconds, lzjax.open_sweep(out).points, peak, size), sample
 
 
 def _serve(name: str, size: str, folder: str) -> None:
-    """Run a workload for each line "run" of the input, and save its results for any other."""
-    if name in FEATURES:
-        runs = _run_feature(FEATURES[name], size == "quick")
-    else:
-        runs = _run_sweep(SWEEPS[name], size == "quick", Path(folder, "sweep"))
-    for request in sys.stdin:
-        if request.strip() == "run":
-            run, results = next(runs)
-            print(json.dumps(run), flush=True)
-        else:
+    """Answer each line of the input, which is a request of `Child`."""
+    results: Callable[[], Any] = list
+    for request in map(str.strip, sys.stdin):
+        if request == "save":
             np.save(Path(folder, "results.npy"), results())
             print(json.dumps(lzjax.__file__), flush=True)
+            continue
+        if name in SWEEPS:
+            run, results = _run_sweep(SWEEPS[name], size == "quick", Path(folder, "sweep"))
+        else:
+            most = QUICK_POINTS if size == "quick" else np.inf if request == "run" else _FIRST_BATCH
+            run, results = _run_feature(FEATURES[name], most)
+        print(json.dumps(run), flush=True)
 
 
 class Child:
@@ -220,6 +220,10 @@ class Child:
     def run(self) -> Run:
         """Run the workload once. The first run also compiles or loads its kernels."""
         return Run(*self._ask("run"))
+
+    def warm_up(self) -> float:
+        """Return the seconds of a first, small batch, which compiles what any larger one needs."""
+        return Run(*self._ask("warm up")).seconds
 
     def results(self) -> np.ndarray:
         """Return the numbers from the latest run."""
