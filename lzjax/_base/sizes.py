@@ -29,6 +29,8 @@ class Sizes:
     """The rows of a Parquet row group, or of a batch that is read."""
     file_work: int = 1 << 22
     """The work of a file, counted in written rows: about half a second on one core."""
+    least_file_work: int = 1 << 20
+    """The work down to which a small sweep's files shrink, so that many cores have some."""
     summary_file_work: int = 100 << 20
     """The work of a summary's file: about 2^24 pairs of roots, which is enough for eight GPUs."""
     cpu_box: int = 1 << 16
@@ -37,6 +39,8 @@ class Sizes:
     """The points of any one kernel in a box, on each GPU that has the memory."""
     many_roots: int = 1 << 20
     """The fewest roots for which `roots_of_neighbours` saves more time than it takes to compile."""
+    kept_bytes: int = 1 << 29
+    """The bytes of the kernels' outputs that a writing process keeps, on any devices."""
     label_bytes: int = 1 << 25
     """The bytes of labels in one batch of rows for a reader."""
     loaded_bytes: int = 500_000_000

@@ -37,16 +37,23 @@ def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> RowStati
     have up to 2^21 values.
     """
     present = ~xp.isnan(values)
-    size = present.sum(-1, dtype=np.int32)
     low, high = _extremes(xp, values)
+    whole = xp is np and present.all()  # Counting and masking take longer than all the sums.
+    size = np.full(low.shape, values.shape[-1], np.int32) if whole else present.sum(-1, np.int32)
+
+    def or_zero(array: Any) -> Any:
+        return array if whole else xp.where(present, array, 0)
+
     # In units of a power of two, which loses nothing, no square overflows or vanishes.
     unit = _power_of_two(xp, xp.maximum(abs(low), abs(high)))
     count = xp.maximum(size, 1).astype(values.dtype)
-    scaled = xp.where(present, values, 0) * (1 / unit)[..., None]
+    scaled = or_zero(values) * (1 / unit)[..., None]
     centre = scaled.sum(-1) / count
-    deviations = xp.where(present, scaled - centre[..., None], 0)
+    scaled -= centre[..., None]  # NumPy works in place, and so stays in a core's cache.
+    deviations = or_zero(scaled)
     shift = deviations.sum(-1) / count
-    std = xp.sqrt(xp.maximum((deviations * deviations).sum(-1) / count - shift * shift, 0))
+    deviations *= deviations
+    std = xp.sqrt(xp.maximum(deviations.sum(-1) / count - shift * shift, 0))
     around = _around_quantiles(xp, values, size, np.array(millionths, np.int32, ndmin=values.ndim))
     return RowStatistics(size, low, high, centre * unit, shift * unit, std * unit, *around)
 

@@ -164,6 +164,7 @@ class Contents:
         self.grid, self.dtype, self.summary = grid, dtype, summary
         values = {name: column for axis in grid.axes for name, column in axis.values.items()}
         self.given, self._asked = {*values}, tuple(asked)
+        self._grids: dict[str, Grid] = {}
         self.extras = extras_in(values, asked)
         """Which of cap, power and fixed_cost are in use. Every formula goes by them."""
         self.results = (*implied_results(self.given), *asked)
@@ -185,9 +186,11 @@ class Contents:
 
     def grid_of(self, table: str) -> Grid:
         """Return the grid whose points are the rows of a table."""
-        axes = self.grid.holding((*FIRM, *EXTRAS, *_COSTS[table], *OPTIONAL)).axes
-        firms = [self.draws.firms] if self.draws else []
-        return Grid((*firms, *(axis for axis in axes if axis not in self.summarised.axes)))
+        if table not in self._grids:
+            axes = self.grid.holding((*FIRM, *EXTRAS, *_COSTS[table], *OPTIONAL)).axes
+            kept = (axis for axis in axes if axis not in self.summarised.axes)
+            self._grids[table] = Grid((*([self.draws.firms] if self.draws else []), *kept))
+        return self._grids[table]
 
     @cached_property
     def cells(self) -> Grid:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lzjax._base.parsing import narrow
 from lzjax._base.sizes import SIZES
-from lzjax._model.codes import Status, indifference_band, regime_of
+from lzjax._model.codes import INDIFFERENCE, Status, indifference_band, regime_of
 from lzjax._quantities.catalogue import USUAL
 from lzjax._quantities.formula import (
     NAN,
@@ -45,6 +45,8 @@ from lzjax._sweep.selection import stored_columns, stored_outputs
 from lzjax._sweep.stored import StoredSweep
 from lzjax._sweep.survey import Survey
 
+_BIN_BITS = 16
+
 
 @dataclass
 class FileCounts:
@@ -72,14 +74,14 @@ class RowCounter:
             beta = grid.columns(["beta"], start, stop, self._contents.dtype)["beta"]
             counts.points += _count_paired(rows, beta)
         else:
-            counts.points += _count_crossed(rows, self._sorted_beta)
+            counts.points += self._crossed.count(rows)
         ok = status == Status.OK.value
         for name in (name for name in rows if name not in USUAL):  # The usual ones have no NaN.
             counts.undefined += Counter({name: int(np.count_nonzero(np.isnan(rows[name]) & ok))})
 
     @cached_property
-    def _sorted_beta(self) -> NDArray:
-        return np.sort(narrow(self._beta.values["beta"], self._contents.dtype))
+    def _crossed(self) -> "_CrossedCounter":
+        return _CrossedCounter(narrow(self._beta.values["beta"], self._contents.dtype))
 
 
 def _count(names: dict[str, int], codes: NDArray[np.int8], weight: int = 1) -> PointCounts:
@@ -93,23 +95,48 @@ def _count_paired(dividend: Columns, beta: NDArray) -> PointCounts:
     return _count(REGIMES, regime[ok]) + _count(FAILURES, dividend["status"])
 
 
-def _count_crossed(dividend: Columns, sorted_beta: NDArray) -> PointCounts:
-    """Count each dividend root with every β, without visiting the pairs."""
-    ok = dividend["status"] == Status.OK.value
-    b_d, beta_star = (dividend[n] if ok.all() else dividend[n][ok] for n in ("b_d", "beta_star"))
-    low, high = indifference_band(np, b_d, beta_star)
-    cheaper = np.searchsorted(sorted_beta, low, "left")
-    tied = (cheaper < len(sorted_beta)) & (sorted_beta.take(cheaper, mode="clip") <= high)
-    below = int(cheaper.sum())
-    within = below + int((np.searchsorted(sorted_beta, high[tied], "right") - cheaper[tied]).sum())
-    liquidated = int(np.count_nonzero(b_d == 0))
-    solved = Counter(
-        liquidation=liquidated * len(sorted_beta),
-        pure_dividend=(len(low) - liquidated) * len(sorted_beta) - within,
-        bailout=below,
-        indifferent=within - below,
-    )
-    return solved + _count(FAILURES, dividend["status"], len(sorted_beta))
+class _CrossedCounter:
+    """Counts each dividend root with every β, without visiting the pairs.
+
+    Positive floats are ordered as their bits are, so the leading bits of β* give it a bin. Only
+    where some β lies in that bin or near it does a root need a search.
+    """
+
+    def __init__(self, beta: NDArray) -> None:
+        self._beta = beta = np.sort(beta)
+        self._bits, margin = f"int{8 * beta.itemsize}", 2 * INDIFFERENCE[beta.dtype.name]
+        ends = beta[[0, max(np.count_nonzero(beta < np.inf) - 1, 0)]].clip(1, 1e30)
+        first, last = ends.view(self._bits).tolist()
+        self._shift = ((last - first) >> _BIN_BITS).bit_length() or np.finfo(beta.dtype).nmant - 8
+        self._first = (first >> self._shift) - 2
+        bins = np.arange(self._first, (last >> self._shift) + 4, dtype=self._bits)
+        edges = (bins << self._shift).view(beta.dtype)
+        edges[[0, -1]] = -np.inf, np.inf
+        below = np.searchsorted(beta, edges[:-1] * (1 - margin), "left")
+        clear = below == np.searchsorted(beta, edges[1:] * (1 + margin), "right")
+        self._cheaper = np.where(clear, below, -1).astype(np.int32)
+        """The number of β below any β* of each bin, or −1 if that takes a search."""
+
+    def count(self, dividend: Columns) -> PointCounts:
+        beta, ok = self._beta, dividend["status"] == Status.OK.value
+        failed = Counter() if ok.all() else _count(FAILURES, dividend["status"], len(beta))
+        b_d, beta_star = (dividend[n][ok] if failed else dividend[n] for n in ("b_d", "beta_star"))
+        if liquidated := int(np.count_nonzero(b_d == 0)):
+            b_d, beta_star = b_d[b_d != 0], beta_star[b_d != 0]
+        bins = beta_star.view(self._bits) >> self._shift
+        bins -= self._first
+        cheaper = self._cheaper.take(bins, mode="clip")
+        near = np.flatnonzero(cheaper < 0)
+        low, high = indifference_band(np, b_d[near], beta_star[near])
+        cheaper[near] = np.searchsorted(beta, low, "left")
+        tied = int((np.searchsorted(beta, high, "right") - cheaper[near]).sum())
+        below = int(cheaper.sum(dtype=np.int64))
+        return failed + Counter(
+            liquidation=liquidated * len(beta),
+            pure_dividend=len(b_d) * len(beta) - below - tied,
+            bailout=below,
+            indifferent=tied,
+        )
 
 
 def count_points(result: StoredSweep, survey: Survey) -> PointCounts:

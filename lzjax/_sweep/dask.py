@@ -240,9 +240,9 @@ def _paused(workers: list[dict[str, Any]]) -> str:
 
 
 def describe_device(device: str) -> tuple[str, list[str]]:
-    from lzjax._sweep.execute import describe_devices, device_notes, pick_devices
+    from lzjax._sweep.execute import describe_devices, device_notes, sweep_devices
 
-    devices = pick_devices(device)
+    devices = sweep_devices(device)
     return describe_devices(devices), device_notes(device, devices)
 
 
@@ -278,8 +278,8 @@ def _writer(location: str, sweep: str, device: str) -> "PartWriter":
     """Return the writer that this worker's tasks share, with the roots that it keeps."""
     from distributed import get_worker
 
-    from lzjax._sweep.execute import pick_devices
+    from lzjax._sweep.execute import sweep_devices
     from lzjax._sweep.write import PartWriter
 
     result, threads = _open(location, sweep), get_worker().state.nthreads
-    return PartWriter(result, result.contents(), pick_devices(device), threads)
+    return PartWriter(result, result.contents(), sweep_devices(device), threads)

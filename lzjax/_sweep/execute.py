@@ -33,9 +33,7 @@ from lzjax._base.sizes import SIZES
 from lzjax._jax.compile_cache import cached_executable
 from lzjax._jax.devices import is_one_cpu, local_devices, own_settings, why_no_gpu
 from lzjax._jax.fusion import tracing_for
-from lzjax._jax.kernel import Build, Elementwise
-from lzjax._model.codes import Status
-from lzjax._model.thresholds import roots_of_neighbours
+from lzjax._jax.kernel import Build
 from lzjax._quantities.formula import (
     Call,
     Formula,
@@ -49,24 +47,25 @@ from lzjax._quantities.formula import (
 )
 from lzjax._quantities.kernels import evaluate_with, program_of
 from lzjax._sweep.grid import Box, Columns, Shape
+from lzjax._sweep.neighbours import Neighbours
 
 Devices = tuple[Any, ...]
 
 _NO_GPU = """device = "gpu", but JAX finds no GPU on this machine.
-With an NVIDIA GPU, install the build for the CUDA version that nvidia-smi shows:
+With an NVIDIA GPU, on Linux or in WSL2, install one of JAX's CUDA builds:
   pip install 'jax[cuda12]'    or    pip install 'jax[cuda13]'
+The second needs a driver for CUDA 13, and a compute capability of 7.5 or more, which a V100 lacks.
 To compute on the CPU instead, use --device cpu."""
 
-# A sweep takes a quarter of a GPU's memory at most, with two calls in flight. One point of a root
+# A sweep takes a quarter of a GPU's memory at most, with four calls in flight. One point of a root
 # has 288 temporary bytes and 64 of arguments and results, and earlier blocks may not yet be freed.
 _BYTES_A_ROOT = 352 * 8 * 4
 # One point of a box has a kernel with slopes, its arguments and every result.
-_BYTES_A_POINT = 1024 * 2 * 4
+_BYTES_A_POINT = 1024 * 4 * 4
 _SMALLEST_PROGRAM = 1 << 10
 
-_NEIGHBOURS: Elementwise[Any] = Elementwise("roots_of_neighbours", roots_of_neighbours)
-# This kernel takes larger blocks, since each needs a second call for the roots that it missed.
-NEIGHBOUR_BLOCKS = 4
+# Neighbours take larger blocks, since each needs a second call for the roots that it missed.
+_NEIGHBOUR_BLOCKS = 8
 
 
 def pick_devices(device: str = "auto") -> Devices:
@@ -82,6 +81,20 @@ def pick_devices(device: str = "auto") -> Devices:
         else:
             message = f"{_NO_GPU}\n({why_no_gpu() or f'JAX says: {error}'})"
         raise InputError(message) from None
+
+
+def sweep_devices(device: str) -> Devices:
+    """Return the devices for a sweep. They run the same programs, and so must be of one model."""
+    devices = pick_devices(device)
+    if len({each.device_kind for each in devices}) > 1:
+        models = ", ".join(each.device_kind for each in devices)
+        raise InputError(
+            f"a sweep needs GPUs of one model, and this machine has: {models}.\nChoose some by "
+            "their numbers in `nvidia-smi -L`, as in\n"
+            "  export CUDA_DEVICE_ORDER=PCI_BUS_ID CUDA_VISIBLE_DEVICES=0\n"
+            "To use each model, give it a process of its own, with --shard."
+        )
+    return devices
 
 
 def device_notes(device: str, devices: Sequence[Any]) -> list[str]:
@@ -111,8 +124,9 @@ class Work(NamedTuple):
     shape: Shape
     """The shape of the largest box. A GPU pads every box to it, and so what it returns."""
     reduction: Reduction | None = None
-    neighbours: bool = False
-    """Whether the formulas are those of one root, whose points run along a dense P or β."""
+    """Without one, the formulas are the outputs of one kernel, and a GPU returns them flat."""
+    neighbours: Mapping[Call, Neighbours | None] = {}
+    """The roots that a CPU solves in groups."""
 
 
 class Executor(ABC):
@@ -163,7 +177,7 @@ class CpuExecutor(Executor):
     def block_size(self, call: Call, points: int, neighbours: bool) -> int:
         if is_costly(call):
             return SIZES.tile
-        return SIZES.cpu_box // 2 * (NEIGHBOUR_BLOCKS if neighbours else 1)
+        return SIZES.cpu_box // 2 * (_NEIGHBOUR_BLOCKS if neighbours else 1)
 
     def box_limits(self) -> tuple[int, int]:
         # A kernel's arrays stay near the core. Only a box whose points share their roots is larger.
@@ -172,7 +186,8 @@ class CpuExecutor(Executor):
     def _evaluate(self, work: Work, boxes: Sequence[Box]) -> list[Any]:
         def kernel(call: Call) -> Callable[..., Any]:
             alone = functools.partial(program_of(call), self._points)
-            return functools.partial(self._with_neighbours, alone) if work.neighbours else alone
+            groups = work.neighbours.get(call)
+            return functools.partial(groups.solve, self.devices[0], alone) if groups else alone
 
         (box,) = boxes
         with jax.default_device(self.devices[0]), np.errstate(all="ignore"):
@@ -180,28 +195,18 @@ class CpuExecutor(Executor):
             inside = [np.ones(length, bool) for length in box.shape]
             return [work.reduction(np, arrays, inside) if work.reduction else arrays]
 
-    def _with_neighbours(self, alone: Callable[..., Any], **arguments: Any) -> Columns:
-        """Solve roots from their neighbours, and then on their own those that were out of reach."""
-        build = Build(self.devices[0], SIZES.block * NEIGHBOUR_BLOCKS)
-        found = _NEIGHBOURS.run(build, arguments)
-        missed = np.flatnonzero(found["status"] != Status.OK.value)
-        if len(missed):
-            rest = {name: a if a.size == 1 else a.take(missed) for name, a in arguments.items()}
-            for field, values in alone(**rest).items():
-                found[field].put(missed, values)
-        return found
-
 
 class GpuExecutor(Executor):
     """Runs a chain of programs on all devices at once, with one box on each.
 
     Each kernel is a program of its own, on a flat array whose length is a power of two, so that all
-    sweeps share it. A small program before it builds its arguments, and a last one finishes the
-    formulas. Several CPU devices stand in for GPUs.
+    sweeps share it. A small program before it builds its arguments, and a last one finishes a
+    summary. Several CPU devices stand in for GPUs.
     """
 
     def __init__(self, devices: Devices, dtype: str) -> None:
-        super().__init__(devices, dtype, threads=2)  # One call's transfers overlap another's work.
+        # While one call computes, others are in Python or in a copy to the host.
+        super().__init__(devices, dtype, threads=4)
         self._compiling = threading.Lock()
 
     def block_size(self, call: Call, points: int, neighbours: bool) -> int:
@@ -236,7 +241,7 @@ class GpuExecutor(Executor):
 
     def _chain(self, work: Work, inputs: Any) -> Any:
         """Launch every program. All arrays have a first dimension of devices, and stay on them."""
-        arrays, inside = self.send(inputs)
+        arrays, inside = self.send((inputs[0], inputs[1] if work.reduction else []))
         shapes = {name: array.shape[1:] for name, array in arrays.items()}
 
         def stage(formulas: Any, finish: Any) -> _FormulaStage:
@@ -250,6 +255,8 @@ class GpuExecutor(Executor):
             found = self.launch(_KernelStage(program.name, program.kernel), arguments)
             for output in sorted(outputs, key=lambda output: output.name):
                 arrays[output.name], shapes[output.name] = found[output.field], shape
+        if work.reduction is None:
+            return evaluate(work.formulas, arrays, self.dtype)
         return self.launch(stage(work.formulas.items(), work.reduction), (arrays, inside))
 
     def send(self, arrays: Any) -> Any:
@@ -315,13 +322,12 @@ class _FormulaStage:
     shapes: tuple[tuple[str, Shape], ...]
     """The shape of each array over the box. A kernel's outputs come flat and padded."""
     dtype: str
-    finish: Reduction | None
+    finish: Reduction
 
     def __call__(self, given: tuple[Columns, list[Any]]) -> Any:
         arrays, inside = given
         known = {n: arrays[n].ravel()[: math.prod(s)].reshape(s) for n, s in self.shapes}
-        found = evaluate(dict(self.formulas), known, self.dtype, jnp)
-        return self.finish(jnp, found, inside) if self.finish else found
+        return self.finish(jnp, evaluate(dict(self.formulas), known, self.dtype, jnp), inside)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -44,6 +45,10 @@ class Axis:
     """The spacing of a range."""
 
     def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def _length(self) -> int:
         return len(next(iter((self.values or self.labels).values())))
 
 
@@ -114,6 +119,8 @@ class Box:
         self, names: Collection[str], start: int, stop: int, dtype: str = "float64"
     ) -> Columns:
         """Return some parameters for each row of a range."""
+        if not names:
+            return {}
         boxes = self.split(start, stop)
         return flatten(boxes, [box.parameters(dtype, names) for box in boxes])
 

@@ -12,7 +12,7 @@ import os
 import platform
 import re
 from datetime import UTC, datetime
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from importlib import metadata
 from typing import Annotated, Any, Literal, Self
 
@@ -245,6 +245,7 @@ def read_manifest(folder: Folder) -> Manifest | None:
     return parse_manifest(text, str(folder))
 
 
+@lru_cache(maxsize=1)  # A writer checks it twice for each file.
 def parse_manifest(text: bytes, folder: str) -> Manifest:
     """Check the bytes of a manifest. `folder` is the name for messages."""
     try:

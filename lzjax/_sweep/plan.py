@@ -22,6 +22,8 @@ from lzjax._sweep.grid import Grid
 
 # Work is counted in written rows.
 _ROOT_WORK, _VALUE_WORK, _SLOPE_FACTOR = 3, 4, 3
+# A file has one writer, so a table wants two for each of 16 cores.
+_FEW_FILES = 32
 USUAL_WIDTH = 20
 """An upper bound on the results and kernel outputs of a table with no extra column."""
 # So many labels take about as much memory as `USUAL_WIDTH` numbers.
@@ -116,7 +118,8 @@ def _plan_table(name: str, contents: Contents) -> TablePlan:
     work = grid.rows * (1 + extra) + _kernel_work(formulas, contents.grid)
     # A wide table has shorter row groups, so that a writer's memory stays the same.
     group = max(SIZES.group_rows >> extra.bit_length(), 1)
-    groups = max(1, round(SIZES.file_work * grid.rows / (work * group)))
+    file_work = min(max(work // _FEW_FILES, SIZES.least_file_work), SIZES.file_work)
+    groups = max(1, round(file_work * grid.rows / (work * group)))
     return TablePlan(name, grid.rows, groups * group, group)
 
 

@@ -27,6 +27,7 @@ from lzjax._sweep.contents import FAILURES, FLAT, REGIMES, Contents
 from lzjax._sweep.counts import FileCounts
 from lzjax._sweep.execute import Executor, Work
 from lzjax._sweep.grid import Axis, Box, Columns, Positions, Shape, ranges, varies_along
+from lzjax._sweep.neighbours import neighbours_of
 from lzjax._sweep.plan import USUAL_WIDTH, Part, curve_width, width_of
 
 COUNTED = (*REGIMES, *FAILURES)
@@ -64,10 +65,15 @@ class _Describe:
             shape = (*lengths[:kept], *each[0].shape[kept:])
             return xp.stack([xp.broadcast_to(array, shape) for array in each])
 
+        def count(mask: Any) -> Any:
+            if xp is np and not mask.any():  # Most codes never occur, and NumPy is slow to add.
+                return np.zeros(mask.shape[:-1], np.int32)
+            return (mask & real.ravel()).sum(-1, dtype=np.int32)
+
         regime, status = by_row(arrays["regime"]), by_row(arrays["status"])
         found = [regime == np.int8(code) for code in REGIMES.values()]
         found += [status == np.int8(code) for code in FAILURES.values()]
-        counts = stacked([(mask & real.ravel()).sum(-1, dtype=np.int32) for mask in found])
+        counts = stacked([count(mask) for mask in found])
         solved = (arrays["status"] == np.int8(Status.OK)) & real
         whole = xp is np and solved.all()
         numbers = (
@@ -93,6 +99,10 @@ class Summariser:
         levels = tuple(round(level * MILLION) for level in contents.summary.quantiles)
         self._describe = _Describe(self.numbers, len(self._rows.axes), levels)
         self.shape = self._box_shape()
+        sides = dict(zip((*self._rows.axes, *self._summarised), self.shape, strict=True))
+        calls = calls_in(self._formulas.values())
+        neighbours = {call: neighbours_of(call, contents.grid, sides) for call in calls}
+        self._work = Work(self._formulas, self.shape, self._describe, neighbours)
         # Quantiles may need a box beyond the limit. Each kernel call then spreads over the cores.
         points = math.prod(self.shape[len(self._rows.axes) :])
         self._threads = max(executor.threads // -(-points // (4 * executor.box_limits()[0])), 1)
@@ -130,7 +140,7 @@ class Summariser:
     def reduce(self, boxes: Sequence[Box]) -> list[BoxStatistics]:
         """Solve and reduce a box on each device, and return its statistics in float64."""
         with self._running:
-            found = self._executor.evaluate(Work(self._formulas, self.shape, self._describe), boxes)
+            found = self._executor.evaluate(self._work, boxes)
         return list(map(self._unpadded, boxes, found))
 
     def _unpadded(self, box: Box, padded: BoxStatistics) -> BoxStatistics:

@@ -5,17 +5,20 @@ grid in blocks, a cache keeps the blocks that come round again, and a row group 
 its rows. A factored table stores those outputs, and a flat one the formulas that they feed.
 """
 
+import math
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing
 from functools import partial
 from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
 
 from lzjax._base.files import retried
-from lzjax._base.parameters import EXTRAS
 from lzjax._base.resources import map_threads, thread_count
 from lzjax._base.sizes import SIZES
 from lzjax._quantities.formula import Call, Formula, Output, Parameter, nodes_in, plan_calls
@@ -28,30 +31,43 @@ from lzjax._sweep.execute import (
     describe_devices,
     device_notes,
     executor_on,
-    pick_devices,
+    sweep_devices,
 )
-from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Grid, concatenate, ranges
-from lzjax._sweep.plan import CURVE_WIDTH, Part, Plan, is_curve
-from lzjax._sweep.rows import finish_rows, make_batch, parquet_options, writing_schema
+from lzjax._sweep.grid import (
+    Axis,
+    BlockCache,
+    Box,
+    Columns,
+    Grid,
+    concatenate,
+    ranges,
+    varies_along,
+)
+from lzjax._sweep.neighbours import Neighbours, neighbours_of
+from lzjax._sweep.plan import Part, Plan, TablePlan, is_curve
+from lzjax._sweep.rows import (
+    finish_rows,
+    make_batch,
+    parquet_options,
+    writing_schema,
+)
 from lzjax._sweep.stored import StoredSweep
 from lzjax._sweep.summarise import Summariser
 
 Advance = Callable[[float], None]
 """Takes the number of rows that have just been done, whole or not."""
 
-# Rows of kernel outputs that wait in memory for the next β, over all kernels of a table. An axis
-# has at most half as many points, so the roots and values of one firm fit. The roots come first.
-_MOST_KEPT = 20_000_000
-# On a shorter axis of P or β, too many neighbours lie out of each other's reach.
-_DENSE = 400
-_COST_OF = {"dividend_root": "P", "bailout_root": "beta"}
+# The blocks of one kernel that 16 writers may have in hand or ahead of them.
+_BLOCKS_IN_HAND = 24
+# A block has at least so many whole runs of its last axes, and so is at least 7/8 full.
+_RUNS = 8
 
 
 class LocalRunner:
     """Writes a sweep's files on this machine."""
 
     def __init__(self, device: str) -> None:
-        self._devices = pick_devices(device)
+        self._devices = sweep_devices(device)
         self.device = self.description = describe_devices(self._devices)
         self.notes = device_notes(device, self._devices)
 
@@ -78,9 +94,10 @@ class PartWriter:
         # Once glibc has freed a block this large, it keeps the memory of one row group or box for
         # the next, and does not return it to the system to be faulted in again.
         np.empty(30 << 20, np.uint8)
-        self._result, self._contents = result, contents
+        self._result = result
         self._executor = executor_on(devices, contents.dtype, contents.grid.rows)
         self._stopped = threading.Event()
+        self._tables = {t.name: _Table(contents, t) for t in result.plan.tables}
         self._source = (
             Summariser(contents, self._executor, result.plan.table(FLAT).rows_per_group)
             if contents.summary
@@ -121,15 +138,38 @@ class PartWriter:
             self._source.close()
 
     def _write(self, part: Part, advance: Advance) -> None:
-        contents, counts = self._contents, FileCounts()
-        grid, schema = contents.grid_of(part.table), writing_schema(contents, part.table)
+        table, counts = self._tables[part.table], FileCounts()
         # The notes go into the footer, when the counts are complete.
         device = describe_devices(self._executor.devices)
         notes = {"device": device, "counts": counts.points, "undefined": counts.undefined}
-        options = parquet_options(contents, part.table)
-        with self._result.writing(part.path, schema, options, notes) as write:
+        with self._result.writing(part.path, table.schema, table.options, notes) as write:
             for start, stop, columns in self._source.row_groups(part, counts, advance):
-                write(make_batch(schema, grid, start, stop, columns))
+                write(table.batch(start, stop, columns))
+
+
+class _Table:
+    """Makes the batches of a table. Writers take turns in Python, so it prepares all it can."""
+
+    def __init__(self, contents: Contents, plan: TablePlan) -> None:
+        self.schema = writing_schema(contents, plan.name)
+        self.options, grid = parquet_options(contents, plan.name), contents.grid_of(plan.name)
+        self._cells = None if plan.name == FLAT else contents.cells
+        self._varying = Grid(axis for axis in grid.axes if len(axis) > 1 or axis.labels)
+        self._repeating: dict[str, tuple[int, NDArray]] = {}
+        """The period and the first rows of each parameter that repeats within a row group."""
+        for axis in grid.axes:
+            period = grid.strides[axis] * len(axis) if len(axis) > 1 else 1
+            if period <= plan.rows_per_group:
+                first = grid.columns(axis.values, 0, min(plan.rows_per_group + period, grid.rows))
+                self._repeating |= {name: (period, column) for name, column in first.items()}
+
+    def batch(self, start: int, stop: int, results: Columns) -> pa.RecordBatch:
+        known = {
+            n: a[start % period :][: stop - start] for n, (period, a) in self._repeating.items()
+        }
+        if self._cells is not None:
+            known[CELL] = self._cells.row_column(self._varying, start, stop)
+        return make_batch(self.schema, self._varying, start, stop, known | results)
 
 
 class _RowSolver:
@@ -137,76 +177,112 @@ class _RowSolver:
 
     def __init__(self, contents: Contents, executor: Executor, plan: Plan, writers: int) -> None:
         self._contents, self._plan, self._counter = contents, plan, RowCounter(contents)
-        # Both factored tables use the curves, and the second need not compute them again.
-        shared: dict[Call, BlockCache] | None = {} if len(plan.tables) > 1 else None
-        self._outputs = {
-            table.name: _kernel_outputs(
-                contents.columns(table.name).values(),
-                contents.grid_of(table.name),
-                executor,
-                # Each writer has a row group in hand, and looks one ahead.
-                2 * writers * table.rows_per_group,
-                writers,
-                shared,
-            )
-            for table in plan.tables
-        }
+        self._formulas = {table.name: contents.columns(table.name) for table in plan.tables}
+        self._caches = _block_caches(contents, executor, plan, writers)
 
     def row_groups(
         self, part: Part, counts: FileCounts, advance: Advance
     ) -> Iterator[tuple[int, int, Columns]]:
         """Yield each row group's start, stop and results, and count its points."""
         contents, table = self._contents, part.table
-        grid, formulas = contents.grid_of(table), contents.columns(table)
+        grid, formulas = contents.grid_of(table), self._formulas[table]
         groups = ranges(part.start, part.stop, self._plan.table(table).rows_per_group)
         requests = (
-            (rows, _request(self._outputs[table], formulas.values(), grid, *rows))
-            for rows in groups
+            (rows, _request(self._caches[table], formulas.values(), grid, *rows)) for rows in groups
         )
         # In pairs, so that the devices work on the next row group while this one is written.
         for ((start, stop), wait), _ in pairwise(chain(requests, [((0, 0), lambda: {})])):
             columns = finish_rows(formulas, wait(), grid, start, stop, contents.dtype)
             self._counter.add(counts, table, start, stop, columns)
-            if table != FLAT:
-                columns[CELL] = contents.cells.row_column(grid, start, stop)
             yield start, stop, columns
             advance(stop - start)
 
     def close(self) -> None:
-        for caches in self._outputs.values():
+        for caches in self._caches.values():
             for cache in caches.values():
                 cache.close()
 
 
-def _kernel_outputs(
-    formulas: Collection[Formula],
-    written: Grid,
-    executor: Executor,
-    rows_in_hand: int,
-    writers: int,
-    shared_curves: dict[Call, BlockCache] | None,
-) -> dict[Call, BlockCache]:
-    """Set up a cache for each kernel behind a table, with room for what comes round again."""
-    caches: dict[Call, BlockCache] = {}
-    room = _MOST_KEPT
-    for call, outputs in plan_calls(tuple(formulas), frozenset()):
-        grid = written.holding(call.parameters)
-        shared = shared_curves if is_curve(call) else None
-        period = written.period(grid) if shared is None else grid.rows
-        weight = CURVE_WIDTH // 2 if is_curve(call) else 1  # A root has two numbers.
-        again = period if period * weight <= min(room, _MOST_KEPT // 2) else 0
-        room -= again * weight
-        neighbours = _has_neighbours(call, grid)
-        each = executor.block_size(call, grid.rows, neighbours)
-        size = each * len(executor.devices)
-        wanted = dict(sorted((output.name, output) for output in outputs))
-        work = Work(wanted, (1, each), neighbours=neighbours)
-        solve = partial(_solve_block, executor, dict(caches), call, work, grid)
-        keep = (rows_in_hand + again) // size + writers + 2
-        caches[call] = BlockCache(grid, solve, size, keep, executor.threads)
-        if shared is not None:
-            caches[call] = shared.setdefault(call, caches[call])
+class _Kernel(NamedTuple):
+    """A kernel behind a table, and the blocks of its outputs that it would like to have."""
+
+    call: Call
+    outputs: dict[str, Output]
+    grid: Grid
+    neighbours: Neighbours | None
+    block: int
+    """The rows of a block on each device, if there is the memory."""
+    row_bytes: int
+    again: int
+    """The rows that are kept until they come round again, as those of every P do for each β."""
+
+
+def _block_caches(
+    contents: Contents, executor: Executor, plan: Plan, writers: int
+) -> dict[str, dict[Call, BlockCache]]:
+    """Set up a cache for each kernel of each table, which together keep `SIZES.kept_bytes` at most.
+
+    What does not fit makes the blocks smaller. Their size does not depend on the `writers`.
+    """
+    tables, devices = _kernels(contents, executor, plan), len(executor.devices)
+
+    def kept_bytes(most: int) -> int:
+        return sum(
+            kernel.row_bytes
+            * min(
+                kernel.grid.rows + devices * min(kernel.block, most),
+                kernel.again + _BLOCKS_IN_HAND * devices * most,
+            )
+            for kernel in {id(k): k for kernels in tables.values() for k in kernels}.values()
+        )
+
+    most = 1 << 24
+    while most > 1 and kept_bytes(most) > SIZES.kept_bytes * (_RUNS - 1) // _RUNS:
+        most //= 2
+    caches: dict[str, dict[Call, BlockCache]] = {name: {} for name in tables}
+    made: dict[int, BlockCache] = {}
+    for name, kernels in tables.items():
+        # Each writer has a row group in hand, and looks one ahead.
+        in_hand = 2 * writers * plan.table(name).rows_per_group
+        for kernel in kernels:
+            if id(kernel) not in made:
+                each = min(kernel.block, most)
+                blocks = _Blocks(executor, dict(caches[name]), kernel, each)
+                keep = min(in_hand // blocks.size + writers + 2, _BLOCKS_IN_HAND * most // each)
+                keep += kernel.again // blocks.size
+                made[id(kernel)] = BlockCache(
+                    kernel.grid, blocks.solve, blocks.size, keep, executor.threads
+                )
+            caches[name][kernel.call] = made[id(kernel)]
     return caches
+
+
+def _kernels(contents: Contents, executor: Executor, plan: Plan) -> dict[str, list[_Kernel]]:
+    """List each table's kernels. Half of the memory is for what comes again, the roots first."""
+    tables: dict[str, list[_Kernel]] = {table.name: [] for table in plan.tables}
+    curves: dict[Call, _Kernel] = {}  # The second factored table need not compute them again.
+    room, number = SIZES.kept_bytes // 2, np.dtype(contents.dtype).itemsize
+    for name, kernels in tables.items():
+        written = contents.grid_of(name)
+        for call, outputs in plan_calls(tuple(contents.columns(name).values()), frozenset()):
+            if call in curves:
+                kernels.append(curves[call])
+                continue
+            grid = written.holding(call.parameters)
+            period = grid.rows if is_curve(call) and len(tables) > 1 else written.period(grid)
+            row_bytes = sum(1 if output.field == "status" else number for output in outputs)
+            again = period if period * row_bytes <= room else 0
+            room -= again * row_bytes
+            neighbours = neighbours_of(call, grid, {axis: len(axis) for axis in grid.axes})
+            block = executor.block_size(call, grid.rows, neighbours is not None)
+            if neighbours:  # Its groups are to fill whole programs, with their padding.
+                length = len(grid.axis_of(neighbours.along))
+                block = max(block * length // (length + -length % neighbours.group), 1)
+            wanted = dict(sorted((output.name, output) for output in outputs))
+            kernels.append(_Kernel(call, wanted, grid, neighbours, block, row_bytes, again))
+            if is_curve(call):
+                curves[call] = kernels[-1]
+    return tables
 
 
 def _request(
@@ -218,33 +294,40 @@ def _request(
     return lambda: {name: column for wait in waits for name, column in wait().items()}
 
 
-def _solve_block(
-    executor: Executor, earlier: dict[Call, BlockCache], call: Call, work: Work, grid: Grid, n: int
-) -> Columns:
-    """Run a kernel on block `n` of its grid, with an equal share of the rows on each device."""
-    size, arguments = work.shape[1] * len(executor.devices), [f for _, f in call.arguments]
-    start, stop = n * size, min((n + 1) * size, grid.rows)
-    # The block is a box of two joint axes: the constants, and all that differs from row to row.
-    constants = {name: a for axis in grid.axes if len(axis) == 1 for name, a in axis.values.items()}
-    names = {parameter.name for parameter in nodes_in(arguments, Parameter)} - constants.keys()
-    columns = grid.columns(names, start, stop) | _request(earlier, arguments, grid, start, stop)()
-    block = Box(
-        {Axis("constants", constants): range(1), Axis("rows", columns): range(stop - start)}
-    )
-    boxes = list(block.cut(work.shape))
-    found = zip(boxes, executor.evaluate(work, boxes), strict=True)
-    return concatenate([{k: a.ravel()[: box.rows] for k, a in own.items()} for box, own in found])
+class _Blocks:
+    """Runs a kernel on blocks of its grid, with at most `each` points on a device.
 
+    A block is a box, so that the host need not spread the arguments over its rows. The grid's last
+    axes are whole sides of it. The others are joined into one side, which also carries the outputs
+    of the `earlier` kernels.
+    """
 
-def _has_neighbours(call: Call, grid: Grid) -> bool:
-    """Say whether a kernel is a root whose rows run along a long, ordered axis of P or β alone."""
-    cost = _COST_OF.get(call.kernel)
-    if cost is None or call.differentiated or grid.rows < SIZES.many_roots:
-        return False
-    if not call.parameters.isdisjoint(EXTRAS):  # The shortcut knows only the paper's problem.
-        return False
-    axis = grid.axis_of(cost)
-    if len(axis) < _DENSE or len(axis.values) > 1 or grid.strides[axis] > 1:
-        return False
-    first = axis.values[cost][:_DENSE]
-    return bool((first[1:] > first[:-1]).all() or (first[1:] < first[:-1]).all())
+    def __init__(
+        self, executor: Executor, earlier: dict[Call, BlockCache], kernel: _Kernel, each: int
+    ) -> None:
+        self._executor, self._earlier, grid = executor, earlier, kernel.grid
+        self._arguments = [formula for _, formula in kernel.call.arguments]
+        fed = {name for output in nodes_in(self._arguments, Output) for name in output.parameters}
+        whole: list[Axis] = []
+        for axis in (axis for axis in reversed(grid.axes) if len(axis) > 1):
+            if varies_along(axis, fed) or grid.strides[axis] * len(axis) * _RUNS > each:
+                break
+            whole.insert(0, axis)
+        self._whole, self._joined = Grid(whole), Grid(a for a in grid.axes if a not in whole)
+        fixed = {n: v for axis in grid.axes if len(axis) == 1 for n, v in axis.values.items()}
+        self._constants = Axis("constants", fixed)
+        self._names = {each.name for each in nodes_in(self._arguments, Parameter)} - fixed.keys()
+        shape = 1, each // self._whole.rows, *self._whole.shape
+        self._work = Work(kernel.outputs, shape, neighbours={kernel.call: kernel.neighbours})
+        self.size = math.prod(shape) * len(executor.devices)
+        """The rows of a block."""
+
+    def solve(self, number: int) -> Columns:
+        joined, runs = self._joined, self.size // self._whole.rows
+        start, stop = number * runs, min((number + 1) * runs, joined.rows)
+        columns = joined.columns(self._names, start, stop)
+        columns |= _request(self._earlier, self._arguments, joined, start, stop)()
+        sides = {self._constants: range(1), Axis("joined", columns): range(stop - start)}
+        boxes = list(Box(sides | self._whole.sides).cut(self._work.shape))
+        found = zip(boxes, self._executor.evaluate(self._work, boxes), strict=True)
+        return concatenate([{n: a.ravel()[: b.rows] for n, a in own.items()} for b, own in found])

@@ -100,6 +100,11 @@ def test_float32_programs_hold_no_float64_and_leave_no_device():
         assert "num_partitions=3" in text
         assert "f32" in text
         assert not re.search("f64|callback|all-reduce|all-gather|all-to-all|collective", text)
+    # A GPU's scatter adds in any order, and an unstable sort may swap 0 and −0.
+    assert " scatter(" not in programs[-1]
+    assert re.findall(r" sort\(.*", programs[-1]) == re.findall(
+        r" sort\(.*is_stable=true.*", programs[-1]
+    )
 
 
 @slow

@@ -12,6 +12,9 @@ import pandas as pd
 import pytest
 
 import lzjax
+from lzjax._model.codes import INDIFFERENCE, regime_of
+from lzjax._sweep.contents import REGIMES
+from lzjax._sweep.counts import _CrossedCounter
 from tests.sweep.helpers import BASE, PARAMETERS, assert_same, config, littered, run, solved, span
 
 pytestmark = pytest.mark.usefixtures("small_files", "one_build")
@@ -124,3 +127,20 @@ def test_factored_takes_under_a_fifth_of_a_byte_a_point(tmp_path, monkeypatch):
     run(config("factored", **axes), tmp_path)
     size = sum(file.stat().st_size for file in tmp_path.rglob("*") if file.is_file())
     assert size < 0.2 * 400**3
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize(
+    "beta", [[3], [np.inf], [2, 2 + 1e-10], [5, 1, np.inf, 1e30], np.geomspace(1.1, 50, 300)]
+)
+def test_roots_crossed_with_every_beta_count_as_their_pairs_do(beta, dtype):
+    beta, near = np.array(beta, dtype), INDIFFERENCE[dtype] * np.linspace(-3, 3, 13)
+    spread = np.random.default_rng(0).lognormal(1, 2, 2000)
+    beta_star = np.r_[spread, np.outer(beta, 1 + near).ravel(), -1, 0, np.inf].astype(dtype)
+    b_d = (np.arange(len(beta_star)) % 17).astype(dtype)
+    status = np.zeros(len(b_d), np.int8)
+    status[:5] = 2
+    pairs = regime_of(np, b_d[5:, None], beta_star[5:, None], beta)
+    expected = {name: np.count_nonzero(pairs == code) for name, code in REGIMES.items()}
+    found = _CrossedCounter(beta).count({"b_d": b_d, "beta_star": beta_star, "status": status})
+    assert found == Counter(expected, not_converged=5 * len(beta))
