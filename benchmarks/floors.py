@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 from unittest.mock import patch
 
 import pyarrow as pa
@@ -54,8 +54,8 @@ def pyarrow_seconds(sweep: Path) -> float:
 def host_seconds_a_root(config: Mapping[str, Any]) -> float:
     """Return the processor time that one GPU's host spends on a root of a factored sweep.
 
-    The CPU runs the GPU's programs, with stubs for kernels, on XLA's own threads, which do not
-    count. The rows become Arrow batches and are then dropped. No copy from a GPU takes place.
+    That covers the arguments, the counts and the Arrow batches, which are then dropped. It leaves
+    out the driver's work, and so the copy of the results from the GPU.
     """
     spent: list[float] = []
 
@@ -84,15 +84,25 @@ def host_seconds_a_root(config: Mapping[str, Any]) -> float:
             patch.object(write._Blocks, "solve", clocked(write._Blocks.solve)),
             patch.object(_StubbedGpu, "_evaluate", clocked(_StubbedGpu._evaluate)),
         ):
-            for _ in range(2):  # The first run compiles.
+            runs = []
+            for _ in range(4):  # The first one compiles.
                 spent.clear()
                 parts = result.plan.parts()
                 write.LocalRunner("cpu").write(result, result.contents(), parts, lambda rows: None)
-    return sum(spent) / sum(table.rows for table in result.plan.tables)
+                runs.append(sum(spent))
+    _StubbedGpu.answers.clear()
+    return min(runs) / sum(table.rows for table in result.plan.tables)
 
 
 class _StubbedGpu(execute.GpuExecutor):
-    """Takes the blocks that a large GPU would."""
+    """Takes the blocks that a large GPU would, and answers a program's launch as it first did."""
+
+    answers: ClassVar[dict[Any, Any]] = {}
+
+    def launch(self, stage: Any, arrays: Any) -> Any:
+        if stage not in self.answers:
+            self.answers[stage] = super().launch(stage, arrays)
+        return self.answers[stage]
 
     def block_size(self, call: Any, points: int, neighbours: bool) -> int:
         return Build.for_points(SimpleNamespace(platform="gpu"), points).size

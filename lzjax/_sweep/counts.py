@@ -45,7 +45,7 @@ from lzjax._sweep.selection import stored_columns, stored_outputs
 from lzjax._sweep.stored import StoredSweep
 from lzjax._sweep.survey import Survey
 
-_BIN_BITS = 16
+_BIN_BITS = 17
 
 
 @dataclass
@@ -105,7 +105,7 @@ class _CrossedCounter:
     def __init__(self, beta: NDArray) -> None:
         self._beta = beta = np.sort(beta)
         self._bits, margin = f"int{8 * beta.itemsize}", 2 * INDIFFERENCE[beta.dtype.name]
-        ends = beta[[0, max(np.count_nonzero(beta < np.inf) - 1, 0)]].clip(1, 1e30)
+        ends = beta[[0, max(int(np.count_nonzero(beta < np.inf)) - 1, 0)]].clip(1, 1e30)
         first, last = ends.view(self._bits).tolist()
         self._shift = ((last - first) >> _BIN_BITS).bit_length() or np.finfo(beta.dtype).nmant - 8
         self._first = (first >> self._shift) - 2
@@ -129,7 +129,8 @@ class _CrossedCounter:
         near = np.flatnonzero(cheaper < 0)
         low, high = indifference_band(np, b_d[near], beta_star[near])
         cheaper[near] = np.searchsorted(beta, low, "left")
-        tied = int((np.searchsorted(beta, high, "right") - cheaper[near]).sum())
+        reached = beta.take(cheaper[near], mode="clip") <= high
+        tied = int((np.searchsorted(beta, high[reached], "right") - cheaper[near[reached]]).sum())
         below = int(cheaper.sum(dtype=np.int64))
         return failed + Counter(
             liquidation=liquidated * len(beta),

@@ -249,7 +249,9 @@ class GpuExecutor(Executor):
 
         for call, outputs in plan_calls(tuple(work.formulas.values()), frozenset(arrays)):
             shape = np.broadcast_shapes(*(shapes[n] for n in _leaves(call) & shapes.keys()))
-            size = max(1 << (math.prod(shape) - 1).bit_length(), _SMALLEST_PROGRAM)
+            # All blocks of rows take one size, or each small grid would compile its own kernels.
+            points = math.prod(shape if work.reduction else work.shape)
+            size = max(1 << (points - 1).bit_length(), _SMALLEST_PROGRAM)
             arguments = self.launch(stage(call.arguments, _Flatten(shape, size)), (arrays, inside))
             program = program_of(call)
             found = self.launch(_KernelStage(program.name, program.kernel), arguments)

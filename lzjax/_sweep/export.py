@@ -7,6 +7,7 @@ import io
 import math
 import traceback
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from functools import cache
 from importlib.util import find_spec
 from typing import Any, BinaryIO, Literal, NamedTuple
@@ -20,10 +21,11 @@ from lzjax._base.errors import InputError
 from lzjax._base.files import scratch_folder
 from lzjax._base.formatting import shown
 from lzjax._base.notation import INPUTS, NUMBER, Unit, unit_of
+from lzjax._base.resources import map_threads, usable_cores
 from lzjax._quantities.catalogue import Quantity
 from lzjax._sweep.contents import FLAT, Contents
 from lzjax._sweep.output import TABLE_SUFFIXES, OutputFile
-from lzjax._sweep.rows import labels_as_text
+from lzjax._sweep.rows import labels_as_text, quick_encoding
 from lzjax._sweep.stored import StoredSweep
 from lzjax._tables.text import escape_formulas
 
@@ -38,6 +40,7 @@ _EXCEL_EXACT_BELOW = 10**15  # Excel keeps 15 digits.
 _SCIENTIFIC = "0.000E+00"
 _INSTEAD = "write a .csv or .parquet file"
 _ROWS_AT_ONCE = 16_384  # Rows grow as they become text, and an Arrow text array ends at 2 GB.
+_CSV_THREADS = 8  # Each holds a few pieces of text.
 
 _SHARES = ("max_ruin", "ruin_probability", "value_share", "paying_share")
 _NOTES = (
@@ -69,7 +72,8 @@ class TableFile(OutputFile):
             elif self.suffix == ".xlsx":
                 _write_workbook(file, {n: self._meanings[n] for n in schema.names}, batches)
             else:
-                with pq.ParquetWriter(file, schema, compression="zstd") as writer:
+                texts = [field.name for field in schema if not pa.types.is_floating(field.type)]
+                with pq.ParquetWriter(file, schema, **quick_encoding(texts)) as writer:
                     for batch in batches:
                         writer.write_batch(batch)
 
@@ -84,13 +88,16 @@ def _columns_in_pieces(batches: _Batches) -> Iterator[list[pa.Array]]:
 def _write_csv(file: BinaryIO, schema: pa.Schema, batches: _Batches) -> None:
     """Write CSV. Arrow's own writer gives 1 for 1.0, and readers then take that for an integer."""
     file.write(",".join(_csv_fields(pa.array(schema.names)).to_pylist()).encode() + b"\n")
-    for columns in _columns_in_pieces(batches):
-        lines = pc.binary_join_element_wise(
-            *map(_csv_column, columns), ",", null_handling="replace"
-        )
-        text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
-        file.write(text[0].as_buffer())
-        file.write(b"\n")
+    threads = min(usable_cores(), _CSV_THREADS)
+    with closing(map_threads(_csv_lines, _columns_in_pieces(batches), threads)) as pieces:
+        for text in pieces:
+            file.write(text)
+            file.write(b"\n")
+
+
+def _csv_lines(columns: list[pa.Array]) -> pa.Buffer:
+    lines = pc.binary_join_element_wise(*map(_csv_column, columns), ",", null_handling="replace")
+    return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
 
 
 def _csv_column(column: pa.Array) -> pa.Array:

@@ -9,12 +9,12 @@ makes them from boxes. Row numbers are Python integers, since a grid may have mo
 import itertools
 import math
 import threading
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,7 @@ from lzjax._base.parsing import narrow
 Columns = dict[str, NDArray]
 Positions = NDArray[np.int64]
 Shape = tuple[int, ...]
+_Request = TypeVar("_Request")
 
 
 @dataclass(frozen=True, eq=False)
@@ -274,6 +275,17 @@ class BlockCache:
             if len(self._recent) > self._keep:
                 self._recent.popitem(last=False)
         return block
+
+
+def ahead(requests: Iterable[_Request], count: int) -> Iterator[_Request]:
+    """Yield each request once `count` later ones have been made, so that they run meanwhile."""
+    made: deque[_Request] = deque()
+    for request in requests:
+        made.append(request)
+        if len(made) > count:
+            yield made.popleft()
+    while made:
+        yield made.popleft()
 
 
 def _taken(columns: Columns, rows: slice | Positions) -> Columns:

@@ -36,7 +36,7 @@ class Neighbours(NamedTuple):
     along: str
     group: int
 
-    def solve(self, device: Any, alone: Callable[..., Columns], **given: Any) -> Columns:
+    def solve(self, device: Any, alone: Callable[..., Any], **given: Any) -> Columns:
         """Solve a box's roots in groups, and then `alone` those that were out of reach."""
         (along, group), shape = self, np.broadcast_shapes(*map(np.shape, given.values()))
         side = int(np.argmax(given[along].shape))

@@ -118,7 +118,9 @@ def _plan_table(name: str, contents: Contents) -> TablePlan:
     work = grid.rows * (1 + extra) + _kernel_work(formulas, contents.grid)
     # A wide table has shorter row groups, so that a writer's memory stays the same.
     group = max(SIZES.group_rows >> extra.bit_length(), 1)
-    file_work = min(max(work // _FEW_FILES, SIZES.least_file_work), SIZES.file_work)
+    file_work = SIZES.file_work
+    if work > SIZES.least_file_work:
+        file_work = min(max(work // _FEW_FILES, SIZES.least_file_work), file_work)
     groups = max(1, round(file_work * grid.rows / (work * group)))
     return TablePlan(name, grid.rows, groups * group, group)
 

@@ -158,16 +158,23 @@ def parquet_options(contents: Contents, table: str) -> dict[str, Any]:
         given = [*labels, *parameters]
         return COMPRESSION | {"use_dictionary": given, "write_statistics": given}
     return {
+        **quick_encoding([*labels, *CODES]),
+        # A flat result is for any tool, and some know no other encodings.
+        "column_encoding": {} if table == FLAT else _compact_encodings(contents, table),
+        # Queries filter on these. Results may be NaN, on which engines read statistics differently.
+        "write_statistics": [*parameters, CELL],
+    }
+
+
+def quick_encoding(dictionaries: list[str]) -> dict[str, Any]:
+    """Return the options for a grid's rows, where only these columns are worth a dictionary."""
+    return {
         **COMPRESSION,
         # One page a row group, so that zstd sees every repeat.
         "write_batch_size": SIZES.group_rows,
         **({"max_rows_per_page": SIZES.group_rows} if _LIMITS_PAGES else {}),
         # Numbers stay plain: zstd finds their repeats several times faster than a dictionary does.
-        "use_dictionary": [*labels, *CODES],
-        # A flat result is for any tool, and some know no other encodings.
-        "column_encoding": {} if table == FLAT else _compact_encodings(contents, table),
-        # Queries filter on these. Results may be NaN, on which engines read statistics differently.
-        "write_statistics": [*parameters, CELL],
+        "use_dictionary": dictionaries,
     }
 
 

@@ -17,16 +17,18 @@ from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.parsing import did_you_mean, parameter_named, parse_number
-from lzjax._base.resources import thread_count
+from lzjax._base.resources import thread_count, usable_cores
 from lzjax._base.sizes import SIZES
 from lzjax._quantities.formula import Formula, Output, nodes_in
 from lzjax._sweep.contents import BAILOUT, DIVIDEND, FLAT, Contents, table_of
-from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Positions, ranges
+from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Positions, ahead, ranges
 from lzjax._sweep.rows import finish_rows, labels_as_text, to_numpy
 from lzjax._sweep.stored import StoredSweep
 
 # Enough for the roots and values of the longest axis, which come round again for each β.
 _MOST_NUMBERS_KEPT = 42_000_000
+# The batches that other cores decode while the reader is busy with one.
+_MOST_AHEAD = 4
 # So that 0.1 + 0.2 finds 0.3, and 10 finds the point of a log axis that is meant to be 10.
 _ROUNDING = 1e-13
 
@@ -45,8 +47,9 @@ def read_rows(
         tables = [stored_columns(result, contents, FLAT, formulas)] if formulas else []
     # A wide sweep comes in shorter batches.
     width = len(formulas) + (len(nodes_in(factored.values(), Output)) or len(formulas))
-    for start, stop in ranges(0, box.rows, max(SIZES.group_rows // (1 + width // 32), 1)):
-        waits = [table.request_rows(box, start, stop) for table in tables]
+    spans = ranges(0, box.rows, max(SIZES.group_rows // (1 + width // 32), 1))
+    requests = ((span, [table.request_rows(box, *span) for table in tables]) for span in spans)
+    for (start, stop), waits in ahead(requests, min(usable_cores(), _MOST_AHEAD)):
         found = {name: column for wait in waits for name, column in wait().items()}
         if factored:
             found = finish_rows(factored, found, box, start, stop, contents.dtype)

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing
 from functools import partial
-from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from numpy.typing import NDArray
 from lzjax._base.files import retried
 from lzjax._base.resources import map_threads, thread_count
 from lzjax._base.sizes import SIZES
+from lzjax._jax.devices import is_one_cpu
 from lzjax._quantities.formula import Call, Formula, Output, Parameter, nodes_in, plan_calls
 from lzjax._sweep.contents import CELL, FLAT, Contents
 from lzjax._sweep.counts import FileCounts, RowCounter
@@ -39,6 +39,7 @@ from lzjax._sweep.grid import (
     Box,
     Columns,
     Grid,
+    ahead,
     concatenate,
     ranges,
     varies_along,
@@ -190,8 +191,8 @@ class _RowSolver:
         requests = (
             (rows, _request(self._caches[table], formulas.values(), grid, *rows)) for rows in groups
         )
-        # In pairs, so that the devices work on the next row group while this one is written.
-        for ((start, stop), wait), _ in pairwise(chain(requests, [((0, 0), lambda: {})])):
+        # The devices work on the next row group while this one is written.
+        for (start, stop), wait in ahead(requests, 1):
             columns = finish_rows(formulas, wait(), grid, start, stop, contents.dtype)
             self._counter.add(counts, table, start, stop, columns)
             yield start, stop, columns
@@ -273,7 +274,8 @@ def _kernels(contents: Contents, executor: Executor, plan: Plan) -> dict[str, li
             row_bytes = sum(1 if output.field == "status" else number for output in outputs)
             again = period if period * row_bytes <= room else 0
             room -= again * row_bytes
-            neighbours = neighbours_of(call, grid, {axis: len(axis) for axis in grid.axes})
+            sides = {axis: len(axis) for axis in grid.axes}
+            neighbours = neighbours_of(call, grid, sides) if is_one_cpu(executor.devices) else None
             block = executor.block_size(call, grid.rows, neighbours is not None)
             if neighbours:  # Its groups are to fill whole programs, with their padding.
                 length = len(grid.axis_of(neighbours.along))
