@@ -102,23 +102,25 @@ def _iterate_in_lanes(
     )
     # Behind the last point stand indices beyond the arrays, to which nothing is written.
     idle = size + jnp.arange(lanes, dtype=np.int32)
-    place = jnp.where(waiting, _rank(waiting), size + lanes + jnp.arange(size, dtype=np.int32))
+    queued = _count(waiting)
+    place = jnp.where(waiting, queued - 1, size + lanes + jnp.arange(size, dtype=np.int32))
     queue = _put(place, jnp.full(size + lanes, size, np.int32), jnp.arange(size, dtype=np.int32))
 
     def step(now: tuple) -> tuple:
-        state, points, steps, served = now
+        state, points, steps, finished = now
         # An idle lane repeats a busy one, since any other point could hold up an inner loop.
         read = jnp.where(points < size, points, points.min())
         own, given = jax.tree.map(partial(_take, read), (state, arguments))
         own = advance(jax.tree.map(_joined, like, own), *given)
         write = partial(_put, jnp.where(points < size, points, idle))
         state = jax.tree.map(write, state, jax.tree.map(_parted, own))
-        free = is_done(own) | (steps + 1 >= max_steps)
-        points = jnp.where(free, _take(served + _rank(free), queue), points)
-        return state, points, jnp.where(free, 0, steps + 1), served + free.sum(dtype=np.int32)
+        free = (points < size) & (is_done(own) | (steps + 1 >= max_steps))
+        freed = finished + _count(free)
+        points = jnp.where(free, _take(lanes - 1 + freed, queue), points)
+        return state, points, jnp.where(free, 0, steps + 1), freed[-1]
 
-    first = jax.tree.map(_parted, like), queue[:lanes], jnp.zeros(lanes, np.int32), jnp.int32(lanes)
-    found = lax.while_loop(lambda now: now[1].min() < size, step, first)[0]
+    first = jax.tree.map(_parted, like), queue[:lanes], jnp.zeros(lanes, np.int32), jnp.int32(0)
+    found = lax.while_loop(lambda now: now[3] < queued[-1], step, first)[0]
     return jax.tree.map(lambda old, new: _joined(old, new).reshape(old.shape), start, found)
 
 
@@ -136,9 +138,9 @@ def _joined(like: Array, parted: Any) -> Array:
     return lax.complex(*parted) if jnp.iscomplexobj(like) else parted
 
 
-def _rank(mask: Array) -> Array:
-    """Count, for each true element, those before it."""
-    return jnp.cumsum(mask.astype(np.int32), dtype=np.int32) - 1
+def _count(mask: Array) -> Array:
+    """Count the true elements up to each place, itself included."""
+    return jnp.cumsum(mask.astype(np.int32), dtype=np.int32)
 
 
 def _take(indices: Array, array: Array) -> Array:
