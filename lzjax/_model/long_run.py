@@ -25,6 +25,7 @@ from lzjax._jax.autodiff import with_zero_slopes
 from lzjax._jax.fusion import sums_over
 from lzjax._model.bounds.affine import PASSAGE_NODES, PassagePanels
 from lzjax._model.bounds.concave import ConcaveBound
+from lzjax._model.bounds.concave_passage import passage
 from lzjax._model.codes import INVALID, NO_LAW, OK, OUT_OF_RANGE
 from lzjax._model.scaling import Arguments, in_natural_units
 from lzjax._numerics.elementary import phi_series, positive_root
@@ -101,8 +102,8 @@ def _concave(arguments: dict[str, Array]) -> tuple[dict[str, Array], Array]:
     scaled = in_natural_units(given)
     bound = cast(ConcaveBound, scaled.bound)
     mu, b, z, one = scaled.firm.mu, scaled.b, scaled.issue_size, jnp.ones_like(scaled.b)
-    top = None if z is None else jnp.where((z > b) & ~bound.singular, z, b)
-    (excursion,), sums, status = bound.passage(b, top, [], with_means=True)
+    span = None if z is None else (b, jnp.where((z > b) & ~bound.singular, z, b))
+    excursion, _, sums, status = passage(scaled.firm, bound.f, b, span, with_means=True)
     log_time, (height, rate, variance), _ = excursion
     if z is None:
         below, entries, length = _exponential(b, mu, one), _Entries(1, 0), one

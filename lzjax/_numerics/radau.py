@@ -12,14 +12,15 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Legendre, legendre
 
-from lzjax._jax.fusion import materialize
+from lzjax._jax.fusion import is_for_gpu, materialize
 from lzjax._numerics.elementary import reciprocal
-from lzjax._numerics.loops import pick
+from lzjax._numerics.loops import iterate, pick
 
 STAGES = {"float64": 8, "float32": 4}  # `step_factor` needs powers of 2.
 _USUAL_DECAY = 0.03  # The ratio of one Legendre coefficient to the one before.
@@ -28,6 +29,7 @@ _LEAST_FACTOR, _MOST_FACTOR, _SAFETY = 0.1, 6, 0.8
 _TRENDS = 0.5, 1.5
 # For this many points, an elimination that runs twice as fast is worth compiling for longer.
 _MANY_POINTS = 64
+_OPENING, _STEPPING, _ARRIVED, _STUCK = range(4)
 
 
 class _Tableau(NamedTuple):
@@ -61,16 +63,18 @@ class RadauStep(NamedTuple):
     x: Array
     speed: Array
     """How fast x falls, while the tableau's own variable goes from 0 to 1."""
+    unrolled: bool
+    """Whether its linear systems take the form that is quick to run, and slow to compile."""
 
     @classmethod
-    def between(cls, high: Array, low: Array) -> "RadauStep":
+    def between(cls, high: Array, low: Array, unrolled: bool) -> "RadauStep":
         """Space the nodes in √x, which tames a power of x at 0."""
         top, bottom = jnp.sqrt(lax.stop_gradient(high)), jnp.sqrt(lax.stop_gradient(low))
         bend = jnp.where(top > bottom, (top - bottom) / (top + bottom), 0)[None]
         left = _in_front(1 - _tableau(high.dtype.name).nodes, high)
         length = (high - low)[None]
         x = low[None] + length * left * (1 - bend * (1 - left))
-        return cls(x, length * (1 + bend * (2 * left - 1)))
+        return cls(x, length * (1 + bend * (2 * left - 1)), unrolled)
 
     @property
     def length(self) -> Array:
@@ -93,81 +97,95 @@ class StepResult(NamedTuple):
 
 
 class _StepperState(NamedTuple):
-    steps: Array
+    phase: Array
     x: Array
     stride: Array
     """The length of the next step, in √x."""
     ideal: Array
     """The length with which the last accepted step would just have met the tolerance, or 0."""
     state: Any
-    done: Array
 
 
 def integrate_backward(
-    attempt: Callable[[Any, RadauStep], StepResult],
+    attempt: Callable[..., StepResult],
     state: Any,
     start: Array,
     end: Array,
-    *,
+    *arguments: Any,
     first: Array | None = None,
     wanted: Any = True,
-    with_slopes: bool = True,
+    lanes: int | None = 128,
 ) -> tuple[Any, Array]:
     """Integrate down to `end` with adaptive steps. Return the state, and whether it got there.
 
     The step lengths follow Gustafsson's predictive controller (Hairer and Wanner, section IV.8),
-    and the first step aims at `first`. Forward derivatives pass through the steps, whose ends stay
-    fixed. `with_slopes` adds a step of no length at each end, which carries the derivatives in
-    `start` and `end`.
+    and the first step aims at `first`. `attempt(state, step, *arguments)` runs in the `lanes` of
+    `iterate`. With none, the pass is built to compile quickly.
+
+    Forward derivatives pass through the steps, whose ends stay fixed. Those in `start` and `end`
+    pass through a step of no length at each, which is taken only for them.
     """
     top, bottom = lax.stop_gradient((start, end))
+    with_slopes, unrolled = is_differentiated(start + end), bool(lanes) and top.size >= _MANY_POINTS
 
-    def advance(now: _StepperState) -> _StepperState:
-        root = jnp.sqrt(now.x)
+    def advance(now: _StepperState, start: Array, end: Array, *arguments: Any) -> _StepperState:
+        bottom, root = lax.stop_gradient(end), jnp.sqrt(now.x)
         rest = root - jnp.sqrt(bottom)
         # Two even steps are better than a long one and a stub.
         stride = jnp.where(rest < 2 * now.stride, rest / 2, now.stride)
         arrives = rest <= now.stride * (1 + 1e-3)
         stride = jnp.where(arrives, rest, stride)
         x = jnp.where(arrives, bottom, jnp.minimum((root - stride) ** 2, now.x))
-        high, low, finishes, opening = now.x, x, arrives, jnp.array(False)
-        if with_slopes:
-            opening = now.steps == 0
-            x, finishes = jnp.where(opening, top, x), ~opening & (now.x <= bottom)
-            high, low = jnp.where(opening, start, now.x), jnp.where(finishes, end, x)
-        new = attempt(now.state, RadauStep.between(high, low))
-        error = lax.stop_gradient(new.error)
-        accepted = ~now.done & (error <= 1)
+        opening = with_slopes & (now.phase == _OPENING)
+        finishes = jnp.where(with_slopes, ~opening & (now.x <= bottom), arrives)
+        x = jnp.where(opening, now.x, x)
+        high, low = jnp.where(opening, start, now.x), jnp.where(finishes, end, x)
+        new = attempt(now.state, RadauStep.between(high, low, unrolled), *arguments)
+        error = materialize(lax.stop_gradient(new.error))
+        accepted = error <= 1
         room = jnp.where(error < jnp.inf, step_factor(1 / error), 0)
         # Expect the ideal length to change as it just has.
         ideal = stride * room
         trend = jnp.where(accepted & (now.ideal > 0), jnp.clip(ideal / now.ideal, *_TRENDS), 1)
         stride *= jnp.clip(_SAFETY * room * trend, _LEAST_FACTOR, _MOST_FACTOR)
+        phase = jnp.where(opening | accepted | (stride > 0), jnp.full_like(x, _STEPPING), _STUCK)
         return _StepperState(
-            now.steps + 1,
+            materialize(jnp.where(accepted & (finishes | new.stop), _ARRIVED, phase)),
             jnp.where(accepted, x, now.x),
             jnp.where(opening, now.stride, stride),
             jnp.where(accepted, jnp.where(room < _MOST_FACTOR, ideal, 0), now.ideal),
             pick(accepted, new.state, now.state),
-            now.done | (accepted & (finishes | new.stop)),
         )
 
-    def goes_on(now: _StepperState) -> Array:
-        moves = (now.stride > 0) | (now.x <= bottom)
-        return (now.steps < _MAX_STEPS) & (moves & ~now.done).any()
-
     aim = bottom if first is None else lax.stop_gradient(first)
-    idle = ~jnp.broadcast_to(wanted, top.shape)
-    begun = _StepperState(jnp.int32(0), top, jnp.sqrt(top) - jnp.sqrt(aim), 0 * top, state, idle)
-    found = lax.while_loop(goes_on, advance, begun)
-    return found.state, found.done
+    phase = jnp.where(
+        wanted & (with_slopes | (top != bottom)), jnp.full_like(top, _OPENING), _ARRIVED
+    )
+    found = iterate(
+        advance,
+        _StepperState(phase, top, jnp.sqrt(top) - jnp.sqrt(aim), 0 * top, state),
+        lambda now: now.phase >= _ARRIVED,
+        _MAX_STEPS,
+        arguments=(start, end, *arguments),
+        lanes=lanes,
+    )
+    return found.state, found.phase == _ARRIVED
+
+
+@jax.custom_jvp
+def is_differentiated(x: Array) -> Array:
+    """Tell whether x carries a forward derivative, so that work for its sake can be left out."""
+    return jnp.array(False)
+
+
+is_differentiated.defjvp(lambda *_: (jnp.array(True), np.zeros((), jax.dtypes.float0)))
 
 
 def linear(step: RadauStep, start: Array, rate: Array, source: Array) -> Array:
     """Solve −z′ = source − rate·z along a step."""
     speed, rate, source = step.speed[1:], rate[1:], source[1:]
-    change = eliminate(_stage_matrix(step, speed * rate), speed * (source - rate * start[None]))
-    return _from(start, change)
+    right = speed * (source - rate * start[None])
+    return _from(start, eliminate(_stage_matrix(step, speed * rate), right, step.unrolled))
 
 
 def riccati(step: RadauStep, start: Array, square: Array, rate: Array, source: Array) -> Array:
@@ -182,18 +200,24 @@ def riccati(step: RadauStep, start: Array, square: Array, rate: Array, source: A
     speed, rate, butcher = step.speed[1:].astype(start.dtype), rate[1:], step.tableau.integrate
     z, a = start[None], square[None]
     forcing = speed * (source[None] - (rate + a * z) * z)
-    memory = _in_front(augmented(butcher), start) * materialize(augmented(speed[None]))
-    matrix = (
-        _stage_matrix(step, speed * (rate + 2 * a * z)) - materialize(a * forcing)[:, None] * memory
+    memory = _in_front(augmented(butcher), start.real) * materialize(
+        augmented(step.speed[None, 1:])
     )
-    P = eliminate(matrix, forcing)
+    coupling = _by_parts(lambda part: part[:, None] * memory, materialize(a * forcing))
+    matrix = _stage_matrix(step, speed * (rate + 2 * a * z)) - coupling
+    P = eliminate(matrix, forcing, step.unrolled)
     return _from(start, P * reciprocal(1 + a * _matmul(butcher, speed * P)))
 
 
-def integral(step: RadauStep, start: Array, integrand: Array) -> tuple[Array, Array]:
-    """Solve −z′ = integrand along a step. Return z, and a bound on its error."""
+def integral(step: RadauStep, start: Array, integrand: Array) -> Array:
+    """Solve −z′ = integrand along a step."""
+    return _from(start, _matmul(step.tableau.integrate, (step.speed * integrand)[1:]))
+
+
+def total(step: RadauStep, integrand: Array) -> tuple[Array, Array]:
+    """Return the integral over a whole step, and a bound on its error."""
     slopes = step.speed.astype(integrand.dtype) * integrand
-    return _from(start, _matmul(step.tableau.integrate, slopes[1:])), truncation_error(slopes)
+    return _matmul(step.tableau.integrate[-1:], slopes[1:])[0], truncation_error(slopes)
 
 
 def truncation_error(values: Array) -> Array:
@@ -214,13 +238,13 @@ def step_factor(error_factor: Array) -> Array:
     return error_factor
 
 
-def dense_output(values: Array) -> list[Array]:
-    """Return the polynomial of the change since a step's start, in powers of `position`."""
-    to_legendre = _tableau(values.dtype.name).to_legendre
+def dense_output(changes: Array) -> list[Array]:
+    """Interpolate the changes from a step's end to its other nodes, in powers of `position`."""
+    to_legendre = _tableau(changes.dtype.name).to_legendre
     size = len(to_legendre)
     columns = [legendre.leg2poly(row) for row in np.eye(size)]
     powers = np.stack([np.pad(column, (0, size - len(column))) for column in columns], 1)
-    return list(_matmul((powers @ to_legendre)[:, 1:], values[1:] - values[:1]))
+    return list(materialize(_matmul((powers @ to_legendre)[:, :-1], changes)))
 
 
 def position(high: Array, low: Array, x: Array) -> Array:
@@ -236,19 +260,34 @@ def _in_front(constants: np.ndarray, like: Array) -> Any:
 
 def _matmul(matrix: np.ndarray, values: Array) -> Array:
     """Multiply by a constant matrix without `@`, which a GPU may round to ten bits."""
-    pairs = zip(matrix.T, values, strict=True)
-    terms = [_in_front(column, row) * row[None] for column, row in pairs]
-    return sum(terms[1:], terms[0])
+
+    def product(rows: Array) -> Array:
+        terms = [
+            _in_front(column, row) * row[None] for column, row in zip(matrix.T, rows, strict=True)
+        ]
+        return sum(terms[1:], terms[0])
+
+    return _by_parts(product, values)
+
+
+def _by_parts(function: Callable[..., Array], *arrays: Array) -> Array:
+    """Apply a real linear map. On complex numbers XLA would do twice the work, or not vectorise."""
+    if not jnp.iscomplexobj(arrays[0]):
+        return function(*arrays)
+    return lax.complex(function(*map(jnp.real, arrays)), function(*map(jnp.imag, arrays)))
 
 
 def _from(start: Array, change: Array) -> Array:
-    return jnp.concatenate([start[None], start[None] + change])
+    # Joining anything but stored arrays would run as scalar code.
+    return _by_parts(
+        lambda *parts: jnp.concatenate(parts), start[None], materialize(start[None] + change)
+    )
 
 
 def _stage_matrix(step: RadauStep, diagonal: Array) -> Array:
-    identity = _in_front(augmented(np.eye(len(diagonal))), diagonal[0])
+    identity = _in_front(augmented(np.eye(len(diagonal))), diagonal[0].real)
     differentiate = _in_front(augmented(step.tableau.differentiate), diagonal[0])
-    return differentiate + identity * materialize(diagonal)[:, None]
+    return differentiate + _by_parts(lambda part: identity * part[:, None], materialize(diagonal))
 
 
 def augmented(matrix: Any) -> Any:
@@ -257,32 +296,40 @@ def augmented(matrix: Any) -> Any:
     return xp.pad(matrix, [(0, int(axis == 1)) for axis in range(matrix.ndim)])
 
 
-def eliminate(matrix: Array, right: Array) -> Array:
-    """Solve each point's `augmented` system by Gaussian elimination, without pivoting."""
-    last = lax.broadcasted_iota(np.int32, matrix.shape, 1) == len(right)
-    system = jnp.where(last, materialize(right)[:, None], matrix)
-    return (_gauss_jordan if right.shape[-1] < _MANY_POINTS else _gauss_unrolled)(system)
+def eliminate(matrix: Array, right: Array, unrolled: bool) -> Array:
+    """Solve each point's `augmented` system by Gauss–Jordan elimination, without pivoting."""
 
+    def index(axis: int, system: Array) -> Array:
+        return lax.broadcasted_iota(np.int32, system.shape, axis)
 
-def _gauss_jordan(system: Array) -> Array:
-    rows = lax.broadcasted_iota(np.int32, system.shape, 0)
+    def clear(row: Any, column: Array, rest: Array) -> Array:
+        own, pivot = rest[row][None], column[row][None, None]
+        scaled = materialize(own * reciprocal(pivot)) if jnp.iscomplexobj(own) else own / pivot
+        return jnp.where(index(0, rest) == row, scaled, rest - column[:, None] * scaled)
 
-    def clear_column(k: Array, system: Array) -> Array:
-        pivot = (system[k] * reciprocal(system[k, k])[None])[None]
-        return jnp.where(rows == k, pivot, system - system[:, k, None] * pivot)
-
-    return lax.fori_loop(np.int32(0), np.int32(len(system)), clear_column, system)[:, -1]
-
-
-def _gauss_unrolled(system: Array) -> Array:
-    rows = []
-    while len(system):
-        row, pivot = system[0, 1:], system[0, :1]
-        rows.append(materialize(row * reciprocal(pivot)) if jnp.iscomplexobj(row) else row / pivot)
-        system = system[1:, 1:] - system[1:, :1] * rows[-1][None]
-        if len(rows) % 2 and len(system) > 1:  # Storing costs a division: every other is fastest.
+    size = len(right)
+    system = jnp.where(index(1, matrix) == size, materialize(right)[:, None], matrix)
+    if not unrolled:
+        ends = np.int32(0), np.int32(size)
+        return lax.fori_loop(*ends, lambda k, rows: clear(k, rows[:, k], rows), system)[:, -1]
+    if is_for_gpu():
+        return _eliminate_by_entries(system)
+    for k in range(size):
+        system = clear(k, system[:, 0], system[:, 1:])
+        if k == size - 1 or k in range(0, size - 2, 2):  # Storing costs a division.
             system = materialize(system)
-    found: list[Array] = []
-    for row in reversed(rows):
-        found.insert(0, materialize(row[-1] - sum(row[j] * z for j, z in enumerate(found))))
-    return jnp.stack(found)
+    return system[:, 0]
+
+
+@jax.jit
+def _eliminate_by_entries(system: Array) -> Array:
+    """Unroll the rows and columns too, so that a GPU solves each system in one thread."""
+    rows = [list(row) for row in system]
+    for k in range(len(rows)):
+        inverse = reciprocal(rows[k][0])
+        scaled = [entry * inverse for entry in rows[k][1:]]
+        rows = [
+            scaled if i == k else [a - row[0] * b for a, b in zip(row[1:], scaled, strict=True)]
+            for i, row in enumerate(rows)
+        ]
+    return jnp.stack([row[0] for row in rows])

@@ -3,6 +3,7 @@
 import gc
 import weakref
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -16,9 +17,9 @@ from lzjax._model.thresholds import dividend_root
 from lzjax._numerics import radau, roots
 from lzjax._quantities import catalogue
 from lzjax._quantities.catalogue import CATALOGUE, named
-from lzjax._quantities.formula import CHECKPOINTS, calls_in, evaluate
-from lzjax._quantities.kernels import program, results
-from tests.oracles.domains import EXTRAS, PAPER, in_units, points, with_costs
+from lzjax._quantities.formula import calls_in, evaluate
+from lzjax._quantities.kernels import results
+from tests.oracles.domains import EXTRAS, PAPER, in_units, with_costs
 from tests.oracles.general import General
 from tests.oracles.quantities import UNITS
 
@@ -45,23 +46,23 @@ def test_roots_that_contradict_each_other_fail(wrong, fails):
         assert np.isnan(found["threshold"]) == fails
 
 
-@pytest.mark.slow
-def test_a_root_repeats_at_most_one_step_of_its_firms_curve(monkeypatch, quick_jit):
-    """Some of these firms are liquidated, and the limit holds for them too."""
-    K = np.geomspace(0.1, 1, 8)[:, None, None]
-    given = PAPER | {"K": K, "S": 0.0, "cap": K * [[1], [np.inf]], "power": 0.5}
-    given["P"] = np.array([0, 0.01, 1, 50])
-    given = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
-    firm = {name: array for name, array in given.items() if name not in ("beta", "P")}
-    curve = program("curve", False, True)(**firm)
-    monkeypatch.setattr(radau, "_MAX_STEPS", 1)
-    saved = tuple(curve[name] for name in CHECKPOINTS)
-    b_d = quick_jit(dividend_root)(**firm, checkpoints=saved, P=given["P"])["threshold"]
-    assert b_d.min() == 0
-    assert np.isfinite(b_d).all()
-    some = points({name: array[:3].ravel()[::5] for name, array in given.items()}, [*given])
-    true = [General(**point).b_d for point in some]
-    np.testing.assert_allclose(b_d[:3].ravel()[::5], true, 1e-9, 1e-9)
+def test_a_threshold_takes_few_steps_and_none_beyond_the_kink(monkeypatch, quick_jit):
+    steps, between = [], radau.RadauStep.between
+
+    def counted(high, low, unrolled):
+        jax.debug.callback(steps.append, high - low)
+        return between(high, low, unrolled)
+
+    monkeypatch.setattr(radau.RadauStep, "between", counted)
+    b_d = quick_jit(lambda given: dividend_root(**given)["threshold"])
+    for cap, most in (2.5, 0), (3.5, 5), (np.inf, 10):
+        steps.clear()
+        point = PAPER | {"cap": cap, "power": 0.5}
+        found = b_d({name: np.full(1, value, float) for name, value in point.items()})
+        assert found[0] == pytest.approx(General(**point).b_d, rel=1e-9)
+        jax.effects_barrier()
+        assert min(most, 1) <= len(steps) <= most
+        assert all(length > 0 for length in steps)
 
 
 def test_a_start_that_is_too_near_is_a_failure(monkeypatch, quick_jit):
@@ -90,12 +91,6 @@ def test_the_search_for_a_far_lump_does_not_wander_in_rounding(monkeypatch, quic
     root = quick_jit(dividend_root)(**columns)
     assert (root["switch"] < 1).sum() > 100
     assert not root["status"].any()
-
-
-def test_the_curve_has_no_slope():
-    for call in calls_in([named("d_threshold_d_mu", EXTRAS).formula]):
-        assert not (call.kernel == "curve" and call.differentiated)
-        assert f"d_{CHECKPOINTS[0]}" not in dict(call.arguments)
 
 
 def test_the_catalogue_states_the_units_by_which_its_numbers_scale():

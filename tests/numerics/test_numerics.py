@@ -53,14 +53,15 @@ def test_the_ratio_of_integrals(fast, bound):
     np.testing.assert_allclose(got, true, rtol=bound)
 
 
-@pytest.mark.parametrize("points", [3, 64], ids=["in a loop", "unrolled"])
+@pytest.mark.parametrize("unrolled", [False, True], ids=["in a loop", "unrolled"])
 @pytest.mark.parametrize(("size", "turn"), [(4, 1), (8, 1), (4, 1j)])
-def test_both_eliminations_against_lapack(points, size, turn, quick_jit):
-    random = np.random.default_rng(size)
+def test_both_eliminations_against_lapack(unrolled, size, turn, quick_jit):
+    random, points = np.random.default_rng(size), 3
     matrices = random.uniform(-1, 1, (points, size, size)) + size * np.eye(size)
     matrices = matrices + turn * random.uniform(0, 0.5, matrices.shape)
     right = turn * random.uniform(-1, 1, (points, size))
-    found = quick_jit(eliminate)(augmented(matrices.transpose(1, 2, 0)), right.T)
+    solve = quick_jit(partial(eliminate, unrolled=unrolled))
+    found = solve(augmented(matrices.transpose(1, 2, 0)), right.T)
     np.testing.assert_allclose(
         found.T, np.linalg.solve(matrices, right[..., None])[..., 0], 0, 1e-15
     )

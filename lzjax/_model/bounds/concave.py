@@ -8,7 +8,6 @@ It is tested for μ 0.1–2, σ 0.6–4, q 0.02–1, K 0.03–10, S 0–5, β 1.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -18,14 +17,13 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from lzjax._model.bounds import concave_ode as ode
-from lzjax._model.bounds.concave_passage import Passage, passage
+from lzjax._model.bounds.concave_passage import passage
 from lzjax._model.bounds.concave_rate import ConcaveRate
 from lzjax._model.bounds.interface import Bound, LossesBelow, PassageTime, PayingRegion, Slopes
 from lzjax._model.codes import FAILED, NO_LAW, OK, OUT_OF_RANGE
 from lzjax._model.smooth_fit import SmoothFit
-from lzjax._numerics.elementary import as_complex
-from lzjax._numerics.loops import in_groups
 from lzjax._numerics.pcfd_complex import DecreasingSolution
+from lzjax._numerics.radau import is_differentiated
 
 _CHORDS = 8
 # The noise of the ODE in roundings, from one natural unit of surplus on.
@@ -38,11 +36,6 @@ class ConcaveBound(Bound):
     """Any concave bound f on the dividend rate, solved by Radau collocation."""
 
     f: ConcaveRate
-    checkpoints: tuple[Array, ...] = ()
-    """Saved states of the ODE, if any, from which a threshold's search starts to save work."""
-
-    def make_checkpoints(self, count: int) -> list[Array]:
-        return in_groups(partial(ode.checkpoints, count=count), self.K, self.firm, self.f)
 
     def rate_at_zero(self) -> Array:
         return self.f.at(jnp.zeros_like(self.S))
@@ -55,7 +48,7 @@ class ConcaveBound(Bound):
         return k, (rate * (1 - 8 * jnp.finfo(x.dtype).eps) - k[None] * x).max(axis=0)
 
     def fit_at(self, b: Array) -> tuple[SmoothFit, Array]:
-        (y, (u, g), _), status = in_groups(ode.curve_at, b, self.firm, self.f, b)
+        (y, (u, g), _), status = ode.curve_at(self.firm, self.f, b)
         one = jnp.where(status == OK, jnp.ones_like(u), jnp.nan)
         return SmoothFit(one * u, one * g), one * (1 - y * u)
 
@@ -67,7 +60,7 @@ class ConcaveBound(Bound):
         return jnp.clip(_ODE_NOISE[x.dtype.name] * x, 1, _ODE_NOISE[x.dtype.name])
 
     def paying_region(self, b: Array, distance: Array, status: Array) -> PayingRegion:
-        top, state, found = in_groups(ode.values_between, b, self.firm, self.f, b, b + distance)
+        top, state, found = ode.values_between(self.firm, self.f, b, b + distance)
         y, fit, _ = state.curve
         return PayingRegion(
             value=fit.value(self.firm),
@@ -100,14 +93,11 @@ class ConcaveBound(Bound):
         discount_loss = level * discount.secant + at_b * lost
         return slopes(idle_loss, top_lead), slopes(discount_loss, at_b * region.decay)
 
-    def passage(self, b: Array, x: Array | None, also: list[Array], with_means: bool) -> Passage:
-        function = partial(passage, with_means=with_means)
-        return in_groups(function, b, self.firm, self.f, b, x, also)
-
     def passage_time(self, b: Array, distance: Array) -> PassageTime:
         frozen = lax.stop_gradient(distance)
         middle = b + (distance + frozen) / 2
-        (low, high), (total,), status = self.passage(b, b + frozen, [middle], with_means=False)
+        span, moves = (b, b + frozen), is_differentiated(distance)
+        high, low, (total,), status = passage(self.firm, self.f, middle, span, False, moves)
         overflows = self._least_log_slope(b) > jnp.log(jnp.finfo(b.dtype).max) - 10
         endless = (status == NO_LAW) | (status == OUT_OF_RANGE) | ((status == FAILED) & overflows)
         slope = jnp.exp(low.log_time)
@@ -148,10 +138,10 @@ class ConcaveBound(Bound):
         margin = lax.stop_gradient(mu - most)
         escapes = margin > 0
         margin = jnp.where(escapes, margin, 1)
-        s = as_complex(margin * margin * float(jnp.finfo(margin.dtype).eps))
-        points = (mu, self.f, b, b + distance, 1 / margin, wanted & escapes), s
-        found = _for_each_point(*jax.tree.map(lambda leaf: leaf.reshape(1, -1), points))
-        rate, exponent = (part.real.reshape(s.shape) for part in found[:2])
+        s = margin[None] ** 2 * float(jnp.finfo(margin.dtype).eps)
+        (rate,), (exponent,), _ = ode.decreasing_solution(
+            mu, self.f, b, b + distance, 1 / margin, wanted & escapes, s
+        )
         certain = jnp.where(least >= mu, jnp.zeros_like(rate), jnp.nan)
         return jnp.where(escapes, rate, certain), jnp.exp(exponent)
 

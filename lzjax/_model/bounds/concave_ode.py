@@ -13,12 +13,13 @@ income I = A + y takes the place of u:
 
     I′ = y(I − f),        g = I − (y − r₊).
 
-Each public function here is one pass of `radau.integrate_backward`: for A at a level, for the
-values above a threshold, for a complex rate of discount, or for the step that holds a root.
+There are four passes of `radau.integrate_backward`: for A at a level, for the values above a
+threshold, for a complex rate of discount, and for the step that holds a root. Beyond the kink each
+has a closed form, so every step lies below it.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -29,7 +30,14 @@ from lzjax._model.bounds.concave_rate import ConcaveRate
 from lzjax._model.codes import FAILED, INVALID, OK
 from lzjax._model.smooth_fit import Firm, SmoothFit
 from lzjax._numerics import radau
-from lzjax._numerics.elementary import complex_roots, positive_root, reciprocal
+from lzjax._numerics.elementary import (
+    as_complex,
+    complex_roots,
+    phi,
+    positive_root,
+    reciprocal,
+    times_real,
+)
 from lzjax._numerics.loops import iterate, pick, stack
 from lzjax._numerics.pcfd_complex import DecreasingSolution
 from lzjax._numerics.radau import RadauStep, StepResult, integrate_backward, truncation_error
@@ -44,11 +52,9 @@ class Tolerances(NamedTuple):
     """The least ∫y between the start and the levels that are wanted."""
 
 
-TOLERANCES = {"float64": Tolerances(3e-10, 1e-8, 36), "float32": Tolerances(2e-5, 1e-3, 16)}
+TOLERANCES = {"float64": Tolerances(3e-10, 1e-8, 32), "float32": Tolerances(2e-5, 1e-3, 16)}
 _LOOSEST = 1e-3
-_DOUBLINGS = 60
-# The checkpoints serve every β, and every P in natural units, up to about this.
-_COVERED = 200
+_WIDENINGS = 32
 
 
 def status_of(error: Array, arrived: Array | bool, allowance: float = 1) -> Array:
@@ -72,28 +78,6 @@ class CurveState(NamedTuple):
         return CurveState(y, fit, self.error)
 
 
-class Segment(NamedTuple):
-    """A part of a pass, which lies on one side of the kink. It may have no length."""
-
-    start: Array
-    end: Array
-    beyond_kink: Array
-    is_approach: Array
-    """Whether it comes from the equilibrium far above, and not from the segment before."""
-
-
-def approach(f: ConcaveRate, start: Array, x: Array) -> Segment:
-    """Return the segment from the equilibrium at `start` down to x."""
-    return Segment(start, x, x >= f.kink, jnp.ones(x.shape, bool))
-
-
-def segments_between(f: ConcaveRate, b: Array, x: Array) -> list[Segment]:
-    """Return the segment from x down to the kink, and the one from there to b."""
-    kink, no = f.kink, jnp.zeros(x.shape, bool)
-    middle = jnp.where(kink <= b, b, jnp.where(kink < x, kink, x))
-    return [Segment(x, middle, (kink < x) | (kink <= b), no), Segment(middle, b, kink <= b, no)]
-
-
 # In the next three functions, s is the rate of discount: 1 for a value, and 0 for a time.
 
 
@@ -106,19 +90,31 @@ def far_above(
 
     def widen(now: tuple[Array, Array]) -> tuple[Array, Array]:
         high = low + now[0]
-        enough = (_forgetting(*fixed, low, high, s) >= needed) | (high >= fixed[1].kink)
-        return jnp.where(enough, now[0], 2 * now[0]), enough
+        share = _forgetting(*fixed, low, high, s) / needed
+        enough = (share >= 1) | (high >= fixed[1].kink)
+        # ∫y grows about like the square of the span.
+        factor = jnp.where(share > 1 / 16, 1.2 * lax.rsqrt(share), 4)
+        return jnp.where(enough, now[0], factor * now[0]), enough
 
     # Beside a huge x, a short span would be lost in rounding.
-    first = 0.25 + low * jnp.finfo(x.dtype).eps ** 0.5, ~jnp.broadcast_to(wanted, x.shape)
-    high = low + iterate(widen, first, lambda now: now[1], _DOUBLINGS)[0]
+    first = 1 + low * jnp.finfo(x.dtype).eps ** 0.5, ~jnp.broadcast_to(wanted, x.shape)
+    high = low + iterate(widen, first, lambda now: now[1], _WIDENINGS)[0]
     return jnp.where(x >= f.kink, x, jnp.where(high >= f.kink, f.kink, high))
 
 
 def _forgetting(firm: Firm, f: ConcaveRate, low: Array, high: Array, s: float) -> Array:
-    """Return a lower bound on ∫y, from y* = s/k where k² + dk = s."""
-    middle = (low + high) / 2
-    return (middle - low) * sum(positive_root(firm.mu - f.at(x), s)[0] for x in (low, middle))
+    """Return a lower bound on ∫y, from y* = s/k where k² + dk = s.
+
+    On the upper half f is at least its value in the middle. On the lower half it is at least its
+    chord, and y* is convex in f, so Jensen's inequality applies.
+    """
+    half = (high - low) / 2
+    first, middle = f.at(
+        low[None] + lax.broadcasted_iota(low.dtype, (2, *low.shape), 0) * half[None]
+    )
+    return half * sum(
+        positive_root(firm.mu - rate, s)[0] for rate in ((first + middle) / 2, middle)
+    )
 
 
 def slack(firm: Firm, f: ConcaveRate, wanted: Array, x: Array, s: float = 1.0) -> Array:
@@ -168,10 +164,13 @@ def kink_error(f: ConcaveRate, step: RadauStep, rate: Array, memory: Array) -> A
 
 
 def _curve_step(
-    firm: Firm, f: ConcaveRate, start: CurveState, step: RadauStep, beyond_kink: Array, slack: Array
+    start: CurveState, step: RadauStep, firm: Firm, f: ConcaveRate, wanted: Array
 ) -> StepResult:
-    """Attempt one step of y and A. Its state has their values along the whole step."""
-    rate = f.on_side(step.x, beyond_kink)
+    """Attempt one step of y and A. Its state has their values along the whole step.
+
+    The tolerance is looser above the `wanted` level.
+    """
+    rate = materialize(f.rising(step.x))
     y = riccati_step(step, start.decay_length, rate - firm.mu[None], jnp.ones_like(firm.mu))
     income = start.fit.gain + (start.decay_length - firm.r_plus)
     by_income = income + start.decay_length < start.fit.shortfall
@@ -189,25 +188,47 @@ def _curve_step(
         in_income = kink_error(f, step, rate, 1 / y[-1]) * y[-1] / room
         error = jnp.maximum(error, jnp.where(by_income, in_income, 0))
     error = materialize(jnp.where((least_y > 0) & (u[-1] > 0) & (room > 0), error, jnp.inf))
-    total = start.error * jnp.exp(-radau.integral(step, 0 * error, y)[0][-1]) + error
+    total = start.error * jnp.exp(-radau.total(step, y)[0]) + error
+    limit = TOLERANCES[y.dtype.name].step * slack(firm, f, wanted, step.x[-1])
     faulty = f.is_faulty(step.x, rate)
     return StepResult(
         CurveState(y, fit, lax.stop_gradient(jnp.where(faulty, -1, total))),
-        jnp.where(faulty, 0, error / (TOLERANCES[y.dtype.name].step * slack)),
+        jnp.where(faulty, 0, error / limit),
         faulty,
     )
+
+
+def first_aim(f: ConcaveRate, start: Array, wanted: Array, layer: Array, loose: Array) -> Array:
+    """Return where to end the first step towards the `wanted` level, given the slack at the start.
+
+    The solution leaves an equilibrium in a `layer`, which only a very loose step leaps. A pass that
+    goes on from the end of an approach has none.
+    """
+    # A very thin layer is also very shallow, and its width could be lost in rounding.
+    length = jnp.clip(0.8 * radau.step_factor(loose) * layer, start / 256, start)
+    length = jnp.where(loose > 1e4, (start - wanted) / 3, length)
+    return jnp.where((start > wanted) | (start >= f.kink), start - length, 0)
+
+
+def _curve_aim(firm: Firm, f: ConcaveRate, curve: CurveState, start: Array, wanted: Array) -> Array:
+    y = curve.decay_length
+    return first_aim(f, start, wanted, 1 / (y + 1 / y), slack(firm, f, wanted, start))
 
 
 def curve_at(firm: Firm, f: ConcaveRate, x: Array) -> tuple[CurveState, Array]:
     """Return y and A at x, and their status. They have forward derivatives of any order."""
 
-    def attempt(state: CurveState, step: RadauStep) -> StepResult:
-        found = _curve_step(firm, f, state, step, x >= f.kink, slack(firm, f, x, step.x[-1]))
+    def attempt(*arguments: Any) -> StepResult:
+        found = _curve_step(*arguments)
         return found._replace(state=found.state.at_end)
 
     start = far_above(firm, f, x)
-    state, arrived = integrate_backward(attempt, _equilibrium(firm, f, start), start, x)
-    return state, status_of(state.error, arrived)
+    curve = _equilibrium(firm, f, start)
+    aim = _curve_aim(firm, f, curve, start, x)
+    curve, arrived = integrate_backward(
+        attempt, curve, start, x, firm, f, x, first=aim, wanted=x < f.kink
+    )
+    return curve, status_of(curve.error, arrived)
 
 
 class ValueState(NamedTuple):
@@ -231,90 +252,119 @@ def values_between(
 
         V(x) = A(x) + ∫_b^x yu·Ψ(t) dt + (V(b) − A(b))·Ψ(b).
     """
-    to_x, to_b = (approach(f, far_above(firm, f, level), level) for level in (x, b))
-    # Once Ψ has underflowed, nothing further down can change the sums: b gets a start of its own.
-    segments = stack([to_x, *segments_between(f, b, x), to_b]), jnp.arange(4) == 3
-    shortest = jnp.minimum(firm.r_plus, firm.abs_r_minus)
     underflow = -jnp.log(jnp.finfo(x.dtype).tiny)
 
-    def follow(state: ValueState, task: tuple[Segment, Array]) -> tuple[ValueState, tuple]:
-        (start, end, beyond_kink, is_approach), after_underflow = task
+    def follow(state: ValueState, leg: tuple[Array, Array, Array]) -> tuple[ValueState, tuple]:
+        end, is_approach, after_underflow = leg
 
-        def attempt(state: ValueState, step: RadauStep) -> StepResult:
-            loose = jnp.where(is_approach, slack(firm, f, end, step.x[-1]), 1)
-            found = _curve_step(firm, f, state.curve, step, beyond_kink, loose)
-            (y, (u, _), _), idle = found.state, is_approach[None]
-            exponent, error = radau.integral(step, state.exponent, jnp.where(idle, 0, 1 / y))
-            gains = jnp.where(idle, 0, y * u * jnp.exp(-exponent))
-            earned, earned_error = radau.integral(step, state.earned, gains)
-            deferred, _ = radau.integral(step, state.deferred, -y * u * jnp.expm1(-exponent))
-            error = error / (1 + exponent[-1]) + earned_error / (shortest + abs(earned[-1]))
+        def attempt(
+            state: ValueState, step: RadauStep, firm: Firm, f: ConcaveRate, level: Array
+        ) -> StepResult:
+            found = _curve_step(state.curve, step, firm, f, level)
+            y, (u, _), _ = found.state
+            rate, gain = (jnp.where(is_approach, 0, value) for value in (1 / y, y * u))
+            exponent = radau.integral(step, state.exponent, rate)
+            earned, error = radau.total(step, gain * jnp.exp(-exponent))
+            earned += state.earned
+            deferred = state.deferred - radau.total(step, gain * jnp.expm1(-exponent))[0]
+            error /= jnp.minimum(firm.r_plus, firm.abs_r_minus) + abs(earned)
+            error += radau.total(step, rate)[1] / (1 + exponent[-1])
             error = jnp.maximum(found.error, error / TOLERANCES[x.dtype.name].step)
-            state = ValueState(found.state.at_end, exponent[-1], earned[-1], deferred[-1])
+            state = ValueState(found.state.at_end, exponent[-1], earned, deferred)
             stop = found.stop | (~is_approach & (state.exponent > underflow))
             return StepResult(state, jnp.where(found.stop, 0, error), stop)
 
         wanted = (state.curve.error >= 0) & ((state.exponent > underflow) == after_underflow)
-        curve = pick(wanted & is_approach, _equilibrium(firm, f, start), state.curve)
-        state = state._replace(curve=curve)
-        state, arrived = integrate_backward(attempt, state, start, end, wanted=wanted)
+        wanted &= end < f.kink
+        afresh = wanted & is_approach
+        start = jnp.where(afresh, far_above(firm, f, end, wanted=afresh), middle)
+        state = state._replace(curve=pick(afresh, _equilibrium(firm, f, start), state.curve))
+        level = jnp.where(is_approach, end, start)
+        aim = _curve_aim(firm, f, state.curve, start, level)
+        state, arrived = integrate_backward(
+            attempt, state, start, end, firm, f, level, first=aim, wanted=wanted
+        )
         return state, (state.curve, status_of(state.curve.error, arrived))
 
-    zero = jnp.zeros_like(x)
-    blank = ValueState(CurveState(zero, SmoothFit(zero, zero), zero), zero, zero, zero)
-    state, (curves, status) = lax.scan(follow, blank, segments)
+    # Beyond the kink, y is constant and yu = 1.
+    middle, top = f.kink_between(b, x), _equilibrium(firm, f, x)
+    exponent = (x - middle) / top.decay_length
+    sums = (x - middle) * phi(1, -exponent), (x - middle) * (exponent * phi(2, -exponent))
+    # The legs approach x, and go on to b. Once Ψ has underflowed, nothing further down can change
+    # the sums, so b then gets an approach of its own.
+    legs = jnp.stack([x, b, b]), jnp.arange(3) != 1, jnp.arange(3) == 2
+    state, (curves, status) = lax.scan(follow, ValueState(top, exponent, *sums), legs)
     return jax.tree.map(lambda leaf: leaf[0], curves), state, status.max(axis=0)
 
 
 def decreasing_solution(
     mu: Array, f: ConcaveRate, b: Array, x: Array, memory: Array, wanted: Array, s: Array
 ) -> DecreasingSolution:
-    """Solve H″ − dH′ = sH from x down to b, for complex s along a first dimension. NaN if it fails.
+    """Solve H″ − dH′ = sH from x down to b, for each s along a first dimension. NaN if it fails.
 
     The unknowns are y = s/k and ∫k, where k = −H′/H forgets its start at least like
-    exp(−distance/memory). A point's values of s share their steps. The error is then a smooth
-    function of s, which Laplace inversion does not magnify as it would magnify noise.
+    exp(−distance/memory), and faster where d > 0. A point's values of s share their steps. The
+    error is then smooth in s, and Laplace inversion does not magnify it as it would magnify noise.
     """
-    tolerances = TOLERANCES[x.dtype.name]
-    far = lax.stop_gradient(x + tolerances.forgetting * memory)
-    top = jnp.where(x >= f.kink, x, jnp.where(far >= f.kink, f.kink, far))
-    enough = s.real.max(axis=0) - jnp.log(jnp.finfo(x.dtype).tiny)
+    tolerances, is_complex = TOLERANCES[x.dtype.name], jnp.iscomplexobj(s)
 
-    def underflows(exponent: Array) -> Array:
-        return ~(exponent.real.min(axis=0) <= enough)  # Every term of the inversion is then 0.
+    def underflows(exponent: Array, s: Array) -> Array:
+        """Tell whether every term of the inversion is 0."""
+        return ~((exponent.real - s.real).min(axis=0) <= -jnp.log(jnp.finfo(x.dtype).tiny))
 
-    def follow(state: tuple[Array, Array], segment: Segment) -> tuple[tuple[Array, Array], None]:
-        start, end, beyond_kink, is_approach = segment
+    def follow(state: tuple[Array, Array], leg: tuple) -> tuple[tuple[Array, Array], None]:
+        start, end, is_approach = leg
 
-        def attempt(state: tuple[Array, Array], step: RadauStep) -> StepResult:
-            rate = f.on_side(step.x, beyond_kink)
-            shared = RadauStep(step.x[:, None], step.speed[:, None])
-            y = riccati_step(shared, state[0], (rate - mu[None])[:, None], s)
-            k = jnp.where(is_approach[None, None], 0, s[None] * reciprocal(y))
-            exponent, error = radau.integral(shared, state[1], k)
-            error = (truncation_error(y) / abs(y[-1]) + error / (1 + abs(exponent[-1]))).max(axis=0)
-            error += kink_error(f, step, rate, memory)
-            error /= tolerances.step * _slack_after(jnp.maximum(step.x[-1] - x, 0) / memory)
+        def attempt(state: tuple[Array, Array], step: RadauStep, *arguments: Any) -> StepResult:
+            mu, f, x, memory, haste, s = arguments
+            rate = materialize(f.rising(step.x))
+
+            def each(along: Array) -> Array:
+                """Give each s the values of its point, in one long dimension that vectorises."""
+                return jnp.tile(along.reshape(len(along), -1), len(s))
+
+            shared = step._replace(x=each(step.x), speed=each(step.speed))
+            y = riccati_step(shared, state[0].ravel(), each(rate - mu[None]), s.ravel())
+            k = jnp.where(is_approach, 0, s.ravel()[None] * reciprocal(y))
+            exponent, error = radau.total(shared, k)
+            exponent += state[1].ravel()
+            error = truncation_error(y) / abs(y[-1]) + error / (1 + abs(exponent))
+            y, exponent, error = (part.reshape(s.shape) for part in (y[-1], exponent, error))
+            error = error.max(axis=0) + kink_error(f, step, rate, memory)
+            error /= tolerances.step * _slack_after(jnp.maximum(step.x[-1] - x, 0) * haste)
             faulty = f.is_faulty(step.x, rate)
-            exponent = jnp.where(faulty[None], jnp.nan, exponent[-1])
-            return StepResult((y[-1], exponent), jnp.where(faulty, 0, error), underflows(exponent))
+            exponent = jnp.where(faulty[None], jnp.nan, exponent)
+            return StepResult((y, exponent), jnp.where(faulty, 0, error), underflows(exponent, s))
 
-        needed = wanted & ~underflows(state[1])
-        (y, exponent), arrived = integrate_backward(attempt, state, start, end, wanted=needed)
+        level, layer = (
+            jnp.minimum(start, x),
+            1 / abs(state[0] + s * reciprocal(state[0])).max(axis=0),
+        )
+        (y, exponent), arrived = integrate_backward(
+            attempt,
+            state,
+            start,
+            end,
+            *(mu, f, x, memory, haste, s),
+            first=first_aim(f, start, level, layer, _slack_after((start - level) * haste)),
+            wanted=wanted & (end < f.kink) & ~underflows(state[1], s),
+            lanes=8 if is_complex else None,  # A real s is rarely wanted.
+        )
         return (y, jnp.where(arrived[None], exponent, jnp.nan)), None
 
-    equilibrium = complex_roots((f.at(top) - mu)[None], s)[1], jnp.zeros_like(s)
-    segments = stack([approach(f, top, x), *segments_between(f, b, x)])
-    (y, exponent), _ = lax.scan(follow, equilibrium, segments)
+    haste = lax.stop_gradient(jnp.hypot(1 / memory, jnp.maximum(f.at(x) - mu, 0)))
+    far, middle = lax.stop_gradient(x + tolerances.forgetting / haste), f.kink_between(b, x)
+    top = jnp.where(x >= f.kink, x, jnp.where(far >= f.kink, f.kink, far))
+    k, y, _ = complex_roots((f.at(top) - mu)[None], s if is_complex else as_complex(s))
+    beyond_kink = y, times_real(k, (x - middle)[None])
+    legs = jnp.stack([top, middle]), jnp.stack([x, b]), jnp.arange(2) == 0
+    first = beyond_kink if is_complex else jax.tree.map(jnp.real, beyond_kink)
+    (y, exponent), _ = lax.scan(follow, first, legs)
     return DecreasingSolution(s * reciprocal(y), -exponent, jnp.ones_like(s))
 
 
-# All the thresholds of one firm share a pass, which leaves checkpoints at the ends of its last
-# steps. A root then repeats just the step that holds it. One that no checkpoint covers, as for a
-# huge β, makes a pass of its own.
-
-IsBelow = Callable[[Array, SmoothFit], Array]
-"""A function that tells whether a level with this fit lies below the root."""
+IsBelow = Callable[[Firm, Any, Array, SmoothFit], Array]
+"""A function of the firm, a cost, a level and the fit there: whether that is below the root."""
 
 
 class StepWithRoot(NamedTuple):
@@ -322,124 +372,50 @@ class StepWithRoot(NamedTuple):
 
     high: Array
     low: Array
-    fits: SmoothFit
-    """A along the step."""
-
-
-def checkpoints(firm: Firm, f: ConcaveRate, count: int) -> list[Array]:
-    """Return x, y, u and g at each of `count` checkpoints, lowest first. NaN if the pass failed."""
-    window = _window(firm)
-    top, curve, aim = _fresh_start(firm, f, window)
-
-    def attempt(state: tuple[CurveState, Array], step: RadauStep) -> StepResult:
-        curve, kept = state
-        found = _step_below_kink(firm, f, curve, step, window)
-        curve, x = found.state.at_end, step.x[-1]
-        # The short steps close to 0 would crowd out the rest, so each takes the place of the last.
-        older = jnp.where((step.x[0] < firm.r_plus / 64)[None, None], kept[1:], kept[:-1])
-        kept = jnp.concatenate([jnp.stack([x, curve.decay_length, *curve.fit])[None], older])
-        unsound = (x <= window) & (status_of(curve.error, True) != OK)
-        return StepResult((curve, kept), found.error, found.stop | unsound)
-
-    kept = jnp.stack([jnp.stack([top, curve.decay_length, *curve.fit])] * count)
-    (curve, kept), arrived = integrate_backward(
-        attempt, (curve, kept), top, 0 * top, first=aim, wanted=top > 0, with_slopes=False
-    )
-    sound = status_of(curve.error, arrived) == OK
-    return [jnp.where(sound, row, jnp.nan) for row in kept.reshape(-1, *top.shape)]
+    curve: CurveState
+    """The state at the low end."""
+    changes: Array
+    """How u changes from there to each other node."""
 
 
 def step_with_root(
-    firm: Firm, f: ConcaveRate, saved: tuple[Array, ...], is_below: IsBelow
-) -> tuple[StepWithRoot, Array, Array]:
-    """Integrate down to a root, from any `saved` checkpoints. Return its step, y and a status."""
-    ceiling = _ceiling(firm, is_below)
-    # Beyond the kink, u is constant.
-    kink = jnp.minimum(f.kink, ceiling)
-    equilibrium = _equilibrium(firm, f, kink)
-    flat = (kink == 0) | ((kink < ceiling) & is_below(kink, equilibrium.fit))
-    top, curve, aim = _start_above_root(firm, f, saved, ceiling, is_below, ~flat)
-    curve = pick(flat, equilibrium, curve)
+    firm: Firm, f: ConcaveRate, is_below: IsBelow, cost: Any, guess: Array
+) -> tuple[StepWithRoot, Array]:
+    """Integrate down to a root, of which there is a `guess`. Return its step, and a status."""
+    ceiling = _ceiling(firm, f, is_below, cost, guess)
+    # A root beyond the kink needs no step, since u is constant there.
+    flat, top = ceiling > f.kink, jnp.minimum(far_above(firm, f, ceiling), f.kink)
+    curve, none = _equilibrium(firm, f, top), jnp.zeros_like(top)
 
-    def attempt(state: tuple[CurveState, StepWithRoot], step: RadauStep) -> StepResult:
-        high, low = step.x[0], step.x[-1]
-        found = _step_below_kink(firm, f, state[0], step, ceiling)
-        curve = found.state.at_end
-        passed = (low < ceiling) & is_below(low, curve.fit)
-        state = curve, StepWithRoot(high, low, found.state.fit)
-        return StepResult(state, found.error, found.stop | passed)
+    def attempt(last: StepWithRoot, step: RadauStep, *arguments: Any) -> StepResult:
+        firm, f, ceiling, cost = arguments
+        found = _curve_step(last.curve, step, firm, f, ceiling)
+        (u, g), curve, low = found.state.fit, found.state.at_end, step.x[-1]
+        changes = jnp.where(u[-1:] < g[-1:], u[:-1] - u[-1:], g[-1:] - g[:-1])
+        stop = found.stop | ((low < ceiling) & is_below(firm, cost, low, curve.fit))
+        return StepResult(StepWithRoot(step.x[0], low, curve, changes), found.error, stop)
 
-    # A constant fit is all that a root needs beyond the kink, or at 0.
-    constant = stack([curve.fit] * (radau.STAGES[top.dtype.name] + 1))
-    first = curve, StepWithRoot(jnp.where(flat, ceiling, 0), jnp.where(flat, kink, 0), constant)
-    (curve, found), arrived = integrate_backward(
-        attempt, first, top, 0 * top, first=aim, wanted=~flat & (top > 0), with_slopes=False
+    first = StepWithRoot(ceiling, top, curve, stack([none] * radau.STAGES[top.dtype.name]))
+    aim = _curve_aim(firm, f, curve, top, ceiling)
+    found, arrived = integrate_backward(
+        attempt, first, top, none, firm, f, ceiling, cost, first=aim, wanted=~flat
     )
-    return found, curve.decay_length, status_of(curve.error, arrived)
+    return found, status_of(found.curve.error, arrived)
 
 
-def _step_below_kink(
-    firm: Firm, f: ConcaveRate, start: CurveState, step: RadauStep, ceiling: Array
-) -> StepResult:
-    beyond_kink = jnp.zeros(ceiling.shape, bool)
-    return _curve_step(firm, f, start, step, beyond_kink, slack(firm, f, ceiling, step.x[-1]))
+def _ceiling(firm: Firm, f: ConcaveRate, is_below: IsBelow, cost: Any, guess: Array) -> Array:
+    """Return a level above the root. It is beyond the kink only if the root is.
 
-
-def _window(firm: Firm) -> Array:
-    """Return a level above the roots that the checkpoints cover.
-
-    No root lies above that of the singular problem, where e^(|r₋|b) ≤ r₋²(ΔP + r₋²), or |r₋|Δβ.
+    The left side of each equation grows with u, which is least beyond the kink and never below 0.
     """
-    _, r_plus, abs_r_minus = firm
-    return r_plus * jnp.log((1 + abs_r_minus**2) * firm.delta * (abs_r_minus + _COVERED))
-
-
-def _ceiling(firm: Firm, is_below: IsBelow) -> Array:
-    """Return a level above the root for any bound: the left side of each equation grows with u."""
-    window = _window(firm)
+    unbounded = SmoothFit(jnp.zeros_like(guess), firm.abs_r_minus)
+    fit = pick(f.kink < jnp.inf, _equilibrium(firm, f, f.kink).fit, unbounded)
+    first = 1.1 * guess + jnp.minimum(firm.r_plus, firm.abs_r_minus) / 8
 
     def widen(now: tuple[Array, Array]) -> tuple[Array, Array]:
-        low = is_below(now[0], SmoothFit(0 * window, firm.abs_r_minus))
-        return jnp.where(low, 1.5 * now[0], now[0]), ~low
+        low, higher = is_below(firm, cost, now[0], fit), jnp.maximum(1.5 * now[0], first)
+        higher = jnp.where(now[0] < f.kink, jnp.minimum(higher, f.kink), higher)
+        return jnp.where(low, higher, now[0]), ~low
 
-    return iterate(widen, (window, jnp.zeros(window.shape, bool)), lambda now: now[1], _DOUBLINGS)[
-        0
-    ]
-
-
-def _fresh_start(
-    firm: Firm, f: ConcaveRate, ceiling: Array, wanted: Array | bool = True
-) -> tuple[Array, CurveState, Array]:
-    """Return a start for the levels up to `ceiling`, the state there, and the first step's end.
-
-    y leaves its equilibrium in a layer of width 1/(y + 1/y), which only a loose step leaps.
-    """
-    x = jnp.minimum(far_above(firm, f, ceiling, wanted=wanted), f.kink)
-    curve, loose = _equilibrium(firm, f, x), slack(firm, f, ceiling, x)
-    layer = 1.2 * radau.step_factor(loose) / (curve.decay_length + 1 / curve.decay_length)
-    # A very thin layer is also very shallow, and its width could be lost in rounding.
-    return x, curve, x - jnp.where(loose > 1e4, x / 4, jnp.clip(layer, x / 256, x / 2))
-
-
-def _start_above_root(
-    firm: Firm, f: ConcaveRate, saved: tuple, ceiling: Array, is_below: IsBelow, wanted: Array
-) -> tuple[Array, CurveState, Array]:
-    """Start from the lowest checkpoint that is not below the root, or else afresh."""
-    if not saved:
-        return _fresh_start(firm, f, ceiling, wanted)
-    x, y, u, g = (jnp.stack(saved[i::4]) for i in range(4))
-    # Above the window they are rough, and serve only roots that are sure to lie within it.
-    window = _window(firm)
-    trusted = x <= jnp.where(ceiling == window, jnp.inf, window)[None]
-    rows = lax.broadcasted_iota(x.dtype, x.shape, 0)
-    lowest = materialize(jnp.where(~is_below(x, SmoothFit(u, g)) & trusted, rows, len(x))).min(
-        axis=0
-    )
-    covered = lowest < len(x)
-
-    def take(values: Array, row: Array = lowest) -> Array:
-        return jnp.where(rows == row[None], values, 0).sum(axis=0)
-
-    curve = CurveState(take(y), SmoothFit(take(u), take(g)), jnp.zeros_like(lowest))
-    fresh = _fresh_start(firm, f, ceiling, wanted & ~covered)
-    return pick(covered, (take(x), curve, take(x, lowest - 1)), fresh)
+    start = jnp.where(f.kink > 0, jnp.minimum(first, f.kink), first), jnp.zeros(first.shape, bool)
+    return iterate(widen, start, lambda now: now[1], 2 * _WIDENINGS)[0]

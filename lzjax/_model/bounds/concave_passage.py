@@ -10,20 +10,20 @@ All are stable backward in x, and none overflows where θ does. The passage from
 of the excursions of all the levels between, so it takes the time ∫θ.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from lzjax._jax.fusion import materialize
 from lzjax._model.bounds import concave_ode as ode
 from lzjax._model.bounds.concave_ode import TOLERANCES
 from lzjax._model.bounds.concave_rate import ConcaveRate
 from lzjax._model.codes import INVALID, NO_LAW, OK, OUT_OF_RANGE
 from lzjax._model.smooth_fit import Firm
 from lzjax._numerics import radau
-from lzjax._numerics.loops import pick, stack
+from lzjax._numerics.loops import pick
 from lzjax._numerics.radau import RadauStep, StepResult, truncation_error
 
 # An error is hardly forgotten where f < μ, so more steps add to it than to that of A.
@@ -46,62 +46,82 @@ class Excursion(NamedTuple):
 class Passage(NamedTuple):
     """The result of `passage`, from which expected times and long-run means follow."""
 
-    excursions: list[Excursion]
-    """The excursion above b, and above each further level that was asked for."""
+    at_level: Excursion
+    at_end: Excursion
+    """The excursion above b, if a span was given."""
     sums: tuple[Array, ...]
     """∫θ/θ(b), and with means the same of X − b − m, f − m and (f − m)², each m being that of b."""
     status: Array
 
 
 def passage(
-    firm: Firm, f: ConcaveRate, b: Array, x: Array | None, also: Sequence[Array], with_means: bool
+    firm: Firm,
+    f: ConcaveRate,
+    level: Array,
+    span: tuple[Array, Array] | None,
+    with_means: bool,
+    wanted: Array | bool = True,
 ) -> Passage:
-    """Integrate the excursions above b and `also`, and their sums from any x ≥ b down to b."""
-    levels = [b, *also] if x is None else [b, *also, x]
-    segments = [ode.approach(f, ode.far_above(firm, f, level, 0.0), level) for level in levels]
-    returns = _exceeds_drift(firm, f.at(segments[0].start))
-    wanted, sums = [returns] * (1 + len(also)), None
-    if x is not None:
-        segments += ode.segments_between(f, b, x)
-        wanted += [returns & (x > b)] * 3
-        sums = jnp.zeros((4 if with_means else 1, *b.shape), b.dtype)
+    """Integrate the excursion above a `level` if it is `wanted`, and the sums over a span (b, x).
 
-    def follow(carry: tuple, task: tuple) -> tuple[tuple, tuple]:
-        (excursion, sums, at_b), ((start, end, beyond_kink, is_approach), needed, is_b) = (
-            carry,
-            task,
-        )
+    That level is b with means, and else x, though its derivatives may differ.
+    """
+    b, x = span or (level, level)
+    middle, far = f.kink_between(b, x), ode.far_above(firm, f, level, 0.0)
+    returns = _exceeds_drift(firm, f.at(far))
 
-        def attempt(state: tuple, step: RadauStep) -> StepResult:
-            (excursion, sums), rate = state, f.on_side(step.x, beyond_kink)
+    def follow(carry: tuple, leg: tuple) -> tuple[tuple, tuple]:
+        (excursion, at_level), (start, end, needed, number) = carry, leg
+        is_approach = number < 2
+
+        def attempt(state: tuple, step: RadauStep, *arguments: Any) -> StepResult:
+            (excursion, sums), (firm, f, exact_from, at_b, b) = state, arguments
+            rate, tolerance = materialize(f.rising(step.x)), TOLERANCES[b.dtype.name].step
             along, r, error = _excursion_step(firm, f, excursion, step, rate)
-            loose = jnp.where(is_approach, ode.slack(firm, f, end, step.x[-1], 0.0), 1)
-            error /= TOLERANCES[b.dtype.name].step * loose
-            if sums is not None:
+            error /= ode.slack(firm, f, exact_from, step.x[-1], 0.0)
+            if span:
                 sums, sums_error = _sums_step(sums, along, r, rate - firm.mu[None], step, at_b, b)
-                sums = jnp.where(is_approach[None], 0, sums)
-                sums_error /= TOLERANCES[b.dtype.name].step
                 error = jnp.maximum(error, jnp.where(is_approach, 0, sums_error))
             faulty = f.is_faulty(step.x, rate)
             log_time, means = jax.tree.map(lambda leaf: leaf[-1], along[:2])
             excursion = Excursion(log_time, means, jnp.where(faulty, -1, along.error))
-            return StepResult((excursion, sums), jnp.where(faulty, 0, error), faulty)
+            return StepResult((excursion, sums), jnp.where(faulty, 0, error / tolerance), faulty)
 
         excursion = pick(is_approach, _equilibrium(firm, f, start, with_means), excursion)
+        sums: Any = ()
+        if span:  # Beyond the kink θ is constant, and each term is linear in the level.
+            terms = _terms(
+                ((x + middle) / 2)[None],
+                jax.tree.map(lambda leaf: leaf[None], excursion),
+                at_level,
+                b,
+            )
+            sums = jnp.where(is_approach, 0, terms[:, 0] * (x - middle)[None])
+        needed, exact_from = needed & returns, jnp.where(is_approach, end, start)
+        loose = ode.slack(firm, f, exact_from, start, 0.0)
         (excursion, sums), arrived = radau.integrate_backward(
-            attempt, (excursion, sums), start, end, wanted=needed & (excursion.error >= 0)
+            attempt,
+            (excursion, sums),
+            start,
+            end,
+            *(firm, f, exact_from, at_level, b),
+            first=ode.first_aim(f, start, exact_from, jnp.exp(excursion.log_time), loose),
+            wanted=needed & (end < f.kink) & (excursion.error >= 0),
         )
         status = jnp.where(needed, ode.status_of(excursion.error, arrived, _ERROR_ALLOWANCE), OK)
-        return (excursion, sums, pick(is_b, excursion, at_b)), (excursion, status)
+        return (excursion, pick(number == 0, excursion, at_level)), (sums, status)
 
+    # The legs approach the level, then approach x, and go on from there to b.
+    legs = [(far, level, jnp.broadcast_to(wanted, b.shape))]
+    if span:
+        summed = x > b if with_means else returns
+        above_x = ode.far_above(firm, f, x, 0.0, summed) if with_means else far
+        legs += [(above_x, x, summed), (middle, b, summed)]
     blank = _equilibrium(firm, f, b, with_means)
-    tasks = stack(segments), jnp.stack(wanted), jnp.arange(len(segments)) == 0
-    (_, sums, _), (found, status) = lax.scan(follow, (blank, sums, blank), tasks)
-    return Passage(
-        [jax.tree.map(lambda leaf, i=i: leaf[i], found) for i in range(1 + len(also))],
-        () if sums is None else tuple(sums),
-        jnp.where(returns, status.max(axis=0), _why_no_return(firm, f, segments[0].start)),
-    )
+    tasks = *map(jnp.stack, zip(*legs, strict=True)), jnp.arange(len(legs))
+    (at_end, at_level), (sums, status) = lax.scan(follow, (blank, blank), tasks)
+    status = jnp.where(returns, status.max(axis=0), _why_no_return(firm, f, far))
+    return Passage(at_level, at_end, tuple(sums[-1]) if span else (), status)
 
 
 def _equilibrium(firm: Firm, f: ConcaveRate, x: Array, with_means: bool) -> Excursion:
@@ -120,7 +140,7 @@ def _excursion_step(
     r = ode.riccati_step(step, first, d, jnp.zeros_like(first))
     # Where d > 0, θ varies slowly and d − r cancels. Elsewhere θ may grow at any speed.
     draining = d[len(d) // 2] > 0
-    grown, error = radau.integral(step, start.log_time, r - d)
+    grown, error = radau.integral(step, start.log_time, r - d), radau.total(step, r - d)[1]
     log_time = jnp.where(draining[None], -jnp.log(r), grown)
 
     # Rounding limits a large logarithm, which stands for an overflow anyway.
@@ -137,7 +157,7 @@ def _excursion_step(
             error = jnp.maximum(error, truncation_error(values) / scale)
     error = jnp.where(jnp.isfinite(log_time).all(0), error, jnp.inf)
 
-    forgotten = jnp.maximum(radau.integral(step, jnp.zeros_like(first), r)[0][-1], 0)
+    forgotten = jnp.maximum(radau.total(step, r)[0], 0)
     total = lax.stop_gradient(start.error * jnp.exp(-forgotten) + error)
     return Excursion(log_time, means, total), r, error
 
@@ -146,19 +166,25 @@ def _sums_step(
     sums: Array, along: Excursion, r: Array, d: Array, step: RadauStep, at_b: Excursion, b: Array
 ) -> tuple[Array, Array]:
     """Carry the sums over a step, in units of θ at its lower end. Return them and their error."""
-    terms, scales = [jnp.ones_like(r)], [jnp.zeros_like(b)]
-    if along.means:
-        height, rate, variance = along.means
-        offset = rate - at_b.means[1][None]
-        terms += [step.x + height - (b + at_b.means[0])[None], offset, variance + offset**2]
-        scales += _error_scales(b, *at_b.means)
+    scales = [jnp.zeros_like(b), *(_error_scales(b, *at_b.means) if along.means else ())]
     # Where θ grows fast, I′ = (r − d)·I − φ allows long steps. Elsewhere it is a plain integral.
     draining = (d[len(d) // 2] > 0)[None]
     weight = jnp.where(draining, jnp.exp(along.log_time - along.log_time[-1:]), 1)
     growth = jnp.where(draining, 0, r - d)
-    found = _linear_stack(step, sums * weight[:1], growth, jnp.stack(terms) * weight[None])
+    found = _linear_stack(
+        step, sums * weight[:1], growth, _terms(step.x, along, at_b, b) * weight[None]
+    )
     scale = abs(found[:, -1]) + abs(found[:1, -1]) * jnp.stack(scales) + jnp.finfo(b.dtype).tiny
     return found[:, -1], (jax.vmap(truncation_error)(found) / scale).max(axis=0)
+
+
+def _terms(z: Array, above: Excursion, at_b: Excursion, b: Array) -> Array:
+    """Stack what the sums add up, for levels z along a first dimension."""
+    if not above.means:
+        return jnp.ones_like(z)[None]
+    height, rate, variance = above.means
+    higher, offset = z + height - (b + at_b.means[0])[None], rate - at_b.means[1][None]
+    return jnp.stack([jnp.ones_like(z), higher, offset, variance + offset**2])
 
 
 def _error_scales(x: Array, height: Array, rate: Array, variance: Array) -> list[Array]:

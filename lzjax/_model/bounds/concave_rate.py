@@ -41,12 +41,12 @@ class ConcaveRate(ABC):
     def is_faulty(self, x: Array, rate: Array) -> Array:
         """Tell whether rates at falling levels show f to be negative, falling or not concave."""
 
-    def on_side(self, x: Array, beyond_kink: Array) -> Array:
-        """Return f(x) by the formula of one side of the kink, so that slopes are one-sided."""
-        return materialize(jnp.where(_like(beyond_kink, x), _like(self.cap, x), self.rising(x)))
-
     def at(self, x: Array) -> Array:
-        return self.on_side(x, x >= _like(self.kink, x))
+        return materialize(jnp.where(x >= _like(self.kink, x), _like(self.cap, x), self.rising(x)))
+
+    def kink_between(self, b: Array, x: Array) -> Array:
+        """Clip the kink to the range from b to x. At a tie, it has the slopes of that end."""
+        return jnp.where(self.kink <= b, b, jnp.where(self.kink < x, self.kink, x))
 
 
 @jax.tree_util.register_dataclass
