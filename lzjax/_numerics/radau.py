@@ -178,7 +178,9 @@ def is_differentiated(x: Array) -> Array:
     return jnp.array(False)
 
 
-is_differentiated.defjvp(lambda *_: (jnp.array(True), np.zeros((), jax.dtypes.float0)))
+@is_differentiated.defjvp
+def _is_differentiated_jvp(primals: Any, tangents: Any) -> Any:
+    return jnp.array(True), np.zeros((), jax.dtypes.float0)
 
 
 def linear(step: RadauStep, start: Array, rate: Array, source: Array) -> Array:

@@ -90,13 +90,9 @@ def passage(
         excursion = pick(is_approach, _equilibrium(firm, f, start, with_means), excursion)
         sums: Any = ()
         if span:  # Beyond the kink θ is constant, and each term is linear in the level.
-            terms = _terms(
-                ((x + middle) / 2)[None],
-                jax.tree.map(lambda leaf: leaf[None], excursion),
-                at_level,
-                b,
-            )
-            sums = jnp.where(is_approach, 0, terms[:, 0] * (x - middle)[None])
+            centre = jax.tree.map(lambda leaf: leaf[None], ((x + middle) / 2, excursion))
+            mean = _terms(centre[0], centre[1], at_level, b)[:, 0]
+            sums = jnp.where(is_approach, 0, mean * (x - middle)[None])
         needed, exact_from = needed & returns, jnp.where(is_approach, end, start)
         loose = ode.slack(firm, f, exact_from, start, 0.0)
         (excursion, sums), arrived = radau.integrate_backward(
