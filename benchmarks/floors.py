@@ -6,21 +6,25 @@ Unlike `workloads`, this file reaches into lzjax, and so measures only its own c
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, ClassVar
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
+import jax
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lzjax
 from benchmarks.timing import timed
-from benchmarks.workloads import scratch
+from benchmarks.workloads import PAPER_FIRM, scratch
 from lzjax._base.resources import usable_cores
+from lzjax._jax import kernel
 from lzjax._jax.kernel import Build
+from lzjax._quantities.catalogue import USUAL
 from lzjax._sweep import execute, write
 from lzjax._sweep.rows import parquet_options
 from lzjax._sweep.storage import Folder
@@ -49,6 +53,28 @@ def pyarrow_seconds(sweep: Path) -> float:
                 for file in out.iterdir():
                     file.unlink()
     return seconds
+
+
+def rows_of(sweep: Path) -> int:
+    """Count the rows that a sweep stores. In a factored one, each is a root."""
+    return sum(table.rows for table in StoredSweep.open(Folder(sweep)).plan.tables)
+
+
+def host_seconds_a_point(quick: bool) -> float:
+    """Time a GPU's host in `solve` on a map, from NumPy to NumPy, with a stub for the GPU."""
+    points = 2**10 if quick else 2**23
+    K, S = np.random.default_rng(0).uniform(0.1, 5, (2, points))
+    one = lzjax.solve(**PAPER_FIRM)
+    block = {name: np.full(2**20, getattr(one, name)) for name in USUAL}
+    with (
+        jax.enable_x64(False),
+        patch.object(kernel, "default_device", lambda: Mock(platform="gpu")),
+        patch.object(kernel, "own_settings", lambda *given: nullcontext()),
+        patch.object(kernel, "_rows_on_device", lambda *given: None),
+        patch.object(kernel.Elementwise, "_program", lambda *given: lambda *rows: block),
+    ):
+        solve = partial(lzjax.solve, **PAPER_FIRM | {"K": K, "S": S})
+        return min(timed(solve) for _ in range(5)) / points
 
 
 def host_seconds_a_root(config: Mapping[str, Any]) -> float:

@@ -220,7 +220,14 @@ def speed(quick: bool) -> Rows:
         for name in "map", "summary":
             grid = workloads.SWEEPS[name]
             each = _sweep_seconds(grid.config(quick), out, quick) / lzjax.open_sweep(out).points
-            yield grid.title, _microseconds(each), "`solve`", _speed_up(each, times["solve"]), "", ""
+            yield (
+                grid.title,
+                _microseconds(each),
+                "`solve`",
+                _speed_up(each, times["solve"]),
+                "",
+                "",
+            )
         grid = workloads.SWEEPS["factored"]
         seconds = _sweep_seconds(grid.config(quick), out, quick)
         each = seconds / floors.rows_of(out)

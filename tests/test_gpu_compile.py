@@ -30,7 +30,6 @@ BUILDS = {
     ("oldest", "h100", "float64", 2): [
         *VALUES,
         *POLICIES,
-        "curve+concave",
         "expected_ruin_time+concave",
         "slopes_of_dividend_root",
         "safe_threshold",
@@ -42,7 +41,6 @@ BUILDS = {
     ],
     ("oldest", "a100", "float64", 4): [
         *VALUES,
-        "curve+concave",
         "ruin_probability+concave",
         "slopes_of_ruin_discount+concave",
         "ruin_probability",
@@ -54,7 +52,7 @@ BUILDS = {
     ],
     ("oldest", "a100", "float32", 1): ["dividend_root", "value_with_bailout"],
     ("newest", "a100", "float64", 1): ["bailout_root", "value_with_ruin"],
-    ("newest", "h100", "float32", 8): ["dividend_root", "curve+concave"],
+    ("newest", "h100", "float32", 8): ["dividend_root", "dividend_root+concave"],
 }
 
 

@@ -43,7 +43,6 @@ class Arguments(NamedTuple):
     """A user's function of the surplus. K and S are then both 1, or 0 to pay nothing."""
     fixed_cost: Any = None
     issue_size: Any = None
-    checkpoints: tuple[Array, ...] = ()
 
     @classmethod
     def of(cls, **given: Any) -> "Arguments":
@@ -121,13 +120,13 @@ def _bound(given: Arguments, money: Array) -> Bound:
     K, S = _up_to_unbounded(given.K, given.q), _up_to_unbounded(given.S, income)
     if given.bound is not None:
         f = user_rate(given.bound, money, given.S / income)
-        return ConcaveBound(firm, K, S, f, given.checkpoints)
+        return ConcaveBound(firm, K, S, f)
     if given.cap is not None:
         K = _up_to_unbounded(given.K, income / money**given.power)
         cap = _up_to_unbounded(given.cap, income)
         constant = (UNBOUNDED[K.dtype.name] <= K) | (cap <= S)
         K, S = jnp.where(constant, 0, K), jnp.where(constant, cap, S)
-        return ConcaveBound(firm, K, S, CappedPower.of(K, S, cap, given.power), given.checkpoints)
+        return ConcaveBound(firm, K, S, CappedPower.of(K, S, cap, given.power))
     # Once the rate is unbounded, neither coefficient has any effect, however small.
     coefficients = K, S, _up_to_unbounded(given.S - given.mu, income)
     singular = is_unbounded(K, S)

@@ -35,7 +35,6 @@ from lzjax._numerics.elementary import (
     nan_on_overflow,
     rough_log1p,
 )
-from lzjax._numerics.loops import in_groups
 from lzjax._numerics.quadrature import approximate_moments, moments
 from lzjax._numerics.roots import RootStep, positive_part
 
@@ -201,21 +200,19 @@ def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Thresho
     """Solve by Newton's method on the dense output of the ODE's step that holds the root."""
     firm, eps = bound.firm, float(jnp.finfo(bound.K.dtype).eps)
 
-    def residual(b: Array, fit: SmoothFit) -> Residual:
-        problem = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, b.shape), (firm, cost))
-        return equation.residual(problem[0], problem[1], b, fit)
+    def is_below(*problem: Any) -> Array:
+        return equation.residual(*problem).difference < 0  # An overflow gives NaN, and so is above.
 
-    # An overflow gives NaN, and so counts as above the root.
-    (high, low, (u, g)), y, status = concave_ode.step_with_root(
-        firm, bound.f, bound.checkpoints, lambda b, fit: residual(b, fit).difference < 0
+    (high, low, (y, at_low, _), changes), status = concave_ode.step_with_root(
+        firm, bound.f, is_below, cost, equation.guess(firm, cost)
     )
-    change = radau.dense_output(jnp.where(u[:1] < g[:1], u, -g))
+    change = radau.dense_output(changes)
 
     def fit_at(b: Array) -> SmoothFit:
-        return SmoothFit(u[0], g[0]).moved(horner(change, radau.position(high, low, b)))
+        return at_low.moved(horner(change, radau.position(high, low, b)))
 
     def log_ratio(b: Array) -> Array:
-        difference, right = residual(b, fit_at(b))
+        difference, right = equation.residual(firm, cost, b, fit_at(b))
         return jnp.log1p(difference / abs(right))  # Without dividends, rounding may leave g < 0.
 
     def is_converged(b: Array, value: Array, step: Array) -> Array:
@@ -228,15 +225,10 @@ def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Thresho
     inside = abs(last.x - middle) <= 1.001 * (high - middle)
     status = jnp.where((status == OK) & ~(last.converged & inside), FAILED, status)
     fit, y = jax.tree.map(lambda leaf: jnp.where(status == OK, leaf, 1), (fit_at(last.x), y))
-    return Threshold(jnp.where(status == OK, last.x, -status.astype(u.dtype)), fit, y)
+    return Threshold(jnp.where(status == OK, last.x, -status.astype(y.dtype)), fit, y)
 
 
-def _concave_roots(equation: Equation, bound: ConcaveBound, cost: Any) -> Threshold:
-    """Run `_concave_root` on one group of the points at a time."""
-    return in_groups(partial(_concave_root, equation), bound.K, bound, cost)
-
-
-_SOLVERS: dict[type, Callable] = {AffineBound: _affine_root, ConcaveBound: _concave_roots}
+_SOLVERS: dict[type, Callable] = {AffineBound: _affine_root, ConcaveBound: _concave_root}
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -18,9 +18,6 @@ import numpy as np
 
 from lzjax._base.parameters import DOMAINS
 
-CHECKPOINTS = tuple(f"curve_{i}" for i in range(4 * 12))
-"""The outputs of the kernel `curve`: four numbers at each checkpoint of a concave bound's ODE."""
-
 _Kind = TypeVar("_Kind", bound="Formula")
 
 
@@ -120,7 +117,7 @@ class Output(Formula):
 
     def _slope(self, parameter: str) -> Formula:
         arguments = self.call.arguments
-        constant = {*CHECKPOINTS, *(self.call.bound.parameters if self.call.bound else ())}
+        constant = self.call.bound.parameters if self.call.bound else ()
         moving = ((name, formula) for name, formula in arguments if name not in constant)
         direction = [(f"d_{name}", formula.slope(parameter)) for name, formula in moving]
         if all(slope == ZERO for _, slope in direction):
@@ -143,13 +140,6 @@ class Maximiser(Formula):
 
     def _slope(self, parameter: str) -> Formula:
         return ZERO
-
-
-class StopGradient(Maximiser):
-    """An argument that has no slope for JAX either."""
-
-    def apply(self, xp: ModuleType, *inputs: Any) -> Any:
-        return _stop_gradient(inputs[0])
 
 
 @dataclass(frozen=True)
@@ -384,9 +374,7 @@ def cost_of(call: Call) -> int:
     """Return the time for one point, counted in roots under an affine bound."""
     if call.kernel in _INVERSION_COSTS:
         return _INVERSION_COSTS[call.kernel] * (30 if call.concave else 1)
-    if not call.concave:
-        return 1
-    return 10 if call.kernel.endswith("_root") else 50  # A root repeats one step of the ODE.
+    return 20 if call.concave else 1
 
 
 def memory_of(call: Call) -> int:

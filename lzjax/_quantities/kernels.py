@@ -7,11 +7,11 @@ them. Where an argument is out of its range, the numbers are NaN. Each is wrappe
 
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
-from typing import Any, cast
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.tree_util import Partial
 
 from lzjax._base.parameters import EXTRAS, SHAPE
@@ -21,13 +21,11 @@ from lzjax._jax.autodiff import differentiable_once, directional_derivatives
 from lzjax._jax.fusion import fusion_barrier
 from lzjax._jax.kernel import Elementwise
 from lzjax._model import impulse, ruin, thresholds, values
-from lzjax._model.bounds.concave import ConcaveBound
 from lzjax._model.codes import OUT_OF_RANGE
 from lzjax._model.long_run import long_run
-from lzjax._model.scaling import Arguments, in_natural_units
+from lzjax._model.scaling import Arguments
 from lzjax._model.values import Strategy
 from lzjax._quantities.formula import (
-    CHECKPOINTS,
     Call,
     Formula,
     Output,
@@ -57,12 +55,6 @@ def _expected_ruin_time(**given: Array) -> Array:
     return ruin.expected_ruin_time(Arguments.of(**given, q=jnp.ones_like(given["mu"])))
 
 
-def _curve(**given: Array) -> dict[str, Array]:
-    """Return the checkpoints that the thresholds under a concave bound share."""
-    bound = lax.stop_gradient(cast(ConcaveBound, in_natural_units(Arguments.of(**given)).bound))
-    return dict(zip(CHECKPOINTS, bound.make_checkpoints(len(CHECKPOINTS) // 4), strict=True))
-
-
 def _evaluation(**given: Array) -> dict[str, Array]:
     """Return the fields of an `Evaluation`."""
     strategy = Strategy.of(Arguments.of(**given))
@@ -84,7 +76,6 @@ def _evaluation(**given: Array) -> dict[str, Array]:
 KERNELS: dict[str, Callable[..., Any]] = {
     "dividend_root": thresholds.dividend_root,
     "bailout_root": thresholds.bailout_root,
-    "curve": _curve,
     "best_issue": impulse.best_issue,
     "value_with_ruin": partial(_of_strategy, values.value_with_ruin),
     "value_with_bailout": partial(_of_strategy, values.value_with_bailout),
@@ -112,8 +103,6 @@ def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -
     """Wrap a kernel, or its slopes, as an `Elementwise` that gives a dict of fields."""
 
     def fields(**given: Any) -> dict[str, Array]:
-        if CHECKPOINTS[0] in given:
-            given["checkpoints"] = tuple(map(given.pop, CHECKPOINTS))
         result = KERNELS[kernel](**_with_user_bound(bound, _guard_kinks(bound, given)))
         return result if isinstance(result, dict) else {"value": result}
 

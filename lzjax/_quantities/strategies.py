@@ -14,7 +14,6 @@ import numpy as np
 from lzjax._base.parameters import EXTRAS, SHAPE
 from lzjax._model.codes import FAILED, OK, Regime, contradicts_itself, indifference_band, regime_of
 from lzjax._quantities.formula import (
-    CHECKPOINTS,
     NAN,
     ONE,
     ZERO,
@@ -30,7 +29,6 @@ from lzjax._quantities.formula import (
     OwnBound,
     Parameter,
     Quotient,
-    StopGradient,
     cleared,
     is_finite,
     is_nan,
@@ -83,14 +81,6 @@ class Variant:
         unused = {name: Constant(EXTRAS[name]) for name in shape if name not in self.extras}
         return {name: unused.get(name) or Parameter(name) for name in ("K", "S", *shape)}
 
-    def checkpoints(self) -> dict[str, Formula]:
-        """Return what all the roots of one firm share under a concave bound, to save them work."""
-        if not self.concave:
-            return {}
-        arguments = tuple((n, StopGradient(f)) for n, f in self.call("curve", "q").arguments)
-        call = Call("curve", arguments, bound=self.bound)
-        return {name: call.output(name, name) for name in CHECKPOINTS}
-
     def issue_size(self, call: Call, name: str, b: Formula, field: str = "value") -> Formula:
         """Return the issue that a call gives for the threshold b. It is 0 without a fixed cost."""
         return call.output(name, field) if self.has_fixed_cost else Choice(is_nan(b), NAN, ZERO)
@@ -113,12 +103,12 @@ class Optimum:
     """The formulas of the best strategy with ruin, the best with bailout, and the better one."""
 
     def __init__(self, variant: Variant) -> None:
-        self.variant, call, shared = variant, variant.call, variant.checkpoints()
+        self.variant, call = variant, variant.call
         prefix, fixed_cost = "singular_" * variant.singular, Parameter("fixed_cost")
-        dividend = call("dividend_root", "q", "P", fixed_cost=fixed_cost, **shared)
-        bailout = call("bailout_root", "q", "beta", fixed_cost=fixed_cost, **shared)
+        dividend = call("dividend_root", "q", "P", fixed_cost=fixed_cost)
+        bailout = call("bailout_root", "q", "beta", fixed_cost=fixed_cost)
         # A fixed cost moves β* alone, and neither b_d nor V_d should have its axis.
-        self.b_d = call("dividend_root", "q", "P", **shared).output(f"{prefix}b_d", "threshold")
+        self.b_d = call("dividend_root", "q", "P").output(f"{prefix}b_d", "threshold")
         self.b_c = bailout.output(f"{prefix}b_c", "threshold")
         self.beta_star = dividend.output(f"{prefix}beta_star", "switch")
         self.P_star = bailout.output(f"{prefix}P_star", "switch")

@@ -30,7 +30,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.forks import refuse_if_forked
 from lzjax._base.resources import usable_cores
 from lzjax._base.sizes import SIZES
-from lzjax._jax.compile_cache import cached_executable
+from lzjax._jax.compile_cache import GPU_OPTIONS, cached_executable
 from lzjax._jax.devices import is_one_cpu, local_devices, own_settings, why_no_gpu
 from lzjax._jax.fusion import tracing_for
 from lzjax._jax.kernel import Build
@@ -306,7 +306,8 @@ def _compiled(stage: Any, sharding: NamedSharding, tree: Any, types: tuple) -> j
         lowered = jax.jit(function).lower(argument)
         name, details = "formulas-spread", (details, lowered.out_tree, lowered.as_text())
     devices = tuple(sharding.mesh.devices)
-    return cached_executable(name, details, devices, lambda: (function, (argument,)), {}, loaded={})
+    options = {} if devices[0].platform == "cpu" else GPU_OPTIONS
+    return cached_executable(name, details, devices, lambda: (function, (argument,)), options, {})
 
 
 def _leaves(call: Call) -> set[str]:

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 
 from lzjax._base.sizes import SIZES
 from lzjax._quantities.formula import (
-    CHECKPOINTS,
-    Call,
     Formula,
     Output,
     calls_in,
@@ -28,8 +26,6 @@ USUAL_WIDTH = 20
 """An upper bound on the results and kernel outputs of a table with no extra column."""
 # So many labels take about as much memory as `USUAL_WIDTH` numbers.
 _MANY_LABELS = 64
-CURVE_WIDTH = len(CHECKPOINTS)
-"""The outputs of the kernel `curve`: checkpoints of a concave bound's ODE, which roots share."""
 
 
 @dataclass(frozen=True)
@@ -98,15 +94,6 @@ def make_plan(spec: SweepSpec) -> Plan:
     return Plan(tuple(_plan_table(name, spec.contents) for name in TABLES[spec.layout]))
 
 
-def is_curve(call: Call) -> bool:
-    return call.kernel == "curve"
-
-
-def curve_width(formulas: Iterable[Formula]) -> int:
-    """Count the numbers of the curves behind some formulas. There are none under Kx + S."""
-    return CURVE_WIDTH * sum(map(is_curve, calls_in(formulas)))
-
-
 def width_of(formulas: Collection[Formula]) -> int:
     """Count the numbers that one point of some formulas takes: results and kernel outputs."""
     return len(formulas) + len(nodes_in(formulas, Output))
@@ -114,7 +101,7 @@ def width_of(formulas: Collection[Formula]) -> int:
 
 def _plan_table(name: str, contents: Contents) -> TablePlan:
     formulas, grid = contents.columns(name).values(), contents.grid_of(name)
-    extra = _extra_width(width_of(formulas) + curve_width(formulas), grid)
+    extra = _extra_width(width_of(formulas), grid)
     work = grid.rows * (1 + extra) + _kernel_work(formulas, contents.grid)
     # A wide table has shorter row groups, so that a writer's memory stays the same.
     group = max(SIZES.group_rows >> extra.bit_length(), 1)

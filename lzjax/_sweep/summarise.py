@@ -28,7 +28,7 @@ from lzjax._sweep.counts import FileCounts
 from lzjax._sweep.execute import Executor, Work
 from lzjax._sweep.grid import Axis, Box, Columns, Positions, Shape, ranges, varies_along
 from lzjax._sweep.neighbours import neighbours_of
-from lzjax._sweep.plan import USUAL_WIDTH, Part, curve_width, width_of
+from lzjax._sweep.plan import USUAL_WIDTH, Part, width_of
 
 COUNTED = (*REGIMES, *FAILURES)
 
@@ -197,7 +197,6 @@ class Summariser:
         ]
         # A wide sweep has smaller boxes, so that its memory stays the same.
         most_solved, most_points = self._executor.box_limits()
-        most_solved >>= (curve_width(formulas) // USUAL_WIDTH).bit_length()
         most_points >>= (width_of(formulas) // USUAL_WIDTH).bit_length()
 
         def solved(shape: Shape) -> list[int]:

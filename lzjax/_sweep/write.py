@@ -45,7 +45,7 @@ from lzjax._sweep.grid import (
     varies_along,
 )
 from lzjax._sweep.neighbours import Neighbours, neighbours_of
-from lzjax._sweep.plan import Part, Plan, TablePlan, is_curve
+from lzjax._sweep.plan import Part, Plan, TablePlan
 from lzjax._sweep.rows import (
     finish_rows,
     make_batch,
@@ -234,43 +234,37 @@ def _block_caches(
                 kernel.grid.rows + devices * min(kernel.block, most),
                 kernel.again + _BLOCKS_IN_HAND * devices * most,
             )
-            for kernel in {id(k): k for kernels in tables.values() for k in kernels}.values()
+            for kernels in tables.values()
+            for kernel in kernels
         )
 
     most = 1 << 24
     while most > 1 and kept_bytes(most) > SIZES.kept_bytes * (_RUNS - 1) // _RUNS:
         most //= 2
     caches: dict[str, dict[Call, BlockCache]] = {name: {} for name in tables}
-    made: dict[int, BlockCache] = {}
     for name, kernels in tables.items():
         # Each writer has a row group in hand, and looks one ahead.
         in_hand = 2 * writers * plan.table(name).rows_per_group
         for kernel in kernels:
-            if id(kernel) not in made:
-                each = min(kernel.block, most)
-                blocks = _Blocks(executor, dict(caches[name]), kernel, each)
-                keep = min(in_hand // blocks.size + writers + 2, _BLOCKS_IN_HAND * most // each)
-                keep += kernel.again // blocks.size
-                made[id(kernel)] = BlockCache(
-                    kernel.grid, blocks.solve, blocks.size, keep, executor.threads
-                )
-            caches[name][kernel.call] = made[id(kernel)]
+            each = min(kernel.block, most)
+            blocks = _Blocks(executor, dict(caches[name]), kernel, each)
+            keep = min(in_hand // blocks.size + writers + 2, _BLOCKS_IN_HAND * most // each)
+            keep += kernel.again // blocks.size
+            caches[name][kernel.call] = BlockCache(
+                kernel.grid, blocks.solve, blocks.size, keep, executor.threads
+            )
     return caches
 
 
 def _kernels(contents: Contents, executor: Executor, plan: Plan) -> dict[str, list[_Kernel]]:
     """List each table's kernels. Half of the memory is for what comes again, the roots first."""
     tables: dict[str, list[_Kernel]] = {table.name: [] for table in plan.tables}
-    curves: dict[Call, _Kernel] = {}  # The second factored table need not compute them again.
     room, number = SIZES.kept_bytes // 2, np.dtype(contents.dtype).itemsize
     for name, kernels in tables.items():
         written = contents.grid_of(name)
         for call, outputs in plan_calls(tuple(contents.columns(name).values()), frozenset()):
-            if call in curves:
-                kernels.append(curves[call])
-                continue
             grid = written.holding(call.parameters)
-            period = grid.rows if is_curve(call) and len(tables) > 1 else written.period(grid)
+            period = written.period(grid)
             row_bytes = sum(1 if output.field == "status" else number for output in outputs)
             again = period if period * row_bytes <= room else 0
             room -= again * row_bytes
@@ -282,8 +276,6 @@ def _kernels(contents: Contents, executor: Executor, plan: Plan) -> dict[str, li
                 block = max(block * length // (length + -length % neighbours.group), 1)
             wanted = dict(sorted((output.name, output) for output in outputs))
             kernels.append(_Kernel(call, wanted, grid, neighbours, block, row_bytes, again))
-            if is_curve(call):
-                curves[call] = kernels[-1]
     return tables
 
 

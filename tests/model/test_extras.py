@@ -57,7 +57,7 @@ def test_a_plain_call_runs_only_the_kernels_of_the_paper(name, kernel_points):
     assert kernel_points() == programs
     jax.tree.map(np.testing.assert_array_equal, same, plain)
     assert programs
-    assert programs.keys().isdisjoint(["curve", "best_issue"])
+    assert "best_issue" not in programs
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -243,9 +243,9 @@ def test_solving_with_a_shape(parameter):
 
 
 @pytest.mark.slow
-def test_the_curve_runs_on_the_cells_alone(kernel_points):
+def test_each_root_runs_on_its_own_axes_alone(kernel_points):
     K, S, beta, P = np.ix_([1.0, 2.0], [0.1, 0.2], [1.3, 2.0, 3.0], [0.0, 1.0])
     solution = lzjax.solve(**ALL | {"K": K, "S": S, "beta": beta, "P": P})
     assert solution.b_c[1, 1, 0, 1] == near(General(**ALL).b_c)
     # b_d is solved twice for each K, S and P: once with the fixed cost, for β*.
-    assert kernel_points() == {"curve": 4, "dividend_root": 2 * 4 * 2, "bailout_root": 4 * 3}
+    assert kernel_points() == {"dividend_root": 2 * 4 * 2, "bailout_root": 4 * 3}

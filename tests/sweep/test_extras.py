@@ -65,10 +65,13 @@ def test_they_are_axes(layout, tmp_path):
 
 
 @pytest.mark.usefixtures("small_files")
-def test_a_curve_is_computed_once_and_shards_have_the_same_bytes(layout, kernel_points, tmp_path):
+def test_a_root_is_computed_once_and_shards_have_the_same_bytes(
+    layout, kernel_points, sizes, tmp_path
+):
+    sizes(group_rows=4)
     whole = run(config(layout, **GRID), tmp_path / "whole")
     # b_d has no axis of the fixed cost, and β* has one.
-    assert kernel_points() == {"curve": 4, "dividend_root": 8 + 16, "bailout_root": 24}
+    assert kernel_points() == {"dividend_root": 8 + 16, "bailout_root": 24}
     assert len(data_files(whole)) > 3
     for shard in (1, 0):
         parts = run(config(layout, **GRID), tmp_path / "parts", shard=(shard, 2))
@@ -129,7 +132,7 @@ def test_a_stored_result_with_a_label_cap_and_an_unused_b_opens_and_resumes(tmp_
     pd.testing.assert_frame_equal(resumed, stored, rtol=1e-12)
 
 
-def test_a_concave_bound_has_shorter_row_groups_and_files(tmp_path):
+def test_a_concave_bound_has_shorter_files(tmp_path):
     def table(name, **extras):
         # A shard that has no file still writes the manifest.
         given = config(K=span(1, 2, 1000), S=span(1, 2, 1000), **extras)
@@ -137,8 +140,7 @@ def test_a_concave_bound_has_shorter_row_groups_and_files(tmp_path):
 
     plain, capped = table("plain"), table("capped", cap=2)
     assert table("no cap", cap=inf) == plain
-    assert capped["rows_per_group"] <= plain["rows_per_group"] / 4
-    assert capped["rows_per_file"] <= plain["rows_per_file"] / 10
+    assert capped["rows_per_file"] <= plain["rows_per_file"] / 4
 
 
 def test_a_workbook_explains_them():
