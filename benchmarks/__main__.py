@@ -1,7 +1,7 @@
 """Measure the tables of docs/performance.md: `python -m benchmarks [NAME ...]`.
 
-Run it on an idle machine. It needs git and the `bench` extra. `speed` takes under ten minutes on two
-cores, and the other tables five more.
+Run it on an idle machine. It needs git and the `bench` extra. `speed` takes under ten minutes on
+two cores, and the other tables five more.
 """
 
 import argparse

@@ -165,7 +165,7 @@ def _peak_bytes() -> int:
 
 
 def _run_feature(feature: Feature, most: float) -> tuple[Run, Callable[[], Any]]:
-    """Run a feature on at most so many points. The function that comes with it gives the results."""
+    """Run a feature on at most so many points. Return that run, and a getter of its results."""
     import jax  # Late, since a sweep's start-up counts the import.
 
     jax.devices()  # Starting JAX is no part of compiling.
@@ -178,7 +178,7 @@ def _run_feature(feature: Feature, most: float) -> tuple[Run, Callable[[], Any]]
 
 
 def _run_sweep(grid: Grid, quick: bool, out: Path) -> tuple[Run, Callable[[], Any]]:
-    """Run a sweep. The function that comes with it reads a sample of its rows."""
+    """Run a sweep. Return that run, and a function that reads a sample of its rows."""
 
     def sample() -> np.ndarray:
         sweep = lzjax.open_sweep(out)
