@@ -8,11 +8,13 @@ import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
 from lzjax._base.parameters import DOMAINS
 from lzjax._jax.autodiff import implicit_root
+from lzjax._jax.fusion import is_for_gpu
 from lzjax._model.scaling import Arguments, in_natural_units
 from lzjax._model.values import until_ruin
 from lzjax._numerics.crossing import Bracket, SearchGoal, SearchRange, run_search
@@ -20,9 +22,11 @@ from lzjax._numerics.elementary import complex_exp, complex_roots, phi, reciproc
 from lzjax._numerics.laplace import invert_laplace, least_damping
 
 _SADDLE_RANGE = 0.25, 2.0**24
-_SADDLE_STEPS = 16
+_SADDLE_BITS = 16
 # About the relative accuracy of the chance. The search aims twice as far below the limit.
 _MARGIN = {"float64": 2e-10, "float32": 1e-4}
+# A chance that fails has taken the longest sum, and only more of them lie closer to it.
+_MAX_FAILURES = 6
 
 
 def expected_ruin_time(given: Arguments) -> Array:
@@ -121,30 +125,32 @@ def _eventual_ruin(mu: Array, b: Array, x: Array, k: Array, decay: Array) -> Arr
 def _saddle_point(mu: Array, below: Array, K: Array, d: Array, lengths: Array) -> Array:
     """Find by bisection about where eᶜ·Φ is least, from the bound's chords above b.
 
-    That is the c at which the way to zero takes the time 1, at the speed √(drift² + 4c).
+    That is the c at which the way to zero takes the time 1, at the speed √(drift² + 4c). A GPU
+    finds several bits of log c at once.
     """
-    ends, (least, most) = (d, d + K * lengths), _SADDLE_RANGE
+    ends, (least, most) = (d[:, None], (d + K * lengths)[:, None]), _SADDLE_RANGE
+    K, lengths, bits = K[:, None], lengths[:, None], 4 if is_for_gpu() else 1
 
-    def halve(c: Array, step: Array) -> tuple[Array, None]:
-        each = jnp.broadcast_to(c, d.shape)
-        speeds = [jnp.sqrt(end * end + 4 * each) for end in ends]
+    def narrow(c: Array, steps: Array) -> tuple[Array, None]:
+        trials = steps.reshape(-1, *[1] * c.ndim) * c[None]
+        speeds = [jnp.sqrt(end * end + 4 * trials[None]) for end in ends]
         # ∫dx/√(d² + 4c) = log(1 + K·span)/K, which is asinh(d/2√c)/K between the ends.
         low, high = (
-            jnp.where(end > 0, end + speed, 4 * each / (speed - end))
+            jnp.where(end > 0, end + speed, 4 * trials[None] / (speed - end))
             for end, speed in zip(ends, speeds, strict=True)
         )
         span = lengths / (speeds[0] + speeds[1]) * (1 + high / low)
         time = jnp.where(K * span > 1e-4, jnp.log1p(K * span) / K, span).sum(axis=0)
-        time += below / jnp.sqrt(mu * mu + 4 * c)
-        return c * jnp.where(time > 1, step, 1 / step), None
+        time += below[None] / jnp.sqrt(mu[None] ** 2 + 4 * trials)
+        return jnp.where(time > 1, trials, c[None]).max(axis=0), None
 
-    steps = [(most / least) ** (0.25 / 2**j) for j in range(_SADDLE_STEPS)]
-    start = jnp.full_like(mu, (least * most) ** 0.5)
-    return lax.scan(halve, start, jnp.array(steps, mu.dtype))[0] - least
+    shares = np.outer(0.5 ** np.arange(bits, _SADDLE_BITS + 1, bits), np.arange(1, 2**bits))
+    steps = jnp.asarray((most / least) ** shares, mu.dtype)
+    return lax.scan(narrow, jnp.full_like(mu, least), steps, unroll=is_for_gpu())[0] - least
 
 
 def safe_threshold(*, max_ruin: Array, **firm: Array) -> Array:
-    """Find the least b whose chance of ruin is within `max_ruin`, by Chandrupatla's method.
+    """Find the least b whose chance of ruin is within `max_ruin`.
 
     That chance falls as b rises. The result is NaN if not even b = inf meets the limit.
 
@@ -163,7 +169,7 @@ def safe_threshold(*, max_ruin: Array, **firm: Array) -> Array:
     reach = fixed["x"] + jnp.maximum(fixed["mu"], 0) * time + 4 * fixed["sigma"] * jnp.sqrt(time)
     span = SearchRange(zero, zero + jnp.inf, zero, jnp.where(reach > 0, reach, 1), zero > 0)
     goal = SearchGoal(span, zero + margin, zero, zero)
-    found = run_search(excess, goal, Bracket.whole(jnp, goal, -1))
+    found = run_search(excess, goal, Bracket.whole(jnp, goal, -1), _MAX_FAILURES)
     # The upper end meets the limit, also where the chance jumps. It is the least that does, unless
     # the chance failed just below it.
     least = ~jnp.isnan(found.high.y) & (~jnp.isnan(found.low.y) | (found.high.x == 0))

@@ -1,8 +1,8 @@
 """Finding where any function crosses zero, over a range of any size, in NumPy or in JAX.
 
-A monotone function takes Chandrupatla's method (1997, Advances in Engineering Software 28). It
-expands from the range's unit until it has a bracket, and then takes inverse quadratic interpolation
-where that is safe, and bisection elsewhere.
+For a monotone function the search expands from the range's unit until it has a bracket. It then
+takes rational interpolation where that is safe (Jarratt and Nudds, 1965, The Computer Journal 8),
+and bisection elsewhere.
 
 Any other function is first scanned, to count its zeros. The scan marches up the range in log x, and
 judges each step by its two neighbours. A step is resolved if the function is plainly monotone on
@@ -29,6 +29,7 @@ from lzjax._numerics.loops import iterate, pick
 _FARTHEST = {"float64": 2.0**400, "float32": 2.0**50}
 _EXPANSIONS = 3  # These reach 2^14 units. After them the range's own ends are tried.
 _MAX_BRACKET_STEPS = 200
+_MAX_BEND = 16  # The greatest ratio of two chords' slopes at which to interpolate.
 _SHORT_SECANT = 1e-3  # The longest last step, as a share of x.
 
 _MAX_STEPS = 1500  # This constant and the rest are for the scan.
@@ -105,7 +106,7 @@ class _Point(NamedTuple):
 
 
 class Bracket(NamedTuple):
-    """Chandrupatla's search for the least x at which y = sign · f(x) reaches the target."""
+    """The search for the least x at which y = sign · f(x) reaches the target."""
 
     sign: Any
     target: Any
@@ -151,7 +152,11 @@ class Bracket(NamedTuple):
         low, high, other, dropped = pick(
             is_high, (self.low, new, self.low, self.high), (new, self.high, self.high, self.low), xp
         )
-        interpolated = _interpolate(xp, self.sign, target, new, other, dropped)
+        # A point on a stretch of zeros says nothing of where that begins.
+        flat = abs(other.y) <= goal.margin
+        secant = new.x + (target - new.y) * ((dropped.x - new.x) / (dropped.y - new.y))
+        curved = _interpolate(xp, self.sign, target, new, other, dropped)
+        interpolated = xp.where(flat, secant, curved)
         sound = (low.x < interpolated) & (interpolated < high.x)
         trial = xp.where(sound, interpolated, span.between(xp, low.x, high.x))
         steps, no_low, no_high = self.steps + 1, xp.isnan(low.y), xp.isnan(high.y)
@@ -160,10 +165,12 @@ class Bracket(NamedTuple):
         )
         trial = xp.where(no_high & (steps == _EXPANSIONS), span.high, trial)
 
-        # The error after an interpolation is far smaller than its step.
-        tolerance = float(np.finfo(trial.dtype).eps) ** (2 / 3) * abs(new.x - span.origin)
+        # The error after an interpolation is far smaller than its step, unless the bracket holds a
+        # kink. The secant from one side would then disagree.
+        eps, size = float(np.finfo(trial.dtype).eps), abs(new.x - span.origin)
+        sound &= ~flat & (abs(trial - secant) < eps ** (5 / 6) * size)
         hit = abs(new.y - target) < goal.margin / 2
-        converged = hit | (sound & (abs(trial - new.x) < tolerance))
+        converged = hit | (sound & (abs(trial - new.x) < eps ** (2 / 3) * size))
         lost = no_low & no_high & (steps > _EXPANSIONS + 1)
         done = converged | lost | span.is_closed(xp, low.x, high.x) | (steps >= _MAX_BRACKET_STEPS)
         straddled = self.straddled | ~(no_low | no_high)
@@ -171,7 +178,7 @@ class Bracket(NamedTuple):
         # One secant step leads from the target to 0, unless the function is all but flat.
         near = pick(abs(other.x - new.x) < abs(dropped.x - new.x), other, dropped, xp)
         shift = xp.where(hit, new.y, target) * (near.x - new.x) / (near.y - new.y)
-        shift = xp.where(abs(shift) < _SHORT_SECANT * abs(new.x - span.origin), shift, 0)
+        shift = xp.where(abs(shift) < _SHORT_SECANT * size, shift, 0)
         zero = xp.where(converged, xp.clip(trial - shift, span.low, span.high), np.nan)
         return Bracket(self.sign, target, low, high, trial, steps, straddled, zero, done)
 
@@ -193,21 +200,19 @@ class Bracket(NamedTuple):
 
 
 def _interpolate(xp: ModuleType, sign: Any, target: Any, *points: _Point) -> Any:
-    """Find where the inverse parabola through three points meets the target, if it is monotone.
+    """Find where the hyperbola (ax + b)/(cx + d) through three points meets the target.
 
-    The first two points bracket the root, and the third lies beyond the first. The result is NaN
-    where Chandrupatla's test fails.
+    It follows a function that levels off, as most here do. The first two points bracket the root,
+    and the third lies beyond the first. The result is NaN where the slopes from it differ too much.
     """
     x1, x2, x3 = (point.x for point in points)
     # The function is a ratio less 1. While that ratio is positive, its logarithm is straighter.
     values = xp.stack([sign * (point.y - target) for point in points])
     f1, f2, f3 = xp.where((values > -1).all(axis=0), xp.log1p(values), xp.arcsinh(values))
-    xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
-    share = f1 / (f2 - f1) * (f3 / (f2 - f3))
-    share += (x3 - x1) / (x2 - x1) * (f1 / (f3 - f1)) * (f2 / (f3 - f2))
+    bend = (f3 - f1) / (f3 - f2) * ((x3 - x2) / (x3 - x1))
     least = xp.minimum(2 * np.finfo(x1.dtype).eps * abs(x1 / (x2 - x1)), 0.5)
-    monotone = (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi)
-    return xp.where(monotone, x1 + xp.clip(share, least, 1 - least) * (x2 - x1), np.nan)
+    share = xp.clip(f1 / (f1 - bend * f2), least, 1 - least)
+    return xp.where((bend > 1 / _MAX_BEND) & (bend < _MAX_BEND), x1 + share * (x2 - x1), np.nan)
 
 
 class FoundZeros(NamedTuple):
@@ -378,7 +383,8 @@ def _is_resolved(xp: ModuleType, goal: SearchGoal, x: Any, y: Any, widths: Any, 
     known = clear | monotone | flat
     smooth = known[0] & (known[1:].all(axis=0) | (length < _SHORT))
     slopes = xp.stack([before[0], after[0]])
-    passed = _has_no_zero_at_switch(xp, y[1:3, 0], slopes, length, far=longest > _FAR)
+    far = (longest > _FAR) | (widths[1] < goal.margin)
+    passed = _has_no_zero_at_switch(xp, y[1:3, 0], slopes, length, far)
     return xp.isnan(y[1:3, 0]).all(axis=0) | xp.where(broken[1], passed, smooth)
 
 
@@ -394,7 +400,8 @@ def _has_no_zero_at_switch(xp: ModuleType, ends: Any, slopes: Any, length: Any, 
     lean = slopes / (left - right)
     located &= ~((lean > 0).all(axis=0) & (lean > _SHORT**2).any(axis=0))
     # Just before a function stops existing, it may do anything. It is followed to the very edge,
-    # unless that is plainly a pole, or lies so far out that the computation has simply failed.
+    # unless that is plainly a pole, or lies so far out that the computation has simply failed, or
+    # is located as well as the function's own accuracy allows.
     least = xp.where(far & xp.isnan(ends).any(axis=0), -1, xp.ones_like(left)) / _STEEPENING
     located |= (xp.isnan(ends) | (growth > least)).all(axis=0)
     return located & (length <= 1)
@@ -435,7 +442,7 @@ def _after(xp: ModuleType, span: SearchRange, x: Any, step: Any) -> Any:
 
 
 class _ScanThenBracket(NamedTuple):
-    """The scan and Chandrupatla's search in one loop, so that they share a copy of the function."""
+    """The scan and the bracket's search in one loop, so that they share a copy of the function."""
 
     scan: _Scan
     bracket: Bracket
@@ -457,9 +464,22 @@ class _ScanThenBracket(NamedTuple):
 State = TypeVar("State", Bracket, _Scan, _ScanThenBracket)
 
 
-def run_search(function: Callable[[Any], Any], goal: SearchGoal, start: State) -> State:
-    """Run a search in JAX. `function` gives rows of values."""
-    return iterate(lambda s: s.advance(jnp, goal, function(s.trial)), start, lambda s: s.done)
+def run_search(
+    function: Callable[[Any], Any], goal: SearchGoal, start: State, failures: int = 2**31 - 1
+) -> State:
+    """Run a search in JAX, which stops once `function` has given NaN that many times.
+
+    `function` gives rows of values. A finished point asks at NaN, on which kernels spend least.
+    """
+
+    def is_done(now: tuple[State, Any]) -> Any:
+        return now[0].done | (now[1] >= failures)
+
+    def advance(now: tuple[State, Any]) -> tuple[State, Any]:
+        values = function(jnp.where(is_done(now), np.nan, now[0].trial))
+        return now[0].advance(jnp, goal, values), now[1] + jnp.isnan(values[0]).astype(np.int32)
+
+    return iterate(advance, (start, jnp.zeros_like(start.done, np.int32)), is_done)[0]
 
 
 def _iterate_on_host(function: Callable[[Any, Any], Any], goal: SearchGoal, start: State) -> State:

@@ -5,26 +5,29 @@ With ν = s/K and z = d/√K it is the parabolic cylinder integral I_ν(z), of c
 
     −H′/H = m − D·Σ θʲ·pⱼ(t),        m = (D − d)/2.
 
-The series serves unless both ν and z are small. There it is taken at a higher order and at
-max(z, 0). The three-term recurrence brings the order down, and Taylor steps go on to a negative z.
-Both run in the direction that damps their errors. For all three methods, see Gil, Segura and Temme,
-Numerical Methods for Special Functions (2007).
+The series serves as it is if ν is large, or z is far below 0. Otherwise it is taken at a higher
+order and at max(z, 0). The three-term recurrence brings the order down, and a Taylor series goes on
+to a negative z. Both run in the direction that damps their errors. For all three methods, see Gil,
+Segura and Temme, Numerical Methods for Special Functions (2007).
 """
 
+import math
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpy.polynomial import polynomial as poly
 
+from lzjax._jax.fusion import fusion_barrier, is_for_gpu
 from lzjax._numerics.elementary import (
     as_complex,
     complex_log1p_ratio,
     complex_roots,
     complex_sqrt,
+    fast_log,
     horner,
     norm_squared,
     reciprocal,
@@ -33,23 +36,19 @@ from lzjax._numerics.elementary import (
 )
 from lzjax._numerics.loops import pick
 
-_WKB_TERMS = {"float64": 10, "float32": 5}
-
 
 class _SeriesLimits(NamedTuple):
     order: float
     """The |ν| beyond which the WKB series holds."""
     reach: float
-    """The |z| beyond which the WKB series holds at any order."""
+    """The −z beyond which the WKB series holds at any order."""
     lift: int
-    """The amount by which the order is raised where both ν and z are small."""
-    span: float
-    """The rough change in log I over one Taylor step."""
+    """The amount by which the order is raised elsewhere."""
     terms: int
-    """The number of terms in a Taylor step."""
+    """The number of terms of the WKB series."""
 
 
-_LIMITS = {"float64": _SeriesLimits(40, 14, 24, 6, 36), "float32": _SeriesLimits(12, 8, 10, 4, 19)}
+_LIMITS = {"float64": _SeriesLimits(40, 14, 24, 10), "float32": _SeriesLimits(12, 8, 12, 6)}
 
 
 class DecreasingSolution(NamedTuple):
@@ -64,166 +63,149 @@ class DecreasingSolution(NamedTuple):
 def decreasing_solution(K: Array, d: Array, distance: Array, s: Array) -> DecreasingSolution:
     """Follow H from the level with the coefficient d, up to the one that is `distance` higher.
 
-    That interval has up to three parts: below, within and above the region of small ν and z.
+    The values of s lie along a first dimension, on one line Re s = c, from the nearest to 0 on. For
+    a small ν the interval may have two parts, of which the first lies far below z = 0.
     """
     limits = _LIMITS[K.dtype.name]
-    order = lax.stop_gradient(jnp.sqrt(norm_squared(s)) / K)
-    edge = lax.stop_gradient(jnp.sqrt(K))
+    small, per_K = norm_squared(s) < (limits.order * K) ** 2, 1 / K
     # The series leaves out a term of e^(−z²/2), which must be small beside ν.
-    bottom = -edge * jnp.sqrt(limits.reach**2 + 2 * rough_log1p(1 / order))
-    top = edge * limits.reach
-    small = order < limits.order
+    depth = limits.reach**2 + 2 * rough_log1p(K / s.real[:1])
+    bottom = lax.stop_gradient(-jnp.sqrt(K * depth))
 
     def add_part(state: tuple) -> tuple:
         first, d, left, so_far = state
-        within = small & (d >= bottom) & (d < top)
-        end = jnp.where(within, top, bottom)
-        cut = small & (d < top) & (d + K * left > end)
-        length = jnp.where(cut, (end - d) / K, left)
-        new = _over_part(s, K, d, length, within, limits)
+        cut = small[:1] & (d < bottom) & (d + K * left > bottom)
+        length = jnp.where(cut, (bottom - d) * per_K, left)
+        new = _over_part(s, K, jnp.where(small & (d >= bottom), per_K, 0), d, length)
         counts = first | (left > 0)
         so_far = DecreasingSolution(
-            jnp.where(first, new.rate, so_far.rate),
-            jnp.where(counts, so_far.exponent + new.exponent, so_far.exponent),
-            jnp.where(counts, so_far.factor * new.factor, so_far.factor),
+            so_far.rate + jnp.where(first, new.rate, 0),
+            so_far.exponent + jnp.where(counts, new.exponent, 0),
+            so_far.factor * jnp.where(counts, new.factor, 1),
         )
-        return False, jnp.where(cut, end, top), jnp.where(cut, left - length, 0), so_far
+        return False, jnp.where(cut, bottom, 0), jnp.where(cut, left - length, 0), so_far
 
-    start = True, d, distance, DecreasingSolution(s, jnp.zeros_like(s), jnp.ones_like(s))
+    start = True, d, distance, DecreasingSolution(*(jnp.full_like(s, c) for c in (0, 0, 1)))
     return lax.while_loop(lambda state: state[0] | (state[2] > 0).any(), add_part, start)[-1]
 
 
-def _over_part(
-    s: Array, K: Array, d: Array, length: Array, within: Array, limits: _SeriesLimits
-) -> DecreasingSolution:
-    """Follow H over one part, which lies `within` that region or outside it."""
-    ends = d, d + K * length
-    lifted = s + as_complex(jnp.where(within, limits.lift * K, 0))
-    low, high = (_roots_at(lifted, K, jnp.where(within & (end < 0), 0, end)) for end in ends)
-    length = jnp.where(within & (d < 0), high.d / K, length)
-    series = DecreasingSolution(
-        _decay_rate(lifted, K, low.d), *_wkb_ratio(lifted, K, low, high, length)
-    )
-
-    def brought_down() -> DecreasingSolution:
-        unit, nu = jnp.sqrt(K), times_real(s, 1 / K)
-
-        def at(end: tuple[Array, Array]) -> tuple[Array, Array]:
-            z, rate = jnp.where(within, end[0] / unit, 0), times_real(end[1], 1 / unit)
-            pair = _lower_order(nu, jnp.where(z < 0, 0, z), rate, limits.lift)
-            return _below_zero(nu, jnp.where(z < 0, z, 0), *pair, limits)
-
-        rates = series.rate, _wkb_rate(K, high)
-        value, slope = lax.map(at, (jnp.stack(ends), jnp.stack(rates)))
-        inverse = 1 / value[0]
-        rate, factor = times_real(slope[0] * inverse, unit), series.factor * value[1] * inverse
-        rate, factor = pick(within, (rate, factor), (series.rate, series.factor))
-        return DecreasingSolution(rate, series.exponent, factor)
-
-    return lax.cond(within.any(), brought_down, lambda: series)
+def _over_part(s: Array, K: Array, per_K: Array, d: Array, length: Array) -> DecreasingSolution:
+    """Follow H over one part. `per_K` is 1/K where the order is to be raised, and 0 elsewhere."""
+    lifted, per_unit, nu = per_K > 0, jnp.sqrt(per_K), times_real(s, per_K)[None]
+    ends = jnp.stack([d, d + K * length])
+    z = ends * per_unit[None]
+    h, z, ends = jnp.where(z < 0, -z, 0), jnp.where(z < 0, 0, z), jnp.where(z < 0, 0, ends)
+    length = jnp.where(h[0] > 0, ends[1] * per_K, length)
+    # The recurrence is scaled by about its growth in one step, so that it cannot overflow.
+    growth = lax.stop_gradient(z + 4)
+    scale = 1 / growth
+    rates, exponent, factor = _wkb(s, K, per_K, ends, length, growth[1] * scale[0])
+    pair = _lower_order(nu, z, times_real(rates, per_unit[None]), scale)
+    value, slope = _below_zero(nu, h, *pair)
+    # A value may be too large to be squared.
+    shrink = lax.stop_gradient(1 / _size(value[0]))
+    inverse = times_real(reciprocal(times_real(value[0], shrink)), shrink)
+    lowered = times_real(slope[0] * inverse, K * per_unit), factor * (value[1] * inverse)
+    rate, factor = pick(lifted, lowered, (rates[0], factor))
+    return DecreasingSolution(rate, exponent, factor)
 
 
-def _decay_rate(s: Array, K: Array, d: Array) -> Array:
-    """Return k = −H′/H. For d > 0 it is s/(d + k(s + K)), as the series would lose a small s."""
-    k = _wkb_rate(K, _roots_at(s + as_complex(jnp.where(d > 0, K, 0)), K, d))
-    return jnp.where(d > 0, s * reciprocal(k + as_complex(jnp.where(d > 0, d, 0))), k)
-
-
-def _lower_order(nu: Array, z: Array, rate: Array, lift: int) -> tuple[Array, Array]:
-    """Return I_ν and −I_ν′ = I_(ν+1), as multiples of I_(ν+lift), whose decay rate is given.
+def _lower_order(nu: Array, z: Array, rate: Array, scale: Array) -> tuple[Array, Array]:
+    """Return I_ν and −I_ν′ = I_(ν+1), as multiples of I_(ν+lift)/scale^lift, given its decay rate.
 
     Jⱼ = I_(ν+j)/Γ(ν + j) obeys Jⱼ = z·Jⱼ₊₁ + (ν + j + 1)·Jⱼ₊₂.
     """
-    value, above = jnp.ones_like(rate), rate * reciprocal(nu + lift)
-    for j in range(lift, 0, -1):
-        value, above = as_complex(z) * value + (nu + j) * above, value
+
+    def lower(pair: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], None]:
+        value, above = pair
+        below = times_real(value, z) + lax.complex(nu.real + j, nu.imag) * above
+        return (times_real(below, scale), times_real(value, scale)), None
+
+    lift = _LIMITS[z.dtype.name].lift
+    start = jnp.broadcast_to(nu + lift, rate.shape), rate
+    orders = jnp.arange(lift, 0, -1, dtype=z.dtype)
+    value, above = lax.scan(lower, start, orders, unroll=is_for_gpu() or lift // 4)[0]
     return value, nu * above
 
 
-def _below_zero(nu: Array, z: Array, value: Array, slope: Array, limits: _SeriesLimits) -> Any:
-    """Carry I_ν and −I_ν′ from 0 down to z by Taylor steps.
+def _below_zero(nu: Array, h: Array, value: Array, slope: Array) -> tuple[Array, Array]:
+    """Carry I_ν and I_(ν+1) from 0 down to −h by their Taylor series. With Kummer's function M,
 
-    A step of h from y sums cₙ = hⁿ·I_(ν+n)(y)/n!, where
+        I_ν(−h) = I_ν(0)·M(ν/2, 1/2, h²/2) + h·I_(ν+1)(0)·M((ν + 1)/2, 3/2, h²/2).
 
-        (n + 1)(n + 2)·cₙ₊₂ = h²(ν + n)·cₙ − y·h·(n + 1)·cₙ₊₁.
+    The terms are all positive for a real ν, and cancel by under two digits for |ν| < 40.
     """
-    order = jnp.sqrt(norm_squared(nu))
+    digits, width = -math.log(jnp.finfo(h.dtype).eps), 32 if is_for_gpu() else 8
+    # This is a fitted bound on the power of h from which the rest of a series is below rounding.
+    last = lax.stop_gradient(h * (h + jnp.sqrt(8 * digits + 6 * _size(nu))) + digits / 2)
+    passes = jnp.where(h > 0, jnp.ceil(last / (2 * width)), 0)
+    shifts = jnp.array([[0, 1, 1, 2], [1, 2, 1, 2]], h.dtype)[..., None, None, None]
 
-    def step(state: tuple) -> tuple:
-        y, value, slope = state
-        growth = (jnp.sqrt(y * y + 4 * order + limits.terms) - y) / 2
-        to = jnp.maximum(z, lax.stop_gradient(y - limits.span / growth))
-        h, drift = as_complex(y - to), as_complex(-y)
-        # The later term of each pair is kept divided by h, which may be 0.
-        term, later, moved, moved_slope = value, slope, value, slope
-        for n in range(limits.terms):
-            term, later = h * later, h * ((nu + n) * term * (1 / (n + 1)) + drift * later)
-            moved, moved_slope = moved + term, moved_slope + later
-            later *= 1 / (n + 2)
-        return to, jnp.where(y > z, moved, value), jnp.where(y > z, moved_slope, slope)
+    def add_terms(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Take some steps of Horner's rule on the four series, which are stacked."""
+        left, sums = state
+        n = 2 * (left * width - 1 - jnp.arange(width, dtype=h.dtype)).reshape(-1, 1, 1, 1, 1)
+        orders, shares = n + shifts[:1], 1 / ((n + shifts[1:]) * (n + shifts[1:] + 1))
+        square = jnp.where(left <= passes, h * h, 0)[None]
+        for order, share in zip(orders, shares, strict=True):
+            sums = 1 + times_real((nu[None] + as_complex(order)) * sums, square * share)
+        return left - 1, sums
 
-    start = jnp.zeros_like(z), value, slope
-    return lax.while_loop(lambda state: (state[0] > z).any(), step, start)[1:]
-
-
-class _CharacteristicRoots(NamedTuple):
-    """The roots m and −M of r² + d·r = a at one d, and D = m + M."""
-
-    d: Array
-    m: Array
-    M: Array
-    D: Array
+    start = passes.max(), jnp.ones((4, *value.shape), value.dtype)
+    sums = lax.while_loop(lambda state: state[0] > 0, add_terms, start)[1]
+    down, next_down = times_real(slope * sums[1], h), times_real(nu * value * sums[3], h)
+    return value * sums[0] + down, slope * sums[2] + next_down
 
 
-def _roots_at(s: Array, K: Array, d: Array) -> _CharacteristicRoots:
-    return _CharacteristicRoots(d, *complex_roots(d, s - as_complex(K / 2)))
+def _size(z: Array) -> Array:
+    return abs(z.real) + abs(z.imag)
 
 
-def _wkb_rate(K: Array, at: _CharacteristicRoots) -> Array:
-    """Sum the WKB series of −H′/H. Each pⱼ has the parity of j."""
-    inverse = reciprocal(at.D)
-    t, theta = times_real(inverse, at.d), times_real(inverse * inverse, K)
-    terms = [
-        horner(p[j % 2 :: 2], t * t) * (t if j % 2 else 1)
-        for j, p in enumerate(_coefficients(_WKB_TERMS[K.dtype.name])[0], 1)
-    ]
-    return at.m - at.D * theta * horner(terms, theta)
+def _wkb(
+    s: Array, K: Array, per_K: Array, d: Array, length: Array, stretch: Array
+) -> tuple[Array, Array, Array]:
+    """Sum the WKB series: −H′/H at two stacked ends, and the ratio H(high)/H(low).
 
+    The ratio is an exponent and a factor. Where the order is raised, it is times stretch^lift.
+    With m and −M the roots of r² + d·r = a, the odd terms are the slope of the even ones, so
 
-def _wkb_ratio(
-    s: Array, K: Array, low: _CharacteristicRoots, high: _CharacteristicRoots, distance: Array
-) -> tuple[Array, Array]:
-    """Sum the WKB series of H(high)/H(low), as an exponent and a factor.
-
+        H = exp(−∫m + ∫D·Σ θʲ·pⱼ)/√(D − 2D·Σ θʲ·pⱼ),        over even j,
         ∫m = a·log(m_low/m_high)/K + (m_low² − m_high²)/2K,
 
-    in which K cancels, by m_low − m_high = K·distance·(m_low + m_high)/(D_low + D_high).
+    in which K cancels, by m_low − m_high = K·length·(m_low + m_high)/(D_low + D_high).
     """
-    positive = high.d > 0
-    step = times_real(reciprocal(low.D + high.D), distance)
-    ratio = jnp.where(positive, high.M, low.m) * reciprocal(jnp.where(positive, low.M, high.m))
-    growth = step * (1 + ratio)
-    total = low.m + high.m
-    leading = (s - as_complex(K / 2)) * growth * complex_log1p_ratio(times_real(growth, K))
-    leading += step * total * total * 0.5
-    exponent = _remainder(K, high, positive) - _remainder(K, low, positive) - leading
-    return exponent, complex_sqrt(low.D * reciprocal(high.D))
+    limits, positive = _LIMITS[K.dtype.name], d[1] > 0
+    a = s + as_complex(jnp.where(per_K > 0, limits.lift * K, 0) - K / 2)
+    m, M, D = complex_roots(d, a[None])
+    larger, sign = jnp.where(positive[None], M, m), jnp.where(positive, 1, -jnp.ones_like(K))[None]
 
+    def sum_series(d: Array) -> tuple[Array, Array, Array]:
+        (series, integrals), inverse = _coefficients(limits.terms), reciprocal(D)
+        t, theta = times_real(inverse, d), times_real(inverse * inverse, K[None])
+        odd, even = (horner([horner(p, t * t) for p in ps], theta * theta) for ps in series)
+        odd, even = theta * t * odd, theta * theta * even
+        # The terms are integrated from d = +∞ if `positive`, and else from −∞. From the far end
+        # that would be a series in K/a, which need not be small.
+        v, t = times_real(inverse * reciprocal(larger), sign * K[None] / 2), times_real(t, sign)
+        integral = v * horner([horner(c, t) for c in integrals], v * v)
+        return m - D * (odd + even), D * (1 - 2 * even), integral
 
-def _remainder(K: Array, at: _CharacteristicRoots, positive: Array) -> Array:
-    """Integrate the terms from θ² on, from d = +∞ if `positive`, and else from −∞.
-
-    From the far end it would be a series in K/a, which need not be small.
-    """
-    inverse = reciprocal(at.D)
-    t = times_real(inverse, jnp.where(positive, at.d, -at.d))
-    v = times_real(inverse * reciprocal(jnp.where(positive, at.M, -at.m)), K / 2)
-    return v * horner([horner(c, t) for c in _coefficients(_WKB_TERMS[K.dtype.name])[1]], v)
+    # Without a barrier, XLA would sum the series of each end apart, one number at a time.
+    rates, amplitude, integral = fusion_barrier(sum_series, d=d)
+    step, total = times_real(reciprocal(D[0] + D[1]), length), m[0] + m[1]
+    above, below = pick(positive, (larger[1], larger[0]), (larger[0], larger[1]))
+    growth = step * (1 + above * reciprocal(below))  # It is (m_low/m_high − 1)/K.
+    # The stretch is divided out before the logarithm, whose rounding the lift would magnify.
+    growth = times_real(growth - as_complex((stretch - 1) * per_K), 1 / stretch)
+    leading = a * growth * complex_log1p_ratio(times_real(growth, K)) + step * total * total * 0.5
+    leading += times_real(s - as_complex(K / 2), fast_log(stretch) * per_K)
+    factor = complex_sqrt(amplitude[0] * reciprocal(amplitude[1]))
+    return rates, integral[1] - integral[0] - leading, factor
 
 
 @cache
-def _coefficients(terms: int) -> tuple[list[list[float]], list[list[float]]]:
-    """Return the polynomials p₁, p₂, … of the series, and Λ₂, Λ₃, … of its integral.
+def _coefficients(terms: int) -> tuple[list[list[list[float]]], list[list[float]]]:
+    """Return the polynomials of the series in t², p₁/t, p₃/t, … and p₂, p₄, …, and then Λ₂, Λ₄, ….
 
     They come from the Riccati equation, in exact fractions, since the division cancels:
 
@@ -235,13 +217,15 @@ def _coefficients(terms: int) -> tuple[list[list[float]], list[list[float]]]:
         return np.array([Fraction(number) for number in numbers])
 
     p, window = [exact(-0.5), exact(0, -0.5)], exact(1, 0, -1)
-    integrals: list[np.ndarray] = []
     for j in range(2, terms + 1):
         new = poly.polymul(exact(0, 3 - 2 * j), p[-1])
         new = poly.polyadd(new, poly.polymul(window, poly.polyder(p[-1])))
         for i in range(1, j):
             new = poly.polyadd(new, poly.polymul(p[i], p[j - i]))
         p.append(new)
-        integral = poly.polyint(poly.polymul(poly.polypow(window, j - 2), new), lbnd=1)
-        integrals.append(poly.polydiv(integral, poly.polypow(exact(1, -1), j - 1))[0])
-    return [[*map(float, c)] for c in p[1:]], [[*map(float, c)] for c in integrals]
+    integrals = []
+    for j in range(2, terms + 1, 2):
+        integral = poly.polyint(poly.polymul(poly.polypow(window, j - 2), p[j]), lbnd=1)
+        quotient, _ = poly.polydiv(integral, poly.polypow(exact(1, -1), j - 1))
+        integrals.append([*map(float, quotient)])
+    return [[[*map(float, c[j % 2 :: 2])] for c in p[j::2]] for j in (1, 2)], integrals

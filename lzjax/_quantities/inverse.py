@@ -72,7 +72,7 @@ class InverseQuestion:
                 pairs += [(ONE, beta_star), (Parameter("beta"), beta_star)]
         # What a given threshold loses falls to 0 where it is the best one.
         pairs.append((Parameter("b"), self.quantity.optimum.threshold))
-        switches = [Apply(_relative_gap, pair) for pair in dict.fromkeys(pairs)]
+        switches = [pointwise(Apply(_relative_gap, pair)) for pair in dict.fromkeys(pairs)]
         usable = (s for s in switches if s.parameters <= self.formula.parameters)
         return [switch for switch in usable if self.unknown in switch.parameters]
 

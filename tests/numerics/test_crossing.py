@@ -1,9 +1,10 @@
 """The search for zeros, on functions whose zeros are known."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lzjax._numerics.crossing import SearchGoal, SearchRange, crossings_on_host
+from lzjax._numerics.crossing import Bracket, SearchGoal, SearchRange, crossings_on_host, run_search
 
 
 def search(function, points=1, branch=0, trend=0, switches=0):
@@ -66,3 +67,32 @@ def test_a_pole_is_no_zero():
     found = search(lambda x, _: [1 / (x - 2.7) - 10, np.sign(x - 2.7)], switches=1)
     assert (found.zeros, found.resolved) == (1, True)
     assert found.root == pytest.approx(2.8, rel=1e-13)
+
+
+@pytest.mark.parametrize(("most", "evaluations"), [(np.inf, 8), (0, 14)], ids=["smooth", "kink"])
+def test_a_function_that_levels_off_takes_few_evaluations(most, evaluations):
+    half_way, asked = np.geomspace(2, 50, 40), []
+
+    def share(x, which):
+        asked.append(len(which))
+        return [np.minimum(2 * x / (x + half_way[which]) - 1, most)]
+
+    np.testing.assert_allclose(search(share, 40, trend=1).root, half_way, rtol=1e-13)
+    assert sum(asked) <= evaluations * 40
+
+
+def test_a_search_gives_up_after_so_many_failures(quick_jit):
+    def around(gap):
+        one = jnp.ones_like(gap)
+        span = SearchRange(0 * one, 1e6 * one, 0 * one, one, one < 0)
+        goal = SearchGoal(span, 1e-14 * one, 1e-10 * one, 1e-7 * one)
+
+        def line(x):
+            return jnp.where(abs(x - 3) < gap, np.nan, x - 3)[None]
+
+        return run_search(line, goal, Bracket.whole(jnp, goal, 1), failures=2)
+
+    found = quick_jit(around)(np.array([0, 0.9]))
+    np.testing.assert_allclose(found.zero, [3, np.nan], rtol=1e-13)
+    assert found.done.tolist() == [True, False]
+    assert found.steps[1] < 10
