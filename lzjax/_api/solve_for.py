@@ -1,9 +1,9 @@
 """`solve_for`: the value of one parameter at which a quantity has a given level.
 
 `_quantities/inverse` says what each step of the search evaluates, and `_numerics` has the search.
-This module chooses the range and the tolerances, and runs the search in one of two ways. Concrete
-arguments are searched on the host, with the quantity's cached kernels, so a new question compiles
-nothing. Traced ones are searched inside one kernel, and the root is differentiated implicitly.
+This module chooses the range and the tolerances, and runs the search in one of two ways. NumPy
+arrays are searched on the host, with the quantity's cached kernels, so a new question compiles
+nothing. JAX's are searched inside one kernel, and the root is differentiated implicitly.
 """
 
 import math
@@ -26,7 +26,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.notation import INPUTS, MONEY
 from lzjax._base.parameters import DOMAINS, FINITE, SHAPE, Domain
 from lzjax._base.sizes import SIZES
-from lzjax._jax.arrays import broadcast_types, is_split, is_traced, shape_of
+from lzjax._jax.arrays import array_module, broadcast_types, shape_of
 from lzjax._jax.autodiff import implicit_root
 from lzjax._jax.closure import Closure
 from lzjax._jax.kernel import Elementwise
@@ -124,7 +124,7 @@ class _Target(NamedTuple):
 
 def _solve_for(question: InverseQuestion, variant: Variant, **given: Any) -> Crossing:
     target = _Target(*map(given.pop, (question.quantity.name, _LOW, _HIGH, "branch")))
-    if is_traced(given, target) or is_split(given, target):
+    if array_module(given, target) is not np:
         return _search_on_devices(question, variant, given, target)
     return _search_on_host(question, given, target)
 

@@ -151,9 +151,3 @@ def _put(indices: Array, array: Array, values: Array) -> Array:
     return array.at[..., indices].set(
         values, mode="drop", unique_indices=True, wrap_negative_indices=False
     )
-
-
-def in_groups(
-    function: Callable[..., Any], like: Array, *arguments: Any, groups: int = 16, fewest: int = 256
-) -> Any:
-    return where_wanted(function, jnp.ones(like.shape, bool), *arguments, lanes=fewest)

@@ -379,8 +379,8 @@ def cost_of(call: Call) -> int:
 
 def memory_of(call: Call) -> int:
     """Return the GPU memory for one point, counted in roots under an affine bound."""
-    if call.concave and call.kernel in _INVERSION_COSTS:
-        weight = 16  # These solve an ODE in complex numbers.
+    if call.kernel in _INVERSION_COSTS:
+        weight = 16 if call.concave else 5  # These hold many complex numbers for each point.
     else:
         weight = 4 if is_costly(call) or call.has_fixed_cost else 1
     return weight * (2 if call.differentiated else 1)  # Every number then has a slope beside it.

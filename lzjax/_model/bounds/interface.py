@@ -164,8 +164,8 @@ class Bound(ABC):
     ) -> Partial:
         """Return a function that solves H″ − dH′ = sH over this interval, for Re s ≥ `least`.
 
-        It gives a `DecreasingSolution`. The caller broadcasts it, as a pytree, to the shape of s,
-        which has one more dimension in front of the points.
+        It gives a `DecreasingSolution`. The values of s have one more dimension in front of the
+        points, and the caller gives its arrays that dimension too, with length 1.
         """
 
     @abstractmethod
