@@ -107,12 +107,13 @@ def _indifference_with_issue(
     cost and with the penalty P − κ − βz.
     """
     problem = (firm, beta, P - fixed_cost), fixed_cost
-    fixed = lax.stop_gradient(problem)
     # The gain of an issue grows with z for as long as the curvature at z is positive.
     most = firm.mu + (P - fixed_cost) / beta
     wanted = (fixed_cost > 0) & (most > 0)
     start = jnp.sqrt(2 * fixed_cost) / jnp.sqrt(beta * most)
-    found = secant_root(lambda z: _issue_gain(z, fixed[0]) / fixed[1], start, most, wanted)
+    found, _ = secant_root(
+        lambda z, costs, fee: (_issue_gain(z, costs) / fee, z), start, most, wanted, *problem
+    )
     z = implicit_root(lambda z, problem: _issue_gain(z, problem[0]) - problem[1], found, problem)
     wanted &= found < most
     z = jnp.where(wanted, z, 0)
@@ -125,9 +126,7 @@ def _issue_gain(z: Array, costs: _Costs) -> Array:
     firm, beta, P = costs
     curvature = beta * (firm.mu - z) + P
     growing, decaying = firm.r_plus * beta + curvature, firm.abs_r_minus * beta - curvature
-    return MarginalValue(firm, growing / firm.delta, decaying / firm.delta, curvature).increase(
-        2, z
-    )
+    return MarginalValue(firm, growing / firm.delta, decaying / firm.delta, curvature).rise(z).total
 
 
 def _affine_coefficient(

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lzjax._numerics.loops import iterate
+from lzjax._numerics.loops import iterate, pick
 
 Function = Callable[[Any], Any]
 
@@ -107,19 +107,29 @@ def newton_root(
     return find_root(step, start, jnp.zeros_like(start), wanted=wanted)
 
 
-def secant_root(ratio: Function, start: Array, most: Array, wanted: Array) -> Array:
-    """Find the x > 0 at which `ratio` rises through 1, by the secant method in logarithms.
+def secant_root(
+    function: Callable[..., tuple[Array, Array]],
+    start: Array,
+    most: Array,
+    wanted: Array,
+    *arguments: Any,
+    lanes: int | None = None,
+) -> tuple[Array, Array]:
+    """Find the x > 0 at which a ratio rises through 1, by the secant method in logarithms.
 
     It suits a ratio that grows roughly like x², and whose slope would cost a pass of an ODE or be
     lost in rounding. The result is `most` if the ratio is still below 1 there, NaN where the search
-    failed, and `start` where it is not `wanted`. It has no derivative.
+    failed, and `start` where it is not `wanted`.
+
+    `function(x, *arguments)` gives the ratio and one more array, whose last value is returned too.
+    That is at an x with over half the digits of the root. Neither result has a derivative.
     """
-    start, most = lax.stop_gradient((start, most))
+    start, most, arguments = lax.stop_gradient((start, most, arguments))
     eps = float(jnp.finfo(start.dtype).eps)
 
-    def step(search: RootSearch) -> RootStep:
-        x, (last_x, last_value, last_move) = search.x, search.aux
-        found = lax.stop_gradient(ratio(x))
+    def step(search: RootSearch, most: Array, *arguments: Any) -> RootStep:
+        x, (last_x, last_value, last_move, _) = search.x, search.aux
+        found, other = function(x, *arguments)
         value, failed = jnp.log(jnp.maximum(found, 0)), jnp.isnan(found)
         slope = (value - last_value) / jnp.log(x / last_x)
         log_step = -value / jnp.where((slope > 0) & (slope < jnp.inf), slope, 2)
@@ -133,14 +143,21 @@ def secant_root(ratio: Function, start: Array, most: Array, wanted: Array) -> Ar
         # As in Brent's method, moves within a bracket must halve every other time.
         crawls = (below > 0) & (above < jnp.inf) & (move > last_move / 2)
         aim = jnp.where(settled, aim, jnp.where(closed, x, jnp.where(crawls, jnp.nan, aim)))
-        aux = x, value, abs(x - last_x)
+        aux = x, value, abs(x - last_x), other
         return RootStep(value, jnp.where(failed, jnp.nan, aim), settled | closed | failed, aux)
 
     start, blank = jnp.where(wanted, jnp.minimum(start, most), start), jnp.full_like(start, jnp.nan)
     last = find_root(
-        step, start, (blank,) * 3, _MAX_SECANT_STEPS, wanted=wanted, in_logarithms=True
+        step,
+        start,
+        (blank,) * 4,
+        _MAX_SECANT_STEPS,
+        wanted=wanted,
+        in_logarithms=True,
+        arguments=(most, *arguments),
+        lanes=lanes,
     )
-    return jnp.where(last.converged, last.x, jnp.nan)
+    return pick(last.converged, (last.x, last.aux[-1]), (blank, blank))
 
 
 def halley_step(function: Function, x: Array) -> tuple[Array, Array]:

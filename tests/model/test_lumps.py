@@ -31,6 +31,9 @@ EDGES = {
     # β* peaks at a lump of some 1e11, where the search meets rounding.
     "lump far beyond": {"mu": 0.25, "sigma": 1.6, "q": 0.72, "K": 8.9, "S": 0.2, "fixed_cost": 0.3},
     "liquidation": {"K": 0.1, "S": 0.1},
+    "liquidation, where V_d″(0) cancels": {"mu": -2.0, "S": 1e30, "P": 1.0},
+    # The intercept has all but stopped rising, so that Newton's steps are short.
+    "lump just below b_d": {"mu": 4.0, "K": inf, "fixed_cost": 8.9249},
     "other units": {"mu": 5e4, "sigma": 1e6, "q": 4e-3, "K": 0.01, "S": 2e5, "fixed_cost": 2e4},
 }
 
@@ -85,6 +88,19 @@ def test_the_thresholds_and_the_switches_agree_on_the_regime():
     assert set(frame.regime) == {"liquidation", "pure_dividend", "bailout"}
     assert list(frame.regime == "bailout") == list(frame.b_c < frame.b_d)
     assert list(frame.regime == "bailout") == list(frame.P_star < frame.P)
+
+
+@pytest.mark.slow
+def test_firms_that_take_turns_at_the_search_above_b_d():
+    columns = {name: with_costs("usual", 3000, seed=4)[name] for name in NAMES}
+    found = lzjax.quantity("beta_star", **columns)
+    backwards = lzjax.quantity("beta_star", **{n: a[::-1] for n, a in columns.items()})
+    np.testing.assert_array_equal(found, backwards[::-1])
+    above = np.flatnonzero(found < 1)
+    assert len(above) > 500
+    for i in above[::100]:
+        true = Lumps(**{name: float(a[i]) for name, a in columns.items()}).beta_star
+        assert error(found[i], true, 1) < 1e-13
 
 
 def test_a_vanishing_cost():
