@@ -1,4 +1,4 @@
-"""The trapezoid rule for I_ν(z) = ∫₀^∞ t^(ν−1) exp(−zt − t²/2) dt, for ν ≥ 1 and any real z.
+"""Quadrature for I_ν(z) = ∫₀^∞ t^(ν−1) exp(−zt − t²/2) dt, for ν ≥ 1 and any real z.
 
 Put t = t₀eˢ and e = eˢ − 1, where the saddle point t₀ solves t₀² + z·t₀ = ν. The integrand is then
 proportional to
@@ -6,8 +6,8 @@ proportional to
     exp(−ν(e − s) − t₀²e²/2),
 
 a peak at s = 0 of width w = (ν + t₀²)^(−1/2). Its shape depends on just two numbers in [0, 1],
-κ = 1/ν and α = t₀²w², so one fixed rule covers every order and argument. On such an integrand the
-rule converges geometrically (Trefethen and Weideman, 2014, SIAM Review 56).
+κ = 1/ν and α = t₀²w², so one fixed rule covers every order and argument. It is a generalised
+Gaussian rule, made for just these integrands, with its nodes in units of w/(1 + w).
 
 The solver needs only the ratio I_{ν+1}/I_ν = t₀(1 − θζ), where θ = αw² = 1/(z² + 4ν). The spread ζ
 lies between 0.8 and 1.25, and has an asymptotic series in θ that starts with 1.
@@ -32,44 +32,13 @@ from lzjax._numerics.elementary import (
     horner,
     phi_series,
 )
+from lzjax._numerics.gauss_rules import RULES
 
 # Below this θ the asymptotic series is exact. It is smooth at θ = 0, where the quadrature,
 # which works in √θ, would lose its derivatives.
 SERIES_BELOW = 5e-4
 _SERIES_TERMS = {"float64": 7, "float32": 4}
 _GAUSSIAN_MASS = math.sqrt(2 * math.pi)
-
-
-class TrapezoidRule(NamedTuple):
-    """Even nodes in y, with s = w/(1 + damping·w) · (slope·y − e^tail (e^(−decay·y) − 1)).
-
-    The exponential term reaches into the long left tail that small orders have.
-    """
-
-    size: int
-    slope: float
-    tail: float
-    decay: float
-    centre: float
-    damping: float
-
-    def nodes(self, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Return the nodes and the weights, in units of w/(1 + damping·w)."""
-        y = np.linspace(-1, 1, self.size, dtype=np.longdouble) + self.centre
-        bend = np.exp(np.longdouble(self.tail))
-        nodes = self.slope * y - bend * np.expm1(-self.decay * y)
-        weights = (self.slope + bend * self.decay * np.exp(-self.decay * y)) * 2 / (self.size - 1)
-        return nodes.astype(dtype), weights.astype(dtype)
-
-
-# tools/fit_quadrature.py fits these. Their worst errors are 1e-7, 5e-14 and 2e-16.
-RULES = {
-    24: TrapezoidRule(24, 7.465, -2.195, 5.524, -0.081, 1.382),
-    48: TrapezoidRule(48, 11.98, -2.262, 6.938, -0.028, 2.328),
-    64: TrapezoidRule(64, 12.617, -2.179, 7.477, -0.068, 2.136),
-}
-# This one is finer, since the means of other functions must converge too.
-_FINE_RULE = TrapezoidRule(72, 12.3, -1.8971, 7.175, -0.0244, 2.0)
 
 
 class Moments(NamedTuple):
@@ -82,7 +51,7 @@ class Moments(NamedTuple):
 
 
 def moments(alpha: Array, width_squared: Array, *, fast: bool = False) -> Moments:
-    """Return the moments for any w² ≥ 0, by the trapezoid rule or the asymptotic series."""
+    """Return the moments for any w² ≥ 0, by the Gaussian rule or the asymptotic series."""
     theta, narrow = alpha * width_squared, width_squared < jnp.finfo(width_squared.dtype).eps
     summed = integrate(alpha, jnp.where(narrow, 1e-3, width_squared), fast=fast)
     return Moments(
@@ -98,15 +67,15 @@ def approximate_moments(alpha: Array, width_squared: Array) -> Moments:
 
 
 def integrate(alpha: Array, width_squared: Array, *, fast: bool = False) -> Moments:
-    """Sum the moments by the trapezoid rule, for w² > 0.
+    """Sum the moments by the Gaussian rule, for w² > 0.
 
     The ratio damps an error in ζ by the factor θ, so the fast exponentials are exact enough.
     `fast` takes fewer nodes, for the solver's inner loop, which is never differentiated.
     """
-    rule = RULES[24 if alpha.dtype == jnp.float32 else 48 if fast else 64]
-    nodes, weights = rule.nodes(np.longdouble)
+    rule = RULES["fast" if fast and alpha.dtype == jnp.float64 else alpha.dtype.name]
+    nodes, weights = np.array(rule).T
     width, inverse = jnp.sqrt(width_squared), 1 / width_squared
-    stretch = 1 / (1 + rule.damping * width)
+    stretch = 1 / (1 + width)
     # Working in base 2, with the weight in the exponent, saves a sixth of the arithmetic.
     unit = width * stretch / LOG_2
     order, half_curvature = (1 - alpha) * inverse / LOG_2, alpha * inverse / (2 * LOG_2)
@@ -119,7 +88,7 @@ def integrate(alpha: Array, width_squared: Array, *, fast: bool = False) -> Mome
         return [term, term * (e * e)]
 
     table = nodes.astype(alpha.dtype), np.log2(weights).astype(alpha.dtype)
-    mass, square = sums_over(terms, table, unit, 2, unroll=8 if fast else 2)
+    mass, square = sums_over(terms, table, unit, 2, unroll=4)
     return Moments(mass * stretch, square / (mass * width_squared))
 
 
@@ -128,11 +97,17 @@ def integral_and_means(
 ) -> tuple[Array, list[Array]]:
     """Return the integral over s for t₀² = `curvature`, and the means of two `functions(s, e)`.
 
-    Nothing damps an error here, so e − s comes from its series: the difference would cost √ν
-    roundings.
+    Any functions are served by the trapezoid rule, which converges geometrically here (Trefethen
+    and Weideman, 2014, SIAM Review 56). Nothing damps an error, so e − s comes from its series: the
+    difference would cost √ν roundings.
     """
+    # The nodes are even in y. An exponential term reaches into the long left tail of small orders.
+    y = np.linspace(-1, 1, 72, dtype=np.longdouble) - 0.0244
+    slope, bend, decay = 12.3, np.exp(np.longdouble(-1.8971)), 7.175
+    nodes = slope * y - bend * np.expm1(-decay * y)
+    weights = (slope + bend * decay * np.exp(-decay * y)) * 2 / 71
     width = lax.rsqrt(nu + curvature)
-    unit = width / (1 + _FINE_RULE.damping * width)
+    unit = width / (1 + 2 * width)
 
     def terms(node: Any) -> list[Array]:
         s = unit * node[0]
@@ -141,7 +116,8 @@ def integral_and_means(
         term = node[1] * jnp.exp(-nu * excess - curvature * (e * e) / 2)
         return [term, *(term * g for g in functions(s, e))]
 
-    mass, *sums = sums_over(terms, _FINE_RULE.nodes(width.dtype), unit, 3)
+    table = nodes.astype(width.dtype), weights.astype(width.dtype)
+    mass, *sums = sums_over(terms, table, unit, 3)
     return mass * unit, [total / mass for total in sums]
 
 
