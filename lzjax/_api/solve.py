@@ -16,14 +16,13 @@ from lzjax._base.labels import Dim, split_labels
 from lzjax._base.parameters import AXIS_NAMES, DOMAINS, EXTRAS, PARAMETERS
 from lzjax._jax.arrays import broadcast_like
 from lzjax._jax.precision import TURN_X64_ON, DType
-from lzjax._quantities.catalogue import CATALOGUE, USUAL, VALUES, catalogue_of
-from lzjax._quantities.kernels import FusedResults, results
+from lzjax._quantities.catalogue import CATALOGUE, USUAL, catalogue_of
+from lzjax._quantities.kernels import FusedResults, result, results
 from lzjax._quantities.strategies import Variant
 
-# The paper's own problem is the usual call, so each of its answers takes a single program.
+# The paper's own problem is the usual call, so it takes a single program.
 _PLAIN = Variant()
 PLAIN_SOLVE = FusedResults("solve", {name: CATALOGUE[name].in_a_row for name in USUAL})
-_PLAIN_VALUES = {name: FusedResults(name, {name: CATALOGUE[name].formula}) for name in VALUES}
 
 
 @result_class
@@ -109,9 +108,7 @@ class Solution(PointwiseResult):
             )
 
         def value(**given: Any) -> Array:
-            if variant == _PLAIN:
-                return _PLAIN_VALUES[name](**given)[name]
-            return results({name: catalogue_of(variant)[name].formula}, given, self._dtype)[name]
+            return result(catalogue_of(variant)[name].formula, given, self._dtype)
 
         fields = {n: getattr(self, n) for n in (*PARAMETERS, "b_d", "b_c", "beta_star")}
         fields = {n: array for n, array in fields.items() if array is not None} | self._extras

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from lzjax._base.parameters import FIRM
 from lzjax._jax.fusion import materialize
@@ -29,17 +29,16 @@ from lzjax._model.values import infinite_slope
 from lzjax._numerics import radau, roots
 from lzjax._numerics.elementary import (
     clip_underflow,
-    fast_exp,
     fast_expm1,
     horner,
     nan_on_overflow,
     rough_log1p,
 )
-from lzjax._numerics.loops import in_groups
+from lzjax._numerics.loops import in_groups, pick
 from lzjax._numerics.quadrature import approximate_moments, moments
 from lzjax._numerics.roots import RootStep, positive_part
 
-_START_TOLERANCE = 3e-2
+_START_STEPS = 2
 _MAX_STEPS = 60
 _NEIGHBOURS = 16
 
@@ -63,9 +62,47 @@ class Equation(NamedTuple):
     """The residual's rounding error at b = 0, in units of the dtype's epsilon."""
     sticks_at_zero: bool
     """Whether a root of 0 has no slope: b_d stays there, whereas b_c leaves as β leaves 1."""
+    for_slopes: Callable[[Firm, Any, Array, SmoothFit], Residual] | None = None
+    """A form of `residual` for the root's derivatives, if they need a more careful one."""
+
+    def at_zero(self, cost: Any) -> tuple[Any, Any]:
+        """Return `noise` and `sticks_at_zero`. For `_EITHER` they differ from point to point."""
+        if isinstance(cost, _Terms):
+            return cost.ruin, cost.ruin > 0
+        return self.noise, self.sticks_at_zero
 
 
-def _dividend_residual(firm: Firm, P: Array, b: Array, fit: SmoothFit) -> Residual:
+class _Terms(NamedTuple):
+    """The coefficients by which the equations of b_d and b_c differ, in `_residual`."""
+
+    ruin: Any
+    """1 for b_d, and 0 for b_c."""
+    scale: Any
+    sign: Array
+    cost: Array
+
+
+def _residual(firm: Firm, terms: _Terms, b: Array, fit: SmoothFit, apart: bool = False) -> Residual:
+    """State the equation of b_d or b_c, which are both of the form
+
+        scale·(r₊ + u)·(e^(|r₋|b) − 1 + ruin) + sign·g·(e^(−r₊b) − 1 + ruin) = cost.
+
+    So one compiled solver serves both, and each point may ask for either. For b_c the slope at 0 is
+    Δu, which a large bound makes tiny. It keeps its digits if that tangent is summed `apart`.
+    """
+    (_, r_plus, abs_r_minus), (u, g), (ruin, scale, sign, cost) = firm, fit, terms
+    growth = fast_expm1(nan_on_overflow(abs_r_minus * b)) + ruin
+    decay = fast_expm1(clip_underflow(-r_plus * b)) + ruin
+    weight, gain, run = scale * (r_plus + u), sign * g, (1 - ruin) * b
+    rest = cost - gain * decay
+    right = weight * (1 - ruin) + rest
+    if apart:
+        growth -= abs_r_minus * run
+        rest = cost - gain * (decay + r_plus * run) - firm.delta * scale * u * run
+    return Residual(weight * growth - rest, right)
+
+
+def _dividend_terms(firm: Firm, P: Array) -> _Terms:
     """State the equation of b_d, v(0; b) = −P: condition (4), with the same root as F, (14).
 
         (r₊ + u)·e^(|r₋|b) = |r₋|(ΔP + |r₋|·g·e^(−r₊b))
@@ -73,9 +110,8 @@ def _dividend_residual(firm: Firm, P: Array, b: Array, fit: SmoothFit) -> Residu
     The left side starts lower if and only if A(0) + P > 0, which is condition (2). Otherwise
     b_d = 0: liquidation.
     """
-    (_, r_plus, abs_r_minus), (u, g) = firm, fit
-    right = abs_r_minus * (firm.delta * P + abs_r_minus * g * fast_exp(clip_underflow(-r_plus * b)))
-    return Residual((r_plus + u) * fast_exp(nan_on_overflow(abs_r_minus * b)) - right, right)
+    n = firm.abs_r_minus
+    return _Terms(1, 1, -n * n, n * firm.delta * P)
 
 
 def _dividend_guess(firm: Firm, P: Array) -> Array:
@@ -86,23 +122,17 @@ def _dividend_guess(firm: Firm, P: Array) -> Array:
     return jnp.maximum(small, rough_log1p(positive_part(penalty - 1)) * firm.r_plus)
 
 
-def _bailout_residual(firm: Firm, beta: Array, b: Array, fit: SmoothFit) -> Residual:
+def _bailout_terms(firm: Firm, beta: Array) -> _Terms:
     """State the equation of b_c, v′(0; b) = β: condition (6), with the same root as G, (15).
 
         (r₊ + u)·e^(|r₋|b) = Δβ − g·e^(−r₊b)
 
-    The difference of the sides is expanded about b = 0, where Δ(v′ − 1) is a sum of positive
-    terms, so that it keeps its digits for β near 1. For a huge β both are scaled down, or their
-    slopes would overflow.
+    Each term is taken less its value at b = 0 and β = 1, so that the difference keeps its digits
+    for β near 1. For a huge β both sides are scaled down, or their slopes would overflow.
     """
-    up, down = firm.abs_r_minus * b, -firm.r_plus * b
-    huge = 2.0 ** (jnp.finfo(b.dtype).maxexp // 2)
+    huge = 2.0 ** (jnp.finfo(beta.dtype).maxexp // 2)
     scale = jnp.where(beta > huge, 1 / huge, jnp.ones_like(beta))
-    weight, gain = (firm.r_plus + fit.shortfall) * scale, fit.gain * scale
-    decay, cost = fast_expm1(clip_underflow(down)), (beta - 1) * (firm.delta * scale)
-    convex = weight * (fast_expm1(nan_on_overflow(up)) - up) + gain * (decay - down)
-    difference = convex + firm.delta * scale * fit.shortfall * b - cost
-    return Residual(difference, weight + cost - gain * decay)
+    return _Terms(0, scale, scale, (beta - 1) * (firm.delta * scale))
 
 
 def _bailout_guess(firm: Firm, beta: Array) -> Array:
@@ -127,8 +157,19 @@ def _impulse_guess(firm: Firm, costs: impulse.Costs) -> Array:
     return _bailout_guess(firm, beta + firm.abs_r_minus * fixed_cost) + jnp.log1p(fixed_cost**0.5)
 
 
-_DIVIDEND = Equation(_dividend_residual, _dividend_guess, noise=1, sticks_at_zero=True)
-_BAILOUT = Equation(_bailout_residual, _bailout_guess, noise=0, sticks_at_zero=False)
+def _from_terms(terms: Callable[[Firm, Array], _Terms]) -> Callable[..., Residual]:
+    return lambda firm, cost, b, fit: _residual(firm, terms(firm, cost), b, fit)
+
+
+def _either_guess(firm: Firm, terms: _Terms) -> Array:
+    cost = terms.cost / (terms.scale * firm.delta)  # This is |r₋|P, or β − 1.
+    dividend = _dividend_guess(firm, cost * firm.r_plus)
+    return jnp.where(terms.ruin > 0, dividend, _bailout_guess(firm, 1 + cost))
+
+
+_EITHER = Equation(_residual, _either_guess, 1, True, for_slopes=partial(_residual, apart=True))
+_DIVIDEND = Equation(_from_terms(_dividend_terms), _dividend_guess, noise=1, sticks_at_zero=True)
+_BAILOUT = Equation(_from_terms(_bailout_terms), _bailout_guess, noise=0, sticks_at_zero=False)
 _IMPULSE = Equation(_impulse_residual, _impulse_guess, noise=1, sticks_at_zero=False)
 
 
@@ -160,7 +201,7 @@ def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold
 def _saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Array:
     """Take Newton steps on log(left/right), which is nearly linear, with an approximate A."""
 
-    def newton(b: Array) -> Array:
+    def newton(_: int, b: Array) -> Array:
         fit, growth, *_ = bound.curve_at(b, approximate_moments)
         (difference, right), slopes = jax.jvp(
             partial(equation.residual, bound.firm, cost),
@@ -172,7 +213,7 @@ def _saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Ar
         step = rough_log1p(ratio) * ((difference + right) / slope)
         return positive_part(jnp.where(slope > 0, b - step, 0))
 
-    return roots.fixed_point(newton, equation.guess(bound.firm, cost), _START_TOLERANCE, _MAX_STEPS)
+    return lax.fori_loop(0, _START_STEPS, newton, equation.guess(bound.firm, cost))
 
 
 def _halley_steps(equation: Equation, bound: AffineBound, cost: Any, centre: Array) -> RootStep:
@@ -190,7 +231,7 @@ def _halley_steps(equation: Equation, bound: AffineBound, cost: Any, centre: Arr
     b = materialize(jnp.where(series.is_exact_at(b - centre), b, centre))
     fit = series.centre.moved(materialize(series.change(b - centre)))
     (value, right), (slope, _) = roots.value_and_slope(lambda b: residual(b, fit), b)
-    roundings = equation.noise + (bound.firm.abs_r_minus + slope / right) * b
+    roundings = equation.at_zero(cost)[0] + (bound.firm.abs_r_minus + slope / right) * b
     tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
     small = (abs(value / right) <= tolerance) & (tolerance < jnp.inf)
     converged = materialize((small | ((b == 0) & (value >= 0))).astype(b.dtype)) > 0
@@ -240,17 +281,23 @@ _SOLVERS: dict[type, Callable] = {AffineBound: _affine_root, ConcaveBound: _conc
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _solve(equation: Equation, bound: Bound, cost: Any) -> Threshold:
-    """Solve an equation by the method for its bound, with derivatives by `_solve_jvp`."""
-    return _SOLVERS[type(bound)](equation, bound, cost)
+def _solve(equation: Equation, bound: Bound, cost: Any, known: Array | None = None) -> Threshold:
+    """Solve an equation by the method for its bound, with derivatives by `_solve_jvp`.
+
+    A root that is `known` from an earlier kernel needs only its fit. It is NaN if that one failed.
+    """
+    if known is None:
+        return _SOLVERS[type(bound)](equation, bound, cost)
+    fit, _ = bound.fit_at(jnp.where(known >= 0, known, 1))
+    return Threshold(jnp.where(known >= 0, known, -Status.NOT_CONVERGED.value), fit)
 
 
 @_solve.defjvp
 def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Threshold, Threshold]:
     """Apply the implicit function theorem. b and its fit share one differentiated `fit_at`."""
-    (bound, cost), (d_bound, d_cost) = primals, tangents
-    root = b, fit, y = _solve(equation, bound, cost)
-    moves = b > 0 if equation.sticks_at_zero else b >= 0
+    (bound, cost, known), (d_bound, d_cost, _) = primals, tangents
+    b, fit, y = _solve(equation, bound, cost, known)
+    moves = jnp.where(equation.at_zero(cost)[1], b > 0, b >= 0)
 
     def stand_in(keep: Array, values: Any) -> Any:
         return jax.tree.map(lambda leaf: jnp.where(keep, leaf, 1), values)
@@ -259,15 +306,17 @@ def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Thresho
         return stand_in(b >= 0, bound).fit_at(stand_in(b >= 0, b))
 
     def residual(firm: Firm, cost: Any, fit: SmoothFit, b: Array = b) -> Array:
-        return equation.residual(*stand_in(moves, (firm, cost, b, fit))).difference
+        form = equation.for_slopes or equation.residual
+        return form(*stand_in(moves, (firm, cost, b, fit))).difference
 
-    (_, growth), ((du, dg), d_growth) = jax.jvp(fit_of, (bound,), (d_bound,))
+    (at_b, growth), ((du, dg), d_growth) = jax.jvp(fit_of, (bound,), (d_bound,))
+    fit = fit if known is None else at_b  # The same numbers, from one quadrature instead of two.
     along_b = SmoothFit(-growth, growth), jnp.ones_like(b)
     _, slope = jax.jvp(partial(residual, bound.firm, cost), (fit, b), along_b)
     _, shift = jax.jvp(residual, (bound.firm, cost, fit), (d_bound.firm, d_cost, SmoothFit(du, dg)))
     db = -shift / stand_in(moves, slope)
     dy = None if y is None else -(d_growth + y * du) / fit.shortfall  # From A′ = 1 − yu.
-    return root, Threshold(db, SmoothFit(du - growth * db, dg + growth * db), dy)
+    return Threshold(b, fit, y), Threshold(db, SmoothFit(du - growth * db, dg + growth * db), dy)
 
 
 def _switching_cost(scaled: ScaledProblem, P: Array, root: Threshold) -> Array:
@@ -299,31 +348,55 @@ def _fields(scaled: ScaledProblem, b: Array, **numbers: Array) -> dict[str, Arra
     return {name: jnp.where(ok, n, jnp.nan) for name, n in numbers.items()} | {"status": status}
 
 
-def dividend_root(**arguments: Array) -> dict[str, Array]:
-    """Return b_d as the `threshold`, β* as the `switch`, and their `status`."""
+def either_root(
+    *, bails_out: Array, beta: Array, root: Array | None = None, **arguments: Array
+) -> dict[str, Array]:
+    """Return a `threshold`, its `switch` and their `status`, for a firm without a fixed cost.
+
+    They are b_c and P* where `bails_out` is 1, and b_d and β* where it is 0. The cost that is not
+    used must be β = 1 or P = 0. `root` is the threshold, if only its slopes are still to be found.
+    """
+    given = Arguments.of(**arguments, beta=jnp.where(beta == jnp.inf, 1, beta))
+    scaled, bails = in_natural_units(given), bails_out > 0
+    known = None if root is None else jnp.where(beta == jnp.inf, 0, root) / scaled.money
+    firm, beta_or_1, P = scaled.firm, scaled.beta, scaled.P
+    terms = pick(bails, _bailout_terms(firm, beta_or_1), _dividend_terms(firm, P))
+    best = _solve(_EITHER, scaled.bound, terms._replace(ruin=1 - bails_out), known)
+    switches = _switching_penalty(scaled, beta_or_1, best), _switching_cost(scaled, P, best)
+    found = _fields(scaled, best.b, switch=jnp.where(bails, *switches))
+    return _at_the_limits(given, found, beta, scaled.bound.singular & (best.b == 0) & bails)
+
+
+def dividend_root(*, root: Array | None = None, **arguments: Array) -> dict[str, Array]:
+    """Return b_d as the `threshold`, β* as the `switch`, and their `status`.
+
+    `root` is b_d, if that is known: a fixed cost does not move it.
+    """
     given = Arguments.of(**arguments)
     scaled = in_natural_units(given)
-    root = _solve(_DIVIDEND, scaled.bound, scaled.P)
-    b, beta_star = root.b, _switching_cost(scaled, scaled.P, root)
+    best = _solve(_DIVIDEND, scaled.bound, scaled.P, None if root is None else root / scaled.money)
+    b, beta_star = best.b, _switching_cost(scaled, scaled.P, best)
     if given.fixed_cost is not None:
-        beta_star = impulse.switching_cost(given, scaled, b, root.fit, beta_star)
+        beta_star = impulse.switching_cost(given, scaled, b, best.fit, beta_star)
         b = jnp.where((b >= 0) & jnp.isnan(beta_star), -Status.NOT_CONVERGED.value, b)
     return _fields(scaled, b, switch=beta_star)
 
 
 def bailout_root(*, beta: Array, **arguments: Array) -> dict[str, Array]:
-    """Return b_c as the `threshold`, P* as the `switch`, their `status`, and any `issue_size`."""
+    """Return b_c with a fixed cost as the `threshold`, P* as the `switch`, and the `issue_size`."""
     given = Arguments.of(**arguments, beta=jnp.where(beta == jnp.inf, 1, beta))
     scaled = in_natural_units(given)
-    if given.fixed_cost is None:
-        root = _solve(_BAILOUT, scaled.bound, scaled.beta)
-        found = _fields(scaled, root.b, switch=_switching_penalty(scaled, scaled.beta, root))
-    else:
-        root, found = _bailout_with_fixed_cost(scaled)
+    root, found = _bailout_with_fixed_cost(scaled)
+    return _at_the_limits(given, found, beta, scaled.bound.singular & (root.b == 0))
+
+
+def _at_the_limits(
+    given: Arguments, found: dict[str, Array], beta: Array, pinned: Array
+) -> dict[str, Array]:
+    """Finish a bailout's fields. With β = inf there is none, and where `pinned` P* is −μ/q."""
     never = (beta == jnp.inf) & (found["status"] == OK)
     for name in found.keys() - {"status"}:
         found[name] = jnp.where(never, 0 if name == "issue_size" else jnp.inf, found[name])
-    pinned = scaled.bound.singular & (root.b == 0)  # There P* is −μ/q.
     return found | {"switch": given.with_zero_slopes(found["switch"], sigma=pinned)}
 
 

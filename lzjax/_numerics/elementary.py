@@ -15,10 +15,11 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
-from lzjax._jax.fusion import fusion_barrier
+from lzjax._jax.fusion import fusion_barrier, materialize
 
 LOG_2 = math.log(2)
 _DEGREE = {"float64": 10, "float32": 5}
+_ERFCX_DEGREE = {"float64": 24, "float32": 11}
 _TRIGONOMETRIC_TERMS = {"float64": 11, "float32": 7}
 
 
@@ -90,9 +91,11 @@ def fast_exp(x: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def fast_expm1(x: Array) -> Array:
+    """Return eˣ − 1, stored: XLA would otherwise repeat it in the loop of each derivative."""
     power, rest = _reduced_exp(x, 1.0)
-    return power * rest + (power - 1)
+    return materialize(power * rest + (power - 1))
 
 
 @jax.custom_jvp
@@ -128,6 +131,17 @@ def rough_log1p(x: Array) -> Array:
     n, inverse = _binary_exponent(1 + x)
     y = x * inverse + (inverse - 1)
     return n * LOG_2 + y * horner(_log1p_coefficients(), y)
+
+
+def erfcx(x: Array) -> Array:
+    """Return e^(x²)·erfc(x), from a polynomial for (1 + 2x)·erfcx(x) in (x − 4)/(x + 4) ≥ −1.
+
+    That form is Shepherd and Laframboise's (1981, Mathematics of Computation 36).
+    """
+    size = jnp.where(x < 0, -x, x)
+    terms = _erfcx_coefficients(_ERFCX_DEGREE[x.dtype.name])
+    tail = _even_odd_horner(terms, (size - 4) / (size + 4)) / (1 + 2 * size)
+    return jnp.where(x < 0, 2 * jnp.exp(x * x) - tail, tail)
 
 
 def _reduced_exp(x: Array, unit: float) -> tuple[Array, Array]:
@@ -171,6 +185,17 @@ def _economised(order: int, degree: int, unit: float = 1.0) -> list[float]:
     series = taylor.convert(domain=[-LOG_2 / 2, LOG_2 / 2], kind=Chebyshev)
     lower = taylor - (series - series.cutdeg(degree)).convert(kind=Polynomial)
     return [float(lower.coef[j] * unit ** (j + order)) for j in range(degree + 1)]
+
+
+@cache
+def _erfcx_coefficients(degree: int) -> list[float]:
+    """Interpolate (2/√π)∫₀^∞ exp(−t² − 2xt) dt, summed by the trapezoid rule in log t."""
+    pi, orders = np.arccos(np.longdouble(-1)), np.arange(degree + 1)
+    angles = (orders + 0.5) * pi / len(orders)
+    x, t = 4 / np.tan(angles / 2) ** 2, np.exp(np.arange(-900, 32, dtype=np.longdouble) / 16)
+    values = (1 + 2 * x) * (np.exp(-t * (t + 2 * x[:, None])) @ t) / (8 * np.sqrt(pi))
+    series = np.cos(orders[:, None] * angles) @ values * np.where(orders, 2, 1) / len(orders)
+    return np.polynomial.chebyshev.cheb2poly(series).astype(float).tolist()
 
 
 @cache

@@ -74,11 +74,10 @@ def integrate(alpha: Array, width_squared: Array, *, fast: bool = False) -> Mome
     """
     rule = RULES["fast" if fast and alpha.dtype == jnp.float64 else alpha.dtype.name]
     nodes, weights = np.array(rule).T
-    width, inverse = jnp.sqrt(width_squared), 1 / width_squared
-    stretch = 1 / (1 + width)
+    width = jnp.sqrt(width_squared)
     # Working in base 2, with the weight in the exponent, saves a sixth of the arithmetic.
-    unit = width * stretch / LOG_2
-    order, half_curvature = (1 - alpha) * inverse / LOG_2, alpha * inverse / (2 * LOG_2)
+    unit = width / (LOG_2 * (1 + width))
+    order, half_curvature = (share / (LOG_2 * width_squared) for share in (1 - alpha, alpha / 2))
 
     def terms(node: Any) -> list[Array]:
         s = unit * node[0]
@@ -88,8 +87,8 @@ def integrate(alpha: Array, width_squared: Array, *, fast: bool = False) -> Mome
         return [term, term * (e * e)]
 
     table = nodes.astype(alpha.dtype), np.log2(weights).astype(alpha.dtype)
-    mass, square = sums_over(terms, table, unit, 2, unroll=4)
-    return Moments(mass * stretch, square / (mass * width_squared))
+    mass, square = sums_over(terms, table, unit, 2, unroll=len(rule) // 4 if fast else 4)
+    return Moments(mass / (1 + width), square / (mass * width_squared))
 
 
 def integral_and_means(

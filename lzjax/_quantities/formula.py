@@ -21,6 +21,15 @@ from lzjax._base.parameters import DOMAINS
 CHECKPOINTS = tuple(f"curve_{i}" for i in range(4 * 12))
 """The outputs of the kernel `curve`: four numbers at each checkpoint of a concave bound's ODE."""
 
+# Each of these kernels is one side of a joint kernel, unless it has a fixed cost.
+_RUIN, _BAILOUT = {"bails_out": 0.0, "beta": 1.0}, {"bails_out": 1.0, "P": 0.0}
+_SIDES = {
+    "dividend_root": ("either_root", _RUIN),
+    "bailout_root": ("either_root", _BAILOUT),
+    "value_with_ruin": ("either_value", _RUIN),
+    "value_with_bailout": ("either_value", _BAILOUT),
+}
+
 _Kind = TypeVar("_Kind", bound="Formula")
 
 
@@ -87,6 +96,18 @@ class Call:
     differentiated: bool = False
     """Whether it gives its outputs' slopes, while each argument NAME moves at the rate d_NAME."""
     bound: OwnBound | None = None
+    root: str = ""
+    """The name of its `threshold`, if the call of its slopes takes that as known."""
+
+    @cached_property
+    def joint(self) -> "Call":
+        """The same call of the kernel that serves both ruin and bailout, if there is one."""
+        if self.kernel not in _SIDES or self.has_fixed_cost:
+            return self
+        kernel, constants = _SIDES[self.kernel]
+        still = {f"d_{n}": 0.0 for n in constants if self.differentiated and n in DOMAINS}
+        added = tuple((name, Constant(value)) for name, value in (constants | still).items())
+        return replace(self, kernel=kernel, arguments=(*self.arguments, *added))
 
     @cached_property
     def concave(self) -> bool:
@@ -125,6 +146,8 @@ class Output(Formula):
         direction = [(f"d_{name}", formula.slope(parameter)) for name, formula in moving]
         if all(slope == ZERO for _, slope in direction):
             return ZERO
+        if self.call.root:
+            direction.append(("root", self.call.output(self.call.root, "threshold")))
         call = replace(self.call, arguments=(*arguments, *direction), differentiated=True)
         return call.output(f"slope_{self.name}_in_{parameter}", self.field)
 
@@ -329,25 +352,30 @@ def plan_calls(
     return list(calls.items())
 
 
+@lru_cache(maxsize=1024)
 def pointwise(formula: Formula) -> Formula:
-    """Turn a choice between two calls of one kernel into one call, with a choice of arguments.
+    """Turn each choice between two calls of one kernel into one call, with a choice of arguments.
 
     Two calls keep β and P apart, which saves nothing if each point has its own of both.
     """
-    if not isinstance(formula, Choice):
-        return formula
-    then, otherwise = pointwise(formula.then), pointwise(formula.otherwise)
+    if isinstance(formula, Apply):
+        return replace(formula, operands=tuple(map(pointwise, formula.operands)))
+    parts: Any = {entry.name: getattr(formula, entry.name) for entry in fields(formula)}
+    parts = {name: pointwise(part) for name, part in parts.items() if isinstance(part, Formula)}
+    condition, then, otherwise = map(parts.get, ("condition", "then", "otherwise"))
     if isinstance(then, Output) and isinstance(otherwise, Output):
-        ours, theirs = dict(then.call.arguments), dict(otherwise.call.arguments)
-        same = (then.call.kernel, then.field) == (otherwise.call.kernel, otherwise.field)
-        if same and ours.keys() == theirs.keys():
+        call, other = then.call.joint, otherwise.call.joint
+        ours, theirs = dict(call.arguments), dict(other.arguments)
+        same = (call.kernel, then.field) == (other.kernel, otherwise.field)
+        # If the condition compares the two, both are at hand.
+        if same and ours.keys() == theirs.keys() and then.call not in calls_in([condition]):
             chosen = [
-                (name, one if one == theirs[name] else Choice(formula.condition, one, theirs[name]))
+                (name, one if one == theirs[name] else Choice(condition, one, theirs[name]))
                 for name, one in ours.items()
             ]
-            call = replace(then.call, arguments=tuple(chosen))
+            call = replace(call, arguments=tuple(chosen), root="")
             return call.output(f"{then.name}_or_{otherwise.name}", then.field)
-    return replace(formula, then=then, otherwise=otherwise)
+    return replace(formula, **parts) if parts else formula
 
 
 def evaluate(

@@ -7,34 +7,39 @@ them. Where an argument is out of its range, the numbers are NaN. Each is wrappe
 
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
+from operator import itemgetter
 from typing import Any, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from lzjax._base.parameters import EXTRAS, SHAPE
+from lzjax._base.parameters import EXTRAS, FIRM, SHAPE
 from lzjax._base.sizes import SIZES
 from lzjax._jax.arrays import array_module, is_traced, points_in
 from lzjax._jax.autodiff import differentiable_once, directional_derivatives
 from lzjax._jax.fusion import fusion_barrier
-from lzjax._jax.kernel import Elementwise
+from lzjax._jax.kernel import Build, Elementwise
 from lzjax._model import impulse, ruin, thresholds, values
 from lzjax._model.bounds.concave import ConcaveBound
 from lzjax._model.codes import OUT_OF_RANGE
 from lzjax._model.long_run import long_run
 from lzjax._model.scaling import Arguments, in_natural_units
 from lzjax._model.values import Strategy
+from lzjax._numerics.loops import stack
 from lzjax._quantities.formula import (
     CHECKPOINTS,
     Call,
     Formula,
     Output,
+    calls_in,
     evaluate,
     is_costly,
     nodes_in,
     plan_calls,
+    pointwise,
 )
 from lzjax._quantities.strategies import Variant
 
@@ -50,6 +55,15 @@ def _of_strategy(function: Callable[[Strategy], Array], /, **given: Array) -> Ar
     """Make a kernel of a function of a threshold strategy, with NaN where that failed."""
     strategy = Strategy.of(Arguments.of(**given))
     return jnp.where(strategy.scaled.ok, function(strategy), jnp.nan)
+
+
+def _either_value(*, bails_out: Array, **given: Array) -> Array:
+    """Return J_c where `bails_out` is 1, and J_d where it is 0."""
+
+    def value(s: Strategy) -> Array:
+        return jnp.where(bails_out > 0, values.value_with_bailout(s), values.value_with_ruin(s))
+
+    return _of_strategy(value, **given)
 
 
 def _expected_ruin_time(**given: Array) -> Array:
@@ -82,11 +96,12 @@ def _evaluation(**given: Array) -> dict[str, Array]:
 
 
 KERNELS: dict[str, Callable[..., Any]] = {
+    "either_root": thresholds.either_root,
     "dividend_root": thresholds.dividend_root,
     "bailout_root": thresholds.bailout_root,
     "curve": _curve,
     "best_issue": impulse.best_issue,
-    "value_with_ruin": partial(_of_strategy, values.value_with_ruin),
+    "either_value": _either_value,
     "value_with_bailout": partial(_of_strategy, values.value_with_bailout),
     "ruin_discount": partial(_of_strategy, values.ruin_discount),
     "injections": partial(_of_strategy, values.injections),
@@ -105,7 +120,30 @@ def program(kernel: str, differentiated: bool, costly: bool, bound: Any = None) 
 
 
 def program_of(call: Call) -> Program:
-    return program(call.kernel, call.differentiated, is_costly(call), call.bound)
+    joint = call.joint
+    whole = program(joint.kernel, call.differentiated, is_costly(call), call.bound)
+    if joint is call:
+        return whole
+    return _side(whole, joint.kernel, call.kernel, joint.arguments[len(call.arguments) :])
+
+
+class _Side(Program):
+    """One side of a joint kernel. On concrete arrays it runs that kernel's compiled programs."""
+
+    def __init__(self, whole: Program, joint: str, own: str, constants: tuple) -> None:
+        self._whole, self._constants = whole, {name: c.value for name, c in constants}
+        super().__init__(whole.name.replace(joint, own), self._kernel, whole.costly)
+
+    def _kernel(self, **given: Array) -> dict[str, Array]:
+        constants = {n: jnp.full_like(given["mu"], c) for n, c in self._constants.items()}
+        return self._whole.kernel(**given, **constants)
+
+    def run(self, build: Build, arrays: Mapping[str, Any], label: str = "") -> dict[str, Array]:
+        constants = {n: arrays["mu"].dtype.type(c) for n, c in self._constants.items()}
+        return self._whole.run(build, {**arrays, **constants}, self.name)
+
+
+_side = lru_cache(maxsize=64)(_Side)
 
 
 def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -> Program:
@@ -114,8 +152,8 @@ def _make_program(kernel: str, differentiated: bool, costly: bool, bound: Any) -
     def fields(**given: Any) -> dict[str, Array]:
         if CHECKPOINTS[0] in given:
             given["checkpoints"] = tuple(map(given.pop, CHECKPOINTS))
-        result = KERNELS[kernel](**_with_user_bound(bound, _guard_kinks(bound, given)))
-        return result if isinstance(result, dict) else {"value": result}
+        found = KERNELS[kernel](**_with_user_bound(bound, _guard_kinks(bound, given)))
+        return found if isinstance(found, dict) else {"value": found}
 
     name = "slopes_of_" * differentiated + kernel + (f"-{bound.digest}" if bound else "")
     function = partial(_slopes, fields) if differentiated else fields
@@ -193,6 +231,14 @@ def results(
     return evaluate_with(lambda call: partial(program_of(call), among), formulas, given, dtype)
 
 
+def result(formula: Formula, given: Mapping[str, Any], dtype: str) -> Any:
+    """Evaluate one formula. Each point takes only its own side, unless β and P make a grid."""
+    if not is_traced(given):  # Under `vmap`, the shapes would not tell.
+        apart = (points_in(a for n, a in given.items() if n != cost) for cost in ("beta", "P"))
+        formula = pointwise(formula) if points_in(given.values()) <= sum(apart) else formula
+    return results({"value": formula}, given, dtype)["value"]
+
+
 def outputs_without(
     parameter: str,
     formulas: Mapping[str, Formula],
@@ -224,8 +270,8 @@ def evaluate_with(
 class FusedResults:
     """The `results` of a named set of formulas, in one program where that is faster.
 
-    The formulas depend on all that is given. Their kernels run apart only if many points are asked
-    for and a kernel has fewer of its own.
+    The formulas depend on all that is given, and call the two sides of one kernel. Those run apart
+    only if many points are asked for and a side has fewer of its own.
     """
 
     def __init__(self, name: str, formulas: Mapping[str, Formula]) -> None:
@@ -241,7 +287,16 @@ class FusedResults:
         return results(self._formulas, given, given["mu"].dtype.name)
 
     def _in_one_program(self, **given: Array) -> dict[str, Array]:
-        def inline(call: Call) -> Callable[..., dict[str, Array]]:
-            return partial(fusion_barrier, program_of(call).kernel)
+        dtype, calls = given["mu"].dtype.name, calls_in(self._formulas.values())
+        kernel = program_of(calls[0].joint).kernel
+        sides = [
+            {n: jnp.broadcast_to(a, given["mu"].shape) for n, a in own.items() if n not in FIRM}
+            for own in (evaluate(dict(call.joint.arguments), given, dtype, jnp) for call in calls)
+        ]
+        # A loop over the sides compiles the kernel once.
+        both = lax.map(lambda own: fusion_barrier(kernel, **given | own), stack(sides))
 
-        return evaluate_with(inline, self._formulas, given, given["mu"].dtype.name)
+        def side(call: Call) -> Callable[..., dict[str, Array]]:
+            return lambda **_: jax.tree.map(itemgetter(calls.index(call)), both)
+
+        return evaluate_with(side, self._formulas, given, dtype)

@@ -4,7 +4,7 @@ A `Variant` says which problem is posed. Its `Optimum` chooses between ruin and 
 `ThresholdOutput` has the results of any threshold, and `SolvencyRule` adds a limit on ruin.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -119,6 +119,16 @@ class Optimum:
         bailout = call("bailout_root", "q", "beta", fixed_cost=fixed_cost, **shared)
         # A fixed cost moves β* alone, and neither b_d nor V_d should have its axis.
         self.b_d = call("dividend_root", "q", "P", **shared).output(f"{prefix}b_d", "threshold")
+        if (
+            not variant.concave
+        ):  # Under any other bound, the fit at a root costs more than the root.
+            plain = replace(self.b_d.call, root=self.b_d.name)
+            self.b_d = replace(self.b_d, call=plain)
+            if variant.has_fixed_cost:
+                known = "root", Maximiser(self.b_d)
+                dividend = replace(dividend, arguments=(*dividend.arguments, known))
+            else:
+                dividend, bailout = plain, replace(bailout, root=f"{prefix}b_c")
         self.b_c = bailout.output(f"{prefix}b_c", "threshold")
         self.beta_star = dividend.output(f"{prefix}beta_star", "switch")
         self.P_star = bailout.output(f"{prefix}P_star", "switch")

@@ -16,18 +16,19 @@ leaves the range of a double at ordinary inputs, and is never formed.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import erfcx
 from jax.tree_util import Partial
 
+from lzjax._jax.fusion import materialize
 from lzjax._model.bounds.interface import Bound, LossesBelow, PassageTime, PayingRegion, Slopes
 from lzjax._model.smooth_fit import SmoothFit
 from lzjax._numerics import pcfd_complex
-from lzjax._numerics.elementary import horner, positive_root
+from lzjax._numerics.elementary import erfcx, fast_expm1, horner, positive_root
 from lzjax._numerics.loops import pick
 from lzjax._numerics.quadrature import (
     SERIES_BELOW,
@@ -39,11 +40,11 @@ from lzjax._numerics.quadrature import (
 )
 
 _TAYLOR_ORDER = {"float64": 8, "float32": 4}
+_STIFF_ABOVE = 3e4
 _SMALL_DECAY = 2e-3
 _DECAY_NODES = {"float64": 32, "float32": 12}
 PASSAGE_NODES = 48
-# The limit on K/d². It also keeps erfcx from arguments near 9, where it loses digits in float32.
-_MILLS_SERIES_BELOW = {"float64": 5e-3, "float32": 2e-2}
+_MILLS_SERIES_BELOW = 5e-3  # The limit on K/d².
 _MILLS_SERIES = [float(math.prod(range(-1, -2 * j, -2))) for j in range(14)]
 
 
@@ -74,8 +75,9 @@ class TaylorFit(NamedTuple):
 
     centre: SmoothFit
     scale: Array
+    unit: Array
     coefficients: list[Array]
-    """The change in the shortfall, in powers of scale·distance from the first on."""
+    """The change in the shortfall, in that unit, in powers of scale·distance from the first on."""
     remainder: Array
     """About the size of the first coefficient that is left out."""
     stiff: Array
@@ -84,7 +86,7 @@ class TaylorFit(NamedTuple):
     def change(self, distance: Array, order: int | None = None) -> Array:
         """Return the change in the shortfall, from the terms up to this order."""
         step = self.scale * distance
-        return step * horner(self.coefficients[:order], step)
+        return self.unit * step * horner(self.coefficients[:order], step)
 
     def is_exact_at(self, distance: Array) -> Array:
         step = abs(self.scale * distance)
@@ -138,28 +140,29 @@ class AffineBound(Bound):
         y = (1 + K) / saddle - decline * K / (radical + m - saddle)
         return AffineCurve(fit, decline * (K * share), y, d, saddle, radical, m, decline, mass)
 
-    def taylor_fit(self, curve: AffineCurve) -> TaylorFit:
+    def taylor_fit(self, curve: AffineCurve, order: int | None = None) -> TaylorFit:
         """Expand m about a level by its Riccati equation, m′ = m² + dm − 1 − K.
 
-        Far from d = 0 that recurrence is stiff, and only the first term is kept: there the
-        saddle-point start is so close that it is enough.
+        Rounding errors in that recurrence grow like e^(D·distance). If D is huge and A changes far
+        more slowly, only the first term is kept: the saddle-point start is then close enough.
         """
         inverse = 1 / curve.radical
-        scale = self.K * inverse
-        theta = scale * inverse
-        stiff = theta < SERIES_BELOW
-        # The variable is scale·distance, and m and d are in units of the radical.
-        inverse_theta = jnp.where(stiff, 0, 1 / theta)
-        terms = [curve.m * inverse, -curve.decline]
-        linear = 2 * terms[0] + curve.net_outflow * inverse
-        for j in range(1, _TAYLOR_ORDER[theta.dtype.name]):
-            square = 2 * sum(terms[i] * terms[j - i] for i in range(1, (j + 1) // 2))
-            square += terms[j // 2] ** 2 if j % 2 == 0 else 0
-            terms.append(inverse_theta / (j + 1) * (square + linear * terms[j] + terms[j - 1]))
-        unit = curve.radical * (1 / (1 + self.K))
+        slow = self.K * inverse
+        theta = slow * inverse
+        stiff = (theta < SERIES_BELOW) & (curve.radical > _STIFF_ABOVE)
+        # The variable is D·distance, m and d are in units of D, and the terms in units of θ.
+        m, terms = curve.m * inverse, [-curve.decline]
+        linear, kept = 2 * m + curve.net_outflow * inverse, jnp.where(stiff, 0, jnp.ones_like(m))
+        for j in range(1, order or _TAYLOR_ORDER[theta.dtype.name]):
+            square = 2 * sum(terms[i] * terms[j - 2 - i] for i in range((j - 1) // 2))
+            square += terms[j // 2 - 1] ** 2 if j % 2 == 0 else 0
+            forcing = theta * (square + terms[j - 2]) if j > 1 else m
+            terms.append(materialize((linear * terms[-1] + forcing) * kept * (1 / (j + 1))))
+        scale = jnp.where(stiff, slow, curve.radical)
+        unit = jnp.where(stiff, curve.radical, slow) / (1 + self.K)
         # Two neighbours bound the last term, since one alone can pass through zero.
-        remainder = jnp.where(stiff, 2 * curve.decline, abs(terms[-1]) + abs(terms[-2]))
-        return TaylorFit(curve.fit, scale, [unit * t for t in terms[1:]], unit * remainder, stiff)
+        remainder = jnp.where(stiff, 2 * curve.decline, abs(terms[-1]) + theta * abs(terms[-2]))
+        return TaylorFit(curve.fit, scale, unit, terms, unit * remainder, stiff)
 
     def rate_at_zero(self) -> Array:
         return self.S
@@ -182,7 +185,8 @@ class AffineBound(Bound):
 
         A(x) + (1 − H′(x)/H′(b))·y(x)/(1 + K).
         """
-        low, high = self.curve_at(b), self.curve_at(b + distance)
+        both = jax.vmap(self.curve_at)(jnp.stack([b, b + distance]))  # It is compiled once.
+        low, high = (jax.tree.map(itemgetter(end), both) for end in (0, 1))
         log_ratio = self._log_slope_ratio(low, high, distance)
         onward = jnp.expm1(log_ratio) * (high.decay_length / (1 + self.K))
         return PayingRegion(
@@ -322,11 +326,11 @@ class AffineBound(Bound):
 
 def _mills_ratio(K: Array, d: Array) -> Array:
     """Return T′ above the threshold. The asymptotic series keeps it smooth at K = 0."""
-    far = (d > 0) & (_MILLS_SERIES_BELOW[K.dtype.name] * d * d > K)
+    far = (d > 0) & (_MILLS_SERIES_BELOW * d * d > K)
     inverse = 1 / jnp.where(far, d, 1)
     series = inverse * horner(_MILLS_SERIES, jnp.where(far, K, 0) * inverse * inverse)
-    scale = lax.rsqrt(2 * jnp.where(far, 1, K))
-    return jnp.where(far, series, math.sqrt(math.pi) * scale * erfcx(scale * jnp.where(far, 0, d)))
+    scale = lax.rsqrt(2 * K)
+    return jnp.where(far, series, math.sqrt(math.pi) * scale * erfcx(scale * d))
 
 
 class PassagePanels(NamedTuple):
@@ -352,5 +356,5 @@ class PassagePanels(NamedTuple):
     def nodes(self, s: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         """Map s in (0, 1) to each panel. Return the place there, and the Jacobian."""
         steep, negative, scale, width = self
-        late = negative + scale * jnp.expm1(s * width), scale * width * jnp.exp(s * width)
-        return (steep * s, steep), late
+        grown = scale * fast_expm1(s * width)
+        return (steep * s, steep), (negative + grown, width * (scale + grown))
