@@ -361,7 +361,8 @@ def either_root(
     known = None if root is None else jnp.where(beta == jnp.inf, 0, root) / scaled.money
     firm, beta_or_1, P = scaled.firm, scaled.beta, scaled.P
     terms = pick(bails, _bailout_terms(firm, beta_or_1), _dividend_terms(firm, P))
-    best = _solve(_EITHER, scaled.bound, terms._replace(ruin=1 - bails_out), known)
+    terms = terms._replace(ruin=(~bails).astype(P.dtype))
+    best = _solve(_EITHER, scaled.bound, terms, known)
     switches = _switching_penalty(scaled, beta_or_1, best), _switching_cost(scaled, P, best)
     found = _fields(scaled, best.b, switch=jnp.where(bails, *switches))
     return _at_the_limits(given, found, beta, scaled.bound.singular & (best.b == 0) & bails)

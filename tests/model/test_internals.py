@@ -9,6 +9,7 @@ import pytest
 
 import lzjax
 from lzjax._base.notation import INPUTS
+from lzjax._model import thresholds
 from lzjax._model.bounds import concave_ode
 from lzjax._model.codes import CODES
 from lzjax._model.scaling import Arguments, in_natural_units
@@ -18,7 +19,7 @@ from lzjax._quantities import catalogue
 from lzjax._quantities.catalogue import CATALOGUE, named
 from lzjax._quantities.formula import CHECKPOINTS, calls_in, evaluate
 from lzjax._quantities.kernels import program, results
-from tests.oracles.domains import EXTRAS, PAPER, in_units, points, with_costs
+from tests.oracles.domains import EXTRAS, PAPER, in_units, points, sample, with_costs
 from tests.oracles.general import General
 from tests.oracles.quantities import UNITS
 
@@ -90,6 +91,17 @@ def test_the_search_for_a_far_lump_does_not_wander_in_rounding(monkeypatch, quic
     root = quick_jit(dividend_root)(**columns)
     assert (root["switch"] < 1).sum() > 100
     assert not root["status"].any()
+
+
+def test_an_ordinary_root_takes_one_quadrature(monkeypatch, quick_jit):
+    """One point that needs a second would make its whole block repeat the first."""
+    monkeypatch.setattr(thresholds, "_MAX_STEPS", 1)
+    firms = sample("usual", 3000, seed=4)
+    del firms["x"]
+    firms["mu"][::5] *= -1
+    side = np.resize([0, 1, np.nan], 3000)  # The padding of a block is NaN.
+    firms |= {"P": np.where(side > 0, 0, firms["P"]), "beta": np.where(side > 0, firms["beta"], 1)}
+    assert not quick_jit(thresholds.either_root)(**firms, bails_out=side)["status"].any()
 
 
 def test_the_curve_has_no_slope():

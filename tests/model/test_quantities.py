@@ -149,6 +149,24 @@ def test_they_are_the_numbers_of_solve_to_the_bit(one_build):
     np.testing.assert_array_equal(lzjax.quantity("V", x=2, **point), solution.value(2))
 
 
+@pytest.mark.parametrize(
+    ("name", "kernel"),
+    [
+        ("V", "either_value"),
+        ("expected_ruin_time", "expected_ruin_time"),
+        ("d_threshold_d_sigma", "slopes_of_either_root"),
+    ],
+)
+def test_a_point_takes_only_its_own_side_and_a_grid_shares_both(name, kernel, kernel_points):
+    beta, P = np.array([[1.0], [1.5], [3], [inf]]), np.array([0, 1, 4.0])
+    on_a_grid = lzjax.quantity(name, x=1, **FIRM | {"beta": beta, "P": P})
+    assert kernel_points().total() == 2 * (4 + 3)
+    beta, P = np.broadcast_arrays(beta, P)
+    one_by_one = lzjax.quantity(name, x=1, **FIRM | {"beta": beta, "P": P})
+    assert kernel_points() == {"dividend_root": 12, "bailout_root": 12, kernel: 12}
+    np.testing.assert_array_equal(one_by_one, on_a_grid)
+
+
 @pytest.fixture(scope="module")
 def edges():
     axes = {"mu": [-0.37, 0.53], "K": [0, 0.9, inf], "S": [0, 2.1, inf], "beta": [1, 2.7, inf]}

@@ -4,6 +4,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import mpmath
 import numpy as np
 import pytest
 
@@ -36,6 +37,15 @@ def test_powers_of_two_and_the_rough_logarithm(dtype):
     np.testing.assert_allclose(jax.jit(elementary.fast_exp2m1)(x), less_one, rtol=3 * eps)
     y = np.concatenate([np.linspace(-0.99, 9, 999), 10.0 ** np.arange(-30, 30)]).astype(dtype)
     np.testing.assert_allclose(jax.jit(elementary.rough_log1p)(y), np.log1p(y), rtol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_the_scaled_error_function(dtype):
+    x = np.concatenate([np.linspace(-9, 12, 211), [1e-20, -1e-20, 40, 1e4]]).astype(dtype)
+    with mpmath.workdps(30):
+        true = np.array([mpmath.erfc(t) * mpmath.exp(t * t) for t in map(mpmath.mpf, x.tolist())])
+    error = abs(np.asarray(jax.jit(elementary.erfcx)(x), float) / true - 1).astype(float)
+    assert np.all(error <= np.finfo(dtype).eps * (3 + np.minimum(x, 0) ** 2))
 
 
 @pytest.mark.parametrize(("fast", "bound"), [(True, 2e-14), (False, 2e-15)])
