@@ -38,7 +38,7 @@ from lzjax._numerics.loops import in_groups, pick
 from lzjax._numerics.quadrature import approximate_moments, moments
 from lzjax._numerics.roots import RootStep, positive_part
 
-_START_STEPS = 2
+_START_STEPS = 2  # They bring the root of an ordinary firm within the reach of one series.
 _MAX_STEPS = 60
 _NEIGHBOURS = 16
 
@@ -78,22 +78,23 @@ class _Terms(NamedTuple):
     ruin: Any
     """1 for b_d, and 0 for b_c."""
     scale: Any
-    sign: Array
+    factor: Array
+    """−|r₋|² for b_d, and `scale` for b_c."""
     cost: Array
 
 
 def _residual(firm: Firm, terms: _Terms, b: Array, fit: SmoothFit, apart: bool = False) -> Residual:
     """State the equation of b_d or b_c, which are both of the form
 
-        scale·(r₊ + u)·(e^(|r₋|b) − 1 + ruin) + sign·g·(e^(−r₊b) − 1 + ruin) = cost.
+        scale·(r₊ + u)·(e^(|r₋|b) − 1 + ruin) + factor·g·(e^(−r₊b) − 1 + ruin) = cost.
 
     So one compiled solver serves both, and each point may ask for either. For b_c the slope at 0 is
     Δu, which a large bound makes tiny. It keeps its digits if that tangent is summed `apart`.
     """
-    (_, r_plus, abs_r_minus), (u, g), (ruin, scale, sign, cost) = firm, fit, terms
+    (_, r_plus, abs_r_minus), (u, g), (ruin, scale, factor, cost) = firm, fit, terms
     growth = fast_expm1(nan_on_overflow(abs_r_minus * b)) + ruin
     decay = fast_expm1(clip_underflow(-r_plus * b)) + ruin
-    weight, gain, run = scale * (r_plus + u), sign * g, (1 - ruin) * b
+    weight, gain, run = scale * (r_plus + u), factor * g, (1 - ruin) * b
     rest = cost - gain * decay
     right = weight * (1 - ruin) + rest
     if apart:

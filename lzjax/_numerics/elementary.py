@@ -134,7 +134,7 @@ def rough_log1p(x: Array) -> Array:
 
 
 def erfcx(x: Array) -> Array:
-    """Return e^(x²)·erfc(x), from a polynomial for (1 + 2x)·erfcx(x) in (x − 4)/(x + 4) ≥ −1.
+    """Return e^(x²)·erfc(x), from a polynomial for (1 + 2x)·erfcx(x) in (x − 4)/(x + 4), for x ≥ 0.
 
     That form is Shepherd and Laframboise's (1981, Mathematics of Computation 36).
     """

@@ -119,9 +119,8 @@ class Optimum:
         bailout = call("bailout_root", "q", "beta", fixed_cost=fixed_cost, **shared)
         # A fixed cost moves β* alone, and neither b_d nor V_d should have its axis.
         self.b_d = call("dividend_root", "q", "P", **shared).output(f"{prefix}b_d", "threshold")
-        if (
-            not variant.concave
-        ):  # Under any other bound, the fit at a root costs more than the root.
+        # Later kernels take a root as known. Under a concave bound its fit would cost them more.
+        if not variant.concave:
             plain = replace(self.b_d.call, root=self.b_d.name)
             self.b_d = replace(self.b_d, call=plain)
             if variant.has_fixed_cost:

@@ -40,11 +40,12 @@ from lzjax._numerics.quadrature import (
 )
 
 _TAYLOR_ORDER = {"float64": 8, "float32": 4}
-_STIFF_ABOVE = 3e4
+_STIFF_ABOVE = 3e4  # A limit on D.
 _SMALL_DECAY = 2e-3
 _DECAY_NODES = {"float64": 32, "float32": 12}
 PASSAGE_NODES = 48
-_MILLS_SERIES_BELOW = 5e-3  # The limit on K/d².
+# The limit on K/d². Beyond it the slope in K of the closed form would cancel.
+_MILLS_SERIES_BELOW = {"float64": 5e-3, "float32": 2e-2}
 _MILLS_SERIES = [float(math.prod(range(-1, -2 * j, -2))) for j in range(14)]
 
 
@@ -326,7 +327,7 @@ class AffineBound(Bound):
 
 def _mills_ratio(K: Array, d: Array) -> Array:
     """Return T′ above the threshold. The asymptotic series keeps it smooth at K = 0."""
-    far = (d > 0) & (_MILLS_SERIES_BELOW * d * d > K)
+    far = (d > 0) & (_MILLS_SERIES_BELOW[K.dtype.name] * d * d > K)
     inverse = 1 / jnp.where(far, d, 1)
     series = inverse * horner(_MILLS_SERIES, jnp.where(far, K, 0) * inverse * inverse)
     scale = lax.rsqrt(2 * K)
