@@ -202,7 +202,7 @@ def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold
 def _saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Array:
     """Take Newton steps on log(left/right), which is nearly linear, with an approximate A."""
 
-    def newton(_: int, b: Array) -> Array:
+    def newton(count: int, b: Array) -> Array:
         fit, growth, *_ = bound.curve_at(b, approximate_moments)
         (difference, right), slopes = jax.jvp(
             partial(equation.residual, bound.firm, cost),
