@@ -143,13 +143,14 @@ class Elementwise(Generic[Tree]):
             arrays = {name: np.asarray(array) for name, array in arrays.items()}
         return self.run(Build.for_points(device, points, among), arrays)
 
-    def run(self, build: Build, arrays: Mapping[str, Any]) -> Tree:
+    def run(self, build: Build, arrays: Mapping[str, Any], label: str = "") -> Tree:
         """Run one build. No point's bits depend on the others, or on their number.
 
         NumPy arrays give NumPy arrays. If any array is JAX's, all the work stays on the device.
+        The log names the run by any `label`.
         """
         if _log.isEnabledFor(logging.DEBUG):
-            _log.debug("%s runs on %d points", self.name, points_in(arrays.values()))
+            _log.debug("%s runs on %d points", label or self.name, points_in(arrays.values()))
         names = tuple(sorted(arrays))
         if build.device.platform == "cpu":
             threads = math.inf if build.size == SIZES.block else 1
