@@ -66,12 +66,16 @@ def host_seconds_a_point(quick: bool) -> float:
     K, S = np.random.default_rng(0).uniform(0.1, 5, (2, points))
     one = lzjax.solve(**PAPER_FIRM)
     block = {name: np.full(2**20, getattr(one, name)) for name in USUAL}
+
+    def stub(*given: Any) -> dict[str, Any]:
+        return block
+
     with (
         jax.enable_x64(False),
         patch.object(kernel, "default_device", lambda: Mock(platform="gpu")),
         patch.object(kernel, "own_settings", lambda *given: nullcontext()),
         patch.object(kernel, "_rows_on_device", lambda *given: None),
-        patch.object(kernel.Elementwise, "_program", lambda *given: lambda *rows: block),
+        patch.object(kernel.Elementwise, "program", lambda _, build, *rest: (stub, build)),
     ):
         solve = partial(lzjax.solve, **PAPER_FIRM | {"K": K, "S": S})
         return min(timed(solve) for _ in range(5)) / points

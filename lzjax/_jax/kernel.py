@@ -10,7 +10,7 @@ A kernel is an elementwise function of named arrays of one shape and dtype. `Ele
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple
 
@@ -121,8 +121,9 @@ class Elementwise(Generic[Tree]):
         costly: bool = False,
     ) -> None:
         self.name, self.kernel, self.costly = name, kernel, costly
-        self._programs: dict[Any, Any] = {}
-        self._ready: set[tuple] = set()
+        self.programs: dict[tuple, tuple[Callable, Build]] = {}
+        """What `program` has returned so far, by its arguments."""
+        self._loaded: dict[Any, Any] = {}
         self._partials: dict[tuple[str, ...], Elementwise[Any]] = {}
         # The rule is outside `jit`, so that a plain `grad` runs cached programs too.
         self._differentiable = jax.custom_jvp(self._primal)
@@ -152,28 +153,26 @@ class Elementwise(Generic[Tree]):
         if _log.isEnabledFor(logging.DEBUG):
             _log.debug("%s runs on %d points", label or self.name, points_in(arrays.values()))
         names = tuple(sorted(arrays))
-        if build.device.platform == "cpu":
-            threads = math.inf if build.size == SIZES.block else 1
-        else:
-            threads = 1 if self.costly else _GPU_THREADS
-        build = self._sized(build)
-        program = self._program(build, names, arrays[names[0]].dtype.name)
+        program, build = self.program(build, names, arrays[names[0]].dtype.name)
         given = [arrays[name] for name in names]
-        if array_module(given) is np:
-            return _map_blocks(program, build, given, threads)
-        return _map_blocks_on_device(program, build, given)
+        if array_module(given) is not np:
+            return _map_blocks_on_device(program, build, given)
+        if build.device.platform != "cpu":
+            return _map_blocks(program, build, given, 1 if self.costly else _GPU_THREADS)
+        return _map_blocks(program, build, given, math.inf if build.tile else 1)
 
-    def _sized(self, build: Build) -> Build:
-        by_tiles = self.costly and build.device.platform == "cpu" and build.size == SIZES.block
-        return build._replace(size=SIZES.tile) if by_tiles else build
-
-    def _program(self, build: Build, names: tuple[str, ...], dtype: str) -> Callable:
-        details = names, dtype, build.size, build.tile
-        source = partial(build.source, self.kernel, names, dtype)
-        self._ready.add((build, names, dtype))
-        return cached_executable(
-            self.name, details, (build.device,), source, build.options, self._programs
-        )
+    def program(self, build: Build, names: tuple[str, ...], dtype: str) -> tuple[Callable, Build]:
+        """Return the program for these sorted names, and its build. A costly block is one tile."""
+        if (wanted := (build, names, dtype)) not in self.programs:
+            if self.costly and build.tile:
+                build = build._replace(size=SIZES.tile)
+            details = names, dtype, build.size, build.tile
+            source = partial(build.source, self.kernel, names, dtype)
+            found = cached_executable(
+                self.name, details, (build.device,), source, build.options, self._loaded
+            )
+            self.programs[wanted] = found, build
+        return self.programs[wanted]
 
     def _primal(self, arrays: dict[str, Any]) -> Tree:
         on_a_mesh = (isinstance(a, Array) and len(a.devices()) > 1 for a in arrays.values())
@@ -202,16 +201,6 @@ class Elementwise(Generic[Tree]):
             return sum(map(scale_tangent, slopes, steps))
 
         return result, jax.tree.map(tangent_of, result, *partials)
-
-
-def compile_side_by_side(
-    calls: Iterable[tuple[Elementwise, Iterable[str]]], points: int, dtype: str
-) -> None:
-    """Compile the kernels that have no program yet, each for arguments of the names beside it."""
-    build = Build.for_points(default_device(), points)
-    wanted = {(kernel, (kernel._sized(build), tuple(sorted(n)), dtype)) for kernel, n in calls}
-    if len(new := [(kernel, key) for kernel, key in wanted if key not in kernel._ready]) > 1:
-        list(map_threads(lambda call: call[0]._program(*call[1]), new))
 
 
 def _map_blocks(program: Callable, build: Build, arrays: Sequence[NDArray], threads: float) -> Any:

@@ -20,13 +20,14 @@ from lzjax._model.bounds.affine import AffineBound
 from lzjax._model.codes import Status
 from lzjax._model.scaling import Arguments, in_natural_units
 from lzjax._model.thresholds import (
-    _BAILOUT,
-    _DIVIDEND,
+    BAILOUT,
+    DIVIDEND,
     Threshold,
-    _fields,
-    _saddle_point_start,
-    _switching_cost,
-    _switching_penalty,
+    is_root,
+    root_fields,
+    saddle_point_start,
+    switching_cost,
+    switching_penalty,
 )
 from lzjax._numerics import roots
 
@@ -46,10 +47,10 @@ def roots_of_neighbours(along: str, given: dict[str, Array]) -> dict[str, Array]
     assert isinstance(bound, AffineBound)
     switch: Callable[..., Array]
     if "P" in given:
-        equation, switch, cost = _DIVIDEND, _switching_cost, given["P"] * (1 / scaled.money)
+        equation, switch, cost = DIVIDEND, switching_cost, given["P"] * (1 / scaled.money)
     else:
-        equation, switch, cost = _BAILOUT, _switching_penalty, given["beta"]
-    centre = _saddle_point_start(equation, bound, _middle(cost))
+        equation, switch, cost = BAILOUT, switching_penalty, given["beta"]
+    centre = saddle_point_start(equation, bound, _middle(cost))
     # Twice the terms of a lone root's series. Large groups are for dense axes, which need fewer.
     order = (16 if own.shape[1] <= 16 else 12) * own.dtype.itemsize // 8
     curve, shift = bound.curve_at(centre), jnp.zeros_like(own)
@@ -73,17 +74,11 @@ def roots_of_neighbours(along: str, given: dict[str, Array]) -> dict[str, Array]
     b = materialize(roots.halley_step(difference, b)[0])
     distance = b - centre + shift
     fit = series.centre.moved(materialize(series.change(distance)))
-    (value, right), (slope, _) = roots.value_and_slope(
-        lambda b: equation.residual(firm, cost, b, fit), b
-    )
-    roundings = equation.noise + (firm.abs_r_minus + slope / right) * b
-    tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
-    small = (abs(value / right) <= tolerance) & (tolerance < jnp.inf)
     # The equation of m turns a rounding error ε at the centre into about εθ·e^(D·distance).
     stable = curve.radical * distance <= materialize(jnp.log(curve.radical**2 / bound.K))
-    converged = (small | ((b == 0) & (value >= 0))) & series.is_exact_at(distance) & stable
+    converged = is_root(equation, firm, cost, b, fit) & series.is_exact_at(distance) & stable
     b = materialize(jnp.where(converged, b, -Status.NOT_CONVERGED.value))
-    return _fields(scaled, b, switch=switch(scaled, cost, Threshold(b, fit)))
+    return root_fields(scaled, b, switch=switch(scaled, cost, Threshold(b, fit)))
 
 
 def _middle(groups: Array) -> Array:

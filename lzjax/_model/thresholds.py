@@ -7,14 +7,13 @@ and numbers such as (14) are the paper's.
 """
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lzjax._base.parameters import FIRM
 from lzjax._jax.fusion import materialize
 from lzjax._model import impulse
 from lzjax._model.bounds import concave_ode
@@ -40,7 +39,6 @@ from lzjax._numerics.roots import RootStep, positive_part
 
 _START_STEPS = 2  # They bring the root of an ordinary firm within the reach of one series.
 _MAX_STEPS = 60
-_NEIGHBOURS = 16
 
 
 class Residual(NamedTuple):
@@ -169,8 +167,8 @@ def _either_guess(firm: Firm, terms: _Terms) -> Array:
 
 
 _EITHER = Equation(_residual, _either_guess, 1, True, for_slopes=partial(_residual, apart=True))
-_DIVIDEND = Equation(_from_terms(_dividend_terms), _dividend_guess, noise=1, sticks_at_zero=True)
-_BAILOUT = Equation(_from_terms(_bailout_terms), _bailout_guess, noise=0, sticks_at_zero=False)
+DIVIDEND = Equation(_from_terms(_dividend_terms), _dividend_guess, noise=1, sticks_at_zero=True)
+BAILOUT = Equation(_from_terms(_bailout_terms), _bailout_guess, noise=0, sticks_at_zero=False)
 _IMPULSE = Equation(_impulse_residual, _impulse_guess, noise=1, sticks_at_zero=False)
 
 
@@ -188,10 +186,14 @@ def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold
     """Solve by Halley's method on a Taylor series of A, which usually takes one quadrature.
 
     If the root lies beyond the series' reach, or misses the tolerance, the quadrature is repeated
-    nearer to it.
+    nearer to it. With a fixed cost, the residual costs more than a quadrature, and so Newton's
+    method does less work.
     """
-    start = _saddle_point_start(equation, bound, cost)
-    step = partial(_halley_steps, equation, bound, cost)
+    if equation == _IMPULSE:
+        start, step = equation.guess(bound.firm, cost), partial(_newton_step, equation, bound, cost)
+    else:
+        start = saddle_point_start(equation, bound, cost)
+        step = partial(_halley_steps, equation, bound, cost)
     last = roots.find_root(
         lambda search: step(search.x), start, SmoothFit(start, start), _MAX_STEPS
     )
@@ -199,7 +201,20 @@ def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold
     return Threshold(jnp.where(last.converged, last.x, -Status.NOT_CONVERGED.value), fit)
 
 
-def _saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Array:
+def _newton_step(equation: Equation, bound: AffineBound, cost: Any, b: Array) -> RootStep:
+    """Take one step on a residual that is in money, and whose slope is near 1."""
+    (fit, growth), eps = bound.fit_at(b), jnp.finfo(b.dtype).eps
+    along_b = jnp.ones_like(b), SmoothFit(-growth, growth)
+    (value, _), (slope, _) = jax.jvp(
+        partial(equation.residual, bound.firm, cost), (b, fit), along_b
+    )
+    move = -value / jnp.where((slope > 0) & (slope < jnp.inf), slope, 1)
+    # After so short a move, A is linear to rounding.
+    converged = (abs(move) <= eps ** (2 / 3) * b) | (abs(value) <= 8 * eps * b)
+    return RootStep(value, positive_part(b + move), converged, fit.moved(-growth * move))
+
+
+def saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Array:
     """Take Newton steps on log(left/right), which is nearly linear, with an approximate A."""
 
     def newton(count: int, b: Array) -> Array:
@@ -231,12 +246,17 @@ def _halley_steps(equation: Equation, bound: AffineBound, cost: Any, centre: Arr
     # Out of the series' reach, the centre itself may be as near to the root as rounding allows.
     b = materialize(jnp.where(series.is_exact_at(b - centre), b, centre))
     fit = series.centre.moved(materialize(series.change(b - centre)))
-    (value, right), (slope, _) = roots.value_and_slope(lambda b: residual(b, fit), b)
-    roundings = equation.at_zero(cost)[0] + (bound.firm.abs_r_minus + slope / right) * b
-    tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
-    small = (abs(value / right) <= tolerance) & (tolerance < jnp.inf)
-    converged = materialize((small | ((b == 0) & (value >= 0))).astype(b.dtype)) > 0
+    converged = materialize(is_root(equation, bound.firm, cost, b, fit).astype(b.dtype)) > 0
     return RootStep(materialize(at_centre), jnp.where(converged, b, first), converged, fit)
+
+
+def is_root(equation: Equation, firm: Firm, cost: Any, b: Array, fit: SmoothFit) -> Array:
+    """Tell whether b meets its equation to within the rounding of b and of the two sides."""
+    residual = partial(equation.residual, firm, cost, fit=fit)
+    (value, right), (slope, _) = roots.value_and_slope(residual, b)
+    roundings = equation.at_zero(cost)[0] + (firm.abs_r_minus + slope / right) * b
+    tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
+    return (abs(value / right) <= tolerance) & (tolerance < jnp.inf) | (b == 0) & (value >= 0)
 
 
 def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Threshold:
@@ -313,7 +333,7 @@ def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Thresho
     return Threshold(b, fit, y), Threshold(db, SmoothFit(du - growth * db, dg + growth * db), dy)
 
 
-def _switching_cost(scaled: ScaledProblem, P: Array, root: Threshold) -> Array:
+def switching_cost(scaled: ScaledProblem, P: Array, root: Threshold) -> Array:
     """Return β* = V_d′(0), (11). By the equation of b_d it is |r₋|(P + g·e^(−r₊·b_d)).
 
     Under liquidation it is the slope of (17), as in the proof of the main theorem. With the income
@@ -327,13 +347,13 @@ def _switching_cost(scaled: ScaledProblem, P: Array, root: Threshold) -> Array:
     return jnp.where(b > 0, smooth, jnp.where(bound.singular, 1, liquidation))
 
 
-def _switching_penalty(scaled: ScaledProblem, slope: Array, root: Threshold) -> Array:
+def switching_penalty(scaled: ScaledProblem, slope: Array, root: Threshold) -> Array:
     """Return P* = −V_c(0), (13), in the user's money. It is r₊·V_c′(0) − g·e^(−r₊·b_c)."""
     r_plus = scaled.firm.r_plus
     return (r_plus * slope - root.fit.gain * jnp.exp(-r_plus * root.b)) * scaled.money
 
 
-def _fields(scaled: ScaledProblem, b: Array, **numbers: Array) -> dict[str, Array]:
+def root_fields(scaled: ScaledProblem, b: Array, **numbers: Array) -> dict[str, Array]:
     """Return a kernel's status, its threshold in the user's money, and its other numbers or NaN."""
     failure = jnp.where(b == -Status.INVALID_INPUT.value, INVALID, FAILED)
     status = jnp.where(scaled.ok & ~(b >= 0), failure, scaled.status)
@@ -357,8 +377,8 @@ def either_root(
     terms = pick(bails, _bailout_terms(firm, beta_or_1), _dividend_terms(firm, P))
     terms = terms._replace(ruin=(~bails).astype(P.dtype))
     best = _solve(_EITHER, scaled.bound, terms, known)
-    switches = _switching_penalty(scaled, beta_or_1, best), _switching_cost(scaled, P, best)
-    found = _fields(scaled, best.b, switch=jnp.where(bails, *switches))
+    switches = switching_penalty(scaled, beta_or_1, best), switching_cost(scaled, P, best)
+    found = root_fields(scaled, best.b, switch=jnp.where(bails, *switches))
     return _at_the_limits(given, found, beta, scaled.bound.singular & (best.b == 0) & bails)
 
 
@@ -369,12 +389,12 @@ def dividend_root(*, root: Array | None = None, **arguments: Array) -> dict[str,
     """
     given = Arguments.of(**arguments)
     scaled = in_natural_units(given)
-    best = _solve(_DIVIDEND, scaled.bound, scaled.P, None if root is None else root / scaled.money)
-    b, beta_star = best.b, _switching_cost(scaled, scaled.P, best)
+    best = _solve(DIVIDEND, scaled.bound, scaled.P, None if root is None else root / scaled.money)
+    b, beta_star = best.b, switching_cost(scaled, scaled.P, best)
     if given.fixed_cost is not None:
         beta_star = impulse.switching_cost(given, scaled, b, best.fit, beta_star)
         b = jnp.where((b >= 0) & jnp.isnan(beta_star), -Status.NOT_CONVERGED.value, b)
-    return _fields(scaled, b, switch=beta_star)
+    return root_fields(scaled, b, switch=beta_star)
 
 
 def bailout_root(*, beta: Array, **arguments: Array) -> dict[str, Array]:
@@ -400,41 +420,12 @@ def _bailout_with_fixed_cost(scaled: ScaledProblem) -> tuple[Threshold, dict[str
     root = _solve(_IMPULSE, scaled.bound, costs)
     top = MarginalValue.below_threshold(scaled.firm, root.fit)
     # A fixed cost lifts V_c′(0) above β.
-    P_star = _switching_penalty(
+    P_star = switching_penalty(
         scaled, jnp.where(fixed_cost > 0, top.lower(root.b).slope, beta), root
     )
-    found = _fields(
+    found = root_fields(
         scaled, root.b, switch=P_star, issue_size=issue_of(top, costs).size * scaled.money
     )
     for name in ("threshold", "switch", "issue_size"):
         found[name] = infinite_slope(1, found[name], fixed_cost, fixed_cost == 0)
     return root, found
-
-
-def roots_of_neighbours(**given: Array) -> dict[str, Array]:
-    """Solve along a dense axis of P or β, where 16 neighbours share a start and a quadrature.
-
-    The arguments are whole groups, under an affine bound without a fixed cost. Each root takes its
-    own steps on the group's Taylor series, and passes the same check as any other. The status is
-    not OK for a root out of reach, or for a firm that differs from the one in its group's middle,
-    and the caller solves those again.
-    """
-    assert len(given) == len(FIRM) + 1, "only for an affine bound without a fixed cost"
-    groups = {name: array.reshape(-1, _NEIGHBOURS) for name, array in given.items()}
-    middle = {name: array[:, _NEIGHBOURS // 2, None] for name, array in groups.items()}
-    same_firm = reduce(jnp.logical_and, (groups[name] == middle[name] for name in FIRM))
-    name = "P" if "P" in given else "beta"
-    # The greatest is the first to leave its range, and is NaN if any is.
-    scaled = in_natural_units(Arguments.of(**middle | {name: groups[name].max(1, keepdims=True)}))
-    assert isinstance(scaled.bound, AffineBound)
-    switch: Callable[..., Array]
-    if name == "P":
-        equation, switch, cost = _DIVIDEND, _switching_cost, groups[name] / scaled.money
-    else:
-        equation, switch, cost = _BAILOUT, _switching_penalty, groups[name]
-
-    centre = _saddle_point_start(equation, scaled.bound, cost[:, _NEIGHBOURS // 2, None])
-    step = _halley_steps(equation, scaled.bound, cost, centre)
-    b = jnp.where(step.converged & same_firm, step.proposal, -Status.NOT_CONVERGED.value)
-    found = _fields(scaled, b, switch=switch(scaled, cost, Threshold(b, step.aux)))
-    return jax.tree.map(jnp.ravel, found)

@@ -17,9 +17,11 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from lzjax._base.parameters import EXTRAS, FIRM, SHAPE
+from lzjax._base.resources import map_threads
 from lzjax._base.sizes import SIZES
-from lzjax._jax.arrays import array_module, is_traced, points_in
+from lzjax._jax.arrays import array_module, is_split, is_traced, points_in
 from lzjax._jax.autodiff import differentiable_once, directional_derivatives
+from lzjax._jax.devices import default_device
 from lzjax._jax.fusion import fusion_barrier
 from lzjax._jax.kernel import Build, Elementwise
 from lzjax._model import impulse, ruin, thresholds, values
@@ -217,7 +219,24 @@ def results(
     """
     if not is_traced(given):
         among = max(among, points_in(given.values()))
+        if not is_split(given):
+            _compile_side_by_side(formulas, given, dtype, among)
     return evaluate_with(lambda call: partial(program_of(call), among), formulas, given, dtype)
+
+
+def _compile_side_by_side(
+    formulas: Mapping[str, Formula], given: Mapping[str, Any], dtype: str, among: int
+) -> None:
+    """Compile at once the programs that are missing, which would otherwise wait for each other."""
+    missing = {}
+    for call, _ in plan_calls(tuple(formulas.values()), frozenset(given)):
+        kernel, names = program_of(call.joint), tuple(sorted(dict(call.joint.arguments)))
+        points = points_in(given[name] for name in call.parameters & given.keys())
+        wanted = Build.for_points(default_device(), points, among), names, dtype
+        if wanted not in kernel.programs:
+            missing[kernel, wanted] = partial(kernel.program, *wanted)
+    if len(missing) > 1:
+        list(map_threads(lambda load: load(), missing.values()))
 
 
 def result(formula: Formula, given: Mapping[str, Any], dtype: str) -> Any:

@@ -19,8 +19,8 @@ from lzjax._numerics import radau, roots
 from lzjax._quantities import catalogue
 from lzjax._quantities.catalogue import CATALOGUE, named
 from lzjax._quantities.formula import calls_in, evaluate
-from lzjax._quantities.kernels import program, results
-from tests.oracles.domains import EXTRAS, PAPER, in_units, points, sample, with_costs
+from lzjax._quantities.kernels import results
+from tests.oracles.domains import EXTRAS, PAPER, in_units, sample, with_costs
 from tests.oracles.general import General
 from tests.oracles.quantities import UNITS
 

@@ -29,7 +29,7 @@ from lzjax._model.bounds.interface import Bound, LossesBelow, PassageTime, Payin
 from lzjax._model.smooth_fit import SmoothFit
 from lzjax._numerics import pcfd_complex
 from lzjax._numerics.elementary import erfcx, fast_expm1, horner, positive_root
-from lzjax._numerics.loops import pick
+from lzjax._numerics.loops import pick, where_wanted
 from lzjax._numerics.quadrature import (
     SERIES_BELOW,
     Moments,
@@ -263,7 +263,7 @@ class AffineBound(Bound):
         shrinking = jnp.log(low.decay_length / high.decay_length)
         exponent = shrinking - log_end  # −log Ψ
         small = ~gentle & (exponent < _SMALL_DECAY * (1 - shrinking))
-        exact = lax.cond(small.any(), lambda: self._small_decay(b, distance), lambda: exponent)
+        exact = where_wanted(AffineBound._small_decay, small, self, b, distance, lanes=8)
         mean = low.decay_length * -jnp.expm1(-jnp.where(small, exact, exponent)) / long
         end = jnp.exp(log_end)
         return pick(gentle, near, _SlopeDecay(end, mean, -jnp.expm1(log_end), 1 - mean, mean - end))
@@ -278,15 +278,14 @@ class AffineBound(Bound):
         low, high = (positive_root(self.net_outflow(x), 1 + K)[0] for x in (b, b + distance))
         drop = distance / ((1 + K) / (low * high) + 1)  # The drop in m₀, divided by K.
 
-        def add(sums: tuple[Array, Array], node: Any) -> tuple[tuple[Array, Array], None]:
-            share, weight = node
+        def terms(share: Any, weight: Any) -> tuple[Array, Array]:
             saddle = low * (1 - share) + high * share
             curve = self.curve_at(b + share * drop * ((1 + K) / (low * saddle) + 1))
             term = weight * drop / saddle
-            return (sums[0] + term * curve.radical / curve.decay_length, sums[1] + term), None
+            return term * curve.radical / curve.decay_length, term
 
         nodes = gauss_legendre_nodes(_DECAY_NODES[b.dtype.name], b.dtype)
-        (total, rough), _ = lax.scan(add, (jnp.zeros_like(b), jnp.zeros_like(b)), nodes)
+        total, rough = (column.sum(axis=0) for column in jax.vmap(terms)(*nodes))
         # Over a long way the pole at m₀ = 0 comes near, so its share is taken exactly.
         far = low > 2 * high
         return total + jnp.where(far, jnp.log(low / high) / jnp.where(far, K, 1) - rough, 0)
