@@ -95,7 +95,7 @@ def points_a_second(dtype: DType, device: str) -> dict[str, float]:
     with jax.enable_x64(True):
         kernel = _best_time(partial(on_the_device, *jax.device_put((K, S), first)))
     seconds = {
-        "Kernel: `solve` on one device's arrays": kernel,
+        "Kernel, on one device's arrays": kernel,
         "Sweep, written to disk": _best_time(sweep),
         "Sweep, summarised along S": _best_time(partial(sweep, summarise="S")),
     }

@@ -26,6 +26,7 @@ USUAL_WIDTH = 20
 """An upper bound on the results and kernel outputs of a table with no extra column."""
 # So many labels take about as much memory as `USUAL_WIDTH` numbers.
 _MANY_LABELS = 64
+_LEAST_GROUP = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,9 @@ def _plan_table(name: str, contents: Contents) -> TablePlan:
     file_work = SIZES.file_work
     if work > SIZES.least_file_work:
         file_work = min(max(work // _FEW_FILES, SIZES.least_file_work), file_work)
+    # So does a costly one, since a file holds whole row groups.
+    while group > _LEAST_GROUP and group * work > 2 * file_work * grid.rows:
+        group //= 2
     groups = max(1, round(file_work * grid.rows / (work * group)))
     return TablePlan(name, grid.rows, groups * group, group)
 
