@@ -51,7 +51,7 @@ Kernel = Callable[..., Any]
 _QUICK_BLOCK = 8
 # A GPU has the threads for tens of thousands of points at once, so it gets no smaller block.
 _GPU_BLOCKS = 1 << 16, 1 << 20
-# Copying a block to a GPU and back takes several times as long as solving it.
+# While one block is solved, others are on their way to the GPU or back.
 _GPU_THREADS = 8
 
 _log = logging.getLogger("lzjax.kernels")
