@@ -69,7 +69,8 @@ def lower(name: str, devices: Sequence[Any], dtype: Any) -> jax.stages.Lowered:
         if len(devices) == 1:
             size = SIZES.block if devices[0].platform == "cpu" else POINTS
             function, arguments = Build(devices[0], size).source(kernel, names, dtype)
-            return jax.jit(function).lower(*arguments)
+            sharding = jax.sharding.SingleDeviceSharding(devices[0])
+            return jax.jit(function, in_shardings=sharding).lower(*arguments)
         executor = _Lowering(tuple(devices), dtype)
         points = jax.ShapeDtypeStruct((len(devices), POINTS), dtype)
         executor.launch(lambda arguments: kernel(**arguments), dict.fromkeys(names, points))

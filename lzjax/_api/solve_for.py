@@ -26,12 +26,12 @@ from lzjax._base.errors import InputError
 from lzjax._base.notation import INPUTS, MONEY
 from lzjax._base.parameters import DOMAINS, FINITE, SHAPE, Domain
 from lzjax._base.sizes import SIZES
-from lzjax._jax.arrays import array_module, broadcast_types, shape_of
+from lzjax._jax.arrays import array_module, broadcast_types, is_split, is_traced, shape_of
 from lzjax._jax.autodiff import implicit_root
 from lzjax._jax.closure import Closure
 from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType
-from lzjax._model.codes import CODES, Status
+from lzjax._model.codes import CODES, INVALID, Status
 from lzjax._numerics.crossing import (
     FoundZeros,
     SearchGoal,
@@ -140,10 +140,7 @@ def _search_on_host(question: InverseQuestion, given: dict[str, Any], target: _T
         )
         goal, scale = _goal(np, question, part, wanted)
         if not (goal.range.low <= goal.range.high).all():
-            allowed = DOMAINS[question.unknown].allowed
-            raise InputError(
-                f"within = (low, high) holds no {question.unknown}, which is {allowed}"
-            )
+            raise _empty_range(question.unknown)
 
         def excess(trial: Any, which: Any) -> Any:
             own = {name: array[which] for name, array in part.items()}
@@ -158,12 +155,19 @@ def _search_on_host(question: InverseQuestion, given: dict[str, Any], target: _T
     return jax.tree.map(lambda *leaves: np.concatenate(leaves).reshape(shape), *parts)
 
 
+def _empty_range(name: str) -> InputError:
+    return InputError(f"within = (low, high) holds no {name}, which is {DOMAINS[name].allowed}")
+
+
 def _search_on_devices(
     question: InverseQuestion, variant: Variant, given: dict[str, Any], target: _Target
 ) -> Crossing:
     arrays, tree = jax.tree.flatten((given, target))
     given, target = jax.tree.unflatten(tree, broadcast_types(arrays))
     found, anchor = _search_kernel(question, variant)(**lax.stop_gradient(given | target._asdict()))
+    # Concrete arguments have been checked, all but the range.
+    if not (is_traced(arrays) or is_split(arrays)) and (found.status == INVALID).any():
+        raise _empty_range(question.unknown)
     root = implicit_root(partial(_residual, question), anchor, (given, target.level))
     # It is 0, with the root's derivatives. A root at the foot of the range does not move.
     change = jnp.where(jnp.isnan(anchor), 0, root - lax.stop_gradient(root))

@@ -79,7 +79,7 @@ def worst_error(domain: str, dtype: DType) -> float:
 def points_a_second(dtype: DType, device: str) -> dict[str, float]:
     """Time each way to solve a map of K and S. A GPU gets enough points to fill it."""
     first = pick_devices(device)[0]
-    side = math.isqrt(SIZES.timed_points * (usable_cores() if device == "cpu" else 64))
+    side = math.isqrt(SIZES.timed_points * (min(usable_cores(), 16) if device == "cpu" else 64))
     K, S = np.random.default_rng(0).uniform(0.1, 5, (2, side * side)).astype(dtype)
     axis = {"start": 0.1, "stop": 5, "num": side}
     parameters = _TIMED_FIRM | {"K": axis, "S": axis}

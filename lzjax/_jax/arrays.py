@@ -47,10 +47,14 @@ def home_of(*trees: Any) -> Sharding | None:
     The arrays are concrete, and none is split: each lies whole on one device or on several.
     """
     placed = [a for a in jax.tree.leaves(trees) if isinstance(a, Array) and a.committed]
-    if not placed or get_abstract_mesh().manual_axes:  # `shard_map` takes no constant on a mesh.
+    if not placed or in_shard_map():  # It takes no constant on a mesh.
         return None
     home = max(placed, key=lambda array: array.size).sharding
     return home.update(spec=PartitionSpec()) if isinstance(home, NamedSharding) else home
+
+
+def in_shard_map() -> bool:
+    return bool(get_abstract_mesh().manual_axes)
 
 
 def array_module(*trees: Any) -> ModuleType:

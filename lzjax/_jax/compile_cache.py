@@ -115,7 +115,7 @@ def _load_or_compile(
             _warn(folder, f"{path.name} cannot be loaded", error)
     # In a new thread, since a mesh is set for one thread, and inside `shard_map` cannot be unset.
     with ThreadPoolExecutor(1) as thread:
-        program = thread.submit(_compile, source, options, bool(path)).result()
+        program = thread.submit(_compile, source, options, bool(path), devices[0]).result()
     if path:
         try:
             _write(path, pickle.dumps(serialize_executable.serialize(program)))
@@ -124,7 +124,7 @@ def _load_or_compile(
     return program
 
 
-def _compile(source: Source, options: Options, to_save: bool) -> Compiled:
+def _compile(source: Source, options: Options, to_save: bool, device: Any) -> Compiled:
     function, arguments = source()
 
     def program(*arguments: Any) -> Any:
@@ -134,7 +134,7 @@ def _compile(source: Source, options: Options, to_save: bool) -> Compiled:
     if to_save:
         program.__name__ = f"lzjax_{secrets.token_hex(8)}"
     x64 = any(leaf.dtype == "float64" for leaf in jax.tree.leaves(arguments))
-    with _compiling, own_settings(x64):
+    with _compiling, own_settings(x64, device):
         lowered = jax.jit(program).lower(*arguments)
         try:
             return lowered.compile(dict(options))

@@ -4,7 +4,7 @@ Nothing here changes a setting for good. Each context holds in one thread, until
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -94,11 +94,11 @@ def x64_is_on() -> bool:
 def own_settings(x64: bool, device: Any = None) -> Iterator[None]:
     """Compute at once, outside the caller's trace and mesh, and without their debugging modes.
 
-    Any `device` takes the place of the default one.
+    Any `device` takes the place of the default one, and of the devices of the caller's mesh.
     """
     with (
-        jax.default_device(device) if device else nullcontext(),
         jax.core.eval_context(),
+        _only_on(device) if device else nullcontext(),
         jax.enable_x64(x64),
         jax.disable_jit(False),
         jax.debug_infs(False),
@@ -106,6 +106,14 @@ def own_settings(x64: bool, device: Any = None) -> Iterator[None]:
         without_mesh(),
         without_guards(),
     ):
+        yield
+
+
+@contextmanager
+def _only_on(device: Any) -> Iterator[None]:
+    with jax.default_device(device), ExitStack() as stack:
+        with suppress(ValueError):  # Inside `shard_map`, a mesh cannot be unset.
+            stack.enter_context(jax.set_mesh(None))
         yield
 
 

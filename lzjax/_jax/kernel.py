@@ -2,7 +2,7 @@
 
 A kernel is an elementwise function of named arrays of one shape and dtype. `Elementwise` runs it:
 
-- Concrete arrays are cut into blocks of a fixed size, so a new shape costs no compilation. On a CPU
+- Concrete arrays are cut into blocks of a fixed size, so a new shape compiles no kernel. On a CPU
   each core takes a block, and goes through it in tiles that stay in its cache.
 - Traced arrays, and those split among devices, make it one primitive of the user's program.
 - A derivative is one more kernel, of partial derivatives, which runs in either of those ways.
@@ -19,7 +19,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
-from jax.sharding import make_single_device_sharding
 from numpy.typing import NDArray
 
 from lzjax._base.resources import map_threads, usable_cores
@@ -88,7 +87,7 @@ class Build(NamedTuple):
         """Return the function to compile, and the types of its two arguments.
 
         Those are the number of points in use, and one array with a row for each name, since each
-        transfer to a device has a fixed cost.
+        transfer to a device has a fixed cost. They name no device, which would commit the results.
         """
 
         def function(count: Array, rows: Array) -> Any:
@@ -98,8 +97,7 @@ class Build(NamedTuple):
                     return _map_tiles(kernel, self.tile, count, arrays)
                 return fusion_barrier(kernel, **arrays)
 
-        sharding = make_single_device_sharding(self.device)
-        rows = jax.ShapeDtypeStruct((len(names), self.size), dtype, sharding=sharding)
+        rows = jax.ShapeDtypeStruct((len(names), self.size), dtype)
         return function, (jax.ShapeDtypeStruct((), np.int32), rows)
 
 
@@ -114,12 +112,7 @@ class Elementwise(Generic[Tree]):
         costly: Whether a point takes so long that the cores should share tiles, and not blocks.
     """
 
-    def __init__(
-        self,
-        name: str,
-        kernel: Callable[..., Tree],
-        costly: bool = False,
-    ) -> None:
+    def __init__(self, name: str, kernel: Callable[..., Tree], costly: bool = False) -> None:
         self.name, self.kernel, self.costly = name, kernel, costly
         self.programs: dict[tuple, tuple[Callable, Build]] = {}
         """What `program` has returned so far, by its arguments."""
@@ -138,9 +131,10 @@ class Elementwise(Generic[Tree]):
         return self._concrete(arrays, among)
 
     def _concrete(self, arrays: Mapping[str, Any], among: int = 0) -> Tree:
-        devices = [d for a in arrays.values() if isinstance(a, Array) for d in a.devices()]
-        device, points = next(iter(devices), None) or default_device(), points_in(arrays.values())
-        if is_host(device) or not devices or points <= SIZES.block:
+        own = [a for a in arrays.values() if isinstance(a, Array)]
+        placed = (device for a in own if a.committed for device in a.devices())
+        device, points = next(placed, None) or default_device(), points_in(arrays.values())
+        if is_host(device) or not own or points <= SIZES.block:
             arrays = {name: np.asarray(array) for name, array in arrays.items()}
         return self.run(Build.for_points(device, points, among), arrays)
 
@@ -235,7 +229,7 @@ def _map_blocks_on_device(program: Callable, build: Build, arrays: Sequence[Any]
     """Feed arrays that broadcast to a build's program, with no copy to the host and no wait."""
     shape, block = shape_of(arrays), build.size
     size, found = math.prod(shape), []
-    with own_settings(arrays[0].dtype == np.float64):
+    with own_settings(arrays[0].dtype == np.float64, build.device):
         arrays = jax.device_put(arrays, build.device)
         for start in range(0, size, block):
             with jax.enable_x64(True):  # An index may need the bits.

@@ -24,6 +24,7 @@ from lzjax._jax.arrays import (
     as_jax,
     as_varying,
     home_of,
+    in_shard_map,
     is_split,
     is_traced,
     match_shardings,
@@ -84,15 +85,16 @@ def compute_labelled(
     on_a_mesh = traced or is_split(arguments)
     home = None if on_a_mesh else home_of(arguments)
     device = min(home.addressable_devices, key=lambda device: device.id) if home else None
+    own = None if on_a_mesh else device or default_device()
+    # Results for NumPy come to the host a block at a time, and so need not fit on a GPU.
+    resident = not (on_a_mesh or to_numpy or is_host(own) or in_shard_map())
     # Concrete inputs get concrete results even inside the caller's `jit`.
-    with without_guards() if traced else own_settings(x64 or to_numpy, device):
-        # Results for NumPy come to the host a block at a time, and so need not fit on a GPU.
-        resident = not (on_a_mesh or to_numpy or is_host(default_device()))
+    with without_guards() if traced else own_settings(x64 or to_numpy, own):
         arrays, dims = _checked_arrays(arguments, domains, dtype, labels, resident)
         if on_a_mesh:
             result = _call_on_a_mesh(function, arrays)
         elif resident and points_in(arrays.values()) > SIZES.block:
-            result = function(**jax.device_put(arrays, default_device()))
+            result = function(**jax.device_put(arrays, device))  # None commits nothing.
         else:
             result = function(**arrays)
         if to_numpy:

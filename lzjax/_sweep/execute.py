@@ -273,7 +273,7 @@ class GpuExecutor(Executor):
         types = tuple(
             jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=self.sharding) for a in leaves
         )
-        with self._compiling:  # The other thread waits, or it would compile its own copy.
+        with self._compiling:  # The other threads wait, or each would compile its own copy.
             program = _compiled(stage, self.sharding, tree, types)
         return program(arrays)
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import make_single_device_sharding
 from numpy.typing import NDArray
 
 from lzjax._base.parameters import EXTRAS
@@ -92,11 +91,7 @@ def _solve_groups(along: str, device: Any, groups: Columns) -> Columns:
     """Run the kernel on a block of groups at a time, for as long as that is worthwhile."""
     own = groups[along]
     size = max(SIZES.block // max(own.shape[1] // 2, _GROUPS[0]), 1)
-    sharding = make_single_device_sharding(device)
-    types = {
-        name: jax.ShapeDtypeStruct((size, array.shape[1]), own.dtype, sharding=sharding)
-        for name, array in groups.items()
-    }
+    types = {n: jax.ShapeDtypeStruct((size, a.shape[1]), own.dtype) for n, a in groups.items()}
 
     def kernel(given: dict[str, jax.Array]) -> dict[str, jax.Array]:
         with tracing_for(device.platform):

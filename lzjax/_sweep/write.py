@@ -46,12 +46,7 @@ from lzjax._sweep.grid import (
 )
 from lzjax._sweep.neighbours import Neighbours, neighbours_of
 from lzjax._sweep.plan import Part, Plan, TablePlan
-from lzjax._sweep.rows import (
-    finish_rows,
-    make_batch,
-    parquet_options,
-    writing_schema,
-)
+from lzjax._sweep.rows import finish_rows, make_batch, parquet_options, writing_schema
 from lzjax._sweep.stored import StoredSweep
 from lzjax._sweep.summarise import Summariser
 

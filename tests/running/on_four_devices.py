@@ -213,6 +213,38 @@ def test_a_large_call_on_a_device_copies_no_array_to_the_host(sizes, monkeypatch
     np.testing.assert_allclose(found, 2 * np.sinh(x), rtol=1e-14)
 
 
+@pytest.mark.parametrize("kind", MESHES)
+def test_a_large_call_on_one_device_works_under_a_mesh(kind, sizes):
+    sizes(few_points=8, block=64, tile=32)
+    x = np.linspace(0.1, 3, 150)
+    for given in x, jax.device_put(x, HOMES["one device"]):
+        with jax.default_device(jax.devices()[1]), jax.set_mesh(MESHES[kind]):
+            found = special.scale_function(given, mu=0, sigma=1, q=0.5)
+        np.testing.assert_allclose(found, 2 * np.sinh(x), rtol=1e-14)
+
+
+def test_a_large_call_commits_its_result_only_if_an_argument_is(sizes):
+    sizes(few_points=8, block=64, tile=32)
+    x = np.linspace(0.1, 3, 150)
+
+    def total(x, sigma):
+        return special.scale_function(x, mu=0, sigma=sigma, q=0.5).sum()
+
+    with jax.default_device(jax.devices()[1]):
+        found = total(x, 1.0)
+        assert (found.committed, found.devices()) == (False, {jax.devices()[1]})
+        slope, _ = jax.grad(total, (0, 1))(jax.device_put(x, HOMES["one device"]), 1.0)
+    np.testing.assert_allclose(slope, 2 * np.cosh(x), rtol=1e-13)
+
+
+@pytest.mark.slow
+def test_a_large_search_on_a_device_refuses_an_empty_range(sizes):
+    sizes(few_points=8, block=64, tile=32)
+    level = jax.device_put(np.linspace(1, 2, 150), HOMES["one device"])
+    with pytest.raises(ValueError, match="holds no P"):
+        lzjax.solve_for("P", b_d=level, within=(5, 1), **FIRM, sigma=1)
+
+
 def refusing_devices(convert, value, *arguments, **options):
     assert not isinstance(value, jax.Array) or value.size == 1
     return convert(value, *arguments, **options)
