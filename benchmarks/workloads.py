@@ -78,6 +78,12 @@ def _inverse(parameter: str, **fixed: Any) -> Callable[..., Any]:
     return lambda **firms: lzjax.solve_for(parameter, **firms, **fixed).value
 
 
+def _on_costs(**firms: Any) -> list[Any]:
+    """Solve each firm for a hundred pairs of β and P."""
+    costs = {"beta": np.linspace(1.1, 4, 100), "P": np.linspace(0, 3, 100)}
+    return roots(**{name: values[:, None] for name, values in firms.items()} | costs)
+
+
 _X, _SHAPE, _COST = ("x",), ("cap", "power"), ("fixed_cost",)
 _CHANCE = _quantity("ruin_probability", horizon=5)
 FEATURES = {
@@ -85,6 +91,7 @@ FEATURES = {
     "one_firm": Feature("`solve`, one firm a call", 1, roots),
     "fixed_cost": Feature("`solve`, fixed cost", 2**16, roots, _COST),
     "cap": Feature("`solve`, cap", 2**16, roots, ("cap",)),
+    "cap_costs": Feature("`solve`, cap, a firm with 100 β and P", 2**10, _on_costs, ("cap",)),
     "all_three": Feature("`solve`, cap, power, fixed cost", 2**16, roots, _SHAPE + _COST),
     "value": Feature("`V`", 2**19, _quantity("V"), _X),
     "ruin_time": Feature("`expected_ruin_time`", 2**18, _quantity("expected_ruin_time"), _X),

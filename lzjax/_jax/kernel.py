@@ -207,11 +207,12 @@ def _map_blocks(program: Callable, build: Build, arrays: Sequence[NDArray], thre
     def run(start: int) -> None:
         count = min(size - start, block)
         parts = [flat if len(flat) == 1 else flat[start : start + count] for flat in flats]
-        with own_settings(dtype == np.float64, build.device):
-            if build.device.platform == "cpu" or count < block:
-                rows = _rows_on_host(parts, count, block)
-            else:
-                rows = _rows_on_device(parts, 0, block)  # A constant then travels once.
+        on_host = build.device.platform == "cpu" or count < block
+        with own_settings(dtype == np.float64, None if on_host else build.device):
+            # If the device stacks the rows, a constant travels once.
+            rows = (
+                _rows_on_host(parts, count, block) if on_host else _rows_on_device(parts, 0, block)
+            )
             leaves, tree = jax.tree.flatten(program(np.int32(count), rows))
             if tree not in outputs:
                 outputs.setdefault(tree, [np.empty(size, leaf.dtype) for leaf in leaves])

@@ -89,7 +89,7 @@ def compute_labelled(
     # Results for NumPy come to the host a block at a time, and so need not fit on a GPU.
     resident = not (on_a_mesh or to_numpy or is_host(own) or in_shard_map())
     # Concrete inputs get concrete results even inside the caller's `jit`.
-    with without_guards() if traced else own_settings(x64 or to_numpy, own):
+    with without_guards() if traced else own_settings(x64 or to_numpy, own if resident else device):
         arrays, dims = _checked_arrays(arguments, domains, dtype, labels, resident)
         if on_a_mesh:
             result = _call_on_a_mesh(function, arrays)

@@ -22,7 +22,7 @@ from lzjax._base.sizes import SIZES
 from lzjax._jax.arrays import array_module, is_split, is_traced, points_in
 from lzjax._jax.autodiff import differentiable_once, directional_derivatives
 from lzjax._jax.devices import default_device
-from lzjax._jax.fusion import fusion_barrier
+from lzjax._jax.fusion import fusion_barrier, is_for_gpu
 from lzjax._jax.kernel import Build, Elementwise
 from lzjax._model import impulse, ruin, thresholds, values
 from lzjax._model.codes import OUT_OF_RANGE
@@ -301,8 +301,12 @@ class FusedResults:
             {n: jnp.broadcast_to(a, given["mu"].shape) for n, a in own.items() if n not in FIRM}
             for own in (evaluate(dict(call.joint.arguments), given, dtype, jnp) for call in calls)
         ]
-        # A loop over the sides compiles the kernel once.
-        both = lax.map(lambda own: fusion_barrier(kernel, **given | own), stack(sides))
+
+        def solve(_: None, own: dict[str, Array]) -> tuple[None, dict[str, Array]]:
+            return None, fusion_barrier(kernel, **given | own)
+
+        # A loop over the sides compiles the kernel once. On a GPU it would store their arguments.
+        _, both = lax.scan(solve, None, stack(sides), unroll=is_for_gpu())
 
         def side(call: Call) -> Callable[..., dict[str, Array]]:
             return lambda **_: jax.tree.map(itemgetter(calls.index(call)), both)

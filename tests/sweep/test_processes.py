@@ -116,14 +116,14 @@ def test_shards_started_together_fill_one_folder(unbroken, tmp_path):
 
 @pytest.mark.slow
 def test_a_write_that_the_system_refuses_is_explained(tmp_path):
-    file = write_config(tmp_path / "sweep.toml", K=span(0, 5, 400), S=span(0, 5, 400))
+    file = write_config(tmp_path / "sweep.toml", K=span(0, 5, 512), S=span(0, 5, 512))
     before = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))"
     quiet = os.environ | {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "999"}
     code, _, err = finish(start("run", file, "--out", tmp_path / "out", before=before, env=quiet))
     assert code == 1
     assert "File too large. The finished files are kept" in err
     assert not data_files(tmp_path / "out")
-    assert lzjax.open_sweep(run(file, tmp_path / "out")).points == 160_000
+    assert lzjax.open_sweep(run(file, tmp_path / "out")).points == 512**2
 
 
 def test_planning_status_and_reading_import_no_jax(tmp_path):
