@@ -15,7 +15,7 @@ class Sizes:
     # Kernels on a CPU
     few_points: int = 64
     """The most points for which a kernel is built to compile quickly, and so runs slowly."""
-    block: int = 15 * 2080
+    block: int = 16 * 2080
     """The points of one call of a program, over which Python's overhead is spread."""
     tile: int = 2080
     """The points of one pass through a kernel, whose arrays stay in a core's cache.
@@ -36,7 +36,7 @@ class Sizes:
     """The work down to which a small sweep's files shrink, so that many cores have some."""
     summary_file_work: int = 100 << 20
     """The work of a summary's file: about 2^24 pairs of roots, which is enough for eight GPUs."""
-    cpu_box: int = 30 * 2080
+    cpu_box: int = 1 << 16
     """The points of any one kernel in a box, on a CPU."""
     gpu_box: int = 1 << 21
     """The points of any one kernel in a box, on each GPU that has the memory."""

@@ -7,6 +7,7 @@ are refused, since JAX has already rounded them.
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from operator import attrgetter
 from typing import Any, Literal, cast
 
 import jax
@@ -84,7 +85,7 @@ def compute_labelled(
         )
     on_a_mesh = traced or is_split(arguments)
     home = None if on_a_mesh else home_of(arguments)
-    device = min(home.addressable_devices, key=lambda device: device.id) if home else None
+    device = min(home.addressable_devices, key=attrgetter("id")) if home else None
     own = None if on_a_mesh else device or default_device()
     # Results for NumPy come to the host a block at a time, and so need not fit on a GPU.
     resident = not (on_a_mesh or to_numpy or is_host(own) or in_shard_map())
@@ -165,7 +166,8 @@ def _checked_array(
 ) -> tuple[Any, Dims]:
     dims: Dims = ()
     is_large = isinstance(value, jax.Array | np.ndarray) and value.size > SIZES.block
-    if type(value) is float:  # A call for one point should spend its time on the answer.
+    # A call for one point should spend its time on the answer.
+    if type(value) in (float, np.ndarray) and not is_large and np.asarray(value).dtype == float:
         numbers = np.array(value)
     elif is_traced(value):
         value, dims = split_labels(name, value)

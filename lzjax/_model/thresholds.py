@@ -252,8 +252,9 @@ def _halley_steps(equation: Equation, bound: AffineBound, cost: Any, centre: Arr
 
 def is_root(equation: Equation, firm: Firm, cost: Any, b: Array, fit: SmoothFit) -> Array:
     """Tell whether b meets its equation to within the rounding of b and of the two sides."""
-    residual = partial(equation.residual, firm, cost, fit=fit)
-    (value, right), (slope, _) = roots.value_and_slope(residual, b)
+    (value, right), (slope, _) = roots.value_and_slope(
+        lambda b: equation.residual(firm, cost, b, fit), b
+    )
     roundings = equation.at_zero(cost)[0] + (firm.abs_r_minus + slope / right) * b
     tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
     return (abs(value / right) <= tolerance) & (tolerance < jnp.inf) | (b == 0) & (value >= 0)

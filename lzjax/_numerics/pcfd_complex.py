@@ -223,9 +223,9 @@ def _coefficients(terms: int) -> tuple[list[list[list[float]]], list[list[float]
         for i in range(1, j):
             new = poly.polyadd(new, poly.polymul(p[i], p[j - i]))
         p.append(new)
-    integrals = []
+    integrals: list[list[float]] = []
     for j in range(2, terms + 1, 2):
         integral = poly.polyint(poly.polymul(poly.polypow(window, j - 2), p[j]), lbnd=1)
         quotient, _ = poly.polydiv(integral, poly.polypow(exact(1, -1), j - 1))
-        integrals.append([*map(float, quotient)])
+        integrals.append(np.asarray(quotient, float).tolist())
     return [[[*map(float, c[j % 2 :: 2])] for c in p[j::2]] for j in (1, 2)], integrals

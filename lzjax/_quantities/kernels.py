@@ -5,6 +5,7 @@ them. Where an argument is out of its range, the numbers are NaN. Each is wrappe
 `Elementwise`, its program, so that all its callers share a compilation.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
 from operator import itemgetter
@@ -17,11 +18,11 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from lzjax._base.parameters import EXTRAS, FIRM, SHAPE
-from lzjax._base.resources import map_threads
+from lzjax._base.resources import map_threads, usable_cores
 from lzjax._base.sizes import SIZES
-from lzjax._jax.arrays import array_module, is_split, is_traced, points_in
+from lzjax._jax.arrays import array_module, is_split, is_traced, points_in, shape_of
 from lzjax._jax.autodiff import differentiable_once, directional_derivatives
-from lzjax._jax.devices import default_device
+from lzjax._jax.devices import default_device, is_host
 from lzjax._jax.fusion import fusion_barrier, is_for_gpu
 from lzjax._jax.kernel import Build, Elementwise
 from lzjax._model import impulse, ruin, thresholds, values
@@ -217,11 +218,46 @@ def results(
     `given` may hold outputs too. All the kernels take the `Build` for the number of points given.
     If those are part of a larger request, `among` is its size, so that all parts get the same bits.
     """
-    if not is_traced(given):
-        among = max(among, points_in(given.values()))
-        if not is_split(given):
-            _compile_side_by_side(formulas, given, dtype, among)
-    return evaluate_with(lambda call: partial(program_of(call), among), formulas, given, dtype)
+
+    def run(given: Mapping[str, Any]) -> dict[str, Any]:
+        return evaluate_with(lambda call: partial(program_of(call), among), formulas, given, dtype)
+
+    if is_traced(given):
+        return run(given)
+    among = max(among, points_in(given.values()))
+    if not is_split(given):
+        _compile_side_by_side(formulas, given, dtype, among)
+    return _by_blocks(run, given) if _suits_blocks(formulas, given) else run(given)
+
+
+def _suits_blocks(formulas: Mapping[str, Formula], given: Mapping[str, Any]) -> bool:
+    """Tell whether a CPU has many points, which share no work and whose kernels are quick."""
+    points, calls = points_in(given.values()), calls_in(formulas.values())
+    if points <= SIZES.block or array_module(given) is not np or not is_host(default_device()):
+        return False
+    varying = {name for name, array in given.items() if array.size > 1}
+    users: list[Call | Formula] = [*calls, *formulas.values()]
+    return (
+        all(given[name].size == points for name in varying)
+        and all(user.parameters & varying for user in users)
+        and not any(map(is_costly, calls))
+    )
+
+
+def _by_blocks(run: Callable[..., dict[str, Any]], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each core a block at a time, so that they also share the arithmetic between kernels."""
+    shape, device = shape_of(given.values()), default_device()
+    flats = {name: array.reshape(-1) for name, array in given.items()}
+
+    def block(start: int) -> dict[str, Any]:
+        own = {n: a[start : start + SIZES.block] if len(a) > 1 else a for n, a in flats.items()}
+        with jax.default_device(device):
+            return run(own)
+
+    parts = list(map_threads(block, range(0, math.prod(shape), SIZES.block), usable_cores()))
+    return {
+        name: np.concatenate([part[name] for part in parts]).reshape(shape) for name in parts[0]
+    }
 
 
 def _compile_side_by_side(

@@ -31,6 +31,25 @@ def test_blocks_cover_every_point_with_two_programs(sizes, monkeypatch):
             np.testing.assert_allclose(scale(x, q), exact_scale(x, q), rtol=1e-14, strict=True)
 
 
+def test_a_quantity_has_the_same_bits_in_blocks_as_in_one_piece(sizes):
+    firms = {name: a.reshape(3, 70) for name, a in sample("usual", 210, seed=5).items()}
+    sizes(block=256, tile=16)
+    whole = lzjax.quantity("V", **firms | {"q": 0.4})
+    sizes(block=64)
+    np.testing.assert_array_equal(lzjax.quantity("V", **firms | {"q": 0.4}), whole, strict=True)
+
+
+def test_a_large_argument_is_copied_and_its_first_fault_named():
+    x, q = np.ones((3, 100_000)), np.full((3, 100_000), 0.5, np.float32)
+    np.testing.assert_allclose(scale(x.T, q.T), exact_scale(x.T, 0.5), rtol=1e-14, strict=True)
+    with jax.enable_x64(False):
+        found = lzjax.solve(mu=0.5, sigma=1, q=0.4, K=x[0], S=2, beta=3, P=1)
+    assert not np.shares_memory(found.K, x)
+    q[2, -2:] = -1, np.nan
+    with pytest.raises(ValueError, match=r"q\[2, 99998\] = -1.0 \(and 1 more\)"):
+        scale(x, q)
+
+
 def test_a_single_block_starts_no_thread(monkeypatch):
     x = np.ones(1000)
     scale(x, 0.5)
