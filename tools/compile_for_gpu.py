@@ -69,7 +69,7 @@ def lower(name: str, devices: Sequence[Any], dtype: Any) -> jax.stages.Lowered:
         if len(devices) == 1:
             size = SIZES.block if devices[0].platform == "cpu" else POINTS
             function, arguments = Build(devices[0], size).source(kernel, names, dtype)
-            sharding = jax.sharding.SingleDeviceSharding(devices[0])
+            sharding = jax.sharding.make_single_device_sharding(devices[0])
             return jax.jit(function, in_shardings=sharding).lower(*arguments)
         executor = _Lowering(tuple(devices), dtype)
         points = jax.ShapeDtypeStruct((len(devices), POINTS), dtype)

@@ -291,7 +291,8 @@ class _RunningTotal:
     def rise(self, firms: ArrayLike, starts: ArrayLike, ends: ArrayLike) -> Floats:
         """Return the total between two times, or NaN where the amounts do not tell it."""
         i, j = self.positions(firms, starts), self.positions(firms, ends)
-        levels, components = np.append(self.levels, np.nan), np.append(self.components, -1)
+        levels = np.append(self.levels, np.nan)
+        components = np.pad(self.components, (0, 1), constant_values=-1)
         return np.where(components[i] == components[j], levels[j] - levels[i], np.nan)
 
 

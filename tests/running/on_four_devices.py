@@ -181,7 +181,7 @@ def test_a_plain_call_checks_its_points_and_leaves_them_split(kind):
 
 
 HOMES = {
-    "one device": jax.sharding.SingleDeviceSharding(jax.devices()[-1]),
+    "one device": jax.sharding.make_single_device_sharding(jax.devices()[-1]),
     "explicit": NamedSharding(MESHES["explicit"], Spec()),
     "auto": NamedSharding(MESHES["auto"], Spec()),
 }
