@@ -409,8 +409,10 @@ def memory_of(call: Call) -> int:
     """Return the GPU memory for one point, counted in roots under an affine bound."""
     if call.kernel in _INVERSION_COSTS:
         weight = 16 if call.concave else 5  # These hold many complex numbers for each point.
+    elif is_costly(call) or call.has_fixed_cost:
+        weight = 4
     else:
-        weight = 4 if is_costly(call) or call.has_fixed_cost else 1
+        weight = 1 if call.kernel.endswith("_root") else 2  # A value holds the curve at two levels.
     return weight * (2 if call.differentiated else 1)  # Every number then has a slope beside it.
 
 
