@@ -17,7 +17,7 @@ from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES
 from lzjax._quantities.catalogue import Quantity, extras_in, named, twin_at_b
 from lzjax._quantities.formula import calls_in
-from lzjax._quantities.kernels import result
+from lzjax._quantities.kernels import single_result
 from lzjax._quantities.strategies import Variant
 
 
@@ -57,7 +57,7 @@ def compute_quantity(entry: Quantity, problem: Problem) -> Array:
     """Compute one entry of the catalogue, with NaN wherever a traced parameter is invalid."""
 
     def function(**given: Any) -> Array:
-        found = result(entry.on_its_own, given, problem.dtype)
+        found = single_result(entry.on_its_own, given, problem.dtype)
         if entry.name in CODES:
             return found
         # A choice between formulas may pass over the only kernel that saw a bad parameter.

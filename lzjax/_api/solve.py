@@ -17,7 +17,7 @@ from lzjax._base.parameters import AXIS_NAMES, DOMAINS, EXTRAS, PARAMETERS
 from lzjax._jax.arrays import broadcast_like
 from lzjax._jax.precision import TURN_X64_ON, DType
 from lzjax._quantities.catalogue import CATALOGUE, USUAL, catalogue_of
-from lzjax._quantities.kernels import FusedResults, result, results
+from lzjax._quantities.kernels import FusedResults, results, single_result
 from lzjax._quantities.strategies import Variant
 
 # The paper's own problem is the usual call, so it takes a single program.
@@ -108,7 +108,7 @@ class Solution(PointwiseResult):
             )
 
         def value(**given: Any) -> Array:
-            return result(catalogue_of(variant)[name].formula, given, self._dtype)
+            return single_result(catalogue_of(variant)[name].formula, given, self._dtype)
 
         fields = {n: getattr(self, n) for n in (*PARAMETERS, "b_d", "b_c", "beta_star")}
         fields = {n: array for n, array in fields.items() if array is not None} | self._extras

@@ -42,12 +42,12 @@ def is_split(*trees: Any) -> bool:
 
 
 def home_of(*trees: Any) -> Sharding | None:
-    """Return where the largest array that is committed to its devices lies, as for any shape.
+    """Return the sharding for a call's results: that of its largest committed array, if any.
 
     The arrays are concrete, and none is split: each lies whole on one device or on several.
     """
     placed = [a for a in jax.tree.leaves(trees) if isinstance(a, Array) and a.committed]
-    if not placed or in_shard_map():  # It takes no constant on a mesh.
+    if not placed or in_shard_map():  # `shard_map` takes no constant on a mesh.
         return None
     home = max(placed, key=lambda array: array.size).sharding
     return home.update(spec=PartitionSpec()) if isinstance(home, NamedSharding) else home

@@ -41,6 +41,17 @@ def _implicit_root_jvp(
     return root, -change / slope
 
 
+@jax.custom_jvp
+def is_differentiated(x: Array) -> Array:
+    """Tell whether x carries a forward derivative, so that work for its sake can be left out."""
+    return jnp.array(False)
+
+
+@is_differentiated.defjvp
+def _is_differentiated_jvp(primals: Any, tangents: Any) -> Any:
+    return jnp.array(True), np.zeros((), jax.dtypes.float0)
+
+
 # The derivatives of a kernel
 
 

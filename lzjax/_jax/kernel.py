@@ -151,9 +151,11 @@ class Elementwise(Generic[Tree]):
         given = [arrays[name] for name in names]
         if array_module(given) is not np:
             return _map_blocks_on_device(program, build, given)
-        if build.device.platform != "cpu":
-            return _map_blocks(program, build, given, 1 if self.costly else _GPU_THREADS)
-        return _map_blocks(program, build, given, math.inf if build.tile else 1)
+        if build.device.platform == "cpu":
+            threads = usable_cores() if build.tile else 1
+        else:
+            threads = 1 if self.costly else min(usable_cores(), _GPU_THREADS)
+        return _map_blocks(program, build, given, threads)
 
     def program(self, build: Build, names: tuple[str, ...], dtype: str) -> tuple[Callable, Build]:
         """Return the program for these sorted names, and its build. A costly block is one tile."""
@@ -197,7 +199,7 @@ class Elementwise(Generic[Tree]):
         return result, jax.tree.map(tangent_of, result, *partials)
 
 
-def _map_blocks(program: Callable, build: Build, arrays: Sequence[NDArray], threads: float) -> Any:
+def _map_blocks(program: Callable, build: Build, arrays: Sequence[NDArray], threads: int) -> Any:
     """Feed NumPy arrays that broadcast to a build's program, on at most so many threads."""
     shape, dtype, block = shape_of(arrays), arrays[0].dtype, build.size
     size = math.prod(shape)
@@ -220,8 +222,7 @@ def _map_blocks(program: Callable, build: Build, arrays: Sequence[NDArray], thre
                 output[start : start + count] = np.asarray(leaf)[:count]
 
     starts = range(0, max(size, 1), block)
-    cores = int(min(threads, usable_cores())) if len(starts) > 1 else 1
-    list(map_threads(run, starts, cores) if cores > 1 else map(run, starts))
+    list(map_threads(run, starts, threads) if min(threads, len(starts)) > 1 else map(run, starts))
     ((tree, leaves),) = outputs.items()
     return jax.tree.unflatten(tree, [leaf.reshape(shape) for leaf in leaves])
 
@@ -236,7 +237,7 @@ def _map_blocks_on_device(program: Callable, build: Build, arrays: Sequence[Any]
             with jax.enable_x64(True):  # An index may need the bits.
                 rows = _rows_on_device(arrays, start, block)
             found.append(program(np.int32(min(size - start, block)), rows))
-        return _joined(found, shape)
+        return _join_blocks(found, shape)
 
 
 # The rest of a block is NaN, since kernels spend least on a point that is not valid.
@@ -263,7 +264,7 @@ def _rows_on_device(arrays: Sequence[Array], start: int, block: int) -> Array:
 
 
 @partial(jax.jit, static_argnums=1)
-def _joined(blocks: Sequence[Tree], shape: tuple[int, ...]) -> Tree:
+def _join_blocks(blocks: Sequence[Tree], shape: tuple[int, ...]) -> Tree:
     size = math.prod(shape)
     return jax.tree.map(lambda *parts: jnp.concatenate(parts)[:size].reshape(shape), *blocks)
 

@@ -83,24 +83,24 @@ def compute_labelled(
             "lzjax computes in float64, but JAX has already rounded these traced inputs to "
             f'float32. {TURN_X64_ON}, or accept about five digits by passing dtype="float32".'
         )
-    on_a_mesh = traced or is_split(arguments)
-    home = None if on_a_mesh else home_of(arguments)
+    traced_or_split = traced or is_split(arguments)
+    home = None if traced_or_split else home_of(arguments)
     device = min(home.addressable_devices, key=attrgetter("id")) if home else None
-    own = None if on_a_mesh else device or default_device()
+    own = None if traced_or_split else device or default_device()
     # Results for NumPy come to the host a block at a time, and so need not fit on a GPU.
-    resident = not (on_a_mesh or to_numpy or is_host(own) or in_shard_map())
+    resident = not (traced_or_split or to_numpy or is_host(own) or in_shard_map())
     # Concrete inputs get concrete results even inside the caller's `jit`.
     with without_guards() if traced else own_settings(x64 or to_numpy, own if resident else device):
         arrays, dims = _checked_arrays(arguments, domains, dtype, labels, resident)
-        if on_a_mesh:
-            result = _call_on_a_mesh(function, arrays)
+        if traced_or_split:
+            result = _call_on_devices(function, arrays)
         elif resident and points_in(arrays.values()) > SIZES.block:
             result = function(**jax.device_put(arrays, device))  # None commits nothing.
         else:
             result = function(**arrays)
         if to_numpy:
             return jax.tree.map(lambda leaf: np.asarray(leaf)[()], result), dims
-        if on_a_mesh:
+        if traced_or_split:
             return result, dims
         return jax.device_put(result, home) if home else as_jax(result), dims
 
@@ -118,7 +118,7 @@ def dtype_name(dtype: Any) -> DType:
     return cast(DType, name)
 
 
-def _call_on_a_mesh(function: Callable[..., Tree], arrays: dict[str, Any]) -> Tree:
+def _call_on_devices(function: Callable[..., Tree], arrays: dict[str, Any]) -> Tree:
     """Split all the arguments alike before the call, so that no formula has to mind a mesh."""
     given = match_shardings(list(arrays.values()))
     # Before they are broadcast, so that a gradient is summed on each device before it is sent.
@@ -172,7 +172,9 @@ def _checked_array(
     elif is_traced(value):
         value, dims = split_labels(name, value)
         return jnp.asarray(value, dtype), dims
-    elif (is_split(value) or (resident and is_large)) and _is_valid_there(value, domain, dtype):
+    elif (is_split(value) or (resident and is_large)) and _is_valid_on_its_devices(
+        value, domain, dtype
+    ):
         return value.astype(dtype), dims
     elif is_large and (valid := _valid_copy(value, domain, dtype)) is not None:
         return valid, dims
@@ -189,7 +191,7 @@ def _checked_array(
     return narrow(numbers, dtype), dims
 
 
-def _is_valid_there(value: Any, domain: Domain | None, dtype: str) -> bool:
+def _is_valid_on_its_devices(value: Any, domain: Domain | None, dtype: str) -> bool:
     """Check a JAX array where it lies. One that fails is looked into on the host."""
     if not isinstance(value, jax.Array) or value.dtype.kind not in "fiu":
         return False
@@ -205,9 +207,9 @@ def _all_valid(value: jax.Array, domain: Domain | None, dtype: str) -> jax.Array
 
 
 def _valid_copy(value: Any, domain: Domain | None, dtype: str) -> np.ndarray | None:
-    """Copy and check a plain array of floats on every core. Return None for anything else."""
+    """Copy and check a huge array of floats on every core. Return None if it is no valid one."""
     plain = isinstance(value, jax.Array) or type(value) is np.ndarray
-    if not plain or value.dtype not in (np.float32, np.float64):
+    if not plain or value.size <= _PIECE or value.dtype not in (np.float32, np.float64):
         return None
     given, copy = np.asarray(value).reshape(-1), np.empty(value.size, dtype)
 

@@ -201,13 +201,18 @@ def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold
     return Threshold(jnp.where(last.converged, last.x, -Status.NOT_CONVERGED.value), fit)
 
 
+def _residual_and_slope(
+    equation: Equation, firm: Firm, cost: Any, b: Array, fit: SmoothFit, growth: Array
+) -> tuple[Residual, Residual]:
+    """Return an equation's residual at b, and its slope in b while A rises at the rate `growth`."""
+    along_b = jnp.ones_like(b), SmoothFit(-growth, growth)
+    return jax.jvp(partial(equation.residual, firm, cost), (b, fit), along_b)
+
+
 def _newton_step(equation: Equation, bound: AffineBound, cost: Any, b: Array) -> RootStep:
     """Take one step on a residual that is in money, and whose slope is near 1."""
     (fit, growth), eps = bound.fit_at(b), jnp.finfo(b.dtype).eps
-    along_b = jnp.ones_like(b), SmoothFit(-growth, growth)
-    (value, _), (slope, _) = jax.jvp(
-        partial(equation.residual, bound.firm, cost), (b, fit), along_b
-    )
+    (value, _), (slope, _) = _residual_and_slope(equation, bound.firm, cost, b, fit, growth)
     move = -value / jnp.where((slope > 0) & (slope < jnp.inf), slope, 1)
     # After so short a move, A is linear to rounding.
     converged = (abs(move) <= eps ** (2 / 3) * b) | (abs(value) <= 8 * eps * b)
@@ -219,10 +224,8 @@ def saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Arr
 
     def newton(count: int, b: Array) -> Array:
         fit, growth, *_ = bound.curve_at(b, approximate_moments)
-        (difference, right), slopes = jax.jvp(
-            partial(equation.residual, bound.firm, cost),
-            (b, fit),
-            (jnp.ones_like(b), SmoothFit(-growth, growth)),
+        (difference, right), slopes = _residual_and_slope(
+            equation, bound.firm, cost, b, fit, growth
         )
         ratio = difference / right
         slope = slopes.difference - ratio * slopes.right
@@ -402,7 +405,18 @@ def bailout_root(*, beta: Array, **arguments: Array) -> dict[str, Array]:
     """Return b_c with a fixed cost as the `threshold`, P* as the `switch`, and the `issue_size`."""
     given = Arguments.of(**arguments, beta=jnp.where(beta == jnp.inf, 1, beta))
     scaled = in_natural_units(given)
-    root, found = _bailout_with_fixed_cost(scaled)
+    costs = _, fixed_cost = scaled.beta, scaled.fixed_cost
+    root = _solve(_IMPULSE, scaled.bound, costs)
+    top = MarginalValue.below_threshold(scaled.firm, root.fit)
+    # A fixed cost lifts V_c′(0) above β.
+    P_star = switching_penalty(
+        scaled, jnp.where(fixed_cost > 0, top.lower(root.b).slope, scaled.beta), root
+    )
+    found = root_fields(
+        scaled, root.b, switch=P_star, issue_size=issue_of(top, costs).size * scaled.money
+    )
+    for name in ("threshold", "switch", "issue_size"):
+        found[name] = infinite_slope(1, found[name], fixed_cost, fixed_cost == 0)
     return _at_the_limits(given, found, beta, scaled.bound.singular & (root.b == 0))
 
 
@@ -414,19 +428,3 @@ def _at_the_limits(
     for name in found.keys() - {"status"}:
         found[name] = jnp.where(never, 0 if name == "issue_size" else jnp.inf, found[name])
     return found | {"switch": given.with_zero_slopes(found["switch"], sigma=pinned)}
-
-
-def _bailout_with_fixed_cost(scaled: ScaledProblem) -> tuple[Threshold, dict[str, Array]]:
-    costs = beta, fixed_cost = scaled.beta, scaled.fixed_cost
-    root = _solve(_IMPULSE, scaled.bound, costs)
-    top = MarginalValue.below_threshold(scaled.firm, root.fit)
-    # A fixed cost lifts V_c′(0) above β.
-    P_star = switching_penalty(
-        scaled, jnp.where(fixed_cost > 0, top.lower(root.b).slope, beta), root
-    )
-    found = root_fields(
-        scaled, root.b, switch=P_star, issue_size=issue_of(top, costs).size * scaled.money
-    )
-    for name in ("threshold", "switch", "issue_size"):
-        found[name] = infinite_slope(1, found[name], fixed_cost, fixed_cost == 0)
-    return root, found

@@ -102,7 +102,7 @@ def _iterate_in_lanes(
     )
     # Behind the last point stand indices beyond the arrays, to which nothing is written.
     idle = size + jnp.arange(lanes, dtype=np.int32)
-    queued = _count(waiting)
+    queued = _running_count(waiting)
     place = jnp.where(waiting, queued - 1, size + lanes + jnp.arange(size, dtype=np.int32))
     queue = _put(place, jnp.full(size + lanes, size, np.int32), jnp.arange(size, dtype=np.int32))
 
@@ -111,17 +111,22 @@ def _iterate_in_lanes(
         # An idle lane repeats a busy one, since any other point could hold up an inner loop.
         read = jnp.where(points < size, points, points.min())
         own, given = jax.tree.map(partial(_take, read), (state, arguments))
-        own = advance(jax.tree.map(_joined, like, own), *given)
+        own = advance(jax.tree.map(_join_complex, like, own), *given)
         write = partial(_put, jnp.where(points < size, points, idle))
-        state = jax.tree.map(write, state, jax.tree.map(_parted, own))
+        state = jax.tree.map(write, state, jax.tree.map(_split_complex, own))
         free = (points < size) & (is_done(own) | (steps + 1 >= max_steps))
-        freed = finished + _count(free)
+        freed = finished + _running_count(free)
         points = jnp.where(free, _take(lanes - 1 + freed, queue), points)
         return state, points, jnp.where(free, 0, steps + 1), freed[-1]
 
-    first = jax.tree.map(_parted, like), queue[:lanes], jnp.zeros(lanes, np.int32), jnp.int32(0)
+    first = (
+        jax.tree.map(_split_complex, like),
+        queue[:lanes],
+        jnp.zeros(lanes, np.int32),
+        jnp.int32(0),
+    )
     found = lax.while_loop(lambda now: now[3] < queued[-1], step, first)[0]
-    return jax.tree.map(lambda old, new: _joined(old, new).reshape(old.shape), start, found)
+    return jax.tree.map(lambda old, new: _join_complex(old, new).reshape(old.shape), start, found)
 
 
 def _flatten(shape: tuple[int, ...], array: Any) -> Array:
@@ -129,16 +134,16 @@ def _flatten(shape: tuple[int, ...], array: Any) -> Array:
     return jnp.broadcast_to(array, (*front, *shape)).reshape(*front, -1)
 
 
-def _parted(array: Array) -> Any:
+def _split_complex(array: Array) -> Any:
     """Split a complex array into its two parts, since a GPU scatters it one number at a time."""
     return (array.real, array.imag) if jnp.iscomplexobj(array) else array
 
 
-def _joined(like: Array, parted: Any) -> Array:
+def _join_complex(like: Array, parted: Any) -> Array:
     return lax.complex(*parted) if jnp.iscomplexobj(like) else parted
 
 
-def _count(mask: Array) -> Array:
+def _running_count(mask: Array) -> Array:
     """Count the true elements up to each place, itself included."""
     return jnp.cumsum(mask.astype(np.int32), dtype=np.int32)
 

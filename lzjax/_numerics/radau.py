@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import Legendre, legendre
 
+from lzjax._jax.autodiff import is_differentiated
 from lzjax._jax.fusion import is_for_gpu, materialize
 from lzjax._numerics.elementary import reciprocal
 from lzjax._numerics.loops import iterate, pick
@@ -170,17 +171,6 @@ def integrate_backward(
         lanes=lanes,
     )
     return found.state, found.phase == _ARRIVED
-
-
-@jax.custom_jvp
-def is_differentiated(x: Array) -> Array:
-    """Tell whether x carries a forward derivative, so that work for its sake can be left out."""
-    return jnp.array(False)
-
-
-@is_differentiated.defjvp
-def _is_differentiated_jvp(primals: Any, tangents: Any) -> Any:
-    return jnp.array(True), np.zeros((), jax.dtypes.float0)
 
 
 def linear(step: RadauStep, start: Array, rate: Array, source: Array) -> Array:

@@ -122,7 +122,7 @@ def program_of(call: Call) -> Program:
 
 
 class _Side(Program):
-    """One side of a joint kernel. On concrete arrays it runs that kernel's compiled programs."""
+    """The ruin or the bailout half of a kernel that serves both, whose programs it shares."""
 
     def __init__(self, whole: Program, joint: str, own: str, constants: tuple) -> None:
         self._whole, self._constants = whole, {name: c.value for name, c in constants}
@@ -231,7 +231,7 @@ def results(
 
 
 def _suits_blocks(formulas: Mapping[str, Formula], given: Mapping[str, Any]) -> bool:
-    """Tell whether a CPU has many points, which share no work and whose kernels are quick."""
+    """Tell whether to use `_by_blocks`: for many points on a CPU, with quick, unshared kernels."""
     points, calls = points_in(given.values()), calls_in(formulas.values())
     if points <= SIZES.block or array_module(given) is not np or not is_host(default_device()):
         return False
@@ -275,8 +275,8 @@ def _compile_side_by_side(
         list(map_threads(lambda load: load(), missing.values()))
 
 
-def result(formula: Formula, given: Mapping[str, Any], dtype: str) -> Any:
-    """Evaluate one formula. Each point takes only its own side, unless β and P make a grid."""
+def single_result(formula: Formula, given: Mapping[str, Any], dtype: str) -> Any:
+    """Evaluate one formula. A point prices only ruin or bailout, unless β and P make a grid."""
     if not is_traced(given):  # Under `vmap`, the shapes would not tell.
         apart = (points_in(a for n, a in given.items() if n != cost) for cost in ("beta", "P"))
         formula = pointwise(formula) if points_in(given.values()) <= sum(apart) else formula

@@ -109,7 +109,7 @@ def _plan_table(name: str, contents: Contents) -> TablePlan:
     file_work = SIZES.file_work
     if work > SIZES.least_file_work:
         file_work = min(max(work // _FEW_FILES, SIZES.least_file_work), file_work)
-    # So does a costly one, since a file holds whole row groups.
+    # A costly table has shorter row groups too, since a file holds whole ones.
     while group > _LEAST_GROUP and group * work > 2 * file_work * grid.rows:
         group //= 2
     groups = max(1, round(file_work * grid.rows / (work * group)))

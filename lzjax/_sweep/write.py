@@ -144,7 +144,7 @@ class PartWriter:
 
 
 class _Table:
-    """Makes the batches of a table. Writers take turns in Python, so it prepares all it can."""
+    """Makes a table's Arrow batches, from a schema and columns that are prepared only once."""
 
     def __init__(self, contents: Contents, plan: TablePlan) -> None:
         self.schema = writing_schema(contents, plan.name)

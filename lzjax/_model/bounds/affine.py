@@ -40,7 +40,7 @@ from lzjax._numerics.quadrature import (
 )
 
 _TAYLOR_ORDER = {"float64": 8, "float32": 4}
-_STIFF_ABOVE = 3e4  # A limit on D.
+_STIFF_ABOVE = 3e4  # The radical D beyond which the recurrence of `taylor_fit` may be unstable.
 _SMALL_DECAY = 2e-3
 _DECAY_NODES = {"float64": 32, "float32": 12}
 PASSAGE_NODES = 48

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.tree_util import Partial
 
+from lzjax._jax.autodiff import is_differentiated
 from lzjax._model.bounds import concave_ode as ode
 from lzjax._model.bounds.concave_passage import passage
 from lzjax._model.bounds.concave_rate import ConcaveRate
@@ -23,7 +24,6 @@ from lzjax._model.bounds.interface import Bound, LossesBelow, PassageTime, Payin
 from lzjax._model.codes import FAILED, NO_LAW, OK, OUT_OF_RANGE
 from lzjax._model.smooth_fit import SmoothFit
 from lzjax._numerics.pcfd_complex import DecreasingSolution
-from lzjax._numerics.radau import is_differentiated
 
 _CHORDS = 8
 # The noise of the ODE in roundings, from one natural unit of surplus on.
