@@ -18,7 +18,7 @@ import jax
 import pytest
 
 from lzjax._base.sizes import SIZES
-from lzjax._jax.compile_cache import QUICK_OPTIONS
+from lzjax._jax.compile_cache import QUICK_OPTIONS, known_options
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -31,7 +31,7 @@ os.fsync = lambda descriptor: None
 @pytest.fixture(scope="session")
 def quick_jit():
     """`jax.jit` without optimisation, for a program that is slow to compile and quick to run."""
-    return partial(jax.jit, compiler_options=dict(QUICK_OPTIONS))
+    return partial(jax.jit, compiler_options=known_options(QUICK_OPTIONS))
 
 
 @pytest.fixture

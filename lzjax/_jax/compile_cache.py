@@ -139,7 +139,12 @@ def _compile(source: Source, options: Options, to_save: bool, device: Any) -> Co
         try:
             return lowered.compile(dict(options))
         except jax.errors.JaxRuntimeError:  # Options come and go. One should not cost the others.
-            return lowered.compile(dict(filter(_is_known_to_xla, options.items())))
+            return lowered.compile(known_options(options))
+
+
+def known_options(options: Options) -> dict[str, Any]:
+    """Return those options that this version of XLA has."""
+    return dict(filter(_is_known_to_xla, options.items()))
 
 
 @functools.cache

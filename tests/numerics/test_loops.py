@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from lzjax._jax.fusion import tracing_for
 from lzjax._numerics.loops import iterate, where_wanted
 
 
@@ -40,7 +41,8 @@ def test_only_wanted_points_are_computed_and_differentiated(share):
         jax.debug.callback(seen.extend, jax.lax.stop_gradient(x))
         return x**3
 
-    found, slope = jax.jvp(lambda x: where_wanted(cube, wanted, x, lanes=8), (x,), (x**0,))
+    with tracing_for("cpu"):  # A GPU has wider lanes.
+        found, slope = jax.jvp(lambda x: where_wanted(cube, wanted, x, lanes=8), (x,), (x**0,))
     np.testing.assert_allclose([found, slope], [x**3 * wanted, 3 * x**2 * wanted], rtol=1e-14)
     assert set(map(float, seen)) == set(x[wanted])
     assert len(seen) < wanted.sum() + 8

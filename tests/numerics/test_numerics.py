@@ -50,7 +50,9 @@ def test_the_scaled_error_function(dtype):
 
 @pytest.mark.parametrize(("fast", "bound"), [(True, 2e-14), (False, 2e-15)])
 def test_the_ratio_of_integrals(fast, bound):
-    nu, z = (a.ravel() for a in np.meshgrid([1, 1.3, 4, 60, 499], [-50, -44, -6, -2, 0, 1, 5, 45]))
+    nu, z = (
+        a.ravel() for a in np.meshgrid([1, 1.3, 4, 60, 499], [-50.0, -44, -6, -2, 0, 1, 5, 45])
+    )
     radical = np.sqrt(z * z + 4 * nu)
     peak = np.where(z > 0, 2 * nu / (radical + z), (radical - z) / 2)
     tau = radical**-2

@@ -87,7 +87,7 @@ def test_rows_on_the_boundary_are_indifferent(tmp_path):
 def test_no_root_is_solved_again_along_an_axis_it_ignores(over, sizes, kernel_points, tmp_path):
     sizes(cpu_box=1 << 12)
     axes = {"beta": span(1, 3, 30), "P": span(0, 1, 20), "x": [0, 1], "K": 1, "S": [1, 2]}
-    run(summarised(over, **DRAWS | axes), tmp_path)
+    run(summarised(over, **DRAWS | axes), tmp_path, device="cpu")  # A GPU logs no points.
     solved = kernel_points()
     assert (solved["dividend_root"], solved["bailout_root"]) == (26 * 20, 26 * 30)
 
