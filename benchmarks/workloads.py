@@ -4,6 +4,7 @@ A `Child` runs one workload in a process of its own, which starts this file as a
 uses lzjax's public API alone and imports no other benchmark, so it runs on any checkout.
 """
 
+import functools
 import json
 import os
 import shutil
@@ -30,6 +31,7 @@ _FIRST_BATCH = 65  # One more than the build for a few points takes.
 Firms = dict[str, Any]
 
 
+@functools.cache
 def unlike_firms(count: int) -> Firms:
     """Draw firms that differ in every parameter, so that neighbours need unequal work."""
     random = np.random.default_rng(0)
@@ -171,12 +173,11 @@ def _peak_bytes() -> int:
     return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 if status.exists() else 0
 
 
-def _run_feature(feature: Feature, most: float) -> tuple[Run, Callable[[], Any]]:
-    """Run a feature on at most so many points. Return that run, and a getter of its results."""
+def _run_feature(feature: Feature, points: int) -> tuple[Run, Callable[[], Any]]:
+    """Run a feature on so many points. Return that run, and a getter of its results."""
     import jax  # Late, since a sweep's start-up counts the import.
 
     jax.devices()  # Starting JAX is no part of compiling.
-    points = int(min(feature.points, most))
     drawn = unlike_firms(points)
     firms = {name: drawn[name] for name in PARAMETERS + feature.takes}
     began = time.perf_counter()
@@ -202,7 +203,7 @@ def _run_sweep(grid: Grid, quick: bool, out: Path) -> tuple[Run, Callable[[], An
     return Run(seconds, lzjax.open_sweep(out).points, peak, size), sample
 
 
-def _serve(name: str, size: str, folder: str) -> None:
+def _serve(name: str, scale: str, folder: str) -> None:
     """Answer each line of the input, which is a request of `Child`."""
     results: Callable[[], Any] = list
     for request in map(str.strip, sys.stdin):
@@ -211,10 +212,12 @@ def _serve(name: str, size: str, folder: str) -> None:
             print(json.dumps(lzjax.__file__), flush=True)
             continue
         if name in SWEEPS:
-            run, results = _run_sweep(SWEEPS[name], size == "quick", Path(folder, "sweep"))
+            run, results = _run_sweep(SWEEPS[name], scale == "0", Path(folder, "sweep"))
         else:
-            most = QUICK_POINTS if size == "quick" else np.inf if request == "run" else _FIRST_BATCH
-            run, results = _run_feature(FEATURES[name], most)
+            feature = FEATURES[name]
+            most = QUICK_POINTS if scale == "0" else _FIRST_BATCH
+            whole = request == "run" and feature.points > 1 and feature.points * int(scale)
+            run, results = _run_feature(feature, whole or min(feature.points, most))
         print(json.dumps(run), flush=True)
 
 
@@ -261,13 +264,18 @@ def environment(cache: Path, quick: bool, checkout: Path = ROOT) -> dict[str, st
 
 
 @contextmanager
-def child(name: str, cache: Path, quick: bool, checkout: Path = ROOT) -> Iterator[Child]:
-    """Start a `Child` for a workload, which keeps its compiled kernels under `cache`."""
+def child(
+    name: str, cache: Path, quick: bool, checkout: Path = ROOT, scale: int = 1, **variables: str
+) -> Iterator[Child]:
+    """Start a `Child` for a workload, which keeps its compiled kernels under `cache`.
+
+    A feature takes `scale` times its points, and the process gets any further `variables`.
+    """
     with (
         scratch() as folder,
         subprocess.Popen(
-            [sys.executable, "-P", __file__, name, "quick" if quick else "full", folder],
-            env=environment(cache, quick, checkout),
+            [sys.executable, "-P", __file__, name, str(0 if quick else scale), folder],
+            env=environment(cache, quick, checkout) | variables,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

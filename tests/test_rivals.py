@@ -7,7 +7,7 @@ import pytest
 
 import lzjax
 from benchmarks import __main__ as entry
-from benchmarks import against, scipy_rivals, workloads
+from benchmarks import against, gpu, scipy_rivals, workloads
 from tests.oracles.domains import PARAMETERS
 from tests.oracles.general import General
 
@@ -83,3 +83,5 @@ def test_a_quick_run_fills_a_table_and_a_comparison(capsys):
     assert (np.array(errors, float) <= [1e-5, 1e-11, 1e-9]).all()
     against.main(["--quick", str(workloads.ROOT), "map"])
     assert re.search(r"(?m)^\| map .* \| 0e\+00 \|$", capsys.readouterr().out)
+    gpu.main(["--quick", "solve"])
+    assert re.search(r"(?m)^\| `solve` \| 8 .* \| 0e\+00 \|$", capsys.readouterr().out)
