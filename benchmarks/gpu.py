@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.against import largest_difference
 from benchmarks.timing import Rows, best_in_turns, machine, print_table, rounded
-from benchmarks.workloads import FEATURES, SWEEPS, Child, child, scratch
+from benchmarks.workloads import FEATURES, ROOT, SWEEPS, Child, child, scratch
 from lzjax._base.resources import usable_cores
 
 HEADER = "Work", "Points", "GPU, a point", "CPU, a point", "Speed-up", "Largest difference"
@@ -24,7 +24,7 @@ def on_both(name: str, cache: Path, quick: bool) -> Iterator[tuple[Child, Child]
     """Start a workload on the GPU and on the CPU. A quick run puts both on the CPU."""
     gpu = {"JAX_PLATFORMS": "cpu" if quick else "cuda", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
     with (
-        child(name, cache, quick, scale=_SCALE, **gpu) as on_gpu,
+        child(name, cache, quick, ROOT, _SCALE, **gpu) as on_gpu,
         child(name, cache, quick, scale=_SCALE, JAX_PLATFORMS="cpu") as on_cpu,
     ):
         yield on_gpu, on_cpu
