@@ -66,7 +66,7 @@ def evaluate(
     power: ArrayLike = 1.0,
     fixed_cost: ArrayLike = 0.0,
     issue_size: ArrayLike | None = None,
-    bound: Callable[[Array], Any] | None = None,
+    bound: Callable[[Array], Any] | str | None = None,
     dtype: DType = "float64",
 ) -> Evaluation:
     """Price the policy that pays at the full rate whenever X ≥ b, from the surplus x.
@@ -122,7 +122,7 @@ def stationary(
     cap: ArrayLike = math.inf,
     power: ArrayLike = 1.0,
     issue_size: ArrayLike | None = None,
-    bound: Callable[[Array], Any] | None = None,
+    bound: Callable[[Array], Any] | str | None = None,
     dtype: DType = "float64",
 ) -> Stationary:
     """Find the long-run averages of a firm that pays while X ≥ b, and injects at zero.
@@ -149,7 +149,7 @@ def ruin_probability(
     S: ArrayLike | None = None,
     cap: ArrayLike = math.inf,
     power: ArrayLike = 1.0,
-    bound: Callable[[Array], Any] | None = None,
+    bound: Callable[[Array], Any] | str | None = None,
     dtype: DType = "float64",
 ) -> Array:
     """Return the chance that the surplus x reaches zero within the horizon, if it pays above b.

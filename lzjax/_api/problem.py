@@ -4,13 +4,12 @@
     result = problem.compute(function)
 
 `function` gets the checked arrays by name. For the dividend bound those are either K, S and the
-extras in use, or the numbers that a user's `bound` closes over. Such a bound is also searched here
-for a place where it is negative, falling or not concave, since a kernel can only fail there.
+extras in use, or the numbers that a user's `bound` closes over. Such a bound is also checked here.
 """
 
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 
@@ -28,15 +27,12 @@ from lzjax._jax.closure import Closure, trace_closure
 from lzjax._jax.precision import DType, compute_labelled, dtype_name
 from lzjax._model.codes import Status
 from lzjax._quantities.catalogue import extras_in
+from lzjax._quantities.concavity import ANYWHERE, FAR, NEAR, bound_fault, scale_of_surplus
 from lzjax._quantities.kernels import program
+from lzjax._quantities.scope import Expressions, Scope
 from lzjax._quantities.strategies import Variant
 
 Pointwise = TypeVar("Pointwise", bound=PointwiseResult)
-
-# How far a user's bound is searched, in octaves above the problem's scale: before every call, after
-# a NaN that may have another cause, and after a kernel has failed on what it met.
-_NEAR, _FAR, _ANYWHERE = 2, 10, 64
-_OCTAVES_BELOW, _POINTS_PER_OCTAVE = 24, 16
 
 
 class Problem(NamedTuple):
@@ -73,7 +69,7 @@ class Problem(NamedTuple):
                 given["mu"] = array_module(given["mu"]).broadcast_to(given["mu"], shape)
             if not isinstance(bound, Closure):
                 return function(**given)
-            _check_bound(bound, given, _NEAR)
+            _check_bound(bound, given, NEAR)
             result = function(**given)
             if not is_traced(result) and (octaves := _octaves_to_search(result)):
                 _check_bound(bound, given, octaves)
@@ -112,6 +108,8 @@ def pose(given: Mapping[str, Any], also: Collection[str] = ()) -> Problem:
             f"{' and '.join(clashes)}"
         )
     refuse_if_forked()
+    if isinstance(function, str):
+        function = Scope((), Expressions({"bound": function})).bound
     bound, numbers = trace_closure("bound", function, dtype)
     return Problem(Variant(extras, bound), arguments | numbers, dtype)
 
@@ -135,8 +133,8 @@ def _octaves_to_search(result: Any) -> int:
     """Say how far out a fault in the bound could explain a result. It is 0 if nothing failed."""
     status = getattr(result[0] if isinstance(result, tuple) else result, "status", Status.OK)
     if np.isin(status, [Status.INVALID_INPUT.value, Status.OUT_OF_RANGE.value]).any():
-        return _ANYWHERE
-    return _FAR if any(np.isnan(np.asarray(leaf)).any() for leaf in jax.tree.leaves(result)) else 0
+        return ANYWHERE
+    return FAR if any(np.isnan(np.asarray(leaf)).any() for leaf in jax.tree.leaves(result)) else 0
 
 
 def _check_bound(bound: Closure, given: Mapping[str, Any], octaves: int) -> None:
@@ -145,50 +143,9 @@ def _check_bound(bound: Closure, given: Mapping[str, Any], octaves: int) -> None
     if is_traced(numbers) or any(np.unique(number).size != 1 for number in numbers):
         return
     concrete = {name: np.asarray(array) for name, array in given.items() if not is_traced(array)}
-    if not (scale := _scale_of_surplus(concrete)):
-        return
-    steps = np.arange(-_OCTAVES_BELOW * _POINTS_PER_OCTAVE, octaves * _POINTS_PER_OCTAVE + 1)
-    x = np.append(0, scale * 2 ** (steps / _POINTS_PER_OCTAVE))
-    x = x[x < np.finfo(bound.dtype).max ** 0.5].astype(bound.dtype)
-    rate = evaluate_bound(bound, {name: concrete[name].flat[0] for name in bound.parameters}, x)
-    with np.errstate(all="ignore"):
-        fault = _first_fault(x.astype(float), np.asarray(rate, float), scale, bound.dtype)
-    if fault:
-        raise ValueError(f"bound {fault}. It must be finite, >= 0, non-decreasing and concave.")
-
-
-def _scale_of_surplus(given: Mapping[str, Any]) -> float:
-    """Return the largest amount that the surplus is sure to visit."""
-    amounts = [given.get(name, 0) for name in ("x", "b", "issue_size")]
-    with np.errstate(all="ignore"):
-        if "sigma" in given and "q" in given:
-            amounts.append(given["sigma"] / np.sqrt(2 * given["q"]))
-        if not any(map(_largest_finite, amounts)) and "sigma" in given:
-            amounts.append(given["sigma"])  # Over one unit of time, for want of a better one.
-    return max(map(_largest_finite, amounts))
-
-
-def _largest_finite(amounts: Any) -> float:
-    return float(np.max(amounts, where=np.isfinite(amounts), initial=0))
-
-
-def _first_fault(x: np.ndarray, f: np.ndarray, scale: float, dtype: str) -> str | None:
-    """Describe the least x at which the rates f break a rule by more than their rounding."""
-    noise = np.finfo(dtype).eps ** 0.6 * np.maximum(abs(f), _largest_finite(abs(f[x <= scale])))
-    # The kernels carry a level bound on where its formula overflows, unless the surplus goes there.
-    end = int(np.argmax(~np.isfinite(f)))
-    last_octaves = f[end - 2 * _POINTS_PER_OCTAVE : end]
-    if x[end] > 2**_NEAR * scale and np.ptp(last_octaves) <= noise[end - 1]:
-        x, f, noise = x[:end], f[:end], noise[:end]
-    chord = f[:-2] + (f[2:] - f[:-2]) * ((x[1:-1] - x[:-2]) / (x[2:] - x[:-2]))
-    faults = {
-        "is not finite at": ~np.isfinite(f),
-        "is negative at": f < -noise,
-        "is falling at": np.append(f[1:] < f[:-1] - noise[1:], False),
-        "is not concave at": np.pad(f[1:-1] < chord - noise[2:], 1),
-    }
-    places = {fault: int(np.argmax(where)) for fault, where in faults.items() if where.any()}
-    if not places:
-        return None
-    fault = min(places, key=places.__getitem__)
-    return f"{fault} x = {x[places[fault]]:.3g}, where it is {f[places[fault]]:.6g}"
+    own = {name: concrete[name].flat[0] for name in bound.parameters}
+    scale = scale_of_surplus(concrete)
+    if scale and (
+        fault := bound_fault(partial(evaluate_bound, bound, own), scale, octaves, bound.dtype)
+    ):
+        raise ValueError(f"bound {fault}")

@@ -1,4 +1,4 @@
-"""`quantity`, which gives any result in the catalogue by its name."""
+"""`quantity`, which gives any result in the catalogue by its name, or any expression in them."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -15,9 +15,10 @@ from lzjax._base.parameters import EXTRAS
 from lzjax._jax.arrays import array_module
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES
-from lzjax._quantities.catalogue import Quantity, extras_in, named, twin_at_b
+from lzjax._quantities.catalogue import Quantity, quantity_named, twin_at_b
 from lzjax._quantities.formula import calls_in
 from lzjax._quantities.kernels import single_result
+from lzjax._quantities.scope import PLAIN_CALL
 from lzjax._quantities.strategies import Variant
 
 
@@ -38,10 +39,10 @@ def quantity(
     cap: ArrayLike = math.inf,
     power: ArrayLike = 1.0,
     fixed_cost: ArrayLike = 0.0,
-    bound: Callable[[Array], Any] | None = None,
+    bound: Callable[[Array], Any] | str | None = None,
     dtype: DType = "float64",
 ) -> Array:
-    """Return one result by its name, such as "value_share" or "d_threshold_d_sigma".
+    """Return one result by its name, such as "value_share", or an expression, such as "b_c / b_d".
 
     Parameters that it does not depend on are ignored, so a whole firm may be passed. But `b` is
     refused for a quantity of the best threshold: ask for its twin, such as "ruin_probability_at_b".
@@ -70,26 +71,28 @@ def compute_quantity(entry: Quantity, problem: Problem) -> Array:
 def pose_quantity(
     name: str, given: Mapping[str, Any], unknowns: Collection[str] = ()
 ) -> tuple[Quantity, Problem]:
-    """Look up a quantity, and pose its problem with just the parameters that it depends on.
+    """Look up a quantity or an expression, and pose its problem with just what it depends on.
 
     Whatever else is `given`, or is None, is ignored. The `unknowns` are not needed.
     """
     present = {n: value for n, value in given.items() if value is not None or n == "dtype"}
-    problem = pose(present, also=extras_in({}, [name]) | (EXTRAS.keys() & unknowns))
+    problem = pose(present, also=PLAIN_CALL.extras({}, [name]) | (EXTRAS.keys() & unknowns))
     variant, arguments = problem.variant, problem.arguments
-    entry = named(name, variant.extras, variant.bound)
-    if "b" in arguments and (twin := twin_at_b(entry.name)):
-        raise InputError(
-            f"{entry.name} is taken at the best threshold, and would not use b. Ask for {twin}, "
-            "or leave b out."
-        )
+    entry = PLAIN_CALL.quantity(name, variant.extras, variant.bound)
+    if "b" in arguments and "b" not in entry.parameters:
+        for used in filter(None, map(quantity_named, PLAIN_CALL.words([name]))):
+            if twin := twin_at_b(used):
+                raise InputError(
+                    f"{used} is taken at the best threshold, and would not use b. Ask for {twin}, "
+                    "or leave b out."
+                )
     needed = entry.parameters.difference(unknowns)
     if missing := [n for n in INPUTS if n in needed - arguments.keys()]:
         labels = (f"{n} ({INPUTS[n].label.lower()})" for n in missing)
         raise InputError(f"{entry.name} needs {' and '.join(labels)}")
     # An array that holds only an extra's default still broadcasts, if that extra would matter.
     if unused := (arguments.keys() & EXTRAS) - variant.extras:
-        needed |= unused & named(name, EXTRAS).parameters
+        needed |= unused & PLAIN_CALL.quantity(name, EXTRAS).parameters
     if variant.bound and not any(call.bound for call in calls_in([entry.on_its_own])):
         variant = Variant(variant.extras)  # A bound that is not used is not checked.
     order = (n for n in dict.fromkeys([*INPUTS, *arguments]) if n in needed)

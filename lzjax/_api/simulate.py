@@ -114,7 +114,7 @@ def simulate(
     power: ArrayLike = 1.0,
     fixed_cost: ArrayLike = 0.0,
     issue_size: ArrayLike | None = None,
-    bound: Callable[[Array], Any] | None = None,
+    bound: Callable[[Array], Any] | str | None = None,
     horizon: ArrayLike,
     steps: int,
     paths: int = 10_000,

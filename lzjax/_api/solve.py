@@ -137,7 +137,7 @@ def solve(
     cap: ArrayLike = math.inf,
     power: ArrayLike = 1.0,
     fixed_cost: ArrayLike = 0.0,
-    bound: Callable[[Array], Any] | None = None,
+    bound: Callable[[Array], Any] | str | None = None,
     dtype: DType = "float64",
 ) -> Solution:
     """Find the optimal dividend threshold, and whether to inject capital or accept ruin.
@@ -157,8 +157,9 @@ def solve(
     that varies in `shard_map`, call the solution's `value` inside that `shard_map`.
 
     Args:
-        bound: A JAX function of one surplus, in place of K, S, cap and power. It must be finite,
-            non-negative, non-decreasing and concave. Gradients reach the values it closes over.
+        bound: A JAX function of one surplus, or an expression in x, in place of K, S, cap and
+            power. It must be finite, non-negative, non-decreasing and concave. Gradients reach the
+            values that a function closes over.
         dtype: "float64", or "float32" for about five digits.
     """
     problem = pose(locals())

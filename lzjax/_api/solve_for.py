@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from types import ModuleType
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import jax
 import jax.numpy as jnp
@@ -19,16 +20,16 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import ArrayLike
 
-from lzjax._api.problem import in_range
+from lzjax._api.problem import Problem, in_range
 from lzjax._api.quantity import pose_quantity
 from lzjax._api.results import PointwiseResult, result_class
 from lzjax._base.errors import InputError
-from lzjax._base.notation import INPUTS, MONEY
-from lzjax._base.parameters import DOMAINS, FINITE, SHAPE, Domain
+from lzjax._base.notation import INPUTS, MONEY, NUMBER, UNKNOWN
+from lzjax._base.parameters import DOMAINS, FINITE, NUMBER_OR_INF, Domain
+from lzjax._base.parsing import is_expression
 from lzjax._base.sizes import SIZES
 from lzjax._jax.arrays import array_module, broadcast_types, is_split, is_traced, shape_of
 from lzjax._jax.autodiff import implicit_root
-from lzjax._jax.closure import Closure
 from lzjax._jax.kernel import Elementwise
 from lzjax._jax.precision import DType
 from lzjax._model.codes import CODES, INVALID, Status
@@ -41,13 +42,19 @@ from lzjax._numerics.crossing import (
     farthest,
     nearest,
 )
-from lzjax._quantities.formula import calls_in, is_costly
-from lzjax._quantities.inverse import InverseQuestion
+from lzjax._quantities.catalogue import quantity_named
+from lzjax._quantities.formula import calls_in, evaluate, is_costly
+from lzjax._quantities.inverse import (
+    InverseQuestion,
+    conditions_in,
+    difference,
+    level_keyword,
+    read_levels,
+    read_unknown,
+)
 from lzjax._quantities.kernels import outputs_without, results
-from lzjax._quantities.strategies import Variant
 
-_LOW, _HIGH = "within[0]", "within[1]"
-_END = Domain("a number or ±inf", lambda v: v == v)
+_LOW, _HIGH, _LEVEL, _SIZE = "within[0]", "within[1]", "the level", "the size"
 _BRANCH = Domain("a whole number >= 0", lambda v: (v >= 0) & (v < 2**24) & (v == v.round()))
 # The tolerances of `SearchGoal`, as shares of the level. A quantity meets the level within its own
 # rounding, and the second margin is for one that comes from an ODE or a Laplace inversion.
@@ -74,6 +81,7 @@ def solve_for(
     parameter: str,
     /,
     *,
+    where: str | None = None,
     within: tuple[ArrayLike, ArrayLike] | None = None,
     branch: ArrayLike = 0,
     dtype: DType = "float64",
@@ -81,7 +89,8 @@ def solve_for(
 ) -> Crossing:
     """Find the parameter at which a quantity has a level: `solve_for("K", value_share=0.99, …)`.
 
-    One keyword names the quantity and gives its level. The others are those of `quantity`.
+    One keyword names the quantity and gives its level, or `where` gives an equation. The other
+    keywords are those of `quantity`.
 
     Without `within`, the scan goes to 7e7 times the largest amount in the question (3,000 in
     float32), or for a derivative to 8,000 times (50). Two crossings count as one if the quantity
@@ -90,27 +99,55 @@ def solve_for(
 
     Args:
         parameter: The unknown: any parameter but sigma2.
+        where: Two expressions that are to be equal, as in "beta_star = beta" or "b_c / b_d = 0.9".
         within: The least and the greatest value to consider, in place of the whole range.
         branch: Which crossing to give, counting upwards from 0.
     """
-    question, level = InverseQuestion.of_keywords(parameter, given)
-    name, unknown = question.quantity.name, question.unknown
-    if given.get("bound") is not None and unknown in ("K", "S", *SHAPE):
-        raise InputError(f"cannot solve for {unknown}, whose place bound has taken")
-    quantity, problem = pose_quantity(name, given | {unknown: None, "dtype": dtype}, [unknown])
+    unknown = read_unknown(parameter, has_bound=given.get("bound") is not None)
+    keyword = level_keyword(given, where)
+    ((left, right),) = [(keyword, given.pop(keyword))] if keyword else conditions_in(where).items()
+    sides = [left, right] if is_expression(right) and not keyword else [left]
+    if len(sides) == 1 and not keyword:
+        right = read_levels(where)[0].values[0]
+    whole = difference(*sides) if len(sides) > 1 else left
+    _, problem = pose_quantity(whole, given | {unknown: None, "dtype": dtype}, [unknown])
+    question = InverseQuestion.of(unknown, sides, problem.variant.extras, problem.variant.bound)
     try:
         low, high = (-np.inf, np.inf) if within is None else within
     except (TypeError, ValueError):
         raise InputError(f"within = {within!r:.80}: it must be a pair (low, high)") from None
-    problem = problem._replace(
-        arguments=problem.arguments | {name: level, _LOW: low, _HIGH: high, "branch": branch},
-        domains=DOMAINS | {name: FINITE, _LOW: _END, _HIGH: _END, "branch": _BRANCH},
-    )
+    return _answer(question, problem, right, branch, low, high)
+
+
+def solve_question(
+    question: InverseQuestion,
+    point: Mapping[str, Any],
+    level: ArrayLike | None = None,
+    *,
+    branch: ArrayLike = 0,
+    size: float = 1.0,
+    dtype: DType = "float64",
+) -> Crossing:
+    """Answer a config's question at a point that has all that it needs, as NumPy arrays.
+
+    `size` is a typical size of the unknown, if that is a variable.
+    """
+    arguments = {name: point[name] for name in sorted(question.needed)} | {_SIZE: size}
+    problem = Problem(question.quantity.optimum.variant, arguments, dtype)
+    return _answer(question, problem, level, branch, -np.inf, np.inf)
+
+
+def _answer(
+    question: InverseQuestion, problem: Problem, level: Any, branch: Any, low: Any, high: Any
+) -> Crossing:
+    name = question.quantity.name if quantity_named(question.quantity.name) else _LEVEL
+    target = {name: 0.0 if question.level else level, _LOW: low, _HIGH: high, "branch": branch}
+    domains = {name: FINITE, _LOW: NUMBER_OR_INF, _HIGH: NUMBER_OR_INF, "branch": _BRANCH}
+    problem = problem._replace(arguments=problem.arguments | target, domains=DOMAINS | domains)
     several = isinstance(branch, Sized) and getattr(branch, "ndim", 1) > 0
     # The level of a code is a float, which a table could not name.
-    shown = [*INPUTS, *[name] * (name not in CODES), *["branch"] * several]
-    function = partial(_solve_for, replace(question, quantity=quantity), problem.variant)
-    return problem.tabulate(function, shown)
+    shown = [*INPUTS, *[name] * (name not in CODES and not question.level), *["branch"] * several]
+    return problem.tabulate(partial(_solve_for, question, name), shown)
 
 
 class _Target(NamedTuple):
@@ -122,17 +159,22 @@ class _Target(NamedTuple):
     branch: Any
 
 
-def _solve_for(question: InverseQuestion, variant: Variant, **given: Any) -> Crossing:
-    target = _Target(*map(given.pop, (question.quantity.name, _LOW, _HIGH, "branch")))
-    if array_module(given, target) is not np:
-        return _search_on_devices(question, variant, given, target)
+def _solve_for(question: InverseQuestion, level_name: str, /, **given: Any) -> Crossing:
+    target = _Target(*map(given.pop, (level_name, _LOW, _HIGH, "branch")))
+    xp, dtype = array_module(given, target), target.level.dtype.name
+    if question.level:
+        # Nothing finite meets an infinite level, as β* does not meet β = inf.
+        level, far = results({"": question.level}, given, dtype)[""], farthest(dtype) ** 2
+        target = target._replace(level=xp.clip(level.astype(dtype), -far, far))
+    if xp is not np:
+        return _search_on_devices(question, given, target)
     return _search_on_host(question, given, target)
 
 
 def _search_on_host(question: InverseQuestion, given: dict[str, Any], target: _Target) -> Crossing:
     shape = shape_of([*given.values(), *target])
     points, dtype, most = math.prod(shape), target.level.dtype.name, SIZES.search_points
-    known = given | outputs_without(question.unknown, question.formulas, given, dtype, points)
+    known = given | outputs_without(question.moving, question.formulas, given, dtype, points)
 
     def search(start: int) -> Crossing:
         part, wanted = jax.tree.map(
@@ -148,7 +190,8 @@ def _search_on_host(question: InverseQuestion, given: dict[str, Any], target: _T
 
         switches = len(question.switches)
         found = crossings_on_host(excess, goal, wanted.branch, question.trend, switches)
-        return _as_result(np, found, in_range(np, {name: part[name] for name in given}))
+        valid = in_range(np, {name: part[name] for name in given}) & ~np.isnan(wanted.level)
+        return _as_result(np, found, valid)
 
     with np.errstate(all="ignore"):
         parts = [search(start) for start in range(0, max(points, 1), most)]
@@ -160,11 +203,11 @@ def _empty_range(name: str) -> InputError:
 
 
 def _search_on_devices(
-    question: InverseQuestion, variant: Variant, given: dict[str, Any], target: _Target
+    question: InverseQuestion, given: dict[str, Any], target: _Target
 ) -> Crossing:
     arrays, tree = jax.tree.flatten((given, target))
     given, target = jax.tree.unflatten(tree, broadcast_types(arrays))
-    found, anchor = _search_kernel(question, variant)(**lax.stop_gradient(given | target._asdict()))
+    found, anchor = _search_kernel(question)(**lax.stop_gradient(given | target._asdict()))
     # Concrete arguments have been checked, all but the range.
     if not (is_traced(arrays) or is_split(arrays)) and (found.status == INVALID).any():
         raise _empty_range(question.unknown)
@@ -175,15 +218,13 @@ def _search_on_devices(
 
 
 @lru_cache(maxsize=64)
-def _search_kernel(
-    question: InverseQuestion, variant: Variant
-) -> Elementwise[tuple[Crossing, Array]]:
+def _search_kernel(question: InverseQuestion) -> Elementwise[tuple[Crossing, Array]]:
     """Build the kernel that gives a crossing, and the point at which to differentiate it or NaN."""
 
     def search(**given: Array) -> tuple[Crossing, Array]:
         target = _Target(*map(given.pop, _Target._fields))
         dtype = target.level.dtype.name
-        known = given | outputs_without(question.unknown, question.formulas, given, dtype)
+        known = given | outputs_without(question.moving, question.formulas, given, dtype)
         goal, scale = _goal(jnp, question, given, target)
         excess = partial(_excess, jnp, question, known=known, level=target.level, scale=scale)
         found = crossings(excess, goal, target.branch, question.trend, len(question.switches))
@@ -191,8 +232,15 @@ def _search_kernel(
         anchor = jnp.where(found.root > goal.range.low, found.beside_root, jnp.nan)
         return _as_result(jnp, found, valid & (goal.range.low <= goal.range.high)), anchor
 
-    name = ["solve_for", question.unknown, question.quantity.name, *sorted(variant.extras)]
-    name += [variant.bound.digest] if isinstance(variant.bound, Closure) else []
+    variant = question.quantity.optimum.variant
+    # The name is part of a file's.
+    name = [
+        "solve_for",
+        question.unknown,
+        quote(question.quantity.name, ""),
+        *sorted(variant.extras),
+    ]
+    name += [variant.bound.digest] if variant.bound else []
     return Elementwise("-".join(name), search, costly=True)
 
 
@@ -214,8 +262,12 @@ def _excess(
 ) -> Any:
     """Stack (quantity − level)/scale and the switches, with `trial` for the unknown."""
     point = {**known, question.unknown: trial}
+    point |= (derived := evaluate(question.derived, point, trial.dtype.name, xp))
     value, *switches = results(question.formulas, point, trial.dtype.name, among).values()
-    return xp.stack([(value.astype(trial.dtype) - level) / scale, *switches])
+    excess = (value.astype(trial.dtype) - level) / scale
+    if derived:
+        excess = xp.where(in_range(xp, derived), excess, np.nan)
+    return xp.stack([excess, *switches])
 
 
 def _as_result(xp: ModuleType, found: FoundZeros, valid: Any) -> Crossing:
@@ -237,12 +289,18 @@ def _goal(
     """Return the goal of the search, and the scale in which it measures the quantity."""
     level, dtype, unit = target.level, target.level.dtype.name, question.quantity.unit
     money, time = _natural_units(xp, given, xp.ones_like(level))
+    unit = NUMBER if unit is UNKNOWN else unit
     typical = money**unit.money * time**unit.time
     scale = xp.where(level == 0, typical, abs(level))
     inexact, tiny = any(map(is_costly, calls_in([question.formula]))), float(np.finfo(dtype).tiny)
     margin = _MARGIN[dtype][inexact] * abs(level) / scale + tiny**0.5
     noise = xp.full_like(margin, _NOISE[dtype])
-    span = _search_range(xp, question, given, target, money, time)
+    if question.unknown in INPUTS:
+        span = _search_range(xp, question, given, target, money, time)
+    else:  # A variable may be any number. It goes as far from its size as μ does.
+        size = given[_SIZE]
+        reach = size * float(np.finfo(dtype).eps) ** -0.5
+        span = SearchRange(-reach, reach, xp.zeros_like(size), size, size > 0)
     return SearchGoal(span, margin, noise, _JUMP[dtype] * xp.maximum(typical / scale, 1)), scale
 
 

@@ -35,7 +35,7 @@ class InputProblems:
         try:
             yield
         except InputError as error:
-            self._lines.extend(error.problems or [str(error)])
+            self._lines += [p for p in error.problems or [str(error)] if p not in self._lines]
 
     def raise_any(self, source: str = "the config") -> None:
         """Raise one `InputError` that lists the faults of `source`, if it has any."""

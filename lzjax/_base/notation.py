@@ -1,5 +1,6 @@
 """How each parameter is presented: its label, its symbol, its unit and a sentence of meaning."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,10 +16,15 @@ class Unit:
     """The exponent of money^(1 − power), a factor that K has in the bound K·x^power + S."""
 
     def __truediv__(self, other: "Unit") -> "Unit":
-        return Unit(self.money - other.money, self.time - other.time, self.concave - other.concave)
+        return _unit(self.money - other.money, self.time - other.time, self.concave - other.concave)
+
+    def __pow__(self, n: float) -> "Unit":
+        return _unit(self.money * n, self.time * n, self.concave * n)
 
     def __str__(self) -> str:
-        """Spell the unit as in "money/time", "time^0.5" or "1"."""
+        """Spell the unit as in "money/time", "time^0.5" or "1". An unknown one is ""."""
+        if self is UNKNOWN:
+            return ""
 
         def factors(sign: int) -> list[str]:
             powers = {"money": self.money, "money^(1-power)": self.concave, "time": self.time}
@@ -29,6 +35,12 @@ class Unit:
 
 
 NUMBER, MONEY, TIME, RATE = Unit(), Unit(money=1), Unit(time=1), Unit(money=1, time=-1)
+UNKNOWN = Unit(money=math.nan)
+"""The unit of a user's variable, and of an expression whose terms disagree."""
+
+
+def _unit(*powers: float) -> Unit:
+    return Unit(*powers) if all(map(math.isfinite, powers)) else UNKNOWN
 
 
 class Input(NamedTuple):
@@ -73,8 +85,19 @@ INPUTS = {
 }  # fmt: skip
 
 
+def input_named(name: str) -> Input:
+    """Describe a parameter, or else a user's variable."""
+    return INPUTS.get(name) or Input("", in_tex(name), name, UNKNOWN, "A variable of the config.")
+
+
+def in_tex(text: str) -> str:
+    """Set a user's name or expression in TeX. A single letter is a symbol."""
+    escaped = " ".join(text.split()).replace("_", r"\_").replace(" ", r"\,")
+    return text if len(text) == 1 else rf"\mathrm{{{escaped}}}"
+
+
 def unit_of(parameter: str, extras: Collection[str]) -> Unit:
     """Return a parameter's unit. K·x^power is a rate, so that of K changes if there is a power."""
     if parameter == "K" and "power" in extras:
         return Unit(time=-1, concave=1)
-    return INPUTS[parameter].unit
+    return input_named(parameter).unit

@@ -70,3 +70,11 @@ ARGUMENT_DOMAINS = DOMAINS | {"issue_size": NON_NEGATIVE}
 """The parameters, and the size of an injection, which some functions take for a fixed cost."""
 AXIS_NAMES = tuple(DOMAINS)
 """Every parameter, in the order of a sweep's axes. Stored results rely on that order."""
+REPLACED_BY_BOUND = ("K", "S", *SHAPE)
+"""The parameters whose place a user's own bound takes."""
+NUMBER_OR_INF = Domain("a number or ±inf", lambda v: v == v)
+
+
+def domain_of(name: str) -> Domain:
+    """Return the values that a parameter may take, or else those of a user's variable."""
+    return DOMAINS.get(name, NUMBER_OR_INF)

@@ -7,6 +7,7 @@ import codecs
 import difflib
 import math
 import re
+import threading
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
@@ -17,6 +18,9 @@ from lzjax._base.parameters import AXIS_NAMES
 
 if TYPE_CHECKING:
     import numpy as np
+
+PARSING_PYTHON = threading.Lock()
+"""Early releases of Python 3.11 cannot run `ast.parse` in two threads at once."""
 
 _BY_FOLDED = {name.casefold(): name for name in AXIS_NAMES} | {"κ": "fixed_cost", "γ": "power"}
 _GREEK = str.maketrans({"μ": "mu", "σ": "sigma", "β": "beta"})
@@ -90,6 +94,17 @@ def parse_number(text: str, *, lists: bool = False) -> float:
     if re.fullmatch(r"[+-]?[0-9.]*(, ?[0-9.]+)+(e[+-]?[0-9]+)? ?%?", plain):
         raise ValueError(_comma_advice(plain, lists))
     raise ValueError("it must be a number, such as 0.5, 1e-3, 5% or inf")
+
+
+def is_expression(value: object) -> bool:
+    """Tell whether a value is text that is meant as an expression, and not as a number.
+
+    Text with no name in it and no product, such as "1,5" or "1-5", is a number that is badly typed.
+    """
+    if not isinstance(value, str):
+        return False
+    rest = re.sub(r"(?<=[\d.])e(?=[+-]?\d)|\b(inf|infinity|nan)\b", "", fold(value))
+    return bool(re.search(r"[^\W\d_]|[*/(]", rest))
 
 
 def _comma_advice(text: str, lists: bool) -> str:

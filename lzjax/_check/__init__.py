@@ -129,7 +129,7 @@ def summary_error(dtype: DType, device: str) -> float:
     executor = executor_on(pick_devices(device), dtype, contents.grid.rows)
     summariser, worst = Summariser(contents, executor, group_rows=1), []
     boxes = [summariser.points_of(contents.grid_of(FLAT))] * len(executor.devices)
-    for counts, description in summariser.reduce(boxes):
+    for counts, description, _ in summariser.reduce(boxes):
         if dict(zip(COUNTED, counts[:, 0].tolist(), strict=True)) != _counts(truth):
             return np.inf
         found = np.stack(finished(description), 1)[..., 0]

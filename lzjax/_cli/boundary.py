@@ -37,7 +37,7 @@ def boundary(
     unknown: Annotated[
         str | None,
         typer.Option(
-            "--for", metavar="PARAMETER", help="The parameter to solve for, with --where."
+            "--for", metavar="NAME", help="The parameter or variable to solve for, in place of S."
         ),
     ] = None,
     where: Where = None,
@@ -55,8 +55,8 @@ def boundary(
 
     A figure overlays the curves for each value of up to two other axes, such as beta and P.
 
-    With --for and --where it gives another curve: the value of a parameter at which a quantity has
-    a level, as in --for K --where value_share=0.99.
+    With --for it gives the dichotomy in another parameter or variable, with a row for each branch.
+    With --where too, it gives where a quantity has a level, as in --for K --where value_share=0.99.
     """
     from lzjax._sweep.boundary import BoundaryTable, read_boundary_config
     from lzjax._sweep.output import OutputFile

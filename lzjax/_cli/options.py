@@ -11,12 +11,13 @@ import typer
 from lzjax._base.errors import InputError
 from lzjax._base.formatting import count
 from lzjax._base.parameters import DOMAINS
-from lzjax._base.parsing import parameter_named, parse_number
+from lzjax._base.parsing import fold, is_expression, parameter_named, parse_number
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from lzjax._sweep.export import TableFile
+    from lzjax._sweep.grid import Axis
 
 
 def option(name: str, metavar: str, meaning: str) -> Any:
@@ -90,7 +91,7 @@ Where = Annotated[
         "--where",
         "NAME=LEVEL",
         "The curve on which a quantity has a level, as in ruin_probability=0.5%, or one for each "
-        "of a list, as in 'value_share=[0.9,0.99]'.",
+        "of a list, as in 'value_share=[0.9,0.99]'. Either side may be an expression.",
     ),
 ]
 Cap = Annotated[str | None, number("cap", "The most that the dividend rate may ever be.")]
@@ -128,17 +129,19 @@ def split_names(text: str | None, labels: Collection[str]) -> list[str] | None:
     return [text] if text.casefold() in map(str.casefold, labels) else text.split(",")
 
 
-def parse_at(items: Sequence[str] | None, labels: Collection[str] = ()) -> dict[str, Any]:
-    """Turn `--at` options into the keywords of `select`.
+def parse_at(items: Sequence[str] | None, axes: Sequence["Axis"]) -> dict[str, Any]:
+    """Turn `--at` options into the keywords of `select`, for a sweep with these axes.
 
-    A parameter, or a joint axis by its row numbers, gets a float, a list or a slice. A label's
-    value stays the text that was typed. A name that is given again collects a list.
+    A parameter, a variable, or a joint axis by its row numbers, gets a float, a list or a slice. A
+    label's value stays the text that was typed. A name that is given again collects a list.
     """
+    labels = [name for axis in axes for name in axis.labels]
+    own = {fold(name): name for axis in axes for name in axis.values}
     found: dict[str, list[Any]] = {}
     for item in items or ():
         name, text = _split_at(item, labels)
-        parameter = None if name in labels else parameter_named(name)
-        numbered = name not in labels and re.fullmatch(r"table|sample|paired\d*", name)
+        parameter = None if name in labels else parameter_named(name) or own.get(fold(name))
+        numbered = name not in labels and re.fullmatch(r"table|(sample|paired)\d*", name)
         try:
             values = _parameter_values(text) if parameter or numbered else [text]
         except ValueError as error:
@@ -150,15 +153,20 @@ def parse_at(items: Sequence[str] | None, labels: Collection[str] = ()) -> dict[
     return {name: values[0] if len(values) == 1 else values for name, values in found.items()}
 
 
-def parse_where(items: Sequence[str] | None) -> dict[str, list[float]]:
-    """Return the levels of each quantity that `--where` options name."""
-    found: dict[str, list[float]] = {}
+def parse_where(items: Sequence[str] | None) -> dict[str, Any]:
+    """Return the levels of each quantity that `--where` options name, or what it is to equal."""
+    from lzjax._quantities.inverse import difference, sides_of
+
+    found: dict[str, Any] = {}
     for item in items or ():
-        name, equals, text = item.partition("=")
         try:
-            if not equals or ":" in text:
+            name, text = sides_of(item)
+            if ":" in text:
                 raise ValueError("it must be NAME=LEVEL, as in value_share=0.99")
-            found.setdefault(name.strip(), []).extend(_parameter_values(text))
+            if not is_expression(text) or text.startswith("["):
+                found.setdefault(name, []).extend(_parameter_values(text))
+            else:  # A dict has room for one equation of each quantity.
+                found |= {name: text} if len(items or ()) == 1 else {difference(name, text): [0.0]}
         except ValueError as error:
             raise InputError(f"--where {item}: {error}") from None
     return found
@@ -198,15 +206,18 @@ def strict_json(value: Any) -> Any:
 def save_table(
     file: "TableFile", schema: "pa.Schema", batches: Iterable["pa.RecordBatch"], rows: int
 ) -> None:
-    """Write `rows` rows to the file of `--out`, with a progress bar and a closing line."""
+    """Write about so many `rows` to the file of `--out`, with progress and a closing line."""
     from lzjax._sweep.export import EXCEL_ROWS
     from lzjax._sweep.progress import show_progress
 
     with show_progress(rows, 0, True) as advance:
+        rows = 0
 
         def counted() -> Iterator["pa.RecordBatch"]:
+            nonlocal rows
             for batch in batches:
                 yield batch
+                rows += len(batch)
                 advance(len(batch))
 
         file.write(schema, counted())

@@ -59,7 +59,7 @@ def plot(
     file, sweep = OutputFile(out, [*FIGURE_SUFFIXES, ".html"]), open_sweep(folder)
     file.protect_sweep(sweep._result)
     labels = [name for axis in sweep.axes for name in axis.labels]
-    kept, levels = parse_at(at, labels), parse_where(where)
+    kept, levels = parse_at(at, sweep.axes), parse_where(where)
     sides, series = split_names(over, labels), split_names(panels, labels)
 
     from matplotlib.figure import Figure

@@ -118,7 +118,7 @@ def export(
     from lzjax._sweep.export import TableFile
 
     file, sweep = TableFile(out, overwrite), lzjax.open_sweep(folder)
-    where = parse_at(at, [name for axis in sweep.axes for name in axis.labels])
+    where = parse_at(at, sweep.axes)
     batches, rows = sweep.batches(**where), sweep.count(**where)
     file.expect(sweep._result, rows)
     save_table(file, batches.schema, batches, rows)

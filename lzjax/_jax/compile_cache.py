@@ -34,6 +34,7 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
 from lzjax._base.files import atomic_file
+from lzjax._base.parsing import PARSING_PYTHON
 from lzjax._jax.devices import own_settings
 
 Options = Mapping[str, Any]
@@ -69,7 +70,6 @@ _log = logging.getLogger("lzjax")
 _warned_of: set[Path | None] = set()
 _loaded: dict[Hashable, Compiled] = {}
 _loading: dict[Hashable, threading.Lock] = {}
-_parsing = threading.Lock()  # Early releases of Python 3.11 cannot parse in two threads at once.
 _compiling = threading.Semaphore(2)  # Compiling takes far more memory than running does.
 
 
@@ -164,7 +164,7 @@ def _file_name(folder: Path, name: str, details: Hashable, devices: tuple) -> st
     effort = {key: value for key, value in jax.config.values.items() if "optimiz" in key}
     compiler = devices[0].client.platform_version, effort, os.environ.get("XLA_FLAGS")
     hardware = [(device.id, device.device_kind) for device in devices], _processor()
-    with _parsing:
+    with PARSING_PYTHON:
         key = name, details, _code_fingerprint(folder), versions, compiler, hardware
     return f"{name[:40]}-{_digest(key)}.program"
 

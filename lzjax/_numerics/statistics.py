@@ -58,6 +58,13 @@ def describe(xp: ModuleType, values: Any, millionths: Sequence[int]) -> RowStati
     return RowStatistics(size, low, high, centre * unit, shift * unit, std * unit, *around)
 
 
+def first_least(xp: ModuleType, values: Any) -> Any:
+    """Return where in each row its least value first comes, or 0 if it has none."""
+    missing = xp.isnan(values)
+    filled = xp.where(missing, np.inf, values)
+    return xp.where(filled.min(-1) == np.inf, missing.argmin(-1), filled.argmin(-1))
+
+
 def _extremes(xp: ModuleType, values: Any) -> tuple[Any, Any]:
     if xp is np:  # Its `nanmin` warns of a row that is all NaN.
         return np.fmin.reduce(values, -1), np.fmax.reduce(values, -1)

@@ -15,7 +15,7 @@ import numpy as np
 
 from lzjax._base.errors import InputError
 from lzjax._base.notation import INPUTS, MONEY, NUMBER, RATE, TIME, Unit, unit_of
-from lzjax._base.parameters import EXTRAS, SHAPE
+from lzjax._base.parameters import EXTRAS, REPLACED_BY_BOUND
 from lzjax._base.parsing import did_you_mean, in_latin
 from lzjax._model.codes import CODES
 from lzjax._quantities.formula import Choice, Formula, Less, OwnBound, derivative, elasticity
@@ -225,7 +225,7 @@ def named(text: str, extras: Iterable[str] = (), bound: OwnBound | None = None) 
     the one that it is a derivative in.
     """
     name = _require_name(text)
-    if bound and (parameter := _recipes()[name].parameter) in ("K", "S", *SHAPE):
+    if bound and (parameter := _recipes()[name].parameter) in REPLACED_BY_BOUND:
         raise InputError(f"{name} needs {parameter}, whose place bound has taken")
     return _quantity(name, Variant(extras_in({}, [name]).union(extras), bound))
 
@@ -260,6 +260,11 @@ def _require_name(text: str) -> str:
             "elasticity_NAME_PARAMETER."
         )
     return name
+
+
+def quantity_names() -> Iterable[str]:
+    """List the name of every quantity, the derivatives and elasticities too."""
+    return _recipes().keys()
 
 
 def quantity_named(text: object) -> str | None:

@@ -81,7 +81,11 @@ class OwnBound(Hashable, Protocol):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the numbers that it closes over."""
+        """The names of the numbers that go into it."""
+
+    @property
+    def digest(self) -> str:
+        """A name for the kernels that have this bound."""
 
 
 @dataclass(frozen=True)
@@ -251,10 +255,10 @@ class Quotient(_Binary):
 
 def cleared(xp: ModuleType, value: Any, noise: Any) -> Any:
     """Return 0 where `value` is only `noise`, but with its JAX derivatives, which are not."""
-    return value - xp.where(noise, _stop_gradient(value), 0)
+    return value - xp.where(noise, stop_gradient(value), 0)
 
 
-def _stop_gradient(value: Any) -> Any:
+def stop_gradient(value: Any) -> Any:
     """Drop JAX's derivatives without importing JAX, by a round trip through the bits."""
     return value.view(f"int{8 * value.dtype.itemsize}").view(value.dtype)
 

@@ -6,7 +6,7 @@ them. Where an argument is out of its range, the numbers are NaN. Each is wrappe
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from functools import cache, lru_cache, partial
 from operator import itemgetter
 from typing import Any
@@ -284,15 +284,15 @@ def single_result(formula: Formula, given: Mapping[str, Any], dtype: str) -> Any
 
 
 def outputs_without(
-    parameter: str,
+    parameters: Set[str],
     formulas: Mapping[str, Formula],
     given: Mapping[str, Any],
     dtype: str,
     among: int = 0,
 ) -> dict[str, Any]:
-    """Compute the outputs behind some formulas that stay the same while one parameter varies."""
+    """Compute the outputs behind some formulas that stay the same while some parameters vary."""
     calls = plan_calls(tuple(formulas.values()), frozenset())
-    fixed = {o.name: o for _, outputs in calls for o in outputs if parameter not in o.parameters}
+    fixed = {o.name: o for _, outputs in calls for o in outputs if not parameters & o.parameters}
     return results(dict(sorted(fixed.items())), given, dtype, among)
 
 

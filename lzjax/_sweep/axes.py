@@ -1,8 +1,8 @@
 """The forms that an axis takes in a config, as pydantic models, and the values of each.
 
-A parameter is a number, a list or a `Range`. `PairedLists`, `Sample` and `TableSettings` put
-several parameters on one axis. `config.py` joins these into the model of a whole config, and words
-their errors: a validator here only raises `ValueError` with what is wrong with its value.
+A parameter or a variable is a number, a list or a `Range`. `PairedLists`, `Sample` and
+`TableSettings` put several on one axis. `config.py` joins these into the model of a whole config,
+and words their errors: a validator here only raises `ValueError` with what is wrong with its value.
 
 Every form has a `length`, and is `described` as strict JSON for the manifest. Its values come from
 `array` for one parameter, and from `columns()` for several. A range or a sample takes no memory
@@ -27,14 +27,16 @@ from pydantic import (
     ConfigDict,
     PlainValidator,
     TypeAdapter,
+    ValidationInfo,
     create_model,
     model_validator,
 )
+from pydantic_core import PydanticKnownError
 
 from lzjax._base.errors import InputError
 from lzjax._base.labels import Dims, align, dims_of
-from lzjax._base.parameters import AXIS_NAMES, DOMAINS
-from lzjax._base.parsing import fold, masked_complaint, to_number
+from lzjax._base.parameters import AXIS_NAMES, domain_of
+from lzjax._base.parsing import fold, is_expression, masked_complaint, to_number
 from lzjax._sweep.grid import Axis
 from lzjax._sweep.toml_file import BareText, as_toml_value
 
@@ -84,8 +86,8 @@ def _read_seed(value: object) -> int:
 
 
 def _check_allowed(number: float, parameter: Any) -> float:
-    if not DOMAINS[parameter].contains(number):
-        raise ValueError(f"it must be {DOMAINS[parameter].allowed}")
+    if not domain_of(parameter).contains(number):
+        raise ValueError(f"it must be {domain_of(parameter).allowed}")
     return number
 
 
@@ -134,23 +136,41 @@ class ConfigSection(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _mark_unknown_keys(cls, raw: object) -> dict[str, object]:
+    def _mark_unknown_keys(cls, raw: object, info: ValidationInfo) -> dict[str, object]:
         """Attach the known keys to each unknown one, since pydantic's error would lack them."""
         if not isinstance(raw, Mapping):
             raise ValueError(f"it must {cls.expected}")
         known = tuple(cls.model_fields)
-        return {key: raw[key] if key in known else UnknownKey(raw[key], known) for key in raw}
+        takes_variables = cls.model_config.get("extra") == "allow"
+        variables = getattr(info.context, "variables", ()) if takes_variables else ()
+        return {
+            key: value if key in known or fold(key) in variables else UnknownKey(value, known)
+            for key, value in raw.items()
+        }
 
     def by_parameter(self) -> dict[str, Any]:
-        """Return the keys that name a parameter and have a value, in row order."""
-        return {n: value for n in AXIS_NAMES if (value := getattr(self, n, None)) is not None}
+        """Return the keys that name a parameter and have a value, in row order, and variables."""
+        found = {n: value for n in AXIS_NAMES if (value := getattr(self, n, None)) is not None}
+        return found | (self.model_extra or {})
 
 
 def _keyed_by_parameter(read: Callable[[Any, Any], object]) -> Any:
-    """Make a section with an optional key for each parameter, read by `read(name, value)`."""
+    """Make a section with an optional key for each parameter, read by `read(name, value)`.
+
+    It also takes the `variables` that the context of the validation has, under the name "".
+    """
+
+    def read_variable(value: object) -> object:
+        if isinstance(value, UnknownKey):
+            raise PydanticKnownError("extra_forbidden")
+        return read("", value)
+
+    class WithVariables(ConfigSection, extra="allow"):
+        __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(read_variable)]]
+
     field = Annotated[Any, PlainValidator(lambda value, info: read(info.field_name, value))]
     fields: dict[str, Any] = dict.fromkeys(AXIS_NAMES, (field, None))
-    return create_model("ByParameter", __base__=ConfigSection, **fields)
+    return create_model("ByParameter", __base__=WithVariables, **fields)
 
 
 # The values of one parameter
@@ -240,7 +260,7 @@ class ValueList(NamedTuple):
     def described(self) -> object:
         """Return the values as strict JSON, or only the ends of a long list."""
         listed = self.array if self.length <= _MOST_DESCRIBED else self.array[[0, -1]]
-        values = [value if math.isfinite(value) else "inf" for value in listed.tolist()]
+        values = [value if math.isfinite(value) else str(value) for value in listed.tolist()]
         if len(values) < self.length:
             return {"values": self.length, "first": values[0], "last": values[1]}
         return values[0] if self.is_single else values
@@ -273,7 +293,7 @@ def _read_list(name: str, raw: Any) -> Floats:
     else:
         array = np.array([_number_or_nan(item) for item in items])
     # A list may have millions of items, so pydantic sees only the first few that are at fault.
-    faulty = np.flatnonzero(~DOMAINS[name].contains(array))[:_MOST_REPORTED].tolist()
+    faulty = np.flatnonzero(~domain_of(name).contains(array))[:_MOST_REPORTED].tolist()
     if faulty:
         _LIST_ITEMS.validate_python({i: items[i] for i in faulty}, context=name)
     return array
@@ -292,14 +312,19 @@ def _check_length(length: int, what: str = "it") -> None:
         raise ValueError(f"{what} has {size} points: an axis may have {MAX_AXIS_POINTS:,} at most")
 
 
+def _read_values_or_expression(name: str, raw: Any) -> Range | ValueList | str:
+    return str(raw) if is_expression(as_toml_value(raw)) else _read_values(name, raw)
+
+
 ValuesByParameter: Any = _keyed_by_parameter(_read_values)
+ExpressionsByParameter: Any = _keyed_by_parameter(_read_values_or_expression)
 
 
 def make_axis(name: str, columns: Mapping[str, Floats], **fields: Any) -> Axis:
     """Make an axis with its parameters in the order of a result, and sigma beside any sigma2."""
     if "sigma2" in columns:
         columns = {**columns, "sigma": np.sqrt(columns["sigma2"])}
-    return Axis(name, {n: columns[n] for n in AXIS_NAMES if n in columns}, **fields)
+    return Axis(name, {n: columns[n] for n in (*AXIS_NAMES, *columns) if n in columns}, **fields)
 
 
 # Several parameters on one axis
@@ -324,7 +349,8 @@ class PairedLists(ValuesByParameter):
             _check_length(points.size, "with every combination of its dimensions, it")
             for name, array in arrays.items():
                 spread = np.broadcast_to(array, points.shape) if points.ndim > 1 else array
-                setattr(self, name, ValueList(spread.ravel()))
+                own: Any = vars(self) if name in AXIS_NAMES else self.model_extra
+                own[name] = ValueList(spread.ravel())
         lengths = {name: own.length for name, own in self.by_parameter().items()}
         if len(set(lengths.values())) > 1:
             each = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
@@ -378,7 +404,9 @@ class Sample(_SidesByParameter):
     def columns(self) -> dict[str, Floats]:
         from scipy.stats import qmc  # Takes half a second.
 
-        box = self.by_parameter()  # In row order, so the order of the keys changes no point.
+        # In row order and then by name, so the order of the keys changes no point.
+        given = self.by_parameter()
+        box = {name: given[name] for name in (*AXIS_NAMES, *sorted(given)) if name in given}
         engine = qmc.Sobol if self.method == "sobol" else qmc.LatinHypercube
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")  # Any num is allowed.

@@ -1,9 +1,9 @@
 """The table of `lzjax boundary`: where a parameter meets a condition, at each point of a grid.
 
 By default the parameter is S, and the table has the two at which the regime changes. With an
-`InverseQuestion` it has the answer of `solve_for`. The grid is a config's, without the axes that
-the answer does not depend on. JAX is imported only to solve, so that the command can first read the
-config and choose its device.
+`InverseQuestion` it has a row for each answer of `solve_for`. The grid is a config's, without the
+axes that the answer does not depend on. JAX is imported only to solve, so that the command can
+first read the config and choose its device.
 """
 
 import os
@@ -16,15 +16,16 @@ import pyarrow as pa
 
 from lzjax._base.errors import InputError
 from lzjax._base.notation import INPUTS
-from lzjax._base.parameters import AXIS_NAMES, OPTIONAL
+from lzjax._base.parameters import AXIS_NAMES, EXTRAS, OPTIONAL, PARAMETERS
+from lzjax._base.parsing import is_expression
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import Regime
-from lzjax._quantities.catalogue import named
-from lzjax._quantities.inverse import InverseQuestion, read_levels
+from lzjax._quantities.inverse import InverseQuestion, conditions_in, read_levels, read_unknown
+from lzjax._quantities.scope import Scope
 from lzjax._sweep.config import load_spec, missing_parameter
 from lzjax._sweep.contents import CODE_TYPE, SweepSpec
-from lzjax._sweep.grid import Axis, Grid, ranges
-from lzjax._sweep.rows import make_batches
+from lzjax._sweep.grid import Axis, Grid, ranges, with_derived
+from lzjax._sweep.rows import code_names, make_batches
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,22 +36,24 @@ def boundary_table(
     *,
     device: str | None = None,
     solve_for: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | str | None = None,
 ) -> "pd.DataFrame":
     """Tabulate the S at which the regime changes, for each K and each value of the other axes.
 
     Args:
         config: A TOML file, or a dict of the same shape. Its S may be left out.
         device: "auto", "cpu" or "gpu", in place of the config's `compute.device`.
-        solve_for: A parameter to solve for in place of S, as `lzjax.solve_for` does.
-        where: With `solve_for`, one quantity and its levels, as in `{"value_share": 0.99}`.
+        solve_for: A parameter or a variable to solve for in place of S, as `lzjax.solve_for` does.
+        where: What is to hold there in place of the dichotomy: one quantity and its levels, as in
+            `{"value_share": 0.99}`, or an equation, as in "b_c = 2 * b_d".
 
     Returns:
         A row for each point, with its labels and parameters. Then come `critical_S`, the
         `threshold` there, `liquidation_S`, `bailout_when` and `liquidation_when`. The last two are
         "above" and "below". Where that S is NaN they are "always" or "never", or "undefined" if the
-        point failed. With `solve_for`, the columns after the parameters are the level, the answer,
-        `side` and `status`.
+        point failed. With `solve_for` there is a row for each crossing, or one if there is none.
+        Its columns after the parameters are any level, the answer, `side`, `status`, `branch` and
+        `count`, and for the dichotomy `bailout_when`.
     """
     overrides = [f"device={device}"] if device else []
     table = BoundaryTable(read_boundary_config(config, overrides, solve_for, where))
@@ -62,16 +65,25 @@ class BoundaryConfig(NamedTuple):
 
     spec: SweepSpec
     axes: Sequence[Axis]
-    """The parameters that the answer depends on, and last any levels, under the quantity's name."""
+    """What the answer depends on, and last any levels, under the quantity's name."""
     question: InverseQuestion | None
     """What to solve for, unless it is the S of each change of regime."""
+    is_dichotomy: bool = True
+
+    @property
+    def size(self) -> float:
+        """A typical size of the unknown, from the config's values of it."""
+        name = self.question.unknown if self.question else "S"
+        values = abs(np.hstack([axis.values.get(name, 0) for axis in self.spec.axes]))
+        usable = values[(values > 0) & (values < np.inf)]
+        return float(np.median(usable)) if len(usable) else 1.0
 
 
 def read_boundary_config(
     config: str | os.PathLike[str] | Mapping[str, Any],
     overrides: Sequence[str],
     unknown: str | None,
-    where: Mapping[str, Any] | None,
+    where: Mapping[str, Any] | str | None,
     drawn: bool = False,
 ) -> BoundaryConfig:
     """Read a config, which may lack whatever the answer does not need.
@@ -81,34 +93,59 @@ def read_boundary_config(
     if unknown is None and where is None:
         unused = ["S", *OPTIONAL, *["K"] * drawn]
         spec = load_spec(config, overrides, optional=unused)
-        return BoundaryConfig(spec, _axes_with(spec, INPUTS.keys() - unused), None)
-    levels = read_levels(where)
-    if unknown is None or len(levels) != 1:
+        if spec.scope.bound and not drawn:
+            example = next(iter(spec.scope.variables), "beta")
+            raise InputError(
+                f"bound has taken the place of S. Name what to solve for, as in --for {example} "
+                f"or solve_for='{example}'"
+            )
+        scope = spec.scope if spec.scope.bound else spec.scope.with_free(*{"S", "K"} & {*unused})
+        if drawn or scope.moved_by(["S"]).keys() <= {*OPTIONAL}:
+            return BoundaryConfig(
+                spec, _axes_with(spec, scope, scope.given - {*unused, *scope.variables}), None
+            )
+        unknown = "S"  # Others follow S, so the regime may change more than once.
+    conditions = conditions_in(where)
+    if unknown is None or (where is not None and len(conditions) != 1):
         raise InputError(
             "a curve needs one parameter to solve for and one quantity with its level, as in "
             "--for K --where value_share=0.99, or solve_for='K', where={'value_share': 0.99}"
         )
-    quantity, values = levels[0]
-    question = InverseQuestion.of(unknown, quantity.name)
-    spec = load_spec(
-        config, overrides, optional=INPUTS.keys() - quantity.parameters | {question.unknown}
+    spec = load_spec(config, overrides, optional=INPUTS)
+    unknown = read_unknown(unknown, spec.scope)
+    scope = spec.scope.with_free(unknown)
+    # β* may jump as a fixed cost leaves 0, and P* does not.
+    dichotomy = ("P_star", "P") if unknown == "fixed_cost" else ("beta_star", "beta")
+    left, right = next(iter(conditions.items()), dichotomy)
+    sides = [left, right] if is_expression(right) else [left]
+    extras = scope.extras({n: v for axis in spec.axes for n, v in axis.values.items()})
+    question = InverseQuestion.of(unknown, sides, extras, scope=scope)
+    axes = _axes_with(spec, scope, question.needed)
+    for name in (name for name in INPUTS if name in scope.sources(question.needed)):
+        if not any(name in axis.values for axis in axes):
+            raise InputError(
+                missing_parameter(name, f"{left if conditions else 'the dichotomy'} needs it")
+            )
+    if question.level is None:
+        name = level_column(question)
+        axes.append(Axis(name, {name: np.array(read_levels(where, scope)[0].values)}))
+    return BoundaryConfig(spec, axes, question, not conditions)
+
+
+def level_column(question: InverseQuestion) -> str:
+    """Name the column of a question's levels: after its quantity, unless that is a parameter."""
+    name = question.quantity.name
+    return f"level of {name}" if name in question.scope.given else name
+
+
+def _axes_with(spec: SweepSpec, scope: Scope, names: Collection[str]) -> list[Axis]:
+    """Narrow a config's axes to what some names are computed from, with σ² wherever σ is."""
+    free = scope.sources(names)
+    free |= {"sigma2"} if "sigma" in free else set()
+    narrowed = (
+        replace(a, values={n: v for n, v in a.values.items() if n in free}) for a in spec.axes
     )
-    extras = spec.contents.extras | question.quantity.optimum.variant.extras
-    question = replace(question, quantity=named(quantity.name, extras))
-    needed = question.quantity.parameters - {question.unknown}
-    for name in (name for name in INPUTS if name in needed - spec.contents.given):
-        raise InputError(missing_parameter(name, f"{quantity.name} needs it"))
-    level_axis = Axis(quantity.name, {quantity.name: np.array(values)})
-    return BoundaryConfig(spec, [*_axes_with(spec, needed), level_axis], question)
-
-
-def _axes_with(spec: SweepSpec, parameters: Collection[str]) -> list[Axis]:
-    """Narrow a config's axes to some parameters, with σ² wherever σ is."""
-    return [
-        replace(axis, values=values)
-        for axis in spec.axes
-        if (values := {n: v for n, v in axis.values.items() if n.removesuffix("2") in parameters})
-    ]
+    return [*with_derived((axis for axis in narrowed if axis.values), scope)]
 
 
 class BoundaryTable:
@@ -117,14 +154,17 @@ class BoundaryTable:
     def __init__(self, config: BoundaryConfig) -> None:
         from lzjax._sweep.execute import device_notes, pick_devices
 
-        spec, axes, self._question = config
+        self._config, (spec, axes, question, is_dichotomy) = config, config
         self._dtype, self._device = spec.dtype, pick_devices(spec.device)[0]
         self.notes = device_notes(spec.device, [self._device])
         number = pa.from_numpy_dtype(np.dtype(spec.dtype))
-        given = [name for axis in axes for name in axis.values]
-        if self._question:
-            self._results = {self._question.unknown: number, "side": pa.int8(), "status": CODE_TYPE}
-            taken = {name.casefold() for name in (given[-1], *self._results)}
+        coefficients = spec.scope.bound.parameters if spec.scope.bound else ()
+        given = [name for name in Grid(axes).names if name not in coefficients]
+        if question:
+            self._results = {question.unknown: number, "side": pa.int8(), "status": CODE_TYPE}
+            self._results |= {"branch": pa.int32(), "count": pa.int32()}
+            self._results |= {"bailout_when": CODE_TYPE} if is_dichotomy else {}
+            taken = {name.casefold() for name in (*given, *self._results)}
             axes = [replace(axis, labels=_labels_apart(axis.labels, taken)) for axis in axes]
         else:
             # A label named bailout_when or liquidation_when keeps its name, and the result yields.
@@ -134,31 +174,98 @@ class BoundaryTable:
                 _unlike(f"{r}_when", labels): CODE_TYPE for r in ("bailout", "liquidation")
             }
         self.grid = Grid(tuple(axes))
-        self._given = [name for name in dict.fromkeys([*AXIS_NAMES, *given]) if name in given]
+        order = dict.fromkeys([*spec.scope.variables, *AXIS_NAMES, *given])
         self.schema = pa.schema(
             [(name, label.type) for axis in axes for name, label in axis.labels.items()]
-            + [(name, pa.float64()) for name in self._given]
+            + [(name, pa.float64()) for name in order if name in given]
             + list(self._results.items())
         )
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         """Yield the rows."""
-        spans = ranges(0, self.grid.rows, SIZES.group_rows)
-        return make_batches(self.schema, self.grid, ((*span, self._solve(*span)) for span in spans))
-
-    def _solve(self, start: int, stop: int) -> dict[str, Any]:
         import jax
 
-        from lzjax._api.solve_for import solve_for
+        inputs = pa.schema([field for field in self.schema if field.name not in self._results])
+        spans: Any = ((*span, {}) for span in ranges(0, self.grid.rows, SIZES.group_rows))
+        start = 0
+        for batch in make_batches(inputs, self.grid, spans):
+            point = self.grid.columns(self.grid.names, start, start := start + len(batch))
+            with jax.default_device(self._device):
+                if self._config.question:
+                    rows, columns = _crossings(self._config, point)
+                    batch = batch.take(rows)
+                else:
+                    problem = {n: point[n] for n in (*PARAMETERS, *EXTRAS) if n in point}
+                    columns = _regime_changes(problem, self._dtype)
+            yield pa.RecordBatch.from_arrays([*batch.columns, *columns], schema=self.schema)
 
-        point: Any = self.grid.columns({*self._given} - {"sigma2"}, start, stop)
-        with jax.default_device(self._device):
-            if self._question:
-                found = solve_for(self._question.unknown, **point, dtype=self._dtype)
-                columns = [np.asarray(column) for column in (found.value, found.side, found.status)]
-            else:
-                columns = _regime_changes(point, self._dtype)
-        return dict(zip(self._results, columns, strict=True))
+
+def every_crossing(
+    config: BoundaryConfig, point: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Answer a config's question on each branch, at some points that are given as columns.
+
+    Returns the number of each row's point, and the fields of a `Crossing` and `branch`. A point
+    with no crossing has one row.
+    """
+    from lzjax._api.solve_for import solve_question
+
+    question = config.question
+    assert question
+
+    def solve(rows: Any, branch: Any) -> dict[str, np.ndarray]:
+        own = {name: column[rows] for name, column in point.items()}
+        level, dtype = own.get(level_column(question)), config.spec.dtype
+        found = solve_question(question, own, level, branch=branch, size=config.size, dtype=dtype)
+        return {
+            n: np.array(getattr(found, n), ndmin=1) for n in ("value", "side", "status", "count")
+        }
+
+    first = solve(slice(None), 0)
+    rows = np.repeat(np.arange(len(first["count"])), np.maximum(first["count"], 1))
+    branch = (np.arange(len(rows)) - np.searchsorted(rows, rows)).astype(np.int32)
+    found = {name: column[rows] for name, column in first.items()}
+    if (later := branch > 0).any():
+        for name, column in solve(rows[later], branch[later]).items():
+            found[name][later] = column
+    return rows, found | {"branch": branch}
+
+
+def _crossings(config: BoundaryConfig, point: Mapping[str, Any]) -> tuple[np.ndarray, list[Any]]:
+    """Return the point of each row, and the results of a question's table."""
+    rows, found = every_crossing(config, point)
+    found["status"] = code_names("status", found["status"])
+    columns = [found[name] for name in ("value", "side", "status", "branch", "count")]
+    if config.is_dichotomy:
+        columns.append(_bailout_when(config, {n: v[rows] for n, v in point.items()}, found))
+    return rows, columns
+
+
+def _bailout_when(config: BoundaryConfig, point: dict[str, Any], found: dict[str, Any]) -> pa.Array:
+    """Say on which side of each crossing bailout is optimal, or else if it is always or never."""
+    from lzjax._jax.devices import own_settings
+    from lzjax._quantities.kernels import results
+
+    question, value = config.question, found["value"].astype(float)
+    assert question
+    share = 1e-6 if config.spec.dtype == "float64" else 1e-2
+    step = share * np.where(value == 0, config.size, abs(value))
+    beside = question.scope.complete(point | {question.unknown: value + np.outer([-1, 1], step)})
+    best = question.quantity.optimum
+    given = {name: beside[name] for name in best.bails_out.parameters}
+    with own_settings(True):
+        below, above = np.asarray(results({"": best.bails_out}, given, "float64")[""])
+    # Bailout is optimal where β* is above β, and where P* is below P.
+    side = found["side"] * (-1 if question.unknown == "fixed_cost" else 1)
+    cases = {
+        "above": above & ~below,
+        "below": below & ~above,
+        "always": np.where(np.isnan(value), side > 0, above & below),
+        "never": np.where(np.isnan(value), side < 0, True),
+        "undefined": np.True_,
+    }
+    codes = np.select([*cases.values()], range(len(cases))).astype(np.int8)
+    return pa.DictionaryArray.from_arrays(codes, list(cases))
 
 
 def _regime_changes(point: Mapping[str, Any], dtype: Any) -> list[Any]:

@@ -7,20 +7,22 @@ of the axes that it is not taken over.
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import AXIS_NAMES, EXTRAS, FIRM, OPTIONAL
+from lzjax._base.parameters import AXIS_NAMES, EXTRAS, OPTIONAL
 from lzjax._base.parsing import fold
 from lzjax._model.codes import CODES, Regime, Status
-from lzjax._quantities.catalogue import USUAL, VALUES, Quantity, extras_in, named
+from lzjax._quantities.catalogue import USUAL, VALUES, Quantity
 from lzjax._quantities.formula import Formula, Output, nodes_in
+from lzjax._quantities.scope import Scope
 from lzjax._quantities.strategies import Optimum
 from lzjax._sweep.grid import Axis, FirmAxis, Grid, Positions
 from lzjax._tables.draws import DRAW, group_numbers
@@ -41,7 +43,6 @@ MOST_SORTED = 1 << 20
 """The most points behind one row with quantiles, which need them all in memory at once."""
 QUANTILE_DIGITS = 6
 
-_COSTS = {FLAT: ("beta", "P"), DIVIDEND: ("P",), BAILOUT: ("beta",)}
 _MOMENTS = {"mean": "Mean", "std": "Standard deviation", "min": "Minimum", "max": "Maximum"}
 _SHARES = {
     "liquidation": "Chance of liquidation",
@@ -62,6 +63,8 @@ class Statistic:
     """The result that it describes, or None for the share of a regime."""
     is_share: bool = False
     """Whether it is a share of points, and so has no unit."""
+    place: str = ""
+    """The parameter, variable or joint axis that it gives, if it locates an extreme."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,10 @@ class Summary:
     """The labels of a summarised table of draws that tell its firms apart. Each has its rows."""
     has_undefined: bool = True
     """Whether it has the columns NAME_undefined, which format versions 3 and 4 lack."""
+    locate: tuple[str, ...] = ()
+    """The results whose least and greatest values get their places."""
 
-    def statistics(self, results: Iterable[Quantity]) -> dict[str, Statistic]:
+    def statistics(self, results: Sequence[Quantity], over: Grid) -> dict[str, Statistic]:
         """Return the statistics of these results by name, in the order of the columns."""
         # A quantile is named by its digits after the point: q05, q50 and q995.
         kinds = _MOMENTS | {f"q{_digits(p):0<2}": f"{100 * p:g}% quantile" for p in self.quantiles}
@@ -89,12 +94,28 @@ class Summary:
             if of.name not in CODES
             for kind, label in kinds.items()
         ]
+        found += [
+            Statistic(f"{of.name}_arg{end}_{place}", f"{place} at the {end}imum", of, place=place)
+            for of in results
+            if of.name in self.locate
+            for axis in over.axes
+            for place in places_on(axis)
+            for end in ("min", "max")
+        ]
+        if twice := [name for name, n in Counter(fold(s.name) for s in found).items() if n > 1]:
+            raise InputError(f"two columns of the summary would be {twice[0]}. Rename a formula")
         return {statistic.name: statistic for statistic in found}
 
     def __str__(self) -> str:
         quantiles = ", ".join(f"0.{_digits(p)}" for p in self.quantiles)
         over = ", ".join(self.axes) + ", firm by firm" * bool(self.by_firm)
-        return over + (f", with the quantiles {quantiles}" if quantiles else "")
+        over += f", with the quantiles {quantiles}" if quantiles else ""
+        return over + (f", locating {', '.join(self.locate)}" if self.locate else "")
+
+
+def places_on(axis: Axis) -> list[str]:
+    """Name what tells a place on an axis: its values, and a joint axis's own row number."""
+    return list(dict.fromkeys([axis.name, *axis.values]))
 
 
 def _digits(level: float) -> str:
@@ -142,12 +163,34 @@ def group_draws(table: Axis, labels: Sequence[str]) -> FirmDraws:
     order, starts = np.argsort(owners, kind="stable"), np.append(0, np.bincount(owners).cumsum())
     firsts = order[starts[:-1]]
     shared = {name: table.labels[name].take(firsts) for name in labels}
-    return FirmDraws(FirmAxis(table.name, {}, shared, drawn=frozenset(table.values)), order, starts)
+    return FirmDraws(
+        FirmAxis(table.name, {}, shared, drawn=frozenset([*table.values, *table.derived])),
+        order,
+        starts,
+    )
 
 
 def table_of(output: Output) -> str:
     """Return the factored table that stores a kernel's output."""
     return BAILOUT if "beta" in output.parameters else DIVIDEND
+
+
+def axes_in(table: str, axes: Sequence[tuple[Collection[str], int]], scope: Scope) -> list[bool]:
+    """Say which axes a table has, given the free names and the length of each.
+
+    A factored table leaves out those that none of its kernels needs. But β keeps to the bailout
+    table only if it has a single long axis, since each β* is counted against one list of β.
+    """
+    kernels = scope.given.difference(scope.variables)
+    dividend, bailout = (scope.sources(kernels - {cost}) for cost in ("beta", "P"))
+    if table == BAILOUT:
+        return [not bailout.isdisjoint(names) for names, _ in axes]
+    of_beta = [not scope.sources(["beta"]).isdisjoint(names) for names, _ in axes]
+    crossed = sum(own and length > 1 for own, (_, length) in zip(of_beta, axes, strict=True)) <= 1
+    return [
+        not (table == DIVIDEND and crossed and own and dividend.isdisjoint(names))
+        for own, (names, _) in zip(of_beta, axes, strict=True)
+    ]
 
 
 def implied_results(given: Collection[str]) -> tuple[str, ...]:
@@ -159,26 +202,30 @@ class Contents:
     """The tables and columns of a sweep over a grid, with the columns and summary it asks for."""
 
     def __init__(
-        self, grid: Grid, dtype: str, asked: Sequence[str] = (), summary: Summary | None = None
+        self, grid: Grid, dtype: str, scope: Scope, asked: Sequence[str], summary: Summary | None
     ) -> None:
-        self.grid, self.dtype, self.summary = grid, dtype, summary
+        self.grid, self.dtype, self.scope, self.summary = grid, dtype, scope, summary
         values = {name: column for axis in grid.axes for name, column in axis.values.items()}
-        self.given, self._asked = {*values}, tuple(asked)
+        self.given, self._asked = scope.given, (*asked, *scope.formulas)
         self._grids: dict[str, Grid] = {}
-        self.extras = extras_in(values, asked)
+        self.extras = scope.extras({n: values[n] for n in EXTRAS.keys() & values}, self._asked)
         """Which of cap, power and fixed_cost are in use. Every formula goes by them."""
-        self.results = (*implied_results(self.given), *asked)
+        self.results = (*implied_results(self.given), *self._asked)
         self.summarised = Grid(a for a in grid.axes if summary and a.name in summary.axes)
         self.draws: FirmDraws | None = None
         """The firms of a summarised table of draws. They are the first axis of the rows."""
         if summary and summary.by_firm:
             self.draws = group_draws(grid.axis_of(summary.by_firm[0]), summary.by_firm)
-        self.statistics = summary.statistics(map(self.quantity, self.results)) if summary else {}
+        self.statistics: dict[str, Statistic] = {}
         """What a summary stores in place of the results."""
+        if summary:
+            self.statistics = summary.statistics(
+                [*map(self.quantity, self.results)], self.summarised
+            )
 
     def quantity(self, name: str) -> Quantity:
-        """Return any quantity, stored or not, under this sweep's bound and costs."""
-        return named(name, self.extras)
+        """Return any quantity or expression, stored or not, under this sweep's bound and costs."""
+        return self.scope.quantity(name, self.extras)
 
     @property
     def optimum(self) -> Optimum:
@@ -187,8 +234,8 @@ class Contents:
     def grid_of(self, table: str) -> Grid:
         """Return the grid whose points are the rows of a table."""
         if table not in self._grids:
-            axes = self.grid.holding((*FIRM, *EXTRAS, *_COSTS[table], *OPTIONAL)).axes
-            kept = (axis for axis in axes if axis not in self.summarised.axes)
+            has = axes_in(table, [(axis.values, len(axis)) for axis in self.grid.axes], self.scope)
+            kept = (a for a in compress(self.grid.axes, has) if a not in self.summarised.axes)
             self._grids[table] = Grid((*([self.draws.firms] if self.draws else []), *kept))
         return self._grids[table]
 
@@ -213,14 +260,18 @@ class Contents:
 
     def schema(self, table: str) -> pa.Schema:
         axes, results = self.grid_of(table).axes, self.statistics or self.columns(table)
-        given = {name for axis in axes for name in axis.values}
-        order = [name for name in AXIS_NAMES if name not in OPTIONAL]
+        given = {*self.grid_of(table).names} & {*self.scope.variables, *AXIS_NAMES}
+        order = [*self.scope.variables, *(name for name in AXIS_NAMES if name not in OPTIONAL)]
         order += [*implied_results(self.given - {"x"}), "x", *VALUES, *OPTIONAL]
         order += [*self._asked, *results]
         names = [name for name in dict.fromkeys(order) if name in given or name in results]
         names += [CELL] * (table != FLAT)
         types = dict.fromkeys(given, pa.float64()) | dict.fromkeys(CODES, CODE_TYPE)
-        types |= {name: pa.float64() for name, found in self.statistics.items() if found.is_share}
+        types |= {
+            name: pa.float64()
+            for name, found in self.statistics.items()
+            if found.is_share or found.place
+        }
         types[CELL] = pa.int64()
         number = pa.from_numpy_dtype(np.dtype(self.dtype))
         labels = [(name, label.type) for axis in axes for name, label in axis.labels.items()]
@@ -245,9 +296,10 @@ class SweepSpec:
     """A checked config."""
 
     axes: tuple[Axis, ...]
-    """The axes in row order, which goes by the first of `AXIS_NAMES` that each one holds."""
+    """The axes in row order, which goes by the first of `AXIS_NAMES` that each one moves."""
     parameters: Mapping[str, object]
-    """The `[parameters]` section in canonical spelling, as strict JSON, for people to read."""
+    """Each axis's entry, in canonical spelling, as strict JSON, for people to read."""
+    scope: Scope
     out: str | None = None
     """A local path or a URI."""
     layout: Literal["flat", "factored"] = "flat"
@@ -264,4 +316,4 @@ class SweepSpec:
 
     @cached_property
     def contents(self) -> Contents:
-        return Contents(Grid(self.axes), self.dtype, self.columns, self.summary)
+        return Contents(Grid(self.axes), self.dtype, self.scope, self.columns, self.summary)

@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._base.parsing import narrow
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import INDIFFERENCE, Status, indifference_band, regime_of
 from lzjax._quantities.catalogue import USUAL
@@ -40,12 +39,14 @@ from lzjax._sweep.contents import (
     PointCounts,
     implied_results,
 )
-from lzjax._sweep.grid import Box, Columns, Positions, ranges
+from lzjax._sweep.grid import Axis, Box, Columns, Grid, Positions, ranges
 from lzjax._sweep.selection import stored_columns, stored_outputs
 from lzjax._sweep.stored import StoredSweep
 from lzjax._sweep.survey import Survey
 
 _BIN_BITS = 17
+# A user's formula may be NaN anywhere, so a factored sweep's count of that visits every point.
+_MOST_VISITED = 10**8
 
 
 @dataclass
@@ -61,17 +62,18 @@ class RowCounter:
     """Counts the rows of a flat or a factored sweep as they are written."""
 
     def __init__(self, contents: Contents) -> None:
-        self._contents, self._beta = contents, contents.grid.axis_of("beta")
+        self._contents, self._beta = contents, _own_axis_of_beta(contents)
 
     def add(self, counts: FileCounts, table: str, start: int, stop: int, rows: Columns) -> None:
         """Count a range of a table's rows. A dividend root counts as if no bailout root failed."""
-        grid, status = self._contents.grid_of(table), rows["status"]
+        status = rows["status"]
         if table == FLAT:
             counts.points += _count(REGIMES, rows["regime"]) + _count(FAILURES, status)
         elif table == BAILOUT:
             counts.points += _count(FAILURES, status)
-        elif self._beta in grid.axes:
-            beta = grid.columns(["beta"], start, stop, self._contents.dtype)["beta"]
+        elif self._beta is None:
+            # The table lacks only axes of length 1.
+            beta = self._contents.grid.columns(["beta"], start, stop, self._contents.dtype)["beta"]
             counts.points += _count_paired(rows, beta)
         else:
             counts.points += self._crossed.count(rows)
@@ -81,7 +83,17 @@ class RowCounter:
 
     @cached_property
     def _crossed(self) -> "_CrossedCounter":
-        return _CrossedCounter(narrow(self._beta.values["beta"], self._contents.dtype))
+        return _CrossedCounter(_every_beta(self._contents))
+
+
+def _own_axis_of_beta(contents: Contents) -> Axis | None:
+    """Return the axis whose every β meets each dividend root, unless each root has its own β."""
+    longest = max(contents.grid.holding(["beta"]).axes, key=len)
+    return None if longest in contents.grid_of(DIVIDEND).axes else longest
+
+
+def _every_beta(contents: Contents) -> NDArray:
+    return contents.grid.holding(["beta"]).parameters(contents.dtype)["beta"].ravel()
 
 
 def _count(names: dict[str, int], codes: NDArray[np.int8], weight: int = 1) -> PointCounts:
@@ -165,8 +177,8 @@ def _failed_bailouts(
     statuses = stored_columns(result, contents, BAILOUT, ["status"])
     dividends = stored_columns(result, contents, DIVIDEND, ["b_d", "beta_star", "status"])
     done = [number for number in range(table.files) if table.part(number).path in survey.done]
-    penalty = other.axis_of("P")
-    partners = 1 if penalty in own.axes else len(penalty)
+    penalties = Grid(axis for axis in other.axes if axis not in own.axes)
+    partners = penalties.rows
     for rows in (
         rows for part in parts for rows in ranges(part.start, part.stop, SIZES.group_rows)
     ):
@@ -176,7 +188,10 @@ def _failed_bailouts(
         failed = np.flatnonzero(status != Status.OK.value)
         for low, high in ranges(0, len(failed) * partners, SIZES.group_rows):
             which, step = np.divmod(np.arange(low, high), partners)
-            partner = first_partner[failed[which]] + step * other.strides[penalty]
+            places = zip(
+                penalties.axes, np.unravel_index(step, (*penalties.shape, 1)), strict=False
+            )
+            partner = first_partner[failed[which]] + sum(at * other.strides[a] for a, at in places)
             if (there := np.isin(partner // table.rows_per_file, done)).any():
                 which = failed[which[there]]
                 yield dividends.request_numbered(partner[there])(), beta[which], status[which]
@@ -187,26 +202,32 @@ def count_undefined(result: StoredSweep, survey: Survey) -> PointCounts:
 
     For a factored sweep with extra columns this reads both tables.
     """
-    implied = implied_results(result.manifest.given)
-    names = [name for name in (*implied, *result.manifest.columns) if name not in USUAL]
-    if result.manifest.layout == "flat" or not (result.manifest.columns or survey.undefined):
+    manifest = result.manifest
+    asked = manifest.extra_columns
+    if manifest.layout == "factored" and manifest.points > _MOST_VISITED:
+        asked = manifest.columns
+    names = [name for name in (*implied_results(manifest.scope.given), *asked) if name not in USUAL]
+    if manifest.layout == "flat" or not (asked or survey.undefined):
         return +Counter({name: survey.undefined[name] for name in names})
-    contents = result.contents()
+    contents, own = result.contents(), manifest.scope.formulas
     formulas = {name: contents.quantity(name).formula for name in names}
-    formulas = {name: f for name, f in formulas.items() if _may_be_nan(f, contents, survey)}
+    formulas = {n: f for n, f in formulas.items() if n in own or _may_be_nan(f, contents, survey)}
     if not formulas:
         return Counter()
     solved, counts = contents.optimum.solved, Counter(dict.fromkeys(formulas, 0))
     needed = [solved, *formulas.values()]
     tables = stored_outputs(result, contents, needed, keep=2)
     parameters = {"beta", *(parameter.name for parameter in nodes_in(needed, Parameter))}
-    crossed = contents.grid.axis_of("beta") not in contents.cells.axes
+    crossed = _own_axis_of_beta(contents) is not None
     for box in _boxes_with_rising_beta(contents):
         known = box.parameters(contents.dtype, parameters)
         known |= {name: a for table in tables for name, a in table.request(box)().items()}
         for name, formula in formulas.items():
             both = {"value": formula, "solved": solved}
-            for chosen, lengths in _stretches(both.values(), known, box, crossed, contents.dtype):
+            stretches = _stretches(
+                both.values(), known, box, crossed and name not in own, contents.dtype
+            )
+            for chosen, lengths in stretches:
                 found = evaluate(both, chosen, contents.dtype)
                 counts[name] += int(((np.isnan(found["value"]) & found["solved"]) * lengths).sum())
     return +counts
@@ -222,15 +243,19 @@ def _may_be_nan(formula: Formula, contents: Contents, survey: Survey) -> bool:
 
 
 def _boxes_with_rising_beta(contents: Contents) -> Iterator[Box]:
-    """Cut a factored sweep into boxes whose sides are those of some cells, then P, and then β."""
-    own = {}
-    for cost in ("P", "beta"):
-        if (axis := contents.grid.axis_of(cost)) not in contents.cells.axes:
-            own[axis] = np.argsort(axis.values[cost])
-    most = max(SIZES.group_rows // 4, 1)
-    step = max(most // max(map(len, own.values()), default=1), 1)
-    cells = contents.cells.split(0, min(step, contents.cells.rows))[0]
-    return Box(contents.cells.sides | own).cut((*cells.shape, *[most] * len(own)))
+    """Cut a factored sweep into boxes: with the sides of the dividend table, and last of β."""
+    beta = _own_axis_of_beta(contents)
+    own = {beta: np.argsort(_every_beta(contents))} if beta else {}
+    most, rest = max(SIZES.group_rows // 4, 1), [a for a in contents.grid.axes if a is not beta]
+    penalties = Grid(axis for axis in rest if axis not in contents.cells.axes)
+    step = max(most // max(penalties.rows, len(beta or ())), 1)
+    first = [
+        grid.split(0, min(n, grid.rows))[0]
+        for grid, n in ((contents.cells, step), (penalties, most))
+    ]
+    return Box(contents.cells.sides | penalties.sides | own).cut(
+        (*first[0].shape, *first[1].shape, *[most] * len(own))
+    )
 
 
 def _stretches(

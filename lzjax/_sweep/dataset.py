@@ -12,8 +12,8 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from lzjax._base.errors import InputError
-from lzjax._base.notation import INPUTS, unit_of
-from lzjax._base.parameters import PARAMETERS
+from lzjax._base.notation import NUMBER, Unit, input_named, unit_of
+from lzjax._base.parameters import AXIS_NAMES
 from lzjax._base.resources import free_memory
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import CODES, Status
@@ -31,8 +31,8 @@ def to_dataset(
     scalars: Collection[Axis],
 ) -> xarray.Dataset:
     """Return some results as a Dataset. The `scalars` have one position, and get no dimension."""
-    variables = {}
-    for name in names:
+    variables, derived = {}, [n for n in AXIS_NAMES if n in contents.grid_of(FLAT).derived]
+    for name in (*derived, *names):
         array = _StoredVariable(result, contents, name, kept, scalars)
         dimensions, lazy = [axis.name for axis in array.axes], indexing.LazilyIndexedArray(array)
         variables[name] = xarray.Variable(dimensions, lazy, _attributes(contents, name))
@@ -40,9 +40,9 @@ def to_dataset(
     for variable in sorted(variables.values(), key=lambda variable: variable.nbytes):
         if (room := room - variable.nbytes) >= 0:
             variable.load()
-    coordinates: dict[str, xarray.Variable] = {}
+    coordinates = {name: variables.pop(name) for name in derived}
     for axis, positions in kept.items():
-        coordinates |= _coordinates(axis, positions, axis in scalars, contents.extras)
+        coordinates |= _coordinates(axis, positions, axis in scalars, contents)
     return xarray.Dataset(variables, coordinates)
 
 
@@ -50,26 +50,35 @@ def _attributes(contents: Contents, name: str) -> dict[str, Any]:
     """Describe a variable by the CF conventions."""
     if statistic := contents.statistics.get(name):
         of, label = statistic.of, statistic.label
-        units = str(of.unit) if of and not statistic.is_share else "1"
-        return {"long_name": f"{of.label}: {label.lower()}" if of else label, "units": units}
+        unit = of.unit if of and not statistic.is_share else NUMBER
+        if statistic.place:
+            return _described(
+                f"{of and of.label}: {label}", unit_of(statistic.place, contents.extras)
+            )
+        return _described(f"{of.label}: {label.lower()}" if of else label, unit)
+    if name in contents.given:
+        return _described(input_named(name).label or name, unit_of(name, contents.extras))
     quantity = contents.quantity(name)
     if codes := CODES.get(name):
         meanings = " ".join(code.name.lower() for code in codes)
         flags = {"flag_values": np.array(list(codes), np.int8), "flag_meanings": meanings}
         return {"long_name": quantity.label, **flags}
-    return {"long_name": quantity.label, "units": str(quantity.unit)}
+    return _described(quantity.label, quantity.unit)
+
+
+def _described(label: str, unit: Unit) -> dict[str, Any]:
+    return {"long_name": label} | ({"units": str(unit)} if str(unit) else {})
 
 
 def _coordinates(
-    axis: Axis, positions: Positions, scalar: bool, extras: Collection[str]
+    axis: Axis, positions: Positions, scalar: bool, contents: Contents
 ) -> dict[str, xarray.Variable]:
     """Return an axis's coordinates. A joint axis is indexed by row number, as in `select`."""
     found = {axis.name: xarray.Variable(axis.name, positions)}
     for name, label in axis.labels.items():
         found[name] = xarray.Variable(axis.name, _exact(label.take(positions)))
     for name, values in axis.values.items():
-        attributes = {"long_name": INPUTS[name].label, "units": str(unit_of(name, extras))}
-        found[name] = xarray.Variable(axis.name, values[positions], attributes)
+        found[name] = xarray.Variable(axis.name, values[positions], _attributes(contents, name))
     return {name: variable[0] for name, variable in found.items()} if scalar else found
 
 
@@ -81,7 +90,7 @@ def _exact(labels: pa.Array) -> NDArray:
 
 
 class _StoredVariable(BackendArray):
-    """One result over its own axes, read from the files when it is indexed."""
+    """One result or derived parameter over its own axes, which is read when it is indexed."""
 
     def __init__(
         self,
@@ -103,7 +112,9 @@ class _StoredVariable(BackendArray):
         if statistic := self._contents.statistics.get(self._name):
             # Any parameter of a root can make a point fail, and so leave it out.
             own = statistic.of.parameters if statistic.of else ()
-            return {*PARAMETERS, *self._contents.extras, *own}
+            return self._contents.optimum.status.parameters.union(own)
+        if self._name in self._contents.given:
+            return [self._name]
         return self._contents.quantity(self._name).parameters
 
     def __getitem__(self, key: Any) -> Any:
@@ -129,6 +140,10 @@ class _StoredVariable(BackendArray):
 
     def _fill(self, values: NDArray, kept: dict[Axis, Positions]) -> None:
         result, contents, name = self._result, self._contents, self._name
+        if name in contents.given:
+            box = box_of({axis: kept[axis] for axis in contents.grid.holding([name]).axes})
+            values[:] = box.parameters()[name].ravel()
+            return
         formula = None if contents.summary else contents.quantity(name).on_its_own
         status = {"status": contents.optimum.status} if formula else {}
         # The first position will do on each axis that makes no difference.

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 from lzjax._base.errors import InputError
 from lzjax._base.files import scratch_folder
 from lzjax._base.formatting import shown
-from lzjax._base.notation import INPUTS, NUMBER, Unit, unit_of
+from lzjax._base.notation import NUMBER, Unit, input_named, unit_of
 from lzjax._base.resources import map_threads, usable_cores
 from lzjax._quantities.catalogue import Quantity
 from lzjax._sweep.contents import FLAT, Contents
@@ -159,6 +159,10 @@ def column_meanings(contents: Contents) -> dict[str, ColumnMeaning]:
                 "exist. Its other columns leave those out."
             )
             found[name] = ColumnMeaning("result", title, text, is_share=True)
+        elif statistic.place:
+            text = f"The {statistic.label} of {statistic.of.name}, {over}. Ties go to the first."
+            unit = unit_of(statistic.place, contents.extras)
+            found[name] = ColumnMeaning("result", f"{result.title}: {statistic.label}", text, unit)
         else:
             text = f"{statistic.label} of {statistic.of.name}, {over}. {result.text}"
             found[name] = result._replace(title=title, text=text)
@@ -168,13 +172,16 @@ def column_meanings(contents: Contents) -> dict[str, ColumnMeaning]:
 
 
 def _input_meaning(name: str, contents: Contents) -> ColumnMeaning:
-    text = INPUTS[name].meaning
+    described = input_named(name)
+    text = described.meaning
     if name == "K" and "power" in contents.given:
         text = text.replace("surplus", "surplus^power")
     if name == "K" and "cap" in contents.given:
         text = f"{text.rstrip('.')}, and at most cap."
+    if expression := contents.scope.expressions.parameters.get(name):
+        text += f" Here it is {expression}."
     unit = unit_of(name, contents.extras)
-    return ColumnMeaning("input", INPUTS[name].label, text, unit, name in _SHARES)
+    return ColumnMeaning("input", described.label or name, text, unit, name in _SHARES)
 
 
 def _result_meaning(quantity: Quantity) -> ColumnMeaning:

@@ -1,9 +1,10 @@
 """Grids of axes, boxes within them, and tables over a grid that come in blocks.
 
 Every input is an array that broadcasts over the axes that it depends on, whether it came from a
-list, a table, a sample or paired lists. An array over a box has one dimension for each side of the
-box, of length 1 wherever it does not vary. Rows are the points in row-major order, and `flatten`
-makes them from boxes. Row numbers are Python integers, since a grid may have more than 2^63.
+list, a table, a sample, paired lists or an expression. An array over a box has one dimension for
+each side of the box, of length 1 wherever it does not vary. Rows are the points in row-major order,
+and `flatten` makes them from boxes. Row numbers are Python integers, since a grid may have more
+than 2^63.
 """
 
 import itertools
@@ -12,7 +13,7 @@ import threading
 from collections import OrderedDict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, TypeVar
 
@@ -21,6 +22,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from lzjax._base.parsing import narrow
+from lzjax._quantities.formula import Formula, evaluate
+from lzjax._quantities.scope import Scope
 
 Columns = dict[str, NDArray]
 Positions = NDArray[np.int64]
@@ -32,8 +35,8 @@ _Request = TypeVar("_Request")
 class Axis:
     """One dimension of a sweep's grid, whose columns move together.
 
-    A plain axis has one parameter, and a constant is a plain axis of length 1. A table, paired
-    lists or a sample give a joint axis, with any parameters.
+    A plain axis has one parameter or variable, and a constant is a plain axis of length 1. A table,
+    paired lists or a sample give a joint axis, with any of them.
     """
 
     name: str
@@ -44,6 +47,8 @@ class Axis:
     """A table's other columns, which reach the result unchanged."""
     scale: Literal["linear", "log"] = "linear"
     """The spacing of a range."""
+    derived: Mapping[str, Formula] = field(default_factory=dict, repr=False)
+    """The derived parameters that change along this axis, and perhaps along others too."""
 
     def __len__(self) -> int:
         return self._length
@@ -64,7 +69,13 @@ class FirmAxis(Axis):
 def varies_along(axis: Axis, parameters: Collection[str]) -> bool:
     """Say whether a function of these parameters can change along an axis."""
     own = axis.drawn if isinstance(axis, FirmAxis) else axis.values
-    return any(name in own for name in parameters)
+    return any(name in own or name in axis.derived for name in parameters)
+
+
+def with_derived(axes: Iterable[Axis], scope: Scope) -> tuple[Axis, ...]:
+    """Tell each axis which of a scope's derived parameters it moves."""
+    moved = ((axis, scope.moved_by(axis.values)) for axis in axes)
+    return tuple(a if own == a.derived else replace(a, derived=own) for a, own in moved)
 
 
 def ranges(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
@@ -91,15 +102,32 @@ class Box:
         """Shape the values at the positions of one side, so that they broadcast over the box."""
         return values.reshape([-1 if other is axis else 1 for other in self.axes])
 
+    @property
+    def derived(self) -> dict[str, Formula]:
+        """The derived parameters for which the box has every axis."""
+        free = {name for axis in self.axes for name in axis.values}
+        return {n: f for a in self.axes for n, f in a.derived.items() if f.parameters <= free}
+
+    @property
+    def names(self) -> list[str]:
+        """The parameters and variables that have values here."""
+        return [*(name for axis in self.axes for name in axis.values), *self.derived]
+
     def parameters(self, dtype: str = "float64", names: Collection[str] | None = None) -> Columns:
-        """Return all parameters, or those that are named, as arrays that broadcast."""
-        found = {}
+        """Return all parameters and variables, or those that are named, as arrays that broadcast.
+
+        Derived ones are computed in float64, so that a row is solved for the values that it shows.
+        """
+        derived = {n: f for n, f in self.derived.items() if names is None or n in names}
+        sources, found = frozenset().union(*(f.parameters for f in derived.values())), {}
         for axis, side in self.sides.items():
             index = slice(side.start, side.stop) if isinstance(side, range) else side
             for name, values in axis.values.items():
-                if names is None or name in names:
-                    found[name] = self.along(axis, narrow(values[index], dtype))
-        return found
+                if names is None or name in names or name in sources:
+                    found[name] = self.along(axis, values[index])
+        if derived:
+            found |= {n: a + 0.0 for n, a in evaluate(derived, found, "float64").items()}  # No −0.
+        return {n: narrow(a, dtype) for n, a in found.items() if names is None or n in names}
 
     def cut(self, shape: Sequence[int]) -> Iterator["Box"]:
         """Yield the boxes, of at most that shape, that make up this one."""

@@ -23,7 +23,7 @@ from lzjax._sweep.rows import (
     parquet_writer,
     writing_schema,
 )
-from lzjax._sweep.status import describe_grid, form_of, summary_lines
+from lzjax._sweep.status import column_lines, describe_grid, form_of, summary_lines
 from lzjax._sweep.storage import Folder
 from lzjax._sweep.survey import Survey, take_survey
 
@@ -67,6 +67,7 @@ class SweepJob:
             spec = replace(
                 spec,
                 axes=matching_axes(folder_check.resumed, spec),
+                scope=folder_check.resumed.manifest.scope,
                 columns=folder_check.resumed.manifest.columns,
             )
             plan = folder_check.resumed.plan
@@ -95,8 +96,7 @@ class SweepJob:
             *summary_lines(spec, self.plan.tables[0].rows),
         ]
         lines += _describe_table(spec.table) if spec.table else []
-        if spec.columns:
-            lines.append(f"Extra columns: {', '.join(spec.columns)}")
+        lines += column_lines(spec)
         if self.shard[1] > 1:
             lines.append(f"Shard {self.shard[0]}/{self.shard[1]} has {self.files:,} of the files")
         if self.before.done:
@@ -149,9 +149,15 @@ class SweepJob:
 
 
 def _refuse_unused(spec: SweepSpec) -> None:
-    """Refuse a parameter that no column uses: it would seem to have shaped the results."""
-    contents, problems = spec.contents, InputProblems()
-    used = {name for column in spec.columns for name in contents.quantity(column).parameters}
+    """Refuse a name that nothing uses: it would seem to have shaped the results."""
+    contents, scope, problems = spec.contents, spec.scope, InputProblems()
+    used = {name for column in contents.results for name in contents.quantity(column).parameters}
+    used |= scope.sources(scope.derived)
+    for name in (name for name in scope.variables if name not in used):
+        problems.add(
+            f"the variable {name} is given, but no expression uses it. Use it in a parameter, as "
+            f'in K = "q * {name}", or in a formula, or remove it'
+        )
     headers = dict(spec.table.parameters if spec.table else ())
     for name, example in _USES.items():
         if name in contents.given - used:

@@ -14,6 +14,7 @@ import re
 from datetime import UTC, datetime
 from functools import cache, cached_property, lru_cache
 from importlib import metadata
+from itertools import compress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -22,9 +23,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from lzjax._base.errors import InputError
 from lzjax._base.files import retried
 from lzjax._base.formatting import shortened, shown
-from lzjax._base.parameters import DOMAINS, PARAMETERS
+from lzjax._base.parameters import PARAMETERS, REPLACED_BY_BOUND
+from lzjax._model.codes import CODES
 from lzjax._quantities.catalogue import quantity_named
-from lzjax._sweep.contents import BAILOUT, DIVIDEND, TABLES, Summary, SweepSpec
+from lzjax._quantities.scope import Expressions, Scope
+from lzjax._sweep.contents import TABLES, Summary, SweepSpec, axes_in, implied_results
 from lzjax._sweep.grid import Axis, ranges
 from lzjax._sweep.plan import Plan, TablePlan
 from lzjax._sweep.storage import Folder
@@ -33,10 +36,9 @@ from lzjax._version import __version__
 MANIFEST = "_manifest.json"
 AXES = "_axes"
 """The subfolder with the values and labels of each axis."""
-FORMAT, FORMAT_VERSION = "lzjax-sweep", 5
+FORMAT, FORMAT_VERSION = "lzjax-sweep", 6
 
 _MOST_BYTES = 1 << 26
-_NOT_IN_TABLE = {DIVIDEND: "beta", BAILOUT: "P"}
 
 _Count = Annotated[int, Field(strict=True, gt=0)]
 _Level = Annotated[float, Field(strict=True, gt=0, lt=1)]
@@ -100,6 +102,14 @@ class SummaryRecord(_Record):
     axes: tuple[str, ...] = Field(min_length=1)
     quantiles: tuple[_Level, ...]
     by_firm: tuple[str, ...] = ()
+    locate: tuple[str, ...] = ()
+
+
+class ExpressionsRecord(_Record):
+    """The texts of a config's expressions. `Expressions` explains the fields."""
+
+    parameters: dict[str, str]
+    formulas: dict[str, str]
 
 
 class Manifest(_Record):
@@ -118,6 +128,7 @@ class Manifest(_Record):
     columns: tuple[str, ...] = ()
     """The quantities beyond the usual ones."""
     summary_record: SummaryRecord | None = Field(default=None, alias="summary")
+    expressions: ExpressionsRecord | None = None
     table_file: str = ""
     """The name of the scenario table's file, past any links, so that no export replaces it."""
     replaces: tuple[str, ...] = ()
@@ -130,6 +141,7 @@ class Manifest(_Record):
         output: dict[str, Any] = {"layout": spec.layout, "columns": spec.columns}
         if spec.summary:
             output |= {"summarise": spec.summary.axes, "quantiles": spec.summary.quantiles}
+            output["locate"] = spec.summary.locate
         table = spec.table and spec.table.file
         fields = {
             "layout": spec.layout,
@@ -145,6 +157,7 @@ class Manifest(_Record):
             "axes": [AxisRecord.of(axis) for axis in spec.axes],
             "columns": spec.columns,
             "summary": spec.summary,
+            "expressions": spec.scope.expressions or None,
             "table_file": os.path.basename(os.path.realpath(table)) if table else "",
             "tables": plan.tables,
         }
@@ -154,10 +167,15 @@ class Manifest(_Record):
     def points(self) -> int:
         return math.prod(axis.length for axis in self.axes)
 
+    @cached_property
+    def scope(self) -> Scope:
+        free = (name for axis in self.axes for name in axis.parameters)
+        return Scope(free, Expressions(**dict(self.expressions or {})))
+
     @property
-    def given(self) -> set[str]:
-        """The parameters that the axes hold."""
-        return {name for axis in self.axes for name in axis.parameters}
+    def extra_columns(self) -> tuple[str, ...]:
+        """The quantities beyond the usual ones, and then the formulas."""
+        return *self.columns, *self.scope.formulas
 
     @cached_property
     def plan(self) -> Plan:
@@ -175,7 +193,8 @@ class Manifest(_Record):
         axes = [[axis.name, axis.length, axis.sha256] for axis in self.axes]
         tables = [[t.name, t.rows, t.rows_per_file, t.rows_per_group] for t in self.tables]
         summary = [[*self._stored_fields()["summary"].values()]] if self.summary_record else []
-        return _digest([self.layout, self.dtype, axes, tables, *self.columns, *summary])
+        texts = [*self.scope.expressions.by_place().items()]
+        return _digest([self.layout, self.dtype, axes, tables, *self.columns, *summary, *texts])
 
     def owns(self, path: str) -> bool:
         """Tell whether the sweep has a file of this name."""
@@ -197,15 +216,27 @@ class Manifest(_Record):
             del fields["columns"]
         if self.format_version < 5 and self.summary_record:
             del fields["summary"]["by_firm"]
-        optional = "summary", "table_file", "replaces"
+        if self.summary_record and not self.summary_record.locate:
+            del fields["summary"]["locate"]
+        optional = "summary", "expressions", "table_file", "replaces"
         return {key: value for key, value in fields.items() if value or key not in optional}
 
     @model_validator(mode="after")
     def _check_consistent(self) -> Self:
         """Check the parts against each other. `StoredSweep.footer` checks each axis's columns."""
-        given = [name for axis in self.axes for name in axis.parameters]
-        _require(len(given) == len(self.given), "its axes have a parameter twice")
-        _require({*PARAMETERS} <= self.given <= {*DOMAINS}, "its axes have the wrong parameters")
+        scope = self.scope
+        _require(
+            len(scope.free) + len(scope.derived) == len(scope.given),
+            "its axes have a parameter twice",
+        )
+        absent = {*REPLACED_BY_BOUND} if scope.bound else set()
+        needed = {*PARAMETERS} - absent
+        needed = needed.union(*(scope.quantity(name).parameters for name in scope.formulas))
+        fits = needed <= scope.given and absent.isdisjoint(scope.given)
+        fits &= all(formula.parameters for formula in scope.derived.values())
+        _require(
+            fits and (self.expressions or not scope.variables), "its axes have the wrong parameters"
+        )
         parameters, names = self.config.get("parameters"), sorted(axis.name for axis in self.axes)
         fits = isinstance(parameters, dict) and sorted(parameters) == names
         _require(fits, "its config names other axes")
@@ -214,13 +245,14 @@ class Manifest(_Record):
         over = [axis for axis in self.axes if axis.name in summary.axes]
         labels = {name for axis in over for name in axis.labels}
         fits = len(over) == len(summary.axes) and {*summary.by_firm} <= labels
+        fits &= {*summary.locate} <= {*implied_results(scope.given), *self.extra_columns} - {*CODES}
         _require(fits and (self.layout == "flat" or not over), "its summary does not fit its axes")
 
         tables = tuple(table.name for table in self.tables)
         _require(tables == TABLES[self.layout], "its tables do not fit its layout")
         for table in self.tables:
-            left_out = (_NOT_IN_TABLE.get(table.name),)
-            lengths = (a.length for a in self.axes if a not in over and a.parameters != left_out)
+            has = axes_in(table.name, [(a.parameters, a.length) for a in self.axes], scope)
+            lengths = (axis.length for axis in compress(self.axes, has) if axis not in over)
             firms, rest = divmod(table.rows, math.prod(lengths))
             _require(not rest and (firms == 1 or summary.by_firm), "its tables do not fit its axes")
             _require(table.rows_per_file % table.rows_per_group == 0, "its files split a row group")
@@ -268,7 +300,9 @@ def parse_manifest(text: bytes, folder: str) -> Manifest:
     except ValidationError as error:
         first = error.errors()[0]
         place, fault = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
-        raise damaged_manifest(folder, f"{shortened(place)}: {fault}" if place else fault) from None
+        raise damaged_manifest(
+            folder, f"{shortened(place)}: {fault}" if place else shortened(fault, 300)
+        ) from None
     except (ValueError, RecursionError) as error:
         raise damaged_manifest(folder, shortened(str(error))) from None
     if unknown := [name for name in manifest.columns if quantity_named(name) != name]:

@@ -9,7 +9,6 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from lzjax._base.parameters import EXTRAS
 from lzjax._base.sizes import SIZES
 from lzjax._jax.compile_cache import cached_executable
 from lzjax._jax.devices import own_settings
@@ -18,7 +17,7 @@ from lzjax._jax.kernel import Build
 from lzjax._model.codes import FAILED, OK
 from lzjax._model.neighbours import roots_of_neighbours
 from lzjax._quantities.formula import Call
-from lzjax._sweep.grid import Axis, Columns, Grid, ranges
+from lzjax._sweep.grid import Axis, Box, Columns, Grid, ranges
 
 _COST_OF = {"dividend_root": "P", "bailout_root": "beta"}
 # A longer axis is likely to be denser, and so takes larger groups.
@@ -34,10 +33,12 @@ class Neighbours(NamedTuple):
 
     along: str
     group: int
+    length: int
+    """The length of that axis."""
 
     def solve(self, device: Any, alone: Callable[..., Any], **given: Any) -> Columns:
         """Solve a box's roots in groups, and then `alone` those that were out of reach."""
-        (along, group), shape = self, np.broadcast_shapes(*map(np.shape, given.values()))
+        (along, group, _), shape = self, np.broadcast_shapes(*map(np.shape, given.values()))
         side = int(np.argmax(given[along].shape))
         length, others = shape[side], (*shape[:side], *shape[side + 1 :])
         places = np.arange(-(-length // group) * group).reshape(-1, group)
@@ -74,16 +75,17 @@ def neighbours_of(call: Call, grid: Grid, sides: Mapping[Axis, int]) -> Neighbou
     cost, grid = _COST_OF.get(call.kernel), grid.holding(call.parameters)
     if cost is None or call.differentiated or grid.rows < SIZES.many_roots:
         return None
-    if not call.parameters.isdisjoint(EXTRAS):  # The shortcut knows only the paper's problem.
+    if call.concave or call.has_fixed_cost:  # The shortcut knows only the paper's problem.
         return None
     long = (a for a in grid.axes if len(a) >= 2 * _GROUPS[0] and sides.get(a, 0) >= _GROUPS[0])
     for axis in sorted(long, key=len, reverse=True):
-        (name, values), *others = axis.values.items()
-        first = values[: _GROUPS[-1]]
+        name, *others = call.parameters & {*axis.values, *axis.derived}
+        line = Box({a: range(min(len(a), _GROUPS[-1]) if a is axis else 1) for a in grid.axes})
+        first = line.parameters(names=[name])[name].ravel()
         ordered = (first[1:] > first[:-1]).all() or (first[1:] < first[:-1]).all()
         if name in (cost, "S") and ordered and not others:
             most = min(max(len(axis) // _GROUPS_AN_AXIS, _GROUPS[0]), sides[axis])
-            return Neighbours(name, max(group for group in _GROUPS if group <= most))
+            return Neighbours(name, max(group for group in _GROUPS if group <= most), len(axis))
     return None
 
 

@@ -55,7 +55,7 @@ def statistics_of(sweep: "Sweep") -> dict[str, Statistic]:
 class Sweep:
     """A finished sweep, from `open_sweep`.
 
-    Its methods all take the same conditions. Each names a parameter, `x`, `b` or a table's
+    Its methods all take the same conditions. Each names a parameter, a variable or a table's
     label, and gives one value, a list, or `slice(low, high)`, which goes by value and
     includes both ends. The name of a joint axis, such as `table`, selects by row number from 0.
     """

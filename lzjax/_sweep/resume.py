@@ -17,7 +17,7 @@ from pyarrow import fs
 from lzjax._base.errors import InputError
 from lzjax._base.formatting import escaped
 from lzjax._sweep.contents import SweepSpec
-from lzjax._sweep.grid import Axis
+from lzjax._sweep.grid import Axis, with_derived
 from lzjax._sweep.manifest import (
     AXES,
     MANIFEST,
@@ -202,7 +202,7 @@ def matching_axes(stored: StoredSweep, spec: SweepSpec) -> tuple[Axis, ...]:
             + "\n  ".join(differences)
             + "\nChoose another folder with --out, or add --overwrite to delete that sweep."
         )
-    return tuple(axes)
+    return with_derived(axes, stored.manifest.scope)
 
 
 def _different_settings(manifest: Manifest, spec: SweepSpec) -> list[str]:
@@ -214,6 +214,10 @@ def _different_settings(manifest: Manifest, spec: SweepSpec) -> list[str]:
     }
     if {*manifest.columns} != {*spec.columns}:  # In another order, the stored one holds.
         pairs["output.columns"] = ", ".join(manifest.columns), ", ".join(spec.columns)
+    there, here = (sweep.scope.expressions.by_place() for sweep in (manifest, spec))
+    for place in there | here:
+        if there.get(place, "").replace(" ", "") != here.get(place, "").replace(" ", ""):
+            pairs[place] = _setting(there.get(place)), _setting(here.get(place))
     lines = {
         key: f"{key}: {old or 'none'} there, {new or 'none'} here"
         for key, (old, new) in pairs.items()

@@ -47,7 +47,7 @@ def make_batch(
     def array(name: str) -> pa.Array:
         if name in labels:
             return labels[name]
-        return _code_names(name, numbers[name]) if name in CODES else pa.array(numbers[name])
+        return code_names(name, numbers[name]) if name in CODES else pa.array(numbers[name])
 
     return pa.RecordBatch.from_arrays(list(map(array, schema.names)), schema=schema)
 
@@ -115,7 +115,8 @@ def labels_as_text(labels: pa.Array) -> pa.Array:
     return pa.array([None if v is None else str(v) for v in labels.to_pylist()], pa.string())
 
 
-def _code_names(column: str, codes: NDArray[np.int8]) -> pa.DictionaryArray:
+def code_names(column: str, codes: NDArray[np.int8]) -> pa.DictionaryArray:
+    """Return a column of regimes or of statuses by their names."""
     members = list(CODES[column])  # Their values count up in steps of one.
     names = [member.name.lower() for member in members]
     return pa.DictionaryArray.from_arrays(codes - np.int8(members[0]), names, safe=False)
@@ -153,7 +154,7 @@ def parquet_options(contents: Contents, table: str) -> dict[str, Any]:
     """Return how each column of a table is encoded, chosen for speed first."""
     grid = contents.grid_of(table)
     labels = [name for axis in grid.axes for name in axis.labels]
-    parameters = [name for axis in grid.axes for name in axis.values]
+    parameters = grid.names
     if contents.summary:
         given = [*labels, *parameters]
         return COMPRESSION | {"use_dictionary": given, "write_statistics": given}

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from lzjax._base.errors import InputError, InputProblems
 from lzjax._base.formatting import shown
 from lzjax._base.notation import INPUTS, unit_of
-from lzjax._base.parameters import AXIS_NAMES, DOMAINS, PARAMETERS
+from lzjax._base.parameters import AXIS_NAMES, PARAMETERS, domain_of
 from lzjax._base.parsing import did_you_mean, fold_words, in_latin, parameter_named
 from lzjax._sweep.axes import TableSettings, is_frame, make_axis
 from lzjax._sweep.contents import TableOrigin
@@ -71,12 +71,15 @@ class ScenarioTable(NamedTuple):
 
 
 def read_scenario_table(
-    settings: TableSettings, folders: Sequence[Path], others: Collection[str]
+    settings: TableSettings,
+    folders: Sequence[Path],
+    others: Collection[str],
+    variables: Mapping[str, str],
 ) -> ScenarioTable:
     """Read the file or the data frame that the settings name.
 
     A relative path may start at any of the `folders`. `others` are the parameters that the rest of
-    the config gives.
+    the config gives. A column is a variable if its header is among the folded `variables`.
     """
     use = settings.use.by_parameter() if settings.use else {}
     declared: dict[str, list[str]] = {fold_words(label): [] for label in settings.labels}
@@ -84,7 +87,7 @@ def read_scenario_table(
         declared.setdefault(fold_words(header), []).append(name)
 
     def parameters_in(header: str) -> list[str]:
-        usual = _parameter_of(header)
+        usual = variables.get(fold_words(split_unit(header)[0])) or _parameter_of(header)
         return declared.get(fold_words(header), [usual] if usual else [])
 
     file = None if is_frame(settings.path) else _locate(settings.path, folders)
@@ -100,7 +103,9 @@ def read_scenario_table(
     for name, column in given:
         unit = unit_of(name, [*others, *dict(given)])
         is_money, least_percent = bool(unit.money or unit.concave), _LEAST_PERCENT.get(name, 1)
-        columns.append(NumberColumn(name, column, DOMAINS[name], is_money, least_percent))
+        if name not in INPUTS:  # Only its header can tell whether a variable is an amount.
+            is_money = header_unit(column.header).scale is not None
+        columns.append(NumberColumn(name, column, domain_of(name), is_money, least_percent))
         with problems.collecting():
             _check_header(table.source, columns[-1], fold_words(column.header) in declared)
     problems.raise_any()
@@ -111,7 +116,11 @@ def read_scenario_table(
     axis = make_axis("table", values, labels={label.header: label.cells for label in labels})
     for label, text in settings.only.items():
         axis = _rows_with_label(axis, label, text, table.source)
-    shared = [name for name in others if INPUTS[name].unit.money and name not in axis.values]
+    shared = [
+        name
+        for name in others
+        if name in INPUTS and INPUTS[name].unit.money and name not in axis.values
+    ]
     for header, cells in axis.labels.items():
         if shared and fold_words(header) in UNIT_HEADERS - declared.keys():
             _check_one_currency(table.source, header, cells, shared[0])
@@ -189,8 +198,9 @@ def _check_header(source: str, wanted: NumberColumn, is_declared: bool) -> None:
     name, header = wanted.name, wanted.column.header
     where, unknown = f"{source}, column {shown(header)}", header_unit(header).unknown
     if not is_declared and name not in PARAMETERS and _holds_only_words(wanted.column):
+        kind = "parameter" if name in INPUTS else "variable"
         raise InputError(
-            f"{where}: its header names the parameter {name}, but it holds no numbers. "
+            f"{where}: its header names the {kind} {name}, but it holds no numbers. "
             f"To keep it as a label, give the table labels = [{shown(header)}]"
         )
     if unknown.endswith(("%", "‰")):

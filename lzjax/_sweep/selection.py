@@ -6,7 +6,7 @@ the stored outputs of the kernels, just as a flat sweep's were before they were 
 
 import difflib
 import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,13 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
-from lzjax._base.parsing import did_you_mean, parameter_named, parse_number
+from lzjax._base.parameters import AXIS_NAMES
+from lzjax._base.parsing import did_you_mean, fold, parameter_named, parse_number
 from lzjax._base.resources import thread_count, usable_cores
 from lzjax._base.sizes import SIZES
 from lzjax._quantities.formula import Formula, Output, nodes_in
 from lzjax._sweep.contents import BAILOUT, DIVIDEND, FLAT, Contents, table_of
-from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Positions, ahead, ranges
+from lzjax._sweep.grid import Axis, BlockCache, Box, Columns, Grid, Positions, ahead, ranges
 from lzjax._sweep.rows import finish_rows, labels_as_text, to_numpy
 from lzjax._sweep.stored import StoredSweep
 
@@ -113,8 +114,13 @@ def pick(axes: Iterable[Axis], where: Mapping[str, Any]) -> dict[Axis, Positions
     kept = {axis: np.ones(len(axis), bool) for axis in axes}
     owners = {axis.name: axis for axis in kept}
     owners |= {name: axis for axis in kept for name in (*axis.values, *axis.labels)}
+    grid = Grid(kept)
     for given, wanted in where.items():
-        name = given if given in owners else parameter_named(given) or given
+        name = _spelt(given, kept)
+        if name in grid.derived.keys() & AXIS_NAMES:
+            axis, values = _derived_along(grid.holding([name]), name)
+            kept[axis] &= _match_numbers(name, values, wanted)
+            continue
         if name not in owners:
             raise InputError(
                 f"cannot select by {given}: this sweep has {', '.join(owners)}."
@@ -129,23 +135,40 @@ def pick(axes: Iterable[Axis], where: Mapping[str, Any]) -> dict[Axis, Positions
     return {axis: np.flatnonzero(mask) for axis, mask in kept.items()}
 
 
+def _spelt(given: str, axes: Collection[Axis]) -> str:
+    """Spell a name as some axes do. Only a label's case matters."""
+    own = {fold(name): name for axis in axes for name in axis.values}
+    if any(given in axis.labels for axis in axes):
+        return given
+    return parameter_named(given) or own.get(fold(given), given)
+
+
+def _derived_along(grid: Grid, name: str) -> tuple[Axis, NDArray[np.float64]]:
+    """Return the one axis along which a derived parameter changes, and its values there."""
+    if len(long := [axis.name for axis in grid.axes if len(axis) > 1]) > 1:
+        raise InputError(
+            f"cannot select by {name}, which changes along {' and '.join(long)}. Select by those"
+        )
+    return max(grid.axes, key=len), grid.parameters()[name].ravel()
+
+
 def refuse_summarised(
     axes: Iterable[Axis], summarised: Iterable[Axis], names: Iterable[str]
 ) -> None:
     """Raise `InputError` for a name that belongs to a summarised axis, and not to the rows."""
     present = {name for axis in axes for name in (axis.name, *axis.values, *axis.labels)}
-    gone = {name: axis for axis in summarised for name in (axis.name, *axis.values, *axis.labels)}
+    gone = {n: a for a in summarised for n in (a.name, *a.values, *a.labels, *a.derived)}
     for name in (name for name in names if name not in present):
-        if axis := gone.get(name) or gone.get(parameter_named(name) or ""):
+        if axis := gone.get(_spelt(name, [*gone.values()])):
             raise InputError(
                 f"this sweep is summarised over {axis.name}, so its rows have no {name}. To keep "
                 f"{name}, run the config without {axis.name} in output.summarise."
             )
 
 
-def single_axes(axes: Iterable[Axis], where: Mapping[str, Any]) -> set[Axis]:
+def single_axes(axes: Collection[Axis], where: Mapping[str, Any]) -> set[Axis]:
     """Return the plain axes that are constants, or that get one value and not a list."""
-    single = {parameter_named(name) for name, wanted in where.items() if _is_one(wanted)}
+    single = {_spelt(name, axes) for name, wanted in where.items() if _is_one(wanted)}
     plain = (axis for axis in axes if axis.name in axis.values)
     return {axis for axis in plain if len(axis) == 1 or single & axis.values.keys()}
 

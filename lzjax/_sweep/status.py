@@ -93,6 +93,14 @@ def summary_lines(sweep: SweepSpec | Manifest, rows: int) -> list[str]:
     return [f"Summarised over {sweep.summary}: {formatting.count(rows, 'row')} of {each}"]
 
 
+def column_lines(sweep: SweepSpec | Manifest) -> list[str]:
+    """List a sweep's extra columns, and its expressions."""
+    expressions = sweep.scope.expressions
+    texts = {**expressions.parameters, **expressions.formulas}
+    lines = [f"Extra columns: {', '.join(sweep.columns)}"] if sweep.columns else []
+    return lines + [f"{name} = {formatting.shortened(text, 200)}" for name, text in texts.items()]
+
+
 def count_lines(
     result: StoredSweep, survey: Survey, counts: PointCounts, undefined: PointCounts
 ) -> list[str]:
@@ -154,7 +162,7 @@ def _status_text(
     lines = [
         f"{result.folder}: {grid}, {form_of(manifest)}, {manifest.dtype}",
         *summary_lines(manifest, result.plan.tables[0].rows),
-        *([f"Extra columns: {', '.join(manifest.columns)}"] if manifest.columns else []),
+        *column_lines(manifest),
         f"Begun {manifest.created} by lzjax {manifest.versions.get('lzjax')} on {manifest.device}",
         f"{state}: {len(survey.done):,} of {formatting.count(survey.files, 'file')} done "
         f"({formatting.size(survey.bytes)}), {len(survey.missing):,} missing",

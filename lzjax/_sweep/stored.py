@@ -19,7 +19,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.files import retried
 from lzjax._sweep import storage
 from lzjax._sweep.contents import BAILOUT, DIVIDEND, FLAT, Contents
-from lzjax._sweep.grid import Axis, Grid
+from lzjax._sweep.grid import Axis, Grid, with_derived
 from lzjax._sweep.manifest import (
     AXES,
     MANIFEST,
@@ -68,8 +68,9 @@ class StoredSweep:
 
     def contents(self, axes: tuple[Axis, ...] | None = None) -> Contents:
         """Return the sweep's grid and columns. This reads the axes, unless they are given."""
-        grid = Grid(axes or tuple(map(self.read_axis, self.manifest.axes)))
-        return Contents(grid, self.manifest.dtype, self.manifest.columns, self.manifest.summary)
+        manifest = self.manifest
+        grid = Grid(with_derived(axes or map(self.read_axis, manifest.axes), manifest.scope))
+        return Contents(grid, manifest.dtype, manifest.scope, manifest.columns, manifest.summary)
 
     def check_current(self) -> None:
         """Raise `SweepReplaced` unless the folder still holds this sweep."""

@@ -21,9 +21,17 @@ import numpy as np
 
 from lzjax._base.resources import map_threads
 from lzjax._model.codes import CODES, Status
-from lzjax._numerics.statistics import MILLION, RowStatistics, describe, finished, merged, widened
+from lzjax._numerics.statistics import (
+    MILLION,
+    RowStatistics,
+    describe,
+    finished,
+    first_least,
+    merged,
+    widened,
+)
 from lzjax._quantities.formula import calls_in
-from lzjax._sweep.contents import FAILURES, FLAT, REGIMES, Contents
+from lzjax._sweep.contents import FAILURES, FLAT, REGIMES, Contents, places_on
 from lzjax._sweep.counts import FileCounts
 from lzjax._sweep.execute import Executor, Work
 from lzjax._sweep.grid import Axis, Box, Columns, Positions, Shape, ranges, varies_along
@@ -40,6 +48,12 @@ class BoxStatistics(NamedTuple):
     """The number of points, for each of `COUNTED`."""
     numbers: RowStatistics
     """The moments, the extremes and the quantiles, for each result that is a number."""
+    places: Any
+    """For each located result, where its least and its greatest value first come.
+
+    The executor gives their positions along each summarised side of the box, and the host makes
+    those into one number, which counts the summarised points in row order.
+    """
 
 
 @dataclass(frozen=True)
@@ -50,6 +64,8 @@ class _Describe:
     row_sides: int
     millionths: tuple[int, ...]
     """The levels of the quantiles."""
+    located: tuple[int, ...]
+    """The indices of the `numbers` that are located."""
 
     def __call__(self, xp: ModuleType, arrays: Columns, inside: Sequence[Any]) -> BoxStatistics:
         kept, lengths = self.row_sides, tuple(map(len, inside))
@@ -76,14 +92,19 @@ class _Describe:
         counts = stacked([count(mask) for mask in found])
         solved = (arrays["status"] == np.int8(Status.OK)) & real
         whole = xp is np and solved.all()
-        numbers = (
-            by_row(arrays[name] if whole else xp.where(solved, arrays[name], np.nan))
-            for name in self.numbers
-        )
+
+        def number(name: str) -> Any:
+            return by_row(arrays[name] if whole else xp.where(solved, arrays[name], np.nan))
+
         if xp is not np:  # All at once takes fewer launches. One at a time stays in a CPU's cache.
-            return BoxStatistics(counts, describe(xp, stacked([*numbers]), self.millionths))
-        each = [describe(xp, values, self.millionths) for values in numbers]
-        return BoxStatistics(counts, RowStatistics(*map(stacked, zip(*each, strict=True))))
+            numbers = describe(xp, stacked([*map(number, self.numbers)]), self.millionths)
+        else:
+            each = [describe(xp, number(name), self.millionths) for name in self.numbers]
+            numbers = RowStatistics(*map(stacked, zip(*each, strict=True)))
+        located = (number(self.numbers[i]) for i in self.located)
+        firsts = [first_least(xp, own) for values in located for own in (values, -values)]
+        first = stacked(firsts) if firsts else xp.zeros((0, *lengths[:kept]), np.int32)
+        return BoxStatistics(counts, numbers, xp.stack(xp.unravel_index(first, lengths[kept:]), -1))
 
 
 class Summariser:
@@ -97,7 +118,8 @@ class Summariser:
         self._formulas = {name: contents.quantity(name).formula for name in contents.results}
         self.numbers = tuple(name for name in contents.results if name not in CODES)
         levels = tuple(round(level * MILLION) for level in contents.summary.quantiles)
-        self._describe = _Describe(self.numbers, len(self._rows.axes), levels)
+        located = (i for i, name in enumerate(self.numbers) if name in contents.summary.locate)
+        self._describe = _Describe(self.numbers, len(self._rows.axes), levels, tuple(located))
         self.shape = self._box_shape()
         sides = dict(zip((*self._rows.axes, *self._summarised), self.shape, strict=True))
         calls = calls_in(self._formulas.values())
@@ -119,7 +141,9 @@ class Summariser:
                 for name in self._contents.statistics
             }
             for rows, whole in self._merged_rows(start, stop, advance):
-                for column, values in zip(columns.values(), _finished(whole), strict=True):
+                for column, values in zip(
+                    columns.values(), (*_finished(whole), *self._places(whole)), strict=True
+                ):
                     column[rows - start] = values
                 found = dict(zip(COUNTED, whole.counts.sum(1).tolist(), strict=True))
                 missing = sum(found[name] for name in REGIMES) - whole.numbers.size.sum(1)
@@ -150,8 +174,38 @@ class Summariser:
             own = array[:, *map(slice, rows)]
             return own.reshape(len(own), math.prod(rows), *own.shape[1 + len(rows) :])
 
-        counts, numbers = jax.tree.map(by_row, padded)
-        return BoxStatistics(counts.astype(np.int64), widened(numbers))
+        counts, numbers, within = jax.tree.map(by_row, padded)
+        sides = (box.sides[axis][0] for axis in self._summarised)
+        positions = (start + within[..., i].astype(np.int64) for i, start in enumerate(sides))
+        places = np.ravel_multi_index(tuple(positions), self._contents.summarised.shape)
+        return BoxStatistics(counts.astype(np.int64), widened(numbers), places)
+
+    def _merge(self, a: BoxStatistics, b: BoxStatistics) -> BoxStatistics:
+        """Merge two boxes of the same rows. Of equal extremes, the earlier point is kept."""
+        numbers = merged(a.numbers, b.numbers)
+        extremes, never = self._extremes(numbers), np.iinfo(np.int64).max
+        held = (np.where(self._extremes(x.numbers) == extremes, x.places, never) for x in (a, b))
+        return BoxStatistics(a.counts + b.counts, numbers, np.minimum(*held))
+
+    def _extremes(self, numbers: RowStatistics) -> np.ndarray:
+        """Return the least and the greatest value of each located result, as `places` has them."""
+        ends = (end[list(self._describe.located)] for end in (numbers.low, numbers.high))
+        return np.stack([*ends], 1).reshape(-1, numbers.low.shape[1])
+
+    def _places(self, whole: BoxStatistics) -> Iterator[np.ndarray]:
+        """Yield the columns that locate the extremes. They are NaN in a row that has no value."""
+        exists, draws = ~np.isnan(self._extremes(whole.numbers)), self._contents.draws
+        positions = np.unravel_index(
+            np.where(exists, whole.places, 0), self._contents.summarised.shape
+        )
+        for pair in map(slice, range(0, len(exists), 2), range(2, len(exists) + 2, 2)):
+            for axis, at in zip(self._contents.summarised.axes, positions, strict=True):
+                rows = (
+                    draws.order[at[pair]] if draws and axis.name == draws.firms.name else at[pair]
+                )
+                for name in places_on(axis):
+                    place = axis.values[name][rows] if name in axis.values else rows
+                    yield from np.where(exists[pair], place, np.nan)
 
     def _merged_rows(
         self, start: int, stop: int, advance: Callable[[float], None]
@@ -174,7 +228,7 @@ class Summariser:
             for rows, group in itertools.groupby(
                 itertools.chain.from_iterable(reduced), itemgetter(0)
             ):
-                whole = functools.reduce(_merge, (each for _, each in group))
+                whole = functools.reduce(self._merge, (each for _, each in group))
                 yield self._rows.row_numbers(rows).ravel(), whole
 
     def _by_firm(self, axis: Axis) -> Axis:
@@ -182,7 +236,8 @@ class Summariser:
         draws = self._contents.draws
         if not draws or axis.name != draws.firms.name:
             return axis
-        return Axis(axis.name, {name: values[draws.order] for name, values in axis.values.items()})
+        ordered = {name: values[draws.order] for name, values in axis.values.items()}
+        return Axis(axis.name, ordered, derived=axis.derived)
 
     def _box_shape(self) -> Shape:
         """Grow a box by doubling whichever side saves most work a point, up to the limits."""
@@ -222,12 +277,8 @@ class Summariser:
             shape = min(fit, key=work)
 
 
-def _merge(a: BoxStatistics, b: BoxStatistics) -> BoxStatistics:
-    return BoxStatistics(a.counts + b.counts, merged(a.numbers, b.numbers))
-
-
 def _finished(whole: BoxStatistics) -> list[np.ndarray]:
-    """Return the columns of some rows, in the order of `Summary.statistics`."""
+    """Return the columns of some rows, in the order of `Summary.statistics`, but for places."""
     counts = [*whole.counts[: len(REGIMES)], whole.counts[len(REGIMES) :].sum(0)]
     shares, solved = np.array(counts) / sum(counts), sum(counts[:-1])
     with np.errstate(invalid="ignore"):  # A row with no solved point gets NaN.

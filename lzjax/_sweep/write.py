@@ -150,14 +150,17 @@ class _Table:
         self.schema = writing_schema(contents, plan.name)
         self.options, grid = parquet_options(contents, plan.name), contents.grid_of(plan.name)
         self._cells = None if plan.name == FLAT else contents.cells
-        self._varying = Grid(axis for axis in grid.axes if len(axis) > 1 or axis.labels)
+        self._varying = Grid(
+            axis for axis in grid.axes if len(axis) > 1 or axis.labels or axis.derived
+        )
         self._repeating: dict[str, tuple[int, NDArray]] = {}
         """The period and the first rows of each parameter that repeats within a row group."""
-        for axis in grid.axes:
-            period = grid.strides[axis] * len(axis) if len(axis) > 1 else 1
+        for name in grid.names:
+            long = (axis for axis in grid.holding([name]).axes if len(axis) > 1)
+            period = next((grid.strides[axis] * len(axis) for axis in long), 1)
             if period <= plan.rows_per_group:
-                first = grid.columns(axis.values, 0, min(plan.rows_per_group + period, grid.rows))
-                self._repeating |= {name: (period, column) for name, column in first.items()}
+                first = grid.columns([name], 0, min(plan.rows_per_group + period, grid.rows))
+                self._repeating[name] = period, first[name]
 
     def batch(self, start: int, stop: int, results: Columns) -> pa.RecordBatch:
         known = {
@@ -267,7 +270,7 @@ def _kernels(contents: Contents, executor: Executor, plan: Plan) -> dict[str, li
             neighbours = neighbours_of(call, grid, sides) if is_one_cpu(executor.devices) else None
             block = executor.block_size(call, grid.rows, neighbours is not None)
             if neighbours:  # Its groups are to fill whole programs, with their padding.
-                length = len(grid.axis_of(neighbours.along))
+                length = neighbours.length
                 block = max(block * length // (length + -length % neighbours.group), 1)
             wanted = dict(sorted((output.name, output) for output in outputs))
             kernels.append(_Kernel(call, wanted, grid, neighbours, block, row_bytes, again))
@@ -287,8 +290,8 @@ class _Blocks:
     """Runs a kernel on blocks of its grid, with at most `each` points on a device.
 
     A block is a box, so that the host need not spread the arguments over its rows. The grid's last
-    axes are whole sides of it. The others are joined into one side, which also carries the outputs
-    of the `earlier` kernels.
+    axes are whole sides of it. The others are joined into one side, which also carries the derived
+    parameters and the outputs of the `earlier` kernels.
     """
 
     def __init__(
@@ -297,6 +300,7 @@ class _Blocks:
         self._executor, self._earlier, grid = executor, earlier, kernel.grid
         self._arguments = [formula for _, formula in kernel.call.arguments]
         fed = {name for output in nodes_in(self._arguments, Output) for name in output.parameters}
+        fed |= grid.derived.keys() & kernel.call.parameters
         whole: list[Axis] = []
         for axis in (axis for axis in reversed(grid.axes) if len(axis) > 1):
             if varies_along(axis, fed) or grid.strides[axis] * len(axis) * _RUNS > each:

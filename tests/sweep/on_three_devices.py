@@ -23,6 +23,7 @@ from tests.sweep.summaries import (
     check_against_pandas,
     summarised,
 )
+from tests.sweep.test_expressions import assert_located, assert_solved, study
 from tools.compile_for_gpu import lower_sweep
 
 slow = pytest.mark.slow
@@ -40,6 +41,13 @@ def test_a_sample_equals_pandas_and_resumes_bit_for_bit(tmp_path):
     whole = digests(out := tmp_path / "summary")
     data_files(out)[1].unlink()
     assert digests(run(summarised(["sample", "P"], **axes), out)) == whole
+
+
+def test_expressions_and_places_equal_pandas(tmp_path):
+    given = study()
+    given["formulas"]["tied"] = "t == 10 or q >= 0.2"
+    assert_located(tmp_path, given, {"t": ["t"], "q": ["q"]}, ["gain", "tied"], ["beta", "P"])
+    assert_solved(lzjax.open_sweep(tmp_path / "rows").select())
 
 
 def test_rows_equal_solve_and_resume_bit_for_bit(layout, tmp_path):

@@ -151,7 +151,7 @@ def test_a_sweep_keeps_the_id_that_format_1_gave_it(
     monkeypatch.undo()
     run(config(layout, columns=columns, K=[0, 1], beta=[1.5, 3], P=[0, 1], x=[0, 2]), tmp_path)
     manifest = json.loads((tmp_path / "_manifest.json").read_text())
-    assert (manifest["format_version"], manifest["id"]) == (5, identity)
+    assert (manifest["format_version"], manifest["id"]) == (6, identity)
 
 
 def test_a_column_of_a_later_release_is_named(tmp_path):

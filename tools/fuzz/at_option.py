@@ -42,7 +42,7 @@ PIECES = [
 def check(data: bytes) -> None:
     items = "".join(chr(b) if b < 128 else PIECES[b % len(PIECES)] for b in data).split("\0")
     try:
-        kept = pick([TABLE, K], parse_at(items, LABELS))
+        kept = pick([TABLE, K], parse_at(items, [TABLE, K]))
     except InputError:
         return
     name, _, text = items[0].partition("=")

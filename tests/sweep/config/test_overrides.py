@@ -75,7 +75,7 @@ def test_set_can_mend_the_file(load):
         ("beta=[1,000,inf]", "write [1000, inf]"),
         ("beta", "KEY=VALUE"),
         ("beta=", "KEY=VALUE"),
-        ("beta=2\nP=3", "it must be a number"),
+        ("beta=2\nP=3", "it is not written as in"),
         ("bta=2", "Did you mean beta?"),
         ("beta.num=2", "beta has no key num"),
         ("output.layot=flat", "Did you mean layout?"),
