@@ -11,7 +11,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -195,15 +195,30 @@ def _features(quick: bool, times: dict[str, float]) -> Rows:
     yield "All of these", "", "Release", "", f"{total[0]:.0f} s", _speed_up(*total)
 
 
+def _one_sweep(config: dict[str, Any], out: Path) -> float:
+    shutil.rmtree(out, ignore_errors=True)
+    return timed(lambda: lzjax.run_sweep(config, out=out, progress=False))
+
+
 def _sweep_seconds(config: dict[str, Any], out: Path, quick: bool) -> float:
     """Return a sweep's best time, after a first run that may compile. Its result stays in `out`."""
+    _one_sweep(config, out)
+    return best_in_turns([partial(_one_sweep, config, out)], 0 if quick else SECONDS)[0]
 
-    def run() -> float:
-        shutil.rmtree(out, ignore_errors=True)
-        return timed(partial(lzjax.run_sweep, config, out=out, device="cpu", progress=False))
 
-    run()
-    return best_in_turns([run], 0 if quick else SECONDS)[0]
+def _with_expressions(out: Path, quick: bool) -> Sequence[str]:
+    """Time the map in K and S with a derived K and a formula, against the same points without."""
+    plain = workloads.SWEEPS["map"].config(quick)
+    K, q = plain["parameters"]["K"], plain["parameters"]["q"]
+    own = plain | {
+        "variables": {"t": K | {end: K[end] / q for end in ("start", "stop")}},
+        "parameters": plain["parameters"] | {"K": "q * t"},
+        "formulas": {"ratio": "b_c / b_d"},
+    }
+    timers = [partial(_one_sweep, config, out) for config in (own, plain)]
+    ours, theirs = best_in_turns(timers, 0 if quick else 2 * SECONDS)
+    each = _microseconds(ours / lzjax.open_sweep(out).points)
+    return "Flat, a derived K and a formula", each, "Without", _speed_up(ours, theirs), "", ""
 
 
 def speed(quick: bool) -> Rows:
@@ -228,6 +243,7 @@ def speed(quick: bool) -> Rows:
                 "",
                 "",
             )
+        yield _with_expressions(out, quick)
         grid = workloads.SWEEPS["factored"]
         seconds = _sweep_seconds(grid.config(quick), out, quick)
         each = seconds / floors.rows_of(out)

@@ -37,6 +37,13 @@ P = 0                                    # penalty at ruin, >= 0
 # paired = { mu = [0.4, 0.5], sigma = [0.8, 1.0] }
 # sample = { num = 256, mu = { start = 0.1, stop = 1 }, sigma = { start = 0.5, stop = 2 } }
 
+# A parameter may be an expression, such as K = "q * t", in others and in variables of your own.
+[variables]
+# t = { start = 0, stop = 10, num = 101 }
+
+[formulas]
+# ratio = "b_c / b_d"                    # each is a further column
+
 [output]
 path = "results/sweep"                   # --out overrides it
 layout = "flat"                          # "factored" is far smaller if beta and P are both long

@@ -21,6 +21,8 @@ if os.environ.get("CI") != "true":
 import dask
 from distributed import Client
 
+from tests.sweep.test_expressions import study
+
 pytestmark = pytest.mark.usefixtures("small_files")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -70,6 +72,13 @@ def test_workers_write_the_same_summary(cluster, sizes, tmp_path):
     whole = digests(run(given, tmp_path / "one"))
     assert len(whole) > 2
     assert digests(run(given, tmp_path / "dask", scheduler=cluster[0])) == whole
+
+
+def test_workers_take_the_expressions_from_the_manifest(cluster, tmp_path):
+    client, _ = cluster
+    for name, given in {"rows": study(), "summary": study(summarise="t", locate="gain")}.items():
+        remote = run(given, tmp_path / f"remote {name}", scheduler=client)
+        assert digests(remote) == digests(run(given, tmp_path / name))
 
 
 def test_the_tasks_in_flight_are_bounded(cluster, sizes, tmp_path, monkeypatch):

@@ -1,6 +1,9 @@
 """Variables, derived parameters, formulas, a bound and `locate`, against `solve` and pandas."""
 
 import json
+import shutil
+import tomllib
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -198,6 +201,24 @@ def test_a_manifest_with_another_expression_is_refused(text, tmp_path):
         lzjax.open_sweep(tmp_path)
 
 
+@pytest.mark.parametrize("name", ["v6-factored", "v6-summary"])
+def test_results_stored_in_format_6_still_open_and_resume(name, tmp_path):
+    stored = Path(__file__).with_name("stored")
+    assert manifest_of(stored / name)["format_version"] == 6
+    given = tomllib.loads((stored / "sweep6.toml").read_text())
+    expected = rows_of(given, tmp_path / "rows")
+    assert_solved(expected)
+    if name == "v6-summary":
+        given["output"] = {"summarise": "t", "locate": "gain"}
+        expected = assert_located(
+            tmp_path / "now", given | {"output": {}}, {"t": ["t"]}, ["gain"], ["q", "beta", "P"]
+        )
+    out = shutil.copytree(stored / name, tmp_path / "out")
+    data_files(out)[0].unlink()
+    for folder in (stored / name, run(given, out)):
+        pd.testing.assert_frame_equal(lzjax.open_sweep(folder).select(), expected, rtol=1e-11)
+
+
 DOUBLING = {f"f{i + 1}": f"f{i} + f{i}" for i in range(50)} | {"f0": "K"}
 
 
@@ -259,6 +280,16 @@ def test_a_bound_with_swept_coefficients(layout, quick_build, tmp_path):
         )
         expected = [*(getattr(solution, name) for name in RESULTS), solution.value(2.0)]
         np.testing.assert_allclose([getattr(row, n) for n in (*RESULTS, "V")], expected, rtol=1e-9)
+
+
+def test_a_bound_compiles_once_for_any_coefficients(quick_build, tmp_path, monkeypatch):
+    def sweep(name, values):
+        own = {"bound": f"0.3 + {name} * log1p(x)", "K": None, "S": None}
+        return rows_of(with_own("flat", {name: values}, **own), tmp_path / name)
+
+    first = sweep("a", [1, 2])
+    monkeypatch.setattr("lzjax._jax.compile_cache._load_or_compile", None)
+    assert sweep("c", [2, 3, 4]).b_d[0] == first.b_d[1]
 
 
 def assert_located(tmp_path, given, over, located, by):

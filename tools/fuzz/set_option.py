@@ -26,6 +26,7 @@ PIECES = [
     *("mu", "sigma2", "q", "start", "stop", "num", "step", "scale", "log", "seed", "method"),
     *("columns", "summarise", "quantiles", "path", "layout", "dtype", "inf", "nan", "1e308"),
     *("0x", "true", "1979-05-27", "5e-324", "{start=0,stop=", "d_b_d_d_", "value_share"),
+    *("variables.t=", "formulas.f=", "bound=", "locate=", "where(", "max(", "**", " and ", "b_d"),
 ]
 
 
