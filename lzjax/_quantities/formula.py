@@ -174,7 +174,14 @@ class Apply(Formula):
     """A node for `function(xp, *operands)`. It has no slope, so it suits conditions and codes."""
 
     function: Callable[..., Any]
-    operands: tuple[Formula, ...] = field(hash=False)
+    operands: tuple[Formula, ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:  # A user's formulas have many nodes that differ only far down.
+        return hash((self.function, self.operands))
 
     @cached_property
     def inputs(self) -> tuple[Formula, ...]:

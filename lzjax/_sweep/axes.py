@@ -163,7 +163,14 @@ def _keyed_by_parameter(read: Callable[[Any, Any], object]) -> Any:
     def read_variable(value: object) -> object:
         if isinstance(value, UnknownKey):
             raise PydanticKnownError("extra_forbidden")
-        return read("", value)
+        try:
+            return read("", value)
+        except ValueError:
+            if is_expression(value):
+                raise ValueError(
+                    "a variable takes values. Put an expression under [formulas]"
+                ) from None
+            raise
 
     class WithVariables(ConfigSection, extra="allow"):
         __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(read_variable)]]

@@ -116,6 +116,10 @@ def load_spec(
     raw, title, folder = _read_source(source)
     problems, folders = InputProblems(), [folder]
     raw = _with_canonical_keys(raw, problems)
+    # A config has one table, whose columns may be parameters and variables alike.
+    sections = raw.get("variables"), raw.get("parameters")
+    if all(isinstance(s, dict) for s in sections) and "table" in sections[0].keys() - sections[1]:
+        sections[1]["table"] = sections[0].pop("table")
     for override in overrides:
         try:
             key = _apply_override(raw, override, problems)
@@ -224,9 +228,11 @@ class ParametersSection(ExpressionsByParameter):
             variables = {k: n for k, n in context.variables.items() if k not in context.declared}
             table = read_scenario_table(settings, context.folders, dict(places), variables)
             places += table.places()
-        # A faulty joint axis may hold any parameter.
-        optional = context.optional if {"paired", "sample"} <= fields.keys() else PARAMETERS
-        _check_given_once(places, optional, table, fields.get("bound", True) is not None)
+        # A faulty joint axis or bound may stand for any parameter.
+        optional = (
+            context.optional if {"paired", "sample", "bound"} <= fields.keys() else PARAMETERS
+        )
+        _check_given_once(places, optional, table, fields.get("bound") is not None)
         return table
 
     @model_validator(mode="after")

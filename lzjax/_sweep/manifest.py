@@ -23,7 +23,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from lzjax._base.errors import InputError
 from lzjax._base.files import retried
 from lzjax._base.formatting import shortened, shown
-from lzjax._base.parameters import PARAMETERS, REPLACED_BY_BOUND
+from lzjax._base.parameters import AXIS_NAMES, PARAMETERS, REPLACED_BY_BOUND
 from lzjax._model.codes import CODES
 from lzjax._quantities.catalogue import quantity_named
 from lzjax._quantities.scope import Expressions, Scope
@@ -108,7 +108,7 @@ class SummaryRecord(_Record):
 class ExpressionsRecord(_Record):
     """The texts of a config's expressions. `Expressions` explains the fields."""
 
-    parameters: dict[str, str]
+    parameters: dict[Annotated[str, Field(pattern=f"^({'|'.join(AXIS_NAMES)}|bound)$")], str]
     formulas: dict[str, str]
 
 

@@ -124,6 +124,13 @@ def test_a_variable_takes_any_form_of_axis(tmp_path):
     assert_solved(rows)
 
 
+def test_a_table_of_variables(tmp_path):
+    given = with_own(
+        variables={"table": pd.DataFrame({"t": [1, 2], "name": ["a", "b"]})}, K="q * t"
+    )
+    assert rows_of(given, tmp_path)[["name", "K"]].to_numpy().tolist() == [["a", 0.4], ["b", 0.8]]
+
+
 def test_an_expression_without_names_is_a_constant(tmp_path):
     rows = rows_of(with_own(K="1/3", S="3 * K", q="5%", beta="∞"), tmp_path)
     assert rows[["K", "S", "q", "beta"]].squeeze().tolist() == [1 / 3, 1, 0.05, np.inf]
@@ -247,6 +254,7 @@ DOUBLING = {f"f{i + 1}": f"f{i} + f{i}" for i in range(50)} | {"f0": "K"}
         ({"variables": {"../t": 1}}, "a name is up to 40 Latin letters"),
         ({"variables": {"t": [1, 1]}}, "variables.t = .* is repeated"),
         ({"variables": {"t": {"start": 0}}}, "variables.t.stop is missing"),
+        ({"variables": {"t": "2 * q"}}, r"variables.t = .* Put an expression under \[formulas\]"),
         ({"variables": {"t": "nan"}}, "it must be a number"),
         ({}, "the variable t is given, but no expression uses it"),
         ({"K": "u", "u": 1}, r"parameters.u is no parameter. It belongs under \[variables\]"),
