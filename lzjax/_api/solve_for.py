@@ -333,10 +333,10 @@ def _search_range(
     reach = xp.minimum(largest / money * factor, farthest(dtype))
 
     least = 1 / reach if is_slope else nearest(dtype)
-    foot = {"mu": -unit * reach, "sigma": unit * least, "q": unit / reach}.get(name, origin)
     top = np.inf if allows(np.inf) else unit * farthest(dtype) if allows(2) else 1
     if name in ("mu", "sigma") or (name == "x" and in_money) or (is_slope and allows(2)):
         top = unit * reach
+    foot = -top if allows(-1) else {"sigma": unit * least, "q": unit / reach}.get(name, origin)
     low, high = target.low, target.high
     below, above = ~allows(low) & (low < foot), ~allows(high) & (high > top)
     low, high = xp.where(below, foot, low), xp.where(above, top, high)

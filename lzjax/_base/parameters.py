@@ -60,7 +60,7 @@ DOMAINS = {
     "power": Domain("a number > 0 and <= 1", lambda v: (v > 0) & (v <= 1)),
     "fixed_cost": NON_NEGATIVE,
     "beta": Domain("a number >= 1, or inf", lambda v: v >= 1),
-    "P": NON_NEGATIVE,
+    "P": FINITE,
     "x": NON_NEGATIVE,
     "b": NON_NEGATIVE_OR_INF,
     "horizon": NON_NEGATIVE_OR_INF,

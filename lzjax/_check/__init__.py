@@ -65,7 +65,7 @@ def floors(truth: Mapping[str, np.ndarray]) -> dict[str, Any]:
     mu, sigma, q = truth["mu"], truth["sigma"], truth["q"]
     length = sigma**2 / (abs(mu) + np.sqrt(mu**2 + 2 * sigma**2 * q))
     # At zero, V_d is −P and V_c is −P*.
-    values = {"V_d": truth["P"] + length, "V_c": abs(truth["P_star"]) + length}
+    values = {"V_d": abs(truth["P"]) + length, "V_c": abs(truth["P_star"]) + length}
     return dict.fromkeys(RESULTS, length) | {"beta_star": 1} | values
 
 

@@ -77,7 +77,9 @@ def contradicts_itself(
 
     The last of them also says that V_c > V_d, at every surplus.
     """
-    wider = 1 + _CLEAR[beta_star.dtype.type.__name__]
-    bails_out = (b_c * wider < b_d) | (P_star * wider < P)
-    accepts_ruin = (b_d * wider < b_c) | (P * wider < P_star)
-    return (bails_out & (beta_star * wider < beta)) | (accepts_ruin & (beta * wider < beta_star))
+
+    def less(low: Any, high: Any) -> Any:
+        return low + _CLEAR[beta_star.dtype.type.__name__] * abs(low) < high
+
+    bails_out, accepts_ruin = less(b_c, b_d) | less(P_star, P), less(b_d, b_c) | less(P, P_star)
+    return (bails_out & less(beta_star, beta)) | (accepts_ruin & less(beta, beta_star))

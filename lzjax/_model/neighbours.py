@@ -40,8 +40,8 @@ def roots_of_neighbours(along: str, given: dict[str, Array]) -> dict[str, Array]
     """
     own = given[along]
     middle = _middle(own)
-    # The greatest cost is the first to leave its range, and is NaN if any is.
-    checked = middle if along == "S" else own.max(1, keepdims=True)
+    # The cost of greatest size is the first to leave its range, and is NaN if any is.
+    checked = middle if along == "S" else abs(own).max(1, keepdims=True)
     scaled = in_natural_units(Arguments.of(**given | {along: checked}))
     bound, firm = scaled.bound, scaled.firm
     assert isinstance(bound, AffineBound)
@@ -73,12 +73,12 @@ def roots_of_neighbours(along: str, given: dict[str, Array]) -> dict[str, Array]
     b = materialize(roots.halley_step(partial(difference, order=3), start)[0])
     b = materialize(roots.halley_step(difference, b)[0])
     distance = b - centre + shift
-    fit = series.centre.moved(materialize(series.change(distance)))
+    fit, y = series.at(distance)
     # The equation of m turns a rounding error ε at the centre into about εθ·e^(D·distance).
     stable = curve.radical * distance <= materialize(jnp.log(curve.radical**2 / bound.K))
     converged = is_root(equation, firm, cost, b, fit) & series.is_exact_at(distance) & stable
     b = materialize(jnp.where(converged, b, -Status.NOT_CONVERGED.value))
-    return root_fields(scaled, b, switch=switch(scaled, cost, Threshold(b, fit)))
+    return root_fields(scaled, b, switch=switch(scaled, cost, Threshold(b, fit, y)))
 
 
 def _middle(groups: Array) -> Array:

@@ -152,6 +152,6 @@ def _status(given: Arguments) -> Array:
     for unit in (money, given.q, money * given.q):
         in_range &= (unit > low) & (unit < high)
     for amount in jax.tree.leaves((given.P, given.x, given.b, given.fixed_cost, given.issue_size)):
-        in_range &= amount < high * money
+        in_range &= abs(amount) < high * money
     code = jnp.where(in_range, jnp.zeros_like(money), Status.OUT_OF_RANGE.value)
     return jnp.where(valid, code, Status.INVALID_INPUT.value)

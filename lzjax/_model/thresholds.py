@@ -28,6 +28,7 @@ from lzjax._model.values import infinite_slope
 from lzjax._numerics import radau, roots
 from lzjax._numerics.elementary import (
     clip_underflow,
+    fast_exp,
     fast_expm1,
     horner,
     nan_on_overflow,
@@ -47,6 +48,8 @@ class Residual(NamedTuple):
     difference: Array
     """The left side less the right."""
     right: Array
+    noise: Array
+    """The rounding error of `difference` that b does not scale, in units of the dtype's epsilon."""
 
 
 class Equation(NamedTuple):
@@ -56,18 +59,14 @@ class Equation(NamedTuple):
     """A function of the firm, the cost, b and the fit at b."""
     guess: Callable[[Firm, Any], Array]
     """A first guess at the root, from the firm and the cost."""
-    noise: float
-    """The residual's rounding error at b = 0, in units of the dtype's epsilon."""
     sticks_at_zero: bool
     """Whether a root of 0 has no slope: b_d stays there, whereas b_c leaves as β leaves 1."""
     for_slopes: Callable[[Firm, Any, Array, SmoothFit], Residual] | None = None
     """A form of `residual` for the root's derivatives, if they need a more careful one."""
 
-    def at_zero(self, cost: Any) -> tuple[Any, Any]:
-        """Return `noise` and `sticks_at_zero`. For `_EITHER` they differ from point to point."""
-        if isinstance(cost, _Terms):
-            return cost.ruin, cost.ruin > 0
-        return self.noise, self.sticks_at_zero
+    def sticks(self, cost: Any) -> Any:
+        """Return `sticks_at_zero`, which for `_EITHER` differs from point to point."""
+        return cost.ruin > 0 if isinstance(cost, _Terms) else self.sticks_at_zero
 
 
 class _Terms(NamedTuple):
@@ -88,17 +87,23 @@ def _residual(firm: Firm, terms: _Terms, b: Array, fit: SmoothFit, apart: bool =
 
     So one compiled solver serves both, and each point may ask for either. For b_c the slope at 0 is
     Δu, which a large bound makes tiny. It keeps its digits if that tangent is summed `apart`.
+
+    A salvage value is a negative cost. It can take the right side down to 0, where the logarithm is
+    too steep for Newton's method. So both sides are raised until the right is at `least`, which is
+    about its fall over three lengths 1/|r₋|.
     """
     (_, r_plus, abs_r_minus), (u, g), (ruin, scale, factor, cost) = firm, fit, terms
     growth = fast_expm1(nan_on_overflow(abs_r_minus * b)) + ruin
     decay = fast_expm1(clip_underflow(-r_plus * b)) + ruin
     weight, gain, run = scale * (r_plus + u), factor * g, (1 - ruin) * b
     rest = cost - gain * decay
-    right = weight * (1 - ruin) + rest
+    least = -cost * jnp.minimum(3 * r_plus * r_plus, 1)
+    right = weight * (1 - ruin) + jnp.where(rest < least, least, rest)
+    noise = ruin * (abs(cost) - gain * decay)
     if apart:
         growth -= abs_r_minus * run
         rest = cost - gain * (decay + r_plus * run) - firm.delta * scale * u * run
-    return Residual(weight * growth - rest, right)
+    return Residual(weight * growth - rest, right, noise)
 
 
 def _dividend_terms(firm: Firm, P: Array) -> _Terms:
@@ -114,7 +119,10 @@ def _dividend_terms(firm: Firm, P: Array) -> _Terms:
 
 
 def _dividend_guess(firm: Firm, P: Array) -> Array:
-    """Return the singular problem's b_d for P near 0, or for a large P if that is greater."""
+    """Return the singular problem's b_d for P near 0, or for a large P if that is greater.
+
+    For P ≤ 0 it lies above b_d, under any bound.
+    """
     square = firm.abs_r_minus * firm.abs_r_minus
     penalty = square * firm.delta * P
     small = rough_log1p(positive_part(penalty + square * square - 1)) / firm.delta
@@ -147,7 +155,7 @@ def _impulse_residual(firm: Firm, costs: impulse.Costs, b: Array, fit: SmoothFit
     With r₊ added, both sides are positive.
     """
     threshold = issue_of(MarginalValue.below_threshold(firm, fit), costs).threshold
-    return Residual(b - threshold, threshold + firm.r_plus)
+    return Residual(b - threshold, threshold + firm.r_plus, threshold + firm.r_plus)
 
 
 def _impulse_guess(firm: Firm, costs: impulse.Costs) -> Array:
@@ -166,10 +174,10 @@ def _either_guess(firm: Firm, terms: _Terms) -> Array:
     return jnp.where(terms.ruin > 0, dividend, _bailout_guess(firm, 1 + cost))
 
 
-_EITHER = Equation(_residual, _either_guess, 1, True, for_slopes=partial(_residual, apart=True))
-DIVIDEND = Equation(_from_terms(_dividend_terms), _dividend_guess, noise=1, sticks_at_zero=True)
-BAILOUT = Equation(_from_terms(_bailout_terms), _bailout_guess, noise=0, sticks_at_zero=False)
-_IMPULSE = Equation(_impulse_residual, _impulse_guess, noise=1, sticks_at_zero=False)
+_EITHER = Equation(_residual, _either_guess, True, for_slopes=partial(_residual, apart=True))
+DIVIDEND = Equation(_from_terms(_dividend_terms), _dividend_guess, sticks_at_zero=True)
+BAILOUT = Equation(_from_terms(_bailout_terms), _bailout_guess, sticks_at_zero=False)
+_IMPULSE = Equation(_impulse_residual, _impulse_guess, sticks_at_zero=False)
 
 
 class Threshold(NamedTuple):
@@ -178,8 +186,8 @@ class Threshold(NamedTuple):
     b: Array
     """The threshold, or minus the status if the solver failed. The rest is then a stand-in."""
     fit: SmoothFit
-    decay_length: Array | None = None
-    """y(0) where b is 0, for a bound whose `income_at_zero` needs it."""
+    decay_length: Array
+    """y(0) where b is 0, on which β* then depends."""
 
 
 def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold:
@@ -194,11 +202,10 @@ def _affine_root(equation: Equation, bound: AffineBound, cost: Any) -> Threshold
     else:
         start = saddle_point_start(equation, bound, cost)
         step = partial(_halley_steps, equation, bound, cost)
-    last = roots.find_root(
-        lambda search: step(search.x), start, SmoothFit(start, start), _MAX_STEPS
-    )
-    fit = SmoothFit(*(jnp.where(last.converged, leaf, 1) for leaf in last.aux))
-    return Threshold(jnp.where(last.converged, last.x, -Status.NOT_CONVERGED.value), fit)
+    blank = SmoothFit(start, start), start
+    last = roots.find_root(lambda search: step(search.x), start, blank, _MAX_STEPS)
+    fit, y = jax.tree.map(lambda leaf: jnp.where(last.converged, leaf, 1), last.aux)
+    return Threshold(jnp.where(last.converged, last.x, -Status.NOT_CONVERGED.value), fit, y)
 
 
 def _residual_and_slope(
@@ -212,11 +219,17 @@ def _residual_and_slope(
 def _newton_step(equation: Equation, bound: AffineBound, cost: Any, b: Array) -> RootStep:
     """Take one step on a residual that is in money, and whose slope is near 1."""
     (fit, growth), eps = bound.fit_at(b), jnp.finfo(b.dtype).eps
-    (value, _), (slope, _) = _residual_and_slope(equation, bound.firm, cost, b, fit, growth)
+    (value, *_), (slope, *_) = _residual_and_slope(equation, bound.firm, cost, b, fit, growth)
     move = -value / jnp.where((slope > 0) & (slope < jnp.inf), slope, 1)
     # After so short a move, A is linear to rounding.
     converged = (abs(move) <= eps ** (2 / 3) * b) | (abs(value) <= 8 * eps * b)
-    return RootStep(value, positive_part(b + move), converged, fit.moved(-growth * move))
+    found = fit.moved(-growth * move), _decay_length(fit, growth)
+    return RootStep(value, positive_part(b + move), converged, found)
+
+
+def _decay_length(fit: SmoothFit, growth: Array) -> Array:
+    """Return y, from A′ = 1 − yu."""
+    return (1 - growth) / fit.shortfall
 
 
 def saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Array:
@@ -224,7 +237,7 @@ def saddle_point_start(equation: Equation, bound: AffineBound, cost: Any) -> Arr
 
     def newton(count: int, b: Array) -> Array:
         fit, growth, *_ = bound.curve_at(b, approximate_moments)
-        (difference, right), slopes = _residual_and_slope(
+        (difference, right, _), slopes = _residual_and_slope(
             equation, bound.firm, cost, b, fit, growth
         )
         ratio = difference / right
@@ -248,19 +261,18 @@ def _halley_steps(equation: Equation, bound: AffineBound, cost: Any, centre: Arr
     b = materialize(roots.halley_step(difference, first)[0])
     # Out of the series' reach, the centre itself may be as near to the root as rounding allows.
     b = materialize(jnp.where(series.is_exact_at(b - centre), b, centre))
-    fit = series.centre.moved(materialize(series.change(b - centre)))
+    fit, y = series.at(b - centre)
     converged = materialize(is_root(equation, bound.firm, cost, b, fit).astype(b.dtype)) > 0
-    return RootStep(materialize(at_centre), jnp.where(converged, b, first), converged, fit)
+    return RootStep(materialize(at_centre), jnp.where(converged, b, first), converged, (fit, y))
 
 
 def is_root(equation: Equation, firm: Firm, cost: Any, b: Array, fit: SmoothFit) -> Array:
     """Tell whether b meets its equation to within the rounding of b and of the two sides."""
-    (value, right), (slope, _) = roots.value_and_slope(
+    (value, right, noise), (slope, *_) = roots.value_and_slope(
         lambda b: equation.residual(firm, cost, b, fit), b
     )
-    roundings = equation.at_zero(cost)[0] + (firm.abs_r_minus + slope / right) * b
-    tolerance = 8 * jnp.finfo(b.dtype).eps * roundings
-    return (abs(value / right) <= tolerance) & (tolerance < jnp.inf) | (b == 0) & (value >= 0)
+    tolerance = 8 * jnp.finfo(b.dtype).eps * (noise + (firm.abs_r_minus * right + slope) * b)
+    return (abs(value) <= tolerance) & (tolerance < jnp.inf) | (b == 0) & (value >= 0)
 
 
 def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Threshold:
@@ -278,21 +290,22 @@ def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Thresho
     def fit_at(b: Array) -> SmoothFit:
         return at_low.moved(horner(change, radau.position(high, low, b)))
 
-    def log_ratio(b: Array) -> Array:
-        difference, right = equation.residual(firm, cost, b, fit_at(b))
+    def log_ratio(rise: Array) -> Array:
+        difference, right, noise = equation.residual(firm, cost, low + rise, fit_at(low + rise))
+        difference = jnp.where(abs(difference) < eps * noise, 0, difference)
         return jnp.log1p(difference / abs(right))  # Without dividends, rounding may leave g < 0.
 
-    def is_converged(b: Array, value: Array, step: Array) -> Array:
+    def is_converged(rise: Array, value: Array, step: Array) -> Array:
         # A step is also short if its slope overflows, or if the left side is lost beside the right.
-        short = (step < eps**0.5 * b) | (step < 16 * eps * firm.r_plus)
+        short = (step < eps**0.5 * (low + rise)) | (step < 16 * eps * firm.r_plus)
         return short & (abs(value) < eps**0.25)
 
-    middle = (low + high) / 2
-    last = roots.newton_root(log_ratio, middle, is_converged, wanted=status == OK)
-    inside = abs(last.x - middle) <= 1.001 * (high - middle)
+    # The dense output holds only within its step, and from the top the search cannot leave that.
+    last = roots.newton_root(log_ratio, high - low, is_converged, wanted=status == OK)
+    b, inside = low + last.x, last.x <= 1.001 * (high - low)
     status = jnp.where((status == OK) & ~(last.converged & inside), FAILED, status)
-    fit, y = jax.tree.map(lambda leaf: jnp.where(status == OK, leaf, 1), (fit_at(last.x), y))
-    return Threshold(jnp.where(status == OK, last.x, -status.astype(y.dtype)), fit, y)
+    fit, y = jax.tree.map(lambda leaf: jnp.where(status == OK, leaf, 1), (fit_at(b), y))
+    return Threshold(jnp.where(status == OK, b, -status.astype(y.dtype)), fit, y)
 
 
 _SOLVERS: dict[type, Callable] = {AffineBound: _affine_root, ConcaveBound: _concave_root}
@@ -306,8 +319,9 @@ def _solve(equation: Equation, bound: Bound, cost: Any, known: Array | None = No
     """
     if known is None:
         return _SOLVERS[type(bound)](equation, bound, cost)
-    fit, _ = bound.fit_at(jnp.where(known >= 0, known, 1))
-    return Threshold(jnp.where(known >= 0, known, -Status.NOT_CONVERGED.value), fit)
+    fit, growth = bound.fit_at(jnp.where(known >= 0, known, 1))
+    b = jnp.where(known >= 0, known, -Status.NOT_CONVERGED.value)
+    return Threshold(b, fit, _decay_length(fit, growth))
 
 
 @_solve.defjvp
@@ -315,7 +329,7 @@ def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Thresho
     """Apply the implicit function theorem. b and its fit share one differentiated `fit_at`."""
     (bound, cost, known), (d_bound, d_cost, _) = primals, tangents
     b, fit, y = _solve(equation, bound, cost, known)
-    moves = jnp.where(equation.at_zero(cost)[1], b > 0, b >= 0)
+    moves = jnp.where(equation.sticks(cost), b > 0, b >= 0)
 
     def stand_in(keep: Array, values: Any) -> Any:
         return jax.tree.map(lambda leaf: jnp.where(keep, leaf, 1), values)
@@ -328,33 +342,40 @@ def _solve_jvp(equation: Equation, primals: Any, tangents: Any) -> tuple[Thresho
         return form(*stand_in(moves, (firm, cost, b, fit))).difference
 
     (at_b, growth), ((du, dg), d_growth) = jax.jvp(fit_of, (bound,), (d_bound,))
-    fit = fit if known is None else at_b  # The same numbers, from one quadrature instead of two.
+    if known is not None:  # The same numbers, from one quadrature instead of two.
+        fit, y = at_b, _decay_length(at_b, growth)
     along_b = SmoothFit(-growth, growth), jnp.ones_like(b)
     _, slope = jax.jvp(partial(residual, bound.firm, cost), (fit, b), along_b)
     _, shift = jax.jvp(residual, (bound.firm, cost, fit), (d_bound.firm, d_cost, SmoothFit(du, dg)))
     db = -shift / stand_in(moves, slope)
-    dy = None if y is None else -(d_growth + y * du) / fit.shortfall  # From A′ = 1 − yu.
+    dy = -(d_growth + y * du) / fit.shortfall  # From A′ = 1 − yu.
     return Threshold(b, fit, y), Threshold(db, SmoothFit(du - growth * db, dg + growth * db), dy)
 
 
 def switching_cost(scaled: ScaledProblem, P: Array, root: Threshold) -> Array:
-    """Return β* = V_d′(0), (11). By the equation of b_d it is |r₋|(P + g·e^(−r₊·b_d)).
+    """Return β* = V_d′(0), (11). By the equation of b_d it has two forms,
 
-    Under liquidation it is the slope of (17), as in the proof of the main theorem. With the income
-    I = A(0) + y(0), which is S + Ku in the paper, that is (I + P)/(I − A).
+        |r₋|(P + g·e^(−r₊·b_d)) = r₊((r₊ + u)·e^(|r₋|·b_d) − P),
+
+    of which the second is for a salvage value that would cancel the first. Under liquidation it is
+    the slope of (17), as in the proof of the main theorem. With the income I = A(0) + y(0), which
+    is S + Ku in the paper, that is (I + P)/y, which only rounding can take above 1.
     """
-    firm, bound, (b, fit, y) = scaled.firm, scaled.bound, root
-    smooth = firm.abs_r_minus * (P + fit.gain * jnp.exp(-firm.r_plus * b))
-    income = bound.income_at_zero(fit, y)
-    margin = jnp.where(b > 0, 1, firm.r_plus - fit.gain - P)  # −(A + P)
-    liquidation = (income + P) / (income + P + jnp.where(margin >= 0, margin, 0))
-    return jnp.where(b > 0, smooth, jnp.where(bound.singular, 1, liquidation))
+    (_, r_plus, abs_r_minus), bound, (b, fit, y) = scaled.firm, scaled.bound, root
+    cancels = fit.gain + 2 * P < 0
+    growth = fast_exp(jnp.where(cancels, abs_r_minus * b, clip_underflow(-r_plus * b)))
+    forms = r_plus * ((r_plus + fit.shortfall) * growth - P), abs_r_minus * (P + fit.gain * growth)
+    liquidation = (bound.income_at_zero(fit, y) + P) / jnp.where(b > 0, 1, y)
+    liquidation = jnp.where(bound.singular | (liquidation > 1), 1, liquidation)
+    return jnp.where(b > 0, jnp.where(cancels, *forms), liquidation)
 
 
 def switching_penalty(scaled: ScaledProblem, slope: Array, root: Threshold) -> Array:
     """Return P* = −V_c(0), (13), in the user's money. It is r₊·V_c′(0) − g·e^(−r₊·b_c)."""
     r_plus = scaled.firm.r_plus
-    return (r_plus * slope - root.fit.gain * jnp.exp(-r_plus * root.b)) * scaled.money
+    return (
+        r_plus * slope - root.fit.gain * fast_exp(clip_underflow(-r_plus * root.b))
+    ) * scaled.money
 
 
 def root_fields(scaled: ScaledProblem, b: Array, **numbers: Array) -> dict[str, Array]:

@@ -9,6 +9,7 @@ To add a quantity, add its kernel to `kernels.KERNELS` and an entry to `catalogu
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +56,8 @@ _TRENDS = {
     for trend, parameters in ((1, rising), (-1, falling))
     for parameter in parameters.split()
 }
+# A higher drift or surplus puts off ruin, and with it a salvage value. These trends need P ≥ 0.
+_NOT_WITH_SALVAGE = {*product(("beta_star", "V", "V_d", "J_d"), ("mu", "x"))}
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,13 @@ class Quantity:
     def parameters(self) -> frozenset[str]:
         return self.formula.parameters
 
-    def trend_in(self, parameter: str) -> int:
-        """Return +1 if it never falls as the parameter rises, −1 if it never rises, or else 0."""
+    def trend_in(self, parameter: str, salvage: bool = True) -> int:
+        """Return +1 if it never falls as the parameter rises, −1 if it never rises, or else 0.
+
+        `salvage` says whether P may be negative.
+        """
+        if salvage and (self.name, parameter) in _NOT_WITH_SALVAGE:
+            return 0
         return _TRENDS.get((self.name, parameter), 0) if parameter in self.parameters else 0
 
     @property
@@ -136,9 +144,11 @@ def catalogue_of(variant: Variant) -> dict[str, Quantity]:
         entry("threshold", "Optimal threshold", r"\min(b_d, b_c)", MONEY, best.threshold,
               "The optimal threshold, min(b_d, b_c)."),
         entry("beta_star", "Switching cost", r"\beta^*", NUMBER, best.beta_star,
-              "β*: bailout is optimal where β is below it."),
+              "β*: bailout is optimal where β is below it. Under liquidation it is at most 1, and "
+              "may be negative."),
         entry("P_star", "Switching penalty", "P^*", MONEY, best.P_star,
-              "P*: bailout is optimal where P is above it."),
+              "P*: bailout is optimal where P is above it. If it is negative, it takes a salvage "
+              "value of −P* to make ruin as good."),
         entry("regime", "Regime", "", NUMBER, best.regime,
               "The best strategy, as a code: liquidation (always pay), pure dividend (pay above a "
               "threshold, and accept ruin), bailout (inject capital at zero) or indifferent."),

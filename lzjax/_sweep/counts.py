@@ -111,7 +111,8 @@ class _CrossedCounter:
     """Counts each dividend root with every β, without visiting the pairs.
 
     Positive floats are ordered as their bits are, so the leading bits of β* give it a bin. Only
-    where some β lies in that bin or near it does a root need a search.
+    where some β lies in that bin or near it does a root need a search. β* is negative only under
+    liquidation, which is counted apart.
     """
 
     def __init__(self, beta: NDArray) -> None:

@@ -195,8 +195,8 @@ class Exact:
 
     def _ruin_gap(self, b):
         (rising, d_rising), (falling, d_falling) = self._terms_at_zero(b)
-        rest = rising + self.P
-        return mp.log(-falling / rest), d_falling / falling - d_rising / rest
+        left, right = max(-self.P, 0) - falling, max(self.P, 0) + rising
+        return mp.log(left / right), -d_falling / left - d_rising / right
 
     def _bailout_gap(self, b):
         rising, falling = self._terms_at_zero(b)

@@ -75,6 +75,9 @@ class TaylorFit(NamedTuple):
     """The Taylor series of A about one level, so that one quadrature serves many steps."""
 
     centre: SmoothFit
+    decay_length: Array
+    """y at the centre."""
+    K: Array
     scale: Array
     unit: Array
     coefficients: list[Array]
@@ -88,6 +91,11 @@ class TaylorFit(NamedTuple):
         """Return the change in the shortfall, from the terms up to this order."""
         step = self.scale * distance
         return self.unit * step * horner(self.coefficients[:order], step)
+
+    def at(self, distance: Array) -> tuple[SmoothFit, Array]:
+        """Return the fit and y = (1 + K)u + d, from all the terms."""
+        change = materialize(self.change(distance))
+        return self.centre.moved(change), self.decay_length + change + self.K * (change + distance)
 
     def is_exact_at(self, distance: Array) -> Array:
         step = abs(self.scale * distance)
@@ -163,7 +171,8 @@ class AffineBound(Bound):
         unit = jnp.where(stiff, curve.radical, slow) / (1 + self.K)
         # Two neighbours bound the last term, since one alone can pass through zero.
         remainder = jnp.where(stiff, 2 * curve.decline, abs(terms[-1]) + theta * abs(terms[-2]))
-        return TaylorFit(curve.fit, scale, unit, terms, unit * remainder, stiff)
+        centre = curve.fit, (1 - curve.slope) / curve.fit.shortfall
+        return TaylorFit(*centre, self.K, scale, unit, terms, unit * remainder, stiff)
 
     def rate_at_zero(self) -> Array:
         return self.S
