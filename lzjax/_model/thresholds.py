@@ -290,22 +290,23 @@ def _concave_root(equation: Equation, bound: ConcaveBound, cost: Any) -> Thresho
     def fit_at(b: Array) -> SmoothFit:
         return at_low.moved(horner(change, radau.position(high, low, b)))
 
-    def log_ratio(rise: Array) -> Array:
-        difference, right, noise = equation.residual(firm, cost, low + rise, fit_at(low + rise))
+    def log_ratio(b: Array) -> Array:
+        difference, right, noise = equation.residual(firm, cost, b, fit_at(b))
+        # Beside a large salvage value, no step would be short enough to end the search.
         difference = jnp.where(abs(difference) < eps * noise, 0, difference)
         return jnp.log1p(difference / abs(right))  # Without dividends, rounding may leave g < 0.
 
-    def is_converged(rise: Array, value: Array, step: Array) -> Array:
+    def is_converged(b: Array, value: Array, step: Array) -> Array:
         # A step is also short if its slope overflows, or if the left side is lost beside the right.
-        short = (step < eps**0.5 * (low + rise)) | (step < 16 * eps * firm.r_plus)
+        short = (step < eps**0.5 * b) | (step < 16 * eps * firm.r_plus)
         return short & (abs(value) < eps**0.25)
 
-    # The dense output holds only within its step, and from the top the search cannot leave that.
-    last = roots.newton_root(log_ratio, high - low, is_converged, wanted=status == OK)
-    b, inside = low + last.x, last.x <= 1.001 * (high - low)
+    middle = (low + high) / 2
+    last = roots.newton_root(log_ratio, middle, is_converged, wanted=status == OK)
+    inside = abs(last.x - middle) <= 1.001 * (high - middle)
     status = jnp.where((status == OK) & ~(last.converged & inside), FAILED, status)
-    fit, y = jax.tree.map(lambda leaf: jnp.where(status == OK, leaf, 1), (fit_at(b), y))
-    return Threshold(jnp.where(status == OK, b, -status.astype(y.dtype)), fit, y)
+    fit, y = jax.tree.map(lambda leaf: jnp.where(status == OK, leaf, 1), (fit_at(last.x), y))
+    return Threshold(jnp.where(status == OK, last.x, -status.astype(y.dtype)), fit, y)
 
 
 _SOLVERS: dict[type, Callable] = {AffineBound: _affine_root, ConcaveBound: _concave_root}
@@ -373,9 +374,8 @@ def switching_cost(scaled: ScaledProblem, P: Array, root: Threshold) -> Array:
 def switching_penalty(scaled: ScaledProblem, slope: Array, root: Threshold) -> Array:
     """Return P* = −V_c(0), (13), in the user's money. It is r₊·V_c′(0) − g·e^(−r₊·b_c)."""
     r_plus = scaled.firm.r_plus
-    return (
-        r_plus * slope - root.fit.gain * fast_exp(clip_underflow(-r_plus * root.b))
-    ) * scaled.money
+    decay = fast_exp(clip_underflow(-r_plus * root.b))
+    return (r_plus * slope - root.fit.gain * decay) * scaled.money
 
 
 def root_fields(scaled: ScaledProblem, b: Array, **numbers: Array) -> dict[str, Array]:

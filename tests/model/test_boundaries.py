@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lzjax
-from tests.oracles.domains import GENERAL, PARAMETERS, points, sample
+from tests.oracles.domains import GENERAL, PARAMETERS, points, sample, with_salvage
 from tests.oracles.errors import error
 from tests.oracles.exact import Exact
 from tests.oracles.general import General
@@ -58,10 +58,11 @@ def test_liquidation_under_a_constant_bound():
     assert lzjax.liquidation_S(**FIRM, K=0, P=0) == pytest.approx(0.4, rel=1e-15)
 
 
+@pytest.mark.parametrize("draw", [sample, with_salvage])
 @pytest.mark.parametrize("domain", ["usual", "wide"])
 @pytest.mark.parametrize(("regime", "unknown"), FUNCTIONS)
-def test_the_regime_flips_exactly_there_and_nowhere_else(regime, unknown, domain):
-    columns = sample(domain, 40_000, seed=5)
+def test_the_regime_flips_exactly_there_and_nowhere_else(regime, unknown, domain, draw):
+    columns = draw(domain, 40_000, seed=5)
     del columns["x"]
     columns["mu"][::4] *= -1
     value = crossing(regime, unknown, columns)
@@ -106,6 +107,7 @@ def with_extras(names):
     columns["beta"][::5] = 1
     columns["fixed_cost"] /= 10
     columns["K"] /= 10
+    columns["P"][1::3] = -0.2 * columns["mu"][1::3] / columns["q"][1::3]
     return {name: columns[name] for name in names}
 
 

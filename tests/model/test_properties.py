@@ -69,5 +69,6 @@ def test_newton_converges_far_outside_both_domains():
     mu = spread(-8, 5, [0]) * rng.choice([-1, 1], 50_000)
     K, S = spread(-20, 20, [0, np.inf]), spread(-15, 20, [0, np.inf])
     costs = {"beta": 1 + spread(-16, 12, [0, np.inf]), "P": spread(-15, 15, [0])}
+    costs["P"][::2] *= -1
     table = solve({"mu": mu, "sigma": 1, "q": 1, "K": K, "S": S}, **costs)
     assert not table.isna().any(axis=None)

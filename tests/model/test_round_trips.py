@@ -17,7 +17,7 @@ MONOTONE = [name for name in NAMES if any(map(named(name, EXTRAS).trend_in, INPU
 slow = pytest.mark.slow
 
 
-def firms(name, count, extras=()):
+def firms(name, count, extras=(), salvage=True):
     random = np.random.default_rng(list(name.encode()))
 
     def between(low, high):
@@ -29,6 +29,7 @@ def firms(name, count, extras=()):
     point |= {"K": between(0.05, 5), "S": rate * between(0.1, 3), "beta": 1 + between(0.02, 3)}
     point |= {n: size * between(0.05, 2) for n in ("P", "x", "b")}
     point |= {"horizon": between(0.3, 10)}
+    point["P"][1::2] *= -4 if salvage else 1
     more = {"cap": rate * between(0.5, 6), "fixed_cost": size * between(1e-4, 0.1)}
     money, time = between(1e-3, 1e6), between(0.01, 100)
     point = in_units(point | {n: more[n] for n in more if n in extras}, money, time)
@@ -43,14 +44,16 @@ def firms(name, count, extras=()):
     return point_for(name, point)
 
 
-def assert_trends_hold(name, count, extras=()):
-    point, entry = firms(name, count, extras), named(name, extras)
+def assert_trends_hold(name, count, salvage, extras=()):
+    point, entry = firms(name, count, extras, salvage), named(name, extras)
     moves = False
-    for parameter in filter(entry.trend_in, point):
+    for parameter in point:
+        if not (trend := entry.trend_in(parameter, salvage)):
+            continue
         origin, factors = float(parameter == "beta"), np.array([[0], [0.1], [0.7], [1], [1.5]])
         factors = factors if DOMAINS[parameter].contains(origin) else factors[1:]
         grid = np.sort(origin + (point[parameter] - origin) * factors, axis=0)
-        values = entry.trend_in(parameter) * lzjax.quantity(name, **point | {parameter: grid})
+        values = trend * lzjax.quantity(name, **point | {parameter: grid})
         low, high = np.asarray(values[:-1]), np.asarray(values[1:])
         assert not ((high < low) & ~np.isclose(high, low, rtol=1e-9, atol=0)).any(), parameter
         moves |= (high > low).any()
@@ -80,24 +83,31 @@ def assert_round_trips(name, extras=(), only=INPUTS):
             on_the_way = np.where(np.isinf(value), value, on_the_way)
             found = np.asarray(lzjax.quantity(name, **own | {parameter: on_the_way}))
             # A far crossing has the rounding of the large amounts there.
-            # A cost of 0 has that of the values whose difference it is.
-            rounding = 1e-13 * own["x"] * (level[left] == 0) if "_cost" in name else 0
+            # A cost or a slope of 0 has that of the terms whose difference it is.
+            size = (
+                own["x"] / own["sigma"]
+                if name.endswith("_d_sigma")
+                else own["x"] * ("_cost" in name)
+            )
+            rounding = 1e-13 * size * (level[left] == 0)
             assert (abs(found[0] - level[left]) <= 1e-4 * abs(level[left]) + rounding).all()
             is_flat = (abs(found - level[left]) <= 1e-8 * abs(level[left]) + rounding).all(axis=0)
             left = left[~(is_flat | np.isclose(value, known[left], rtol=1e-7, atol=0))]
             branch += 1
 
 
+@pytest.mark.parametrize("salvage", [False, True])
 @pytest.mark.parametrize("name", MONOTONE)
-def test_the_trends_hold(name, quick_build):
-    assert_trends_hold(name, 4 if "solven" in name or "probability" in name else FIRMS)
+def test_the_trends_hold(name, salvage, quick_build):
+    assert_trends_hold(name, 4 if "solven" in name or "probability" in name else FIRMS, salvage)
 
 
 @slow
 @pytest.mark.xdist_group("round trips with extras")
+@pytest.mark.parametrize("salvage", [False, True])
 @pytest.mark.parametrize("name", MONOTONE)
-def test_the_trends_hold_with_every_extra(name, quick_build):
-    assert_trends_hold(name, 2 if "solven" in name or "probability" in name else 8, EXTRAS)
+def test_the_trends_hold_with_every_extra(name, salvage, quick_build):
+    assert_trends_hold(name, 2 if "solven" in name or "probability" in name else 8, salvage, EXTRAS)
 
 
 @slow

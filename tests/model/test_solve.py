@@ -136,7 +136,7 @@ def test_all_bad_arguments_are_reported_at_once():
 
 def test_a_traced_bad_point_spoils_no_other(quick_jit):
     rows = np.tile(list(PAPER.values()), (9, 1))
-    for index, bad in enumerate([nan, 0, -1, -1, nan, 0.5, -1]):
+    for index, bad in enumerate([nan, 0, -1, -1, nan, 0.5, -inf]):
         rows[index, index] = bad
     rows[7, 0] = 1e200
     result = quick_jit(jax.vmap(lambda row: solve(**dict(zip(PAPER, row, strict=True)))))(rows)

@@ -67,7 +67,7 @@ def test_each_parameter_comes_back_in_any_units(parameter):
     ("parameter", "name", "values"),
     [
         ("beta", "b_c", [1, 1 + 1e-6, 1e25]),
-        ("P", "b_d", [0, 1e-4, 1e60]),
+        ("P", "b_d", [-0.3, 0, 1e-4, 1e60]),
         ("mu", "V", [-1e3, 0, 1e9]),
         ("q", "V", [1e-9, 1e3]),
         ("x", "V", [0, 1e-3, 1e100]),
@@ -96,7 +96,7 @@ def test_a_flat_stretch_at_the_level_is_met_where_it_begins():
     np.testing.assert_allclose(found("P", threshold=level), float(BEST.P_star), rtol=1e-12)
     assert found("beta", threshold=float(BEST.b_d)) == pytest.approx(float(BEST.beta_star), 1e-12)
     assert found("P", regime=lzjax.Regime.BAILOUT) == pytest.approx(float(BEST.P_star), 1e-10)
-    assert found("P", b_d=0, K=0, S=0.1) == 0
+    assert found("P", (0, inf), b_d=0, K=0, S=0.1) == 0
 
 
 def test_a_flat_stretch_with_no_beginning_is_met_where_it_ends():
@@ -149,7 +149,7 @@ def test_with_no_crossing_the_side_says_which_way():
 
 def test_a_jump_or_a_quantity_that_never_exists_is_no_crossing():
     assert missed("P", regime=1.5) == (0, Status.NOT_CONVERGED)
-    assert missed("P", value_share=0.5, x=0) == (0, Status.NOT_CONVERGED)
+    assert missed("P", (0, inf), value_share=0.5, x=0) == (0, Status.NOT_CONVERGED)
     assert missed("K", ruin_probability_at_b=0.9, horizon=inf, S=0.1) == (0, Status.NOT_CONVERGED)
 
 

@@ -7,7 +7,7 @@ import pytest
 import lzjax
 from lzjax import Regime
 from tests.oracles import first_passage
-from tests.oracles.domains import sample
+from tests.oracles.domains import sample, with_salvage
 
 inf = np.inf
 FIRM = {"mu": 0.5, "sigma": 1.0, "q": 0.4, "K": 1.0, "S": 2.0, "beta": 3.0, "P": 1.0}
@@ -20,6 +20,9 @@ CASES = {
     "ends liquidation": ({"K": 0.0, "S": 0.5, "P": 0.0}, Regime.PURE_DIVIDEND),
     "ends bailout": ({"beta": 2.8, "max_ruin": 0.07}, Regime.PURE_DIVIDEND),
     "singular": ({"K": inf, "beta": inf, "max_ruin": 0.06}, Regime.PURE_DIVIDEND),
+    "salvage with bailout": ({"beta": 1.05, "P": -0.1}, Regime.BAILOUT),
+    "salvage ends bailout": ({"beta": 1.3, "P": -0.2}, Regime.PURE_DIVIDEND),
+    "salvage ends liquidation": ({"beta": 1.0, "P": -5.0}, Regime.PURE_DIVIDEND),
     "does not bind": ({"beta": 1.3, "max_ruin": 0.9}, Regime.BAILOUT),
 }
 
@@ -86,8 +89,9 @@ def test_for_all_time():
 
 
 @pytest.mark.slow
-def test_each_value_has_one_peak_in_b_and_the_chance_falls():
-    points = {name: a[:, None] for name, a in sample("usual", 200, seed=13).items()}
+@pytest.mark.parametrize("draw", [sample, with_salvage])
+def test_each_value_has_one_peak_in_b_and_the_chance_falls(draw):
+    points = {name: a[:, None] for name, a in draw("usual", 200, seed=13).items()}
     for value, best in (("J_d", "b_d"), ("J_c", "b_c")):
         peak = np.asarray(lzjax.quantity(best, **points))
         length = points["sigma"] / np.sqrt(points["q"])

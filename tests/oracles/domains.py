@@ -71,6 +71,21 @@ def with_costs(domain, n, seed):
     return columns | {"fixed_cost": share * columns["sigma"] / np.sqrt(columns["q"])}
 
 
+def with_salvage(domain, n, seed):
+    """Return a `sample` with P ≤ 0, in which a tenth of the firms lose money.
+
+    Half of the salvage values are near μ/q, the most that a firm can be worth at zero, and a
+    quarter are up to 1e12 times that.
+    """
+    columns, rng = sample(domain, n, seed), np.random.default_rng(seed + 1)
+    shares = np.where(rng.random(n) < 2 / 3, rng.uniform(0, 1.2, n), 10 ** rng.uniform(0, 12, n))
+    columns["P"] = -np.where(
+        rng.random(n) < 0.25, columns["P"], shares * columns["mu"] / columns["q"]
+    )
+    columns["mu"][::10] *= -1
+    return columns
+
+
 def points(columns, names=PARAMETERS):
     """Return the parameters of each row of a sample or a table, as a dict of floats."""
     rows = zip(*(columns[name] for name in names), strict=True)

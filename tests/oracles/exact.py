@@ -32,6 +32,7 @@ class Exact:
         self.L = self.sigma**2 / (abs(mu) + mp.sqrt(self.mu**2 + 2 * self.sigma**2 * self.q))
         rate = 0 if self.singular else self.S
         self.digits = 38 + 2 * magnitude((abs(self.mu) + rate) / (self.q * self.L))
+        self.digits += magnitude(1 - min(self.P, 0) / self.L)
         with mp.workdps(self.digits + 5):
             self.up, self.down = self._exponents(self.mu)
         self._known = {}

@@ -71,6 +71,21 @@ def assert_the_roots_of_solve(rows, dtype="float64", bound=1e-13):
 
 
 @pytest.mark.parametrize(
+    "axes",
+    [
+        {"K": [0, 1, 5], "P": [-1e300, -1e30, *np.linspace(-2, 0.5, 401)]},
+        {"S": span(0, 5, 403), "P": [-0.3, -0.8, -40]},
+    ],
+    ids=["P", "S"],
+)
+def test_they_take_a_salvage_value(axes, accepted, tmp_path):
+    rows = lzjax.open_sweep(run(config(beta=1.2, **axes), tmp_path)).select()
+    assert accepted() > 0.5
+    assert {"liquidation", "pure_dividend", "bailout"} <= set(rows["regime"])
+    assert_the_roots_of_solve(rows)
+
+
+@pytest.mark.parametrize(
     ("axes", "box"),
     [
         ({"K": span(0.1, 5, 9), "S": span(5, 0, 1001)}, 1 << 16),

@@ -31,6 +31,7 @@ CASES = {
     "long beta": [{"K": [0.0, 1.0]}, {"beta": np.linspace(1, 3, 101).tolist()}, P],
     "indifferent": [{"beta": [2.8, 2.8355029676787408, 2.9]}, {"P": [1.0, 0.0]}],
     "x": [*KS, BETA, P, X],
+    "salvage": [*KS, {"beta": [1.1, 1.0, 3.0]}, {"P": [-0.2, -30.0, 0.5, -1.0]}, X],
     "long x": [BETA, P, {"x": np.linspace(0, 5, 70).tolist()}],
     "firms": [NAMES | {"mu": [0.5, 0.2, 0.5], "S": [1.0, 0.0, 1.0]}, KS[0], BETA, P],
     "firms with beta": [NAMES | {"mu": [0.5, 0.2, 0.5], "beta": [1.2, 4.0, 1.2]}, *KS, P],

@@ -3,8 +3,8 @@
 `concave_rate` has f itself, `concave_ode` the equations of the values, and `concave_passage` those
 of the times. The dichotomy holds for such a bound too (Renaud, Roch and Simard, arXiv 2311.10191).
 
-It is tested for μ 0.1–2, σ 0.6–4, q 0.02–1, K 0.03–10, S 0–5, β 1.01–6, P 0–10, a power of at least
-0.3 and κ ≤ 2. Beyond μ = 1e6·σ√q, a few points are `NOT_CONVERGED`.
+It is tested for μ 0.1–2, σ 0.6–4, q 0.02–1, K 0.03–10, S 0–5, β 1.01–6, P ≤ 10, a power of at
+least 0.3 and κ ≤ 2. Beyond μ = 1e6·σ√q, a few points are `NOT_CONVERGED`.
 """
 
 from dataclasses import dataclass

@@ -39,6 +39,7 @@ def test_numbers(table, text, K, S):
 
 def test_negative_numbers(table):
     assert table("mu\n-1,5\n−2\n(3,5)\n-0\n", "mu") == {"mu": [-1.5, -2, -3.5, 0]}
+    assert table("P\n(5)\n-5\n5\n", "P") == {"P": [-5, -5, 5]}
 
 
 @pytest.mark.parametrize(
