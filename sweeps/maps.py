@@ -15,7 +15,7 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
         return {"start": start, "stop": stop, "num": points}
 
     bounds = {"K": span(0, 5), "S": span(0, 5), "beta": [1.3, 1.5, 1.6, 1.6633, 1.68, 1.7], "P": 0}
-    costs = {"K": 1, "S": 2, "beta": span(1, 4), "P": span(-1, 2)}
+    costs = {"K": 1, "S": 2, "beta": span(1, 4), "P": span(-1.5, 2)}
     with tempfile.TemporaryDirectory() as folder:
         over_bounds, over_costs = (
             lzjax.run_sweep({"parameters": FIRM | axes}, out=Path(folder, name), progress=False)
