@@ -92,7 +92,7 @@ def test_limits_are_ordinary_inputs():
 
 @pytest.mark.parametrize("change", [{"K": 0, "S": 20}, {"K": 0.01, "S": 5}, {"K": inf}, {"K": 30}])
 def test_near_the_frontier_of_liquidation(change):
-    """A strong firm's threshold is steep in P there, and is right for a P within a few roundings."""
+    """A strong firm's threshold is steep in P there, and is right to a few roundings of P."""
     firm = PAPER | {"mu": 30.0, "beta": 1.0} | change
     frontier = float(Exact(**firm).P_star)
     cases = [firm | {"P": frontier * (1 + gap)} for gap in (-0.1, -1e-4, -1e-12, 1e-12, 0.1)]
