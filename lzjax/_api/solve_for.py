@@ -162,6 +162,8 @@ class _Target(NamedTuple):
 def _solve_for(question: InverseQuestion, level_name: str, /, **given: Any) -> Crossing:
     target = _Target(*map(given.pop, (level_name, _LOW, _HIGH, "branch")))
     xp, dtype = array_module(given, target), target.level.dtype.name
+    if xp is np and "P" in given and (given["P"] >= 0).all():
+        question = replace(question, salvage=False)
     if question.level:
         # Nothing finite meets an infinite level, as β* does not meet β = inf.
         level, far = results({"": question.level}, given, dtype)[""], farthest(dtype) ** 2

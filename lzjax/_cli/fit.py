@@ -27,7 +27,7 @@ def fit(
     K: Annotated[str | None, number("K", "A year's dividends are at most K*surplus + S.")] = None,
     S: Annotated[str | None, number("S", "The constant in that bound.")] = None,
     beta: Annotated[str | None, number("beta", "Cost of a unit of capital, >= 1.")] = None,
-    P: Annotated[str | None, number("P", "Penalty at ruin, >= 0.")] = None,
+    P: Annotated[str | None, number("P", "Penalty at ruin, or a salvage value if < 0.")] = None,
     cap: Cap = None,
     power: Power = None,
     fixed_cost: FixedCost = None,

@@ -25,7 +25,7 @@ q = 0.4                                  # discount rate, > 0
 K = { start = 0, stop = 5, num = 101 }   # the dividend rate is at most K * surplus + S
 S = { start = 0, stop = 5, num = 101 }
 beta = [1.5, 1.6633]                     # cost of a unit of injected capital, >= 1
-P = 0                                    # penalty at ruin, >= 0
+P = 0                                    # penalty at ruin, or a salvage value if < 0
 # cap = 2.5                              # the dividend rate is also at most this
 # power = 0.5                            # bends the bound to K * surplus^power + S
 # fixed_cost = [0, 0.01]                 # what each injection costs besides

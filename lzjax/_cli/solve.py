@@ -50,7 +50,7 @@ def solve(
     K: Annotated[str | None, number("K", "Dividends are at most K*surplus + S. Or inf.")] = None,
     S: Annotated[str | None, number("S", "The constant in that bound. Or inf.")] = None,
     beta: Annotated[str | None, number("beta", "Cost of a unit of capital, >= 1. Or inf.")] = None,
-    P: Annotated[str | None, number("P", "Penalty at ruin, >= 0.")] = None,
+    P: Annotated[str | None, number("P", "Penalty at ruin, or a salvage value if < 0.")] = None,
     cap: Cap = None,
     power: Power = None,
     fixed_cost: FixedCost = None,

@@ -46,6 +46,8 @@ class InverseQuestion:
     level: Formula | None = None
     """The level, if an equation gives it. It does not move with the unknown."""
     scope: Scope = field(default=PLAIN_CALL, repr=False)
+    salvage: bool = True
+    """Whether P may be negative, which ends some trends."""
 
     @classmethod
     def of(
@@ -98,7 +100,7 @@ class InverseQuestion:
     @property
     def trend(self) -> int:
         """The sign of the quantity's slope in the unknown, or 0 if that may change."""
-        return 0 if self.derived else self.quantity.trend_in(self.unknown)
+        return 0 if self.derived else self.quantity.trend_in(self.unknown, self.salvage)
 
     @cached_property
     def formulas(self) -> dict[str, Formula]:

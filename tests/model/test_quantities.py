@@ -84,7 +84,7 @@ def check_numbers(point, bound):
 
 def test_every_name_has_an_independent_value():
     with pytest.raises(ValueError, match="The names are") as refusal:
-        lzjax.quantity("?")
+        lzjax.quantity("zzz")
     listed = str(refusal.value).partition("The names are ")[2].partition(", and for each")[0]
     assert sorted(listed.split(", ")) == sorted([*NUMBERS, *WITH_HORIZON, "regime", "status"])
 
