@@ -18,12 +18,12 @@ from numpy.typing import ArrayLike
 
 from lzjax._api.solve import Solution
 from lzjax._jax.devices import on_the_cpu
+from lzjax._plot.choice import choose
 from lzjax._plot.explorer.page import write_explorer
 from lzjax._plot.families import draw_boundaries
 from lzjax._plot.figures import draw_solution, draw_view
 from lzjax._plot.panels import Target
 from lzjax._plot.style import FIGURE_SUFFIXES, write_figure
-from lzjax._plot.view import choose
 from lzjax._sweep.boundary import read_boundary_config
 from lzjax._sweep.output import OutputFile
 from lzjax._sweep.read import Sweep, open_sweep

@@ -64,9 +64,9 @@ def plot(
 
     from matplotlib.figure import Figure
 
+    from lzjax._plot.choice import choose
     from lzjax._plot.explorer.page import write_explorer
     from lzjax._plot.figures import draw_view
-    from lzjax._plot.view import choose
 
     interactive = file.suffix == ".html"
     view = choose(

@@ -3,7 +3,9 @@
 style       colours, symbols, and numbers and labels as text
 scales      where values fall along a side, and round levels
 boundaries  the model between a sweep's points, and the tracer of every curve
-view        the slice that a picture shows, and how it is chosen
+columns     the result that a picture shows, and the value of it that decides something
+view        the slice that a picture shows
+choice      from a plot's options to a view
 fields      a view's results, sampled for drawing
 panels      the marks on a panel, and a figure's layout
 figures     a view as a figure

@@ -1,6 +1,7 @@
 """The model between a sweep's points, and the tracer of exact boundaries and level curves.
 
-Whatever a figure or a page computes over its sides goes through `evaluate`.
+Whatever a figure or a page computes over its sides goes through `evaluate`. A point holds only a
+config's free names, and `evaluate` derives the rest by its scope. So K = q·t follows q and t.
 
 Every curve is the edge of a region in which some field is above a level, and `Plane.trace` finds
 them all: regimes, the levels of `--where`, and contours. Marching squares finds the grid lines that
@@ -22,44 +23,56 @@ from numpy.typing import ArrayLike, NDArray
 
 from lzjax._api.solve import Solution, solve
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import DOMAINS, EXTRAS, PARAMETERS, SHAPE
+from lzjax._base.parameters import EXTRAS, PARAMETERS, SHAPE, domain_of
 from lzjax._jax.arrays import shape_of
 from lzjax._jax.precision import compute
 from lzjax._model.codes import Regime, Status, regime_of
 from lzjax._plot.scales import Floats, NumericScale, with_detail
-from lzjax._quantities.catalogue import extras_in, named
 from lzjax._quantities.formula import Formula
 from lzjax._quantities.kernels import results
+from lzjax._quantities.scope import PLAIN_CALL, Scope
 from lzjax._sweep.grid import ranges
 
 Point = Mapping[str, Any]
-"""Parameters by name, as arrays that broadcast."""
+"""Parameters and variables by name, as arrays that broadcast."""
 Fields = dict[str, NDArray]
 """Results by name."""
 SolutionFunction = Callable[[Solution], ArrayLike]
-FUNCTION = "function"
-"""The name of the result that a user's function gives."""
+FUNCTION = "<function>"
+"""The name of the result that a user's function gives, which no formula can have."""
 _NODES_A_PASS = 1 << 18
 
 
-def evaluate(formulas: Mapping[str, Formula], point: Point) -> Fields:
-    """Compute formulas in float64, each kernel once for the shape of its own arguments."""
+def evaluate(formulas: Mapping[str, Formula], point: Point, scope: Scope) -> Fields:
+    """Compute formulas in float64, each kernel once for the shape of its own arguments.
+
+    A derived parameter may leave its range between a sweep's points, and such a point just fails.
+    """
     needed = frozenset().union(*(formula.parameters for formula in formulas.values()))
-    given = {name: value for name, value in {**EXTRAS, **point}.items() if name in needed}
-    found = compute(lambda **given: results(formulas, given, "float64"), given, DOMAINS, "float64")
+    free = scope.sources(needed)
+
+    def run(**given: Any) -> dict[str, Any]:
+        whole = scope.complete(given)
+        return results(formulas, {name: np.asarray(whole[name]) for name in needed}, "float64")
+
+    given = {name: value for name, value in {**EXTRAS, **point}.items() if name in free}
+    found = compute(run, given, {name: domain_of(name) for name in given}, "float64")
     return {name: np.asarray(values) for name, values in found.items()}
 
 
 def results_at(
-    point: Point, names: Collection[str], function: SolutionFunction | None = None
+    point: Point,
+    names: Collection[str],
+    scope: Scope = PLAIN_CALL,
+    function: SolutionFunction | None = None,
 ) -> Fields:
-    """Compute quantities as a sweep's rows would have them. One name may be `FUNCTION`."""
-    quantities = [name for name in names if name != FUNCTION]
-    extras = extras_in(point, quantities)
-    formulas = {name: named(name, extras).in_a_row for name in quantities}
-    found = evaluate(formulas, point) if formulas else {}
+    """Compute quantities or expressions as a sweep's rows would. One name may be `FUNCTION`."""
+    texts = [name for name in names if name != FUNCTION]
+    extras = scope.extras(point, texts)
+    formulas = {text: scope.quantity(text, extras).in_a_row for text in texts}
+    found = evaluate(formulas, point, scope) if formulas else {}
     if function and FUNCTION in names:
-        found[FUNCTION] = _applied(function, solve(**problem_in(point)))
+        found[FUNCTION] = _applied(function, solve(**problem_in(scope.complete(point))))
     return {name: np.broadcast_to(found[name], shape_of(point.values())) for name in names}
 
 
@@ -74,18 +87,20 @@ def _applied(function: SolutionFunction, solution: Solution) -> Floats:
     return np.where(np.asarray(solution.status) == Status.OK.value, values.astype(float), np.nan)
 
 
-def regimes_at(point: Point, *, ties: bool = True) -> NDArray[np.int8]:
+def regimes_at(point: Point, scope: Scope = PLAIN_CALL, *, ties: bool = True) -> NDArray[np.int8]:
     """Compute the regime, which takes one root a point, and none for each further β.
 
     Without `ties`, bailout ends in the middle of the band of indifference, where a curve belongs.
     """
-    formulas = {name: named(name, extras_in(point)).formula for name in ("b_d", "beta_star")}
-    root, beta = evaluate(formulas, point), np.asarray(point["beta"])
+    extras = scope.extras(point)
+    formulas = {name: scope.quantity(name, extras).formula for name in ("b_d", "beta_star", "beta")}
+    root = evaluate(formulas, point, scope)
+    beta = root["beta"]
     regimes = regime_of(np, root["b_d"], root["beta_star"], beta)
     if not ties:
         below = (regimes == Regime.INDIFFERENT) & (beta < root["beta_star"])
         regimes = np.where(below, np.int8(Regime.BAILOUT), regimes)
-    return np.where(np.isnan(root["b_d"]), np.int8(Regime.UNDEFINED), regimes)
+    return np.where(np.isnan(root["b_d"]) | ~(beta >= 1), np.int8(Regime.UNDEFINED), regimes)
 
 
 def problem_in(point: Point) -> dict[str, Any]:
@@ -107,32 +122,36 @@ def moved(point: Point, scales: Sequence[NumericScale], *fractions: Floats) -> d
     return {**point, **values}
 
 
-def is_concave(point: Point, scales: Sequence[NumericScale]) -> bool:
+def is_concave(point: Point, scales: Sequence[NumericScale], scope: Scope) -> bool:
     """Return whether each point of a picture takes an ODE, so that its grid should be coarser."""
-    return not {*point, *(scale.name for scale in scales)}.isdisjoint(SHAPE)
+    names = {*point, *scope.derived, *(scale.name for scale in scales)}
+    return bool(scope.bound) or not names.isdisjoint(SHAPE)
 
 
-def nodes_for(frames: Point, scales: Sequence[NumericScale]) -> int:
+def nodes_for(frames: Point, scales: Sequence[NumericScale], scope: Scope) -> int:
     """Choose the nodes along each side of a grid, so that many frames cost no more than a few."""
-    in_all, most = (200, 81) if is_concave(frames, scales) else (1200, 201)
+    in_all, most = (200, 81) if is_concave(frames, scales, scope) else (1200, 201)
     return with_detail(
         int(np.clip(in_all / math.sqrt(math.prod(shape_of(frames.values()))), 33, most))
     )
 
 
 @np.errstate(over="ignore", under="ignore")
-def last_boundary(frames: Point, name: str, factors: Floats) -> tuple[Floats, Floats]:
+def last_boundary(
+    frames: Point, name: str, factors: Floats, scope: Scope = PLAIN_CALL
+) -> tuple[Floats, Floats]:
     """Scan K at S = 0, or S at K = 0, at some rising multiples of its natural size.
 
     Returns the last of those values before the regime changes, or 0, and the natural size. That is
     1 where time is counted in 1/q and money in σ/√q.
     """
-    sigma, q, power = frames["sigma"], frames["q"], frames.get("power", 1)
+    whole = scope.complete({**frames, "K": 0.0, "S": 0.0})
+    sigma, q, power = np.broadcast_arrays(whole["sigma"], whole["q"], whole.get("power", 1))
     size = q * (sigma / q**0.5) ** (1 - power) if name == "K" else sigma * q**0.5
     size = np.clip(size, 1e-270, 1e270)
     values = size[..., None] * factors
     point = {key: np.asarray(value)[..., None] for key, value in frames.items()}
-    regimes = regimes_at(point | {"K": 0.0, "S": 0.0, name: values})
+    regimes = regimes_at(point | {"K": 0.0, "S": 0.0, name: values}, scope)
     known = regimes != Regime.UNDEFINED
     changes = (np.diff(regimes) != 0) & known[..., 1:] & known[..., :-1]
     return np.where(changes, values[..., :-1], 0).max(axis=-1), size
@@ -189,12 +208,19 @@ class Plane:
     scales: Sequence[NumericScale]
     grid: Sequence[Floats]
     """The fractions of the nodes: across, and up."""
+    scope: Scope = PLAIN_CALL
 
     @classmethod
-    def even(cls, frames: Point, scales: Sequence[NumericScale], nodes: int) -> "Plane":
+    def even(
+        cls, frames: Point, scales: Sequence[NumericScale], nodes: int, scope: Scope = PLAIN_CALL
+    ) -> "Plane":
         """Make a plane with so many nodes along each scale."""
         grid = [*(scale.even_fractions(nodes) for scale in scales), np.array([0.0, 1.0])]
-        return cls(frames, scales, grid[:2])
+        return cls(frames, scales, grid[:2], scope)
+
+    def field(self, text: str) -> Callable[[Point], NDArray]:
+        """Return the function that gives one quantity or expression at any point."""
+        return lambda point: results_at(point, [text], self.scope)[text]
 
     def sample(self, field: Callable[[Point], NDArray]) -> NDArray:
         """Compute a field at the nodes, by frame, row and column."""
@@ -207,7 +233,7 @@ class Plane:
     @cached_property
     def regimes(self) -> NDArray[np.int8]:
         """The regime at the nodes, by frame, row and column."""
-        return self.sample(regimes_at)
+        return self.sample(partial(regimes_at, scope=self.scope))
 
     def regime_outlines(self, regime: Regime, halvings: int = 40) -> Outlines:
         """Trace the region of one regime in each frame."""
@@ -219,7 +245,7 @@ class Plane:
         return self.trace(
             indicator(self.regimes),
             [[0.5]] * len(self.regimes),
-            lambda point: indicator(regimes_at(point, ties=False)),
+            lambda point: indicator(regimes_at(point, self.scope, ties=False)),
             halvings,
         )
 
@@ -229,14 +255,15 @@ class Plane:
         The threshold is min(b_d, b_c), so a contour turns a corner on the dichotomy. Where it
         passes from one root to the other, Newton's method for b_d = b_c = level adds that vertex.
         """
-        found = self.trace(thresholds, levels, quantity_field("threshold"), halvings=6)
+        found = self.trace(thresholds, levels, self.field("threshold"), halvings=6)
         if not found.on_curve.any():
             return found
 
         def residuals(rows: NDArray, fractions: Floats) -> Floats:
             frames = self._parameters(found.frame[rows])
             point = moved(frames, self.scales, fractions[..., 0], fractions[..., 1])
-            return np.stack([*results_at(point, ["b_d", "b_c"]).values()]) / found.level[rows] - 1
+            roots = results_at(point, ["b_d", "b_c"], self.scope)
+            return np.stack([*roots.values()]) / found.level[rows] - 1
 
         rows = np.flatnonzero(found.on_curve)
         bailout = np.greater(*residuals(rows, found.fractions[rows]))
@@ -301,11 +328,6 @@ class Plane:
         return {
             n: np.broadcast_to(value, shape).ravel()[frames] for n, value in self.frames.items()
         }
-
-
-def quantity_field(name: str) -> Callable[[Point], NDArray]:
-    """Return the function that gives one quantity at any point."""
-    return lambda point: results_at(point, [name])[name]
 
 
 def _marching_squares(masks: Sequence[NDArray[np.bool_]]) -> tuple[Floats, NDArray, NDArray]:

@@ -20,6 +20,8 @@ from lzjax._base.parameters import OPTIONAL
 from lzjax._base.parsing import parameter_named
 from lzjax._model.codes import Regime
 from lzjax._plot.boundaries import Plane, Point, last_boundary, moved, nodes_for
+from lzjax._plot.choice import Names, listed, panel_axes
+from lzjax._plot.columns import REGIME, PlotColumn
 from lzjax._plot.panels import Panel, PanelGrid, Target, figure_of
 from lzjax._plot.scales import CURVE_POINTS, Floats, NumericScale, check_drawable, with_detail
 from lzjax._plot.style import (
@@ -34,17 +36,7 @@ from lzjax._plot.style import (
     tex_equation,
     title_of,
 )
-from lzjax._plot.view import (
-    REGIME,
-    NamedAxis,
-    Names,
-    PlotColumn,
-    View,
-    in_order,
-    is_plain,
-    listed,
-    panel_axes,
-)
+from lzjax._plot.view import NamedAxis, View, in_order, is_plain
 from lzjax._sweep.boundary import BoundaryConfig
 from lzjax._sweep.grid import Axis
 
@@ -101,7 +93,7 @@ class _Case(NamedTuple):
 
 def _view_of_cases(axes: Sequence[Axis], panels: Names, column: PlotColumn) -> View:
     """Overlay each axis that has several values, unless it is one of the `panels`."""
-    series = panel_axes(axes, panels)
+    series = panel_axes(axes, column.scope, panels)
     free = [axis for axis in axes if len(axis) > 1 and axis not in (s.axis for s in series)]
     over = [NamedAxis(axis, axis.name) for axis in sorted(free, key=len, reverse=True)]
     view = View({axis: in_order(axis) for axis in axes}, over, series, column)
@@ -145,7 +137,7 @@ def _draw_dichotomies(
     view = _view_of_cases(config.axes, panels, REGIME)
     frames = _frames(view)
     scales = [_bound_scale(name, config.spec.axes, frames) for name in ("K", "S")]
-    plane = Plane.even(frames, scales, nodes_for(frames, scales))
+    plane = Plane.even(frames, scales, nodes_for(frames, scales, view.scope))
     outlines = {regime: plane.regime_outlines(regime) for regime in BOUNDARIES}
 
     def curve(regime: Regime, frame: int) -> Floats:

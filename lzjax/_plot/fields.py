@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.formatting import count
-from lzjax._base.notation import INPUTS
+from lzjax._base.notation import input_named
 from lzjax._model.codes import Regime, Status
 from lzjax._plot.boundaries import Fields, Outlines, Plane, is_concave, moved
+from lzjax._plot.columns import REGIME, PlotColumn
 from lzjax._plot.scales import (
     CURVE_POINTS,
     STRIP,
@@ -27,7 +28,7 @@ from lzjax._plot.scales import (
     with_detail,
 )
 from lzjax._plot.style import BOUNDARIES, CHANCES, REGIMES, as_given, plain_number
-from lzjax._plot.view import REGIME, PlotColumn, View, is_plain
+from lzjax._plot.view import View, is_plain
 from lzjax._sweep.read import statistics_of
 
 _LONGEST_STEP = 1 / 100  # A sweep is coarse if a step is a greater fraction of its side.
@@ -59,18 +60,21 @@ class SampledView:
         self.scales = [view.scale(side, view.is_scatter) for side in view.over]
         self.numeric = [scale for scale in self.scales if isinstance(scale, NumericScale)]
         self.is_map = len(self.scales) == 2
-        continuous = self.numeric == self.scales and not view.is_scatter
-        if view.where and not continuous:
+        self.continuous = self.numeric == self.scales and not view.is_scatter
+        if view.where and not self.continuous:
             raise InputError("a level's curve needs sides that are numbers, and not a table's rows")
-        self.smooth = continuous and view.column.name not in _UNTRACED_CODES
+        # Nothing lies between two codes, or between the places of two extremes.
+        located = view.column.statistic and view.column.statistic.place
+        self.smooth = self.continuous and not (view.column.name in _UNTRACED_CODES or located)
         self.shows_values = (
             self.smooth
             and [scale.name for scale in self.scales] == ["x"]
             and view.column.name in ("V", "V_d", "V_c")
+            and "x" not in view.column_named("regime").parameters
         )
         fractions = (scale.fractions() for scale in self.numeric if self.smooth)
         self._coarse = any(np.diff(f[f <= 1]).max() > 1.001 * _LONGEST_STEP for f in fractions)
-        costly = self.is_map and is_concave(view.frames(), self.numeric)
+        costly = self.is_map and is_concave(view.frames(), self.numeric, view.scope)
         nodes = with_detail(CURVE_POINTS // 2 + 1 if costly else CURVE_POINTS)
 
         self.columns, self.stored = self._read_summary() if view.summarised else self._read_sweep()
@@ -83,7 +87,7 @@ class SampledView:
 
         self.outlines = {}
         if self.smooth and not (view.summarised or self.shows_values):
-            self.plane = Plane.even(view.frames(), self.numeric, nodes)
+            self.plane = Plane.even(view.frames(), self.numeric, nodes, view.scope)
             traced = (*BOUNDARIES, Regime.UNDEFINED)
             self.outlines = {regime: self.plane.regime_outlines(regime) for regime in traced}
 
@@ -109,12 +113,12 @@ class SampledView:
         assert view.sweep
         statistics = statistics_of(view.sweep)
         drawn = list(CHANCES) if view.column == REGIME else [view.column.name]
-        undefined = f"{view.column.name.rpartition('_')[0]}_undefined"
+        undefined = f"{of.name}_undefined" if (of := view.column.quantity) else ""
         names = dict.fromkeys([*drawn, "share_failed", "share_indifferent", undefined])
         fields = self._by_panel(view.read([name for name in names if name in statistics]))
         # A row counts as failed if all its points did.
         fields["status"] = (fields["share_failed"] == 1).astype(np.int8)
-        return [PlotColumn(name, statistic=statistics[name]) for name in drawn], fields
+        return [*map(view.column_named, drawn)], fields
 
     def _resampled(self, nodes: int) -> tuple[Fields, Sequence[Floats | None]]:
         """Return the samples, and their fractions along each side that has not the sweep's own."""
@@ -150,6 +154,14 @@ class SampledView:
             fractions.append(new)
         return fields, fractions
 
+    @property
+    def title(self) -> str:
+        """The name of the first column, in words that are true of each regime in the picture."""
+        regimes = [
+            np.unique(own["regime"]) for own in (self.stored, self.fields) if "regime" in own
+        ]
+        return self.columns[0].title({int(code) for codes in regimes for code in codes})
+
     def regimes_in(self, panel: int) -> list[Regime]:
         """List the regimes that a panel shows. Beside others, indifference lies on a curve."""
         present = [r for r in REGIMES if self.plane and (self.plane.regimes[panel] == r).any()]
@@ -174,7 +186,7 @@ class SampledView:
         for axis in {side.axis for side in view.over if not is_plain(side.axis)}:
             others = as_given([name for name in axis.values if not name.startswith(tuple(drawn))])
             if drawn & axis.values.keys() and others:
-                yield f"Each point has its own {', '.join(INPUTS[n].plain for n in others)}."
+                yield f"Each point has its own {', '.join(input_named(n).plain for n in others)}."
 
     def _sweep_remarks(self) -> Iterator[str]:
         statuses = self.stored["status"]

@@ -25,7 +25,8 @@ from lzjax._api.solve import Solution
 from lzjax._base.errors import InputError
 from lzjax._base.parameters import EXTRAS, PARAMETERS
 from lzjax._model.codes import Regime
-from lzjax._plot.boundaries import Fields, Plane, Point, quantity_field
+from lzjax._plot.boundaries import Fields, Plane, Point
+from lzjax._plot.columns import REGIME, PlotColumn
 from lzjax._plot.fields import SampledView
 from lzjax._plot.panels import ColourScale, Panel, PanelGrid, Target, dot_style, figure_of
 from lzjax._plot.scales import (
@@ -55,7 +56,7 @@ from lzjax._plot.style import (
     plain_number,
     tex_equation,
 )
-from lzjax._plot.view import MOST_PANELS_A_SIDE, REGIME, NamedAxis, PlotColumn, View
+from lzjax._plot.view import MOST_PANELS_A_SIDE, NamedAxis, View
 from lzjax._quantities.catalogue import USUAL, VALUES, extras_in
 from lzjax._sweep.grid import Axis
 
@@ -102,14 +103,14 @@ def draw_solution(solution: Solution, x: Floats | None, target: Target) -> list[
         }
 
     firm = replace(firm, labels={"bound": pa.array(["Under the given bound on dividends"])})
-    return _draw_values(View({firm: np.arange(1)}, over=(), solve=solve), x, target)
+    return _draw_values(View({firm: np.arange(1)}, over=(), solver=solve), x, target)
 
 
 def _draw_values(view: View, x: Floats | None, target: Target) -> list[Axes]:
     """Draw the values of a view's one point, by default from 0 to well past its thresholds."""
     if x is None:
         point = view.point()
-        mu, sigma, q = point["mu"], point["sigma"], point["q"]
+        mu, sigma, q = map(view.scope.complete(point).__getitem__, ("mu", "sigma", "q"))
         with np.errstate(all="ignore"):
             length = sigma * (sigma / (abs(mu) + np.hypot(mu, sigma * np.sqrt(2 * q))))
         marks = [float(length), *(b.item() for b in view.solve(point, ["b_d", "b_c"]).values())]
@@ -117,7 +118,8 @@ def _draw_values(view: View, x: Floats | None, target: Target) -> list[Axes]:
         x = np.linspace(0, top, with_detail(CURVE_POINTS))
     surplus = Axis("x", {"x": x})
     kept, over = view.kept | {surplus: np.arange(len(x))}, [NamedAxis(surplus, "x")]
-    view = replace(view, kept=kept, over=over, column=PlotColumn("V"), sweep=None)
+    column = PlotColumn("V", scope=view.scope.with_free("x"))
+    view = replace(view, kept=kept, over=over, column=column, sweep=None)
     return _draw(SampledView(view), target)
 
 
@@ -125,7 +127,7 @@ def _draw(data: SampledView, target: Target) -> list[Axes]:
     """Lay out the figure, and draw the kind of picture that its sides call for."""
     view = data.view
     # The chances of a summary's regimes are lines in one panel, or maps side by side.
-    titles = [column.title for column in data.columns] if data.is_map and data.columns[1:] else []
+    titles = [column.title() for column in data.columns] if data.is_map and data.columns[1:] else []
     if titles and data.panels > MOST_PANELS_A_SIDE:
         raise InputError(
             f"a map for each regime would make {data.panels} x {len(titles)} panels, and the most "
@@ -179,7 +181,7 @@ def _draw_maps(data: SampledView, grid: PanelGrid) -> None:
     if data.smooth and (data.view.summarised or not colours):
         _draw_contours(data, grid, colours)
     if colours:
-        colours.add_bar(grid.axes, "Chance" if data.columns[1:] else data.columns[0].title)
+        colours.add_bar(grid.axes, "Chance" if data.columns[1:] else data.title)
     if data.plane:
         grid.legend_corner = _emptiest_corner(data.plane.regimes[-1])
 
@@ -226,7 +228,10 @@ def _mark_failures(data: SampledView, panel: Panel, frame: int) -> None:
 def _draw_contours(data: SampledView, grid: PanelGrid, colours: ColourScale | None) -> None:
     """Draw the exact contours of the threshold, or the interpolated ones of coloured statistics."""
     across, up = nodes = [np.asarray(along) for along in data.fractions]
-    plane, most = Plane(data.view.frames(), data.numeric, nodes), 5 if grid.panels[1:] else 8
+    plane, most = (
+        Plane(data.view.frames(), data.numeric, nodes, data.view.scope),
+        5 if grid.panels[1:] else 8,
+    )
     names = [column.name for column in data.columns] if colours else ["threshold"]
     heights = np.stack([data.fields[name] for name in names], 1).reshape(-1, len(up), len(across))
     if colours:
@@ -254,7 +259,7 @@ def _draw_along(data: SampledView, grid: PanelGrid) -> None:
     view, (scale,) = data.view, data.scales
     upright = isinstance(scale, RowScale)  # Names read best down the side.
     several = "Chance" if view.summarised else "Value" if data.shows_values else "Threshold"
-    title = several if data.columns[1:] else data.columns[0].title
+    title = several if data.columns[1:] else data.title
     for frame, panel in enumerate(grid.panels):
         scale.format_axis(panel.ax, "y" if upright else "x", 0 if data.smooth else _DOTS_MARGIN)
         panel.ax.set(**{"xlabel" if upright else "ylabel": title})
@@ -266,7 +271,9 @@ def _draw_along(data: SampledView, grid: PanelGrid) -> None:
             points = [data.positions[0], np.where(np.isinf(heights), np.nan, heights)]
             x, y = points[::-1] if upright else points
             if data.smooth or view.summarised:
-                (line,) = panel.ax.plot(x, y, gid=column.name, **_line_style(data, column))
+                (line,) = panel.ax.plot(
+                    x, y, gid=column.name.strip("<>"), **_line_style(data, column)
+                )
                 if data.columns[1:] or not view.summarised:
                     grid.legend[_line_key(column, heights)] = line
                 continue
@@ -344,8 +351,8 @@ def _draw_levels(data: SampledView, grid: PanelGrid) -> None:
     """Draw the curves of `where`, and note each that is not in the range."""
     view = data.view
     for (quantity, levels), colour in zip(view.where, itertools.cycle(LEVEL_LINES)):
-        plane = Plane.even(view.frames(), data.numeric, with_detail(_LEVEL_NODES))
-        field = quantity_field(quantity.name)
+        plane = Plane.even(view.frames(), data.numeric, with_detail(_LEVEL_NODES), view.scope)
+        field = plane.field(quantity.name)
         traced = plane.trace(plane.sample(field), [levels] * data.panels, field)
         for level, dashes in zip(levels, itertools.cycle(DASHES)):
             style = {"color": colour, "linestyle": dashes, "linewidth": 1.6}

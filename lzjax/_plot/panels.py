@@ -232,7 +232,7 @@ class Panel:
 
 
 def _fill(style: CategoryStyle, rim: float = 0) -> dict[str, Any]:
-    return {"facecolor": style.fill, "hatch": style.hatch, "edgecolor": FAINT, "linewidth": rim}
+    return {"facecolor": style.fill, "hatch": style.hatch, "edgecolor": style.ink, "linewidth": rim}
 
 
 def dot_style(count: int) -> dict[str, Any]:
@@ -409,6 +409,7 @@ def _caption(view: View, parameters: Collection[str]) -> list[TextLine]:
         *(TextLine(name, LITERAL) for name in view.fixed_names()),
         *_equations(fixed, 8),
         *_bound(parameters),
+        *(TextLine(line, LITERAL) for line in _packed(view.definitions(), 75)),
         *_wrapped(view.summary_extent(), 80),
     ]
 
@@ -416,6 +417,17 @@ def _caption(view: View, parameters: Collection[str]) -> list[TextLine]:
 def _wrapped(text: str, letters: int, **style: Any) -> list[TextLine]:
     lines = textwrap.wrap(text, letters, break_long_words=False, break_on_hyphens=False)
     return [TextLine(line, LITERAL | style) for line in lines]
+
+
+def _packed(parts: Sequence[str], letters: int) -> list[str]:
+    """Join some parts into lines of about so many letters, and break none of them."""
+    lines: list[str] = []
+    for part in parts:
+        if lines and len(lines[-1]) + len(part) <= letters:
+            lines[-1] += f",  {part}"
+        else:
+            lines.append(part)
+    return lines
 
 
 def _equations(values: Mapping[str, float], most: int) -> list[TextLine]:

@@ -14,9 +14,9 @@ import matplotlib
 import numpy as np
 from matplotlib import colors, font_manager
 
-from lzjax._base.notation import INPUTS, Input
+from lzjax._base.notation import INPUTS, Input, input_named
 from lzjax._model.codes import Regime, Status
-from lzjax._quantities.catalogue import Quantity, named
+from lzjax._quantities.catalogue import Quantity, named, quantity_named
 from lzjax._sweep.grid import Axis
 from lzjax._sweep.output import OutputFile
 from lzjax._tables.draws import FIT_LABELS
@@ -28,6 +28,8 @@ DASHES = ("solid", (0, (4, 1.6)), (0, (1, 1.3)), (0, (5, 1.4, 1, 1.4)))
 COLOUR_MAP = matplotlib.colormaps["viridis"]
 CHANCE_MAP = colors.LinearSegmentedColormap.from_list("chance", ["#ffffff", "#b9d6ee", "#5c9fd6"])
 CHANCE_LEVELS = np.arange(11) / 10
+DECISIVE_LINE: dict[str, Any] = {"color": "#e4002b", "linewidth": 2.1, "dashes": (4, 1.2)}
+"""The style of the curve on which a result decides something."""
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """The style of text that may hold a user's label, in which a `$` must not start a formula."""
 
@@ -39,6 +41,8 @@ class CategoryStyle(NamedTuple):
     fill: str
     marker: str = "s"
     hatch: str | None = None
+    ink: str = FAINT
+    """The colour of the hatching."""
 
     def paler(self, share: float) -> "CategoryStyle":
         """Return this style with a share of white mixed into its fill."""
@@ -47,6 +51,7 @@ class CategoryStyle(NamedTuple):
 
 
 FAILED = CategoryStyle("Failed", "#ffffff", "X", "xxxx")
+RULE_BROKEN = CategoryStyle("Breaks the solvency rule", "none", hatch="////", ink="#e4002b")
 NOT_DEFINED = CategoryStyle("Not defined", "#f4f4f4", "P", "....")
 REGIMES = {
     Regime.LIQUIDATION: CategoryStyle("Liquidation", "#75689a", "s"),
@@ -101,6 +106,7 @@ _METADATA: dict[str, dict[str, None]] = {
 }
 FIGURE_SUFFIXES = tuple(_METADATA)
 
+_RUIN = re.compile(r"(?i)(chance of|factor at) ruin|(expected) ruin time")
 _LONGEST_LABEL = 60
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 # With the controls, these are all that XML forbids.
@@ -138,20 +144,34 @@ def write_figure(picture: Any, file: OutputFile, dpi: float = 300) -> None:
 
 
 def symbol(name: str) -> Input | Quantity:
-    """Return the parameter or the quantity of this name. Both have a `label` and a `tex`."""
-    return INPUTS.get(name) or named(name)
+    """Describe a parameter or a quantity, or else a user's name or expression, with no label."""
+    return named(name) if quantity_named(name) == name else input_named(name)
 
 
-def label_of(name: str, parameters: Collection[str] = ()) -> str:
-    """Return the words for a name, in a picture with these parameters."""
+def event_at_zero(regimes: Collection[int] = ()) -> str:
+    """Say what reaching zero means under some regimes, by default under any."""
+    known = {*map(int, regimes)} - {Regime.UNDEFINED}
+    if known == {Regime.BAILOUT}:
+        return "a call for capital"
+    ruin = known and known <= {Regime.LIQUIDATION, Regime.PURE_DIVIDEND}
+    return "ruin" if ruin else "ruin or a call for capital"
+
+
+def label_of(name: str, parameters: Collection[str] = (), regimes: Collection[int] = ()) -> str:
+    """Return the words for a name, in a picture with these parameters and regimes."""
     if name == "K" and "power" in parameters:  # K is then no slope.
         return "Multiplier of the dividend bound"
-    return symbol(name).label
+    # A given threshold b may go with either strategy, whichever is optimal.
+    event = event_at_zero(() if "_at_b" in name else regimes)
+    label = symbol(name).label
+    if event == "ruin":
+        return label
+    return _RUIN.sub(lambda found: f"{found[1] or found[2] + ' time to'} {event}", label)
 
 
-def title_of(name: str, parameters: Collection[str] = ()) -> str:
-    """Return the title of an axis: the words for a name, and its symbol in TeX."""
-    return f"{label_of(name, parameters)}, ${symbol(name).tex}$"
+def title_of(name: str, parameters: Collection[str] = (), regimes: Collection[int] = ()) -> str:
+    """Return the title of an axis: any words for a name, and its symbol in TeX."""
+    return ", ".join(filter(None, [label_of(name, parameters, regimes), f"${symbol(name).tex}$"]))
 
 
 def plain_number(value: float, digits: int = 6, zeros: bool = False) -> str:
@@ -188,7 +208,7 @@ def tex_equation(name: str, value: float, digits: int = 6) -> str:
 def plain_equations(values: Mapping[str, float], digits: int = 6) -> str:
     """State the values of some parameters in plain text, with ≈ where one is rounded."""
     return ", ".join(
-        f"{INPUTS[name].plain} {'≈' if _is_rounded(values[name], digits) else '='} "
+        f"{input_named(name).plain} {'≈' if _is_rounded(values[name], digits) else '='} "
         + plain_number(values[name], digits)
         for name in as_given(values)
     )
@@ -197,7 +217,7 @@ def plain_equations(values: Mapping[str, float], digits: int = 6) -> str:
 def as_given(names: Collection[str]) -> list[str]:
     """Put parameters in the paper's order, with σ² in place of σ if the config had it so.
 
-    A quantity, whose level is given, comes last.
+    Variables, and a quantity whose level is given, come last.
     """
     ordered = dict.fromkeys(name for name in (*INPUTS, *names) if name in names)
     return [name for name in ordered if name != "sigma" or "sigma2" not in names]

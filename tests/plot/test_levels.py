@@ -32,7 +32,7 @@ def test_along_one_axis_every_crossing_is_a_line(swept):
     [
         (PLANE, {"regime": 1}, "is a code"),
         (PLANE, {"V": 1}, "need an x axis"),
-        (PLANE, "V=1", "it must be a dict"),
+        (PLANE, "V", "it must be a dict"),
         ({"table": firms()}, {"b_c": 1}, "needs sides that are numbers"),
         ({}, {"b_c": 1}, "a curve at a single point"),
     ],
