@@ -19,11 +19,13 @@ from numpy.typing import ArrayLike, NDArray
 from lzjax._base.parameters import OPTIONAL
 from lzjax._jax.arrays import shape_of
 from lzjax._model.codes import CODES, Regime
-from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for, quantity_field
+from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for
+from lzjax._plot.columns import REGIME, PlotColumn
 from lzjax._plot.scales import Floats, NumericScale, threshold_levels
 from lzjax._plot.style import BOUNDARIES
-from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, thinned
+from lzjax._plot.view import NamedAxis, View, thinned
 from lzjax._quantities.catalogue import USUAL
+from lzjax._quantities.scope import Scope
 from lzjax._sweep.grid import Axis, varies_along
 from lzjax._sweep.read import statistics_of
 
@@ -158,11 +160,13 @@ def _runs(owners: ArrayLike, shape: Sequence[int]) -> Json:
 def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
     """Trace and pack the exact regions, and the contours of the threshold, in every frame."""
     frames = {name: values for name, values in view.frames().items() if name not in OPTIONAL}
-    plane = _plane_through_points(frames, scales)
+    plane = _plane_through_points(frames, scales, view.scope)
     present = {regime: (plane.regimes == regime).any(axis=(1, 2)) for regime in Regime}
     # β has no bearing on the other regions, so they take fewer frames.
     several = np.size(frames.get("beta", 1)) > 1
-    any_beta = _plane_through_points(frames | {"beta": 1.0}, scales) if several else plane
+    any_beta = (
+        _plane_through_points(frames | {"beta": 1.0}, scales, view.scope) if several else plane
+    )
     outlines = {}
     for regime in (regime for regime in (*BOUNDARIES, Regime.UNDEFINED) if present[regime].any()):
         own = plane if regime == Regime.BAILOUT else any_beta
@@ -177,13 +181,13 @@ def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
             r.name: packed(at.reshape(shape_of(frames.values())), "u1") for r, at in present.items()
         },
         "outlines": outlines,
-        "contours": _packed_contours(frames, scales),
+        "contours": _packed_contours(frames, scales, view.scope),
     }
 
 
-def _plane_through_points(frames: Point, scales: Sequence[NumericScale]) -> Plane:
+def _plane_through_points(frames: Point, scales: Sequence[NumericScale], scope: Scope) -> Plane:
     """Make a plane with the sweep's points among its nodes, so each lies in its regime's colour."""
-    nodes, grid = nodes_for(frames, scales), []
+    nodes, grid = nodes_for(frames, scales, scope), []
     for scale in scales:
         own = scale.fractions()[np.isfinite(scale.values)]
         steps = np.maximum(np.rint(np.diff(own) * (nodes - 1)), 1).astype(int)
@@ -191,14 +195,14 @@ def _plane_through_points(frames: Point, scales: Sequence[NumericScale]) -> Plan
         inner = [np.linspace(low, high, count, endpoint=False) for low, high, count in gaps]
         grid.append(np.concatenate([*inner, scale.even_fractions(2)[1:]]))
     if math.prod([*shape_of(frames.values()), *map(len, grid)]) > _MOST_NODES:
-        return Plane.even(frames, scales, nodes)
-    return Plane(frames, scales, grid)
+        return Plane.even(frames, scales, nodes, scope)
+    return Plane(frames, scales, grid, scope)
 
 
-def _packed_contours(frames: Point, scales: Sequence[NumericScale]) -> Json:
-    nodes = nodes_for(frames, scales)
-    plane = Plane.even(frames, scales, nodes)
-    thresholds = plane.sample(quantity_field("threshold"))
+def _packed_contours(frames: Point, scales: Sequence[NumericScale], scope: Scope) -> Json:
+    nodes = nodes_for(frames, scales, scope)
+    plane = Plane.even(frames, scales, nodes, scope)
+    thresholds = plane.sample(plane.field("threshold"))
     levels = [threshold_levels(own, plane.grid, 8 if nodes > 33 else 6) for own in thresholds]
     curves = list(plane.threshold_contours(thresholds, levels).curves())
     lines = [_simplified(curve.fractions, 0.3 / nodes**2) for curve in curves]

@@ -17,6 +17,8 @@ from lzjax._base.errors import InputError
 from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import EXTRAS, OPTIONAL
 from lzjax._model.codes import CODES, INDIFFERENCE, Regime
+from lzjax._plot.choice import default_rows
+from lzjax._plot.columns import REGIME, PlotColumn
 from lzjax._plot.explorer.contents import Json, fit_to_page, packed, packed_shapes, read_fields
 from lzjax._plot.scales import STRIP, NumericScale
 from lzjax._plot.style import (
@@ -34,7 +36,7 @@ from lzjax._plot.style import (
     row_label,
     row_values,
 )
-from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, default_rows
+from lzjax._plot.view import NamedAxis, View
 from lzjax._quantities.catalogue import CATALOGUE, named
 from lzjax._sweep.output import OutputFile
 
