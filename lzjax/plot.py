@@ -23,37 +23,39 @@ from lzjax._plot.explorer.page import write_explorer
 from lzjax._plot.families import draw_boundaries
 from lzjax._plot.figures import draw_solution, draw_view
 from lzjax._plot.panels import Target
+from lzjax._plot.sources import open_source
 from lzjax._plot.style import FIGURE_SUFFIXES, write_figure
 from lzjax._sweep.boundary import read_boundary_config
 from lzjax._sweep.output import OutputFile
-from lzjax._sweep.read import Sweep, open_sweep
+from lzjax._sweep.read import Sweep
 
 __all__ = ["boundaries", "explorer", "save", "sweep", "values"]
 
 
 @on_the_cpu()
 def sweep(
-    source: Sweep | str | os.PathLike[str],
+    source: Sweep | str | os.PathLike[str] | Mapping[str, Any],
     *,
     over: str | Sequence[str] | None = None,
     column: str | Callable[[Solution], ArrayLike] | None = None,
     at: Mapping[str, Any] | None = None,
     panels: str | Sequence[str] | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | str | None = None,
+    levels: ArrayLike | None = None,
 ) -> Any:
     """Draw a slice of a sweep: by default its regimes over K and S, with the exact boundaries.
 
-    Only that slice is read. A coarse sweep is filled in by solving afresh, and a long axis is
-    thinned. A summarised sweep gets a map of the chance of each regime.
+    Only that slice is read, or solved if the source is a config. A coarse sweep is filled in by
+    solving afresh, and a long axis is thinned. A summary gets a map of the chance of each regime.
 
     Args:
-        source: What `open_sweep` returned, or the sweep's folder.
+        source: What `open_sweep` returned, a sweep's folder, or a config: a TOML file or a dict.
         over: Two axes for a map, the horizontal one first, or one for a line plot. A name is a
-            parameter, a table's label, or a joint axis such as "table".
-        column: What gives a map its colour or a line its height: any quantity, stored or not, or a
-            function that takes a `Solution` and gives a number for each of its points. A summary
-            takes only its own columns.
+            parameter, a variable, a table's label, or a joint axis such as "table".
+        column: What gives a map its colour or a line its height: any quantity, formula or
+            expression, or a function that takes a `Solution` and gives a number for each of its
+            points. A summary takes only its own columns.
         at: Conditions, as `select` takes them: a value fixes an axis, a slice zooms in, and a list
             gives panels. An axis left open gets a value, which the figure states. It may also give
             an x, b, horizon or max_ruin that the sweep lacks.
@@ -61,14 +63,24 @@ def sweep(
             columns of a grid, up to 6 × 6.
         ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
         where: Exact curves to lay over it: quantities and their levels, as in
-            `{"value_share": 0.99}`. A part narrower than 1% of a side can be missed.
+            `{"value_share": 0.99}`, or an equation, as in "V_c = V_d". A part narrower than 1% of
+            a side can be missed.
+        levels: The levels of the column's colours and contours, or on a map of regimes those of
+            the threshold. By default they include any value that decides something.
 
     Returns:
         The Axes, or a flat array of them if there are several, as `pyplot.subplots` does.
     """
     room = None if ax is None else np.array(ax, object).size
     view = choose(
-        _opened(source), over=over, column=column, at=at, panels=panels, where=where, room=room
+        open_source(source),
+        over=over,
+        column=column,
+        at=at,
+        panels=panels,
+        where=where,
+        levels=levels,
+        room=room,
     )
     return _as_subplots(draw_view(view, _target(ax)))
 
@@ -80,7 +92,7 @@ def boundaries(
     panels: str | Sequence[str] | None = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
     solve_for: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | str | None = None,
 ) -> Any:
     """Overlay the exact boundaries over K and S for each case of a config, with no sweep.
 
@@ -89,12 +101,14 @@ def boundaries(
 
     Args:
         config: A TOML file, or a dict of the same shape. Its K and S give the picture's range.
-            Without one, the range runs from 0 to past the last curve.
+            Without one, the range runs from 0 to past the last curve. If K or S is an expression,
+            or there is a `bound`, the axes that move it are the sides.
         panels: One or two further axes, which get a panel for each of their values.
         ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
-        solve_for: A parameter. The curves are then those of `boundary_table` for it, along the
-            config's longest other axis.
-        where: With `solve_for`, one quantity and its levels, as in `{"value_share": 0.99}`.
+        solve_for: A parameter or a variable. The curves are then those of `boundary_table` for it,
+            with every branch, along the config's longest other axis.
+        where: With `solve_for`, what is to hold in place of the dichotomy: one quantity and its
+            levels, as in `{"value_share": 0.99}`, or an equation, as in "b_c = 2 * b_d".
 
     Returns:
         The Axes, or a flat array of them if there are several.
@@ -128,7 +142,7 @@ def values(solution: Solution, x: ArrayLike | None = None, *, ax: Axes | None = 
 
 @on_the_cpu()
 def explorer(
-    source: Sweep | str | os.PathLike[str],
+    source: Sweep | str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
     over: Sequence[str] | None = None,
@@ -141,15 +155,15 @@ def explorer(
     It needs the `html` extra. A large sweep is thinned, so that the file stays under about 15 MB.
 
     Args:
-        source: What `open_sweep` returned, or the sweep's folder.
+        source: A sweep, its folder or a config, as in `sweep`.
         out: The file to write.
         over: The two parameters of the map, each with an axis of its own.
         at: Conditions on the axes, as in `sweep`.
         panels: Axes that get a slider, besides β, P, the extras and a table's firms.
         column: The colour that the page opens with, as in `sweep`.
     """
-    file, opened = OutputFile(os.fspath(out), [".html"]), _opened(source)
-    file.protect_sweep(opened._result)
+    file = OutputFile(os.fspath(out), [".html"])
+    opened = open_source(source, out=file)
     view = choose(opened, over=over, column=column, at=at, panels=panels, sliders=True)
     write_explorer(view, file)
 
@@ -166,10 +180,6 @@ def save(
 
 def _as_subplots(axes: list[Axes]) -> Any:
     return axes[0] if len(axes) == 1 else np.array(axes)
-
-
-def _opened(source: Sweep | str | os.PathLike[str]) -> Sweep:
-    return source if isinstance(source, Sweep) else open_sweep(source)
 
 
 def _target(ax: Target | None) -> Target:

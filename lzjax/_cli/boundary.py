@@ -54,8 +54,9 @@ def boundary(
     crosses, that is NaN, and bailout_when or liquidation_when says "always" or "never".
 
     A figure overlays the curves for each value of up to two other axes, such as beta and P.
+    If K or S is an expression, or there is a bound, its sides are the axes that move that.
 
-    With --for it gives the dichotomy in another parameter or variable, with a row for each branch.
+    With --for it gives the dichotomy in another parameter or variable, with every branch.
     With --where too, it gives where a quantity has a level, as in --for K --where value_share=0.99.
     """
     from lzjax._sweep.boundary import BoundaryTable, read_boundary_config

@@ -8,12 +8,28 @@ from typing import Annotated
 
 import typer
 
-from lzjax._cli.options import At, Panels, ResultDir, Where, parse_at, parse_where, split_names
+from lzjax._base.errors import InputError
+from lzjax._cli.options import (
+    At,
+    Overrides,
+    Panels,
+    Where,
+    option,
+    parse_at,
+    parse_where,
+    split_names,
+)
 from lzjax._cli.process import use_cpu_only
 
 
 def plot(
-    folder: ResultDir,
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="DIR|CONFIG",
+            help="A folder or an s3:// URI that `lzjax run` wrote, or a sweep's TOML file.",
+        ),
+    ],
     out: Annotated[
         str,
         typer.Option(
@@ -34,13 +50,20 @@ def plot(
         typer.Option(
             "--column",
             metavar="NAME",
-            help="Any quantity, stored or not, as a map's colour or a line's height.",
+            help="Any quantity, formula or expression, as a map's colour or a line's height.",
         ),
     ] = None,
     panels: Panels = None,
     where: Where = None,
+    levels: Annotated[
+        str | None,
+        option("--levels", "A,B,...", "The levels of the colours and contours, as in 0.9,1,1.1."),
+    ] = None,
+    overrides: Overrides = None,
 ) -> None:
     """Draw a sweep: by default its regimes over K and S, with the exact boundaries.
+
+    A config needs no run: only the slice that is shown is solved, and nothing is stored.
 
     An axis that --at leaves open gets a value, which the figure states. A list in --at gives a
     panel for each value. --at may also give an x, b, horizon or max_ruin that the sweep lacks.
@@ -52,14 +75,17 @@ def plot(
     """
     use_cpu_only()
 
+    from lzjax._plot.sources import open_source
     from lzjax._plot.style import FIGURE_SUFFIXES, write_figure
     from lzjax._sweep.output import OutputFile
-    from lzjax._sweep.read import open_sweep
 
-    file, sweep = OutputFile(out, [*FIGURE_SUFFIXES, ".html"]), open_sweep(folder)
-    file.protect_sweep(sweep._result)
+    file = OutputFile(out, [*FIGURE_SUFFIXES, ".html"])
+    interactive = file.suffix == ".html"
+    if levels is not None and interactive:
+        raise InputError(f"--levels is for a .png, .pdf or .svg, and --out {out} is an explorer")
+    sweep = open_source(source, overrides or (), file)
     labels = [name for axis in sweep.axes for name in axis.labels]
-    kept, levels = parse_at(at, sweep.axes), parse_where(where)
+    kept, curves = parse_at(at, sweep.axes), parse_where(where)
     sides, series = split_names(over, labels), split_names(panels, labels)
 
     from matplotlib.figure import Figure
@@ -68,9 +94,15 @@ def plot(
     from lzjax._plot.explorer.page import write_explorer
     from lzjax._plot.figures import draw_view
 
-    interactive = file.suffix == ".html"
     view = choose(
-        sweep, over=sides, column=column, at=kept, panels=series, where=levels, sliders=interactive
+        sweep,
+        over=sides,
+        column=column,
+        at=kept,
+        panels=series,
+        where=curves,
+        levels=None if levels is None else levels.strip("[] ").split(","),
+        sliders=interactive,
     )
     if interactive:
         write_explorer(view, file)

@@ -3,6 +3,7 @@
 style       colours, symbols, and numbers and labels as text
 scales      where values fall along a side, and round levels
 boundaries  the model between a sweep's points, and the tracer of every curve
+sources     a stored sweep, or a config that has not been run
 columns     the result that a picture shows, and the value of it that decides something
 view        the slice that a picture shows
 choice      from a plot's options to a view

@@ -17,21 +17,24 @@ from lzjax._base.errors import InputError
 from lzjax._base.formatting import count
 from lzjax._base.notation import input_named
 from lzjax._model.codes import Regime, Status
-from lzjax._plot.boundaries import Fields, Outlines, Plane, is_concave, moved
+from lzjax._plot.boundaries import Fields, Outlines, Plane, Point, is_concave, moved
 from lzjax._plot.columns import REGIME, PlotColumn
 from lzjax._plot.scales import (
     CURVE_POINTS,
     STRIP,
     Floats,
     NumericScale,
+    Scale,
     check_drawable,
     with_detail,
 )
 from lzjax._plot.style import BOUNDARIES, CHANCES, REGIMES, as_given, plain_number
 from lzjax._plot.view import View, is_plain
+from lzjax._sweep.grid import Positions
 from lzjax._sweep.read import statistics_of
 
 _LONGEST_STEP = 1 / 100  # A sweep is coarse if a step is a greater fraction of its side.
+_LEVEL_NODES = 101
 _ROOTS = ("regime", "status", "threshold", "b_d", "b_c")
 _UNTRACED_CODES = ("status", "solvent_regime")  # These are drawn only at the sweep's points.
 # Along one side, a number gives the height at which a code is drawn.
@@ -41,6 +44,11 @@ _HEIGHTS = {"regime": "threshold", "status": "threshold", "solvent_regime": "sol
 class SampledView:
     """The data of one figure. An array runs over the panels, any vertical side, and the other."""
 
+    scales: list[Scale]
+    is_scatter: bool
+    """Whether each row of a joint axis is a dot. If they fill a grid, each is a cell instead."""
+    _places: list[Positions]
+    """Each row's place on both sides, if those are two columns of one joint axis."""
     columns: list[PlotColumn]
     """The results that get a colour or a height."""
     stored: Fields
@@ -54,10 +62,8 @@ class SampledView:
 
     def __init__(self, view: View) -> None:
         self.view, self.panels = view, math.prod(view.panel_shape())
-        # More points than a picture has pixels would only cost time.
-        most = 20_001 if view.is_scatter or len(view.over) == 1 else 401 if view.series else 1001
-        view.thin(dict.fromkeys(view.over, most))
-        self.scales = [view.scale(side, view.is_scatter) for side in view.over]
+        self.is_scatter, self._places = view.is_scatter, []
+        self._choose_scales()
         self.numeric = [scale for scale in self.scales if isinstance(scale, NumericScale)]
         self.is_map = len(self.scales) == 2
         self.continuous = self.numeric == self.scales and not view.is_scatter
@@ -78,11 +84,19 @@ class SampledView:
         nodes = with_detail(CURVE_POINTS // 2 + 1 if costly else CURVE_POINTS)
 
         self.columns, self.stored = self._read_summary() if view.summarised else self._read_sweep()
+        if self._places and not self.is_scatter:
+            order, shape = (
+                np.lexsort(self._places),
+                [-1, *(p.max() + 1 for p in self._places[::-1])],
+            )
+            self.stored = {name: a[:, order].reshape(shape) for name, a in self.stored.items()}
         self.fields, self.fractions = self._resampled(nodes)
         drawn = np.stack([self.fields[column.name] for column in self.columns])
         check_drawable(" and ".join(column.plain for column in self.columns), drawn)
         sides: Any = list(zip(self.scales, self.fractions, strict=True))
         self.positions = [s.positions() if f is None else s.position(f) for s, f in sides]
+        if self._places and self.is_scatter:
+            self.positions = [own[at] for own, at in zip(self.positions, self._places, strict=True)]
         self.edges = [s.edges() if f is None else s.edges(f) for s, f in sides]
 
         self.outlines = {}
@@ -90,6 +104,31 @@ class SampledView:
             self.plane = Plane.even(view.frames(), self.numeric, nodes, view.scope)
             traced = (*BOUNDARIES, Regime.UNDEFINED)
             self.outlines = {regime: self.plane.regime_outlines(regime) for regime in traced}
+
+    def _choose_scales(self) -> None:
+        """Thin the sides and give them scales. Two columns of one table may form a grid."""
+        view = self.view
+        if view.is_scatter and view.over[1:]:
+            self._share_rows()
+        if self.is_scatter or not view.is_scatter:
+            # More points than a picture has pixels would only cost time.
+            most = (
+                20_001 if view.is_scatter or len(view.over) == 1 else 401 if view.series else 1001
+            )
+            view.thin(dict.fromkeys(view.over, most))
+            if self._places:
+                self._share_rows()
+            else:
+                self.scales = [view.scale(side, view.is_scatter) for side in view.over]
+
+    def _share_rows(self) -> None:
+        self.scales, self._places = map(
+            list, zip(*map(self.view.shared_scale, self.view.over), strict=True)
+        )
+        across, up = self._places
+        size = across.max() + 1, up.max() + 1
+        self._spots = len(np.unique(across * size[1] + up))
+        self.is_scatter = not (min(size) > 1 and self._spots == len(across) == math.prod(size))
 
     def _by_panel(self, fields: Fields) -> Fields:
         series = len(self.view.series)
@@ -155,12 +194,34 @@ class SampledView:
         return fields, fractions
 
     @property
-    def title(self) -> str:
-        """The name of the first column, in words that are true of each regime in the picture."""
-        regimes = [
-            np.unique(own["regime"]) for own in (self.stored, self.fields) if "regime" in own
-        ]
-        return self.columns[0].title({int(code) for codes in regimes for code in codes})
+    def regimes(self) -> set[int]:
+        """The regimes anywhere in the figure, of which its words must be true."""
+        found = [own["regime"] for own in (self.stored, self.fields) if "regime" in own]
+        return {int(code) for codes in found for code in np.unique(codes)}
+
+    def trace(self, result: str, levels: Sequence[float], less: str | float = 0) -> Outlines:
+        """Outline where a result, less a parameter or a number, is above each of some levels.
+
+        The curves are exact, except that a summary's are interpolated between its rows.
+        """
+        view, own = self.view, [levels] * self.panels
+
+        def subtracted(point: Point) -> Any:
+            return view.scope.complete(point)[less] if isinstance(less, str) else less
+
+        def excess(point: Point) -> NDArray:
+            return view.solve(point, [result])[result] - subtracted(point)
+
+        if view.summarised:
+            plane = Plane(
+                view.frames(), self.numeric, [*map(np.asarray, self.fractions)], view.scope
+            )
+            return plane.trace(self.fields[result] - plane.sample(subtracted), own)
+        costly = is_concave(view.frames(), self.numeric, view.scope) and self.is_map
+        nodes = with_detail(_LEVEL_NODES // 2 + 1 if costly else _LEVEL_NODES)
+        plane = Plane.even(view.frames(), self.numeric, nodes, view.scope)
+        with np.errstate(invalid="ignore"):
+            return plane.trace(plane.sample(excess), own, excess)
 
     def regimes_in(self, panel: int) -> list[Regime]:
         """List the regimes that a panel shows. Beside others, indifference lies on a curve."""
@@ -182,10 +243,14 @@ class SampledView:
         if view.summarised and self.is_map and self._coarse:
             lengths = " x ".join(f"{len(scale.values):,}" for scale in self.numeric)
             yield f"Interpolated between {lengths} rows."
+        if self._places and self._spots < (rows := len(self._places[0])):
+            yield f"The {rows:,} rows lie on {count(self._spots, 'point')}, so some are hidden."
         drawn = {side.name for side in view.over}
+        shown = drawn if not self._places else {s.name for s in self.scales if not s.is_label}
+        shown |= {"sigma2"} if "sigma" in shown else set()
         for axis in {side.axis for side in view.over if not is_plain(side.axis)}:
-            others = as_given([name for name in axis.values if not name.startswith(tuple(drawn))])
-            if drawn & axis.values.keys() and others:
+            others = [name for name in as_given(axis.values) if name not in shown]
+            if (self._places or drawn & axis.values.keys()) and others:
                 yield f"Each point has its own {', '.join(input_named(n).plain for n in others)}."
 
     def _sweep_remarks(self) -> Iterator[str]:

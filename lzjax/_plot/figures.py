@@ -4,7 +4,7 @@
 
     Two numeric sides             regimes or bands of colour, with boundaries or contours
     Rows on either of two sides   cells
-    Two columns of a joint axis   a scatter
+    Two columns of a joint axis   a scatter, or cells if its rows fill a grid
     One numeric side              lines, over bands that show the regime
     One side of rows              a dot for each
 """
@@ -26,7 +26,7 @@ from lzjax._base.errors import InputError
 from lzjax._base.parameters import EXTRAS, PARAMETERS
 from lzjax._model.codes import Regime
 from lzjax._plot.boundaries import Fields, Plane, Point
-from lzjax._plot.columns import REGIME, PlotColumn
+from lzjax._plot.columns import REGIME, Decision, PlotColumn
 from lzjax._plot.fields import SampledView
 from lzjax._plot.panels import ColourScale, Panel, PanelGrid, Target, dot_style, figure_of
 from lzjax._plot.scales import (
@@ -36,6 +36,7 @@ from lzjax._plot.scales import (
     NumericScale,
     RowScale,
     is_drawable,
+    passes,
     threshold_levels,
     with_detail,
 )
@@ -52,15 +53,18 @@ from lzjax._plot.style import (
     NOT_DEFINED,
     REGIMES,
     RIVAL_LINES,
+    RULE_BROKEN,
     CategoryStyle,
+    label_of,
     plain_number,
+    symbol,
     tex_equation,
+    tex_number,
 )
 from lzjax._plot.view import MOST_PANELS_A_SIDE, NamedAxis, View
 from lzjax._quantities.catalogue import USUAL, VALUES, extras_in
 from lzjax._sweep.grid import Axis
 
-_LEVEL_NODES = 101
 _DOTS_MARGIN = 0.03
 # The most telling come first, since a contour whose label finds no room is left out.
 _CHANCE_CONTOURS = (0.5, 0.1, 0.9, 0.3, 0.7, 0.2, 0.8, 0.4, 0.6)
@@ -140,18 +144,26 @@ def _draw(data: SampledView, target: Target) -> list[Axes]:
         aspect = (0.2 + 0.035 * rows) * (1.8 if titles or data.panels > 1 else 1)
     if data.is_map and data.columns[0].name not in CATEGORIES:  # A colour bar needs this height.
         aspect = max(aspect, 1 if titles else 0.6)
+    if view.levels and data.is_map and not data.smooth and view.column.name in CATEGORIES:
+        raise InputError(f"this map of {view.column.name} has no contours, so it takes no levels")
     if view.sweep:
         view.notes += data.remarks()
     with figure_of(view, target, data.scales, aspect, titles) as grid:
         (_draw_maps if data.is_map else _draw_along)(data, grid)
         _draw_levels(data, grid)
+        if view.decision and data.continuous:
+            _draw_decision(data, grid, view.decision)
     return grid.axes
 
 
 def _draw_maps(data: SampledView, grid: PanelGrid) -> None:
     """Draw each panel over two sides, with numbers on one scale of colour."""
-    name, scatter = data.columns[0].name, data.view.is_scatter
-    colours = None if name in CATEGORIES else ColourScale(data.fields[name], name in CHANCES)
+    view, name, scatter = data.view, data.columns[0].name, data.is_scatter
+    colours = None
+    if name not in CATEGORIES:
+        decides = view.decision and view.decision.result == name
+        decisive = _one_level(view, view.decision) if decides and view.decision else np.nan
+        colours = ColourScale(data.fields[name], name in CHANCES, view.levels, decisive)
     pictures = itertools.product(range(data.panels), data.columns)
     for panel, (frame, column) in zip(grid.panels, pictures, strict=True):
         panel.format_axes(_DOTS_MARGIN if scatter else 0)
@@ -178,10 +190,12 @@ def _draw_maps(data: SampledView, grid: PanelGrid) -> None:
             _stroke_boundaries(data, panel, frame, halo=colours is not None)
         if name != "status":
             _mark_failures(data, panel, frame)
-    if data.smooth and (data.view.summarised or not colours):
+    if data.smooth and (view.summarised or view.levels or not colours):
         _draw_contours(data, grid, colours)
     if colours:
-        colours.add_bar(grid.axes, "Chance" if data.columns[1:] else data.title)
+        colours.add_bar(
+            grid.axes, "Chance" if data.columns[1:] else data.columns[0].title(data.regimes)
+        )
     if data.plane:
         grid.legend_corner = _emptiest_corner(data.plane.regimes[-1])
 
@@ -226,7 +240,7 @@ def _mark_failures(data: SampledView, panel: Panel, frame: int) -> None:
 
 
 def _draw_contours(data: SampledView, grid: PanelGrid, colours: ColourScale | None) -> None:
-    """Draw the exact contours of the threshold, or the interpolated ones of coloured statistics."""
+    """Draw the contours of the threshold, or of the colours. Only a summary's are not exact."""
     across, up = nodes = [np.asarray(along) for along in data.fractions]
     plane, most = (
         Plane(data.view.frames(), data.numeric, nodes, data.view.scope),
@@ -234,12 +248,16 @@ def _draw_contours(data: SampledView, grid: PanelGrid, colours: ColourScale | No
     )
     names = [column.name for column in data.columns] if colours else ["threshold"]
     heights = np.stack([data.fields[name] for name in names], 1).reshape(-1, len(up), len(across))
+    given = data.view.levels
     if colours:
         each = _CHANCE_CONTOURS if names[0] in CHANCES else colours.levels[1:-1].tolist()
-        levels = [each] * len(heights)
-        traced = plane.trace(np.where(np.isinf(heights), np.nan, heights), levels)
+        levels = [given or each] * len(heights)
+        if data.view.summarised:
+            traced = plane.trace(np.where(np.isinf(heights), np.nan, heights), levels)
+        else:
+            traced = data.trace(names[0], given)
     else:
-        levels = [threshold_levels(own, nodes, most) for own in heights]
+        levels = [given or threshold_levels(own, nodes, most) for own in heights]
         traced = plane.threshold_contours(heights, levels)
 
     def fill_under(frame: int, level: float, spot: Floats) -> Any:
@@ -251,7 +269,9 @@ def _draw_contours(data: SampledView, grid: PanelGrid, colours: ColourScale | No
     for frame, (panel, name) in enumerate(zip(grid.panels, itertools.cycle(names))):
         boundaries = [c.fractions for o in data.outlines.values() for c in o.of(frame).curves()]
         contours = {level: traced.of(frame, level) for level in levels[frame]}
-        panel.draw_contours(name, contours, most, boundaries, partial(fill_under, frame))
+        panel.draw_contours(
+            name, contours, most, boundaries, partial(fill_under, frame), bool(given)
+        )
 
 
 def _draw_along(data: SampledView, grid: PanelGrid) -> None:
@@ -259,7 +279,7 @@ def _draw_along(data: SampledView, grid: PanelGrid) -> None:
     view, (scale,) = data.view, data.scales
     upright = isinstance(scale, RowScale)  # Names read best down the side.
     several = "Chance" if view.summarised else "Value" if data.shows_values else "Threshold"
-    title = several if data.columns[1:] else data.title
+    title = several if data.columns[1:] else data.columns[0].title(data.regimes)
     for frame, panel in enumerate(grid.panels):
         scale.format_axis(panel.ax, "y" if upright else "x", 0 if data.smooth else _DOTS_MARGIN)
         panel.ax.set(**{"xlabel" if upright else "ylabel": title})
@@ -283,6 +303,9 @@ def _draw_along(data: SampledView, grid: PanelGrid) -> None:
                 panel.mark_dots(x[shown], y[shown], category, len(heights) * data.panels)
             if upright and len(heights) <= MOST_ROW_NAMES:
                 _explain_rows(panel.ax, heights, data.fields["status"][frame])
+        for level in view.levels:
+            line_across = panel.ax.axvline if upright else panel.ax.axhline
+            line_across(level, color=FAINT, linewidth=0.6, gid=f"level {level!r}", zorder=1)
         if data.shows_values:
             roots = {name: data.stored[name][frame, 0] for name in ("regime", "b_d", "b_c")}
             _mark_thresholds(panel.ax, data.numeric[0], Regime(roots.pop("regime")), roots)
@@ -351,9 +374,7 @@ def _draw_levels(data: SampledView, grid: PanelGrid) -> None:
     """Draw the curves of `where`, and note each that is not in the range."""
     view = data.view
     for (quantity, levels), colour in zip(view.where, itertools.cycle(LEVEL_LINES)):
-        plane = Plane.even(view.frames(), data.numeric, with_detail(_LEVEL_NODES), view.scope)
-        field = plane.field(quantity.name)
-        traced = plane.trace(plane.sample(field), [levels] * data.panels, field)
+        traced = data.trace(quantity.name, levels)
         for level, dashes in zip(levels, itertools.cycle(DASHES)):
             style = {"color": colour, "linestyle": dashes, "linewidth": 1.6}
             key, gid = tex_equation(quantity.name, level), f"{quantity.name} {level!r}"
@@ -362,6 +383,39 @@ def _draw_levels(data: SampledView, grid: PanelGrid) -> None:
             if key not in grid.legend:
                 missing = f"{quantity.name} does not cross {plain_number(level)} in this range."
                 view.notes.append(missing)
+
+
+def _one_level(view: View, decision: Decision) -> float:
+    """Return the level of a decision, or NaN if it changes over the figure."""
+    if not isinstance(decision.level, str):
+        return decision.level
+    return float(view.scope.complete(view.point()).get(decision.level, np.nan))
+
+
+def _draw_decision(data: SampledView, grid: PanelGrid, decision: Decision) -> None:
+    """Draw the curve on which a result passes its level, and hatch where a rule is broken."""
+    view, (result, level), value = data.view, decision, _one_level(data.view, decision)
+    column = view.column if result == view.column.name else view.column_named(result)
+    if isinstance(level, str):
+        text = f"${symbol(level).tex}$" if np.isnan(value) else tex_equation(level, value)
+        key = f"{column.symbol} = {text}"
+    elif passes(data.fields[result], level):
+        key, text = column.equation(level), f"${tex_number(level)}$"
+    else:
+        return
+    traced, hatched = data.trace(result, [0.0], level), decision.is_rule and not view.summarised
+    for frame, panel in enumerate(grid.panels):
+        panel.draw_decision(outline := traced.of(frame), key, text, f"{result} {level}")
+        if hatched and len(outline.frame):
+            panel.fill_region(outline, RULE_BROKEN, zorder=1.5)
+            panel.add_key(RULE_BROKEN)
+    if hatched:
+        chance = label_of(result, (), data.regimes).lower()
+        whose = "The" if result.endswith("_at_b") else "The optimal policy's"
+        verdict = (
+            "over the limit where hatched" if len(traced.frame) else "within the limit throughout"
+        )
+        view.notes.append(f"{whose} {chance} is {verdict}.")
 
 
 def _emptiest_corner(regimes: NDArray[np.int8]) -> str:

@@ -24,6 +24,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
+from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation, Transform
 from numpy.typing import NDArray
 
@@ -36,18 +37,21 @@ from lzjax._plot.scales import (
     Side,
     colour_levels,
     is_constant,
+    passes,
 )
 from lzjax._plot.style import (
     CHANCE_LEVELS,
     CHANCE_MAP,
     CHANCES,
     COLOUR_MAP,
+    DECISIVE_LINE,
     FAINT,
     INK,
     LITERAL,
     REGIMES,
     CategoryStyle,
     as_given,
+    digits_for,
     journal_style,
     plain_number,
     row_label,
@@ -62,21 +66,36 @@ Target = Callable[..., Figure] | Axes | Sequence[Axes] | np.ndarray
 """A place to draw: a caller's axes, one for each panel, or a function that makes a figure."""
 
 _CONTOUR: dict[str, Any] = {"color": "#3d3d3d", "linewidth": 0.5}
+_FEW_VALUES = 12
 _LEADING = 12.5  # The points from one line of text to the next.
 
 
 class ColourScale:
     """Bands of colour for some numbers, on one scale for all panels. Chances have a fixed one."""
 
-    def __init__(self, values: Floats, chances: bool) -> None:
+    def __init__(
+        self, values: Floats, chances: bool, given: Sequence[float] = (), decisive: float = np.nan
+    ) -> None:
+        """Choose levels, unless some are `given`. A `decisive` value within them becomes one."""
         finite = values[np.isfinite(values)]
         self._chances, self._empty = chances, len(finite) == 0
-        self._constant = not chances and is_constant(finite)
-        if self._constant:
-            middle = 0.0 if self._empty else float(finite[0])
-            self.levels = middle + np.array([-1, 1]) * (abs(middle) or 1)
+        self._decisive = decisive if passes(finite, decisive) else None
+        distinct, free = np.unique(finite), not (chances or given)
+        if (free and is_constant(finite)) or (given and len({*given, *distinct[:2]}) == 1):
+            self._ticks = [*distinct[:1].tolist()] or [0.0]
+            self.levels = self._ticks[0] + np.array([-1, 1]) * (abs(self._ticks[0]) or 1)
+            self._decisive = None
+        elif given:  # What lies beyond the first or the last gets a band too.
+            ends = [finite.min(initial=given[0]), finite.max(initial=given[-1])]
+            self.levels, self._ticks = np.unique([*ends, *given]), [*given]
+        elif free and self._decisive is None and len(distinct) <= min(_FEW_VALUES, len(finite) / 3):
+            # A condition, or the place of an extreme, has a band for each of its few values.
+            padded = np.pad(distinct, 1, "reflect", reflect_type="odd")
+            self.levels, self._ticks = (padded[1:] + padded[:-1]) / 2, distinct.tolist()
         else:
             self.levels = CHANCE_LEVELS if chances else colour_levels(finite)
+            self.levels = np.union1d(self.levels, [] if self._decisive is None else [decisive])
+            self._ticks = self.levels.tolist()
         colours = CHANCE_MAP if chances else COLOUR_MAP
         self.style: dict = {"cmap": colours, "norm": BoundaryNorm(self.levels, colours.N)}
 
@@ -90,9 +109,14 @@ class ColourScale:
         if self._empty:
             return
         bar = axes[0].figure.colorbar(ScalarMappable(**self.style), ax=axes, pad=0.025, aspect=28)
-        ticks = [self.levels.mean()] if self._constant else list(self.levels)
-        labels = [f"{tick:.0%}" if self._chances else f"${tex_number(tick, 10)}$" for tick in ticks]
-        bar.set_ticks(ticks, labels=labels)
+        digits = digits_for(self._ticks)
+        bar.set_ticks(
+            self._ticks, labels=[_level_name(t, self._chances, digits) for t in self._ticks]
+        )
+        if self._decisive is not None:
+            bar.ax.axhline(self._decisive, color=DECISIVE_LINE["color"], linewidth=2.5)
+            label = bar.ax.get_yticklabels()[self._ticks.index(self._decisive)]
+            label.set_color(DECISIVE_LINE["color"])
         bar.minorticks_off()
         bar.set_label(title)
 
@@ -134,10 +158,10 @@ class Panel:
         whole = Rectangle((0, 0), 1, 1, transform=self.ax.transAxes, zorder=0, **_fill(style))
         self.ax.add_patch(whole)
 
-    def fill_region(self, outline: Outlines, style: CategoryStyle) -> None:
+    def fill_region(self, outline: Outlines, style: CategoryStyle, zorder: float = 0.1) -> None:
         """Fill one traced region, which may be empty."""
         if len(outline.frame):
-            polygon = Polygon(outline.positions(self.scales), zorder=0.1, gid=style.name.lower())
+            polygon = Polygon(outline.positions(self.scales), zorder=zorder, gid=style.name.lower())
             self.ax.add_artist(polygon).set(transform=self._transform, **_fill(style))
 
     def stroke(
@@ -193,42 +217,62 @@ class Panel:
         most: int,
         avoid: Sequence[Floats],
         fill_under: Callable[[float, Floats], Any],
+        asked_for: bool,
     ) -> None:
         """Draw the contours of a column by level, in a panel that has room for about `most`.
 
         Each label keeps clear of the earlier contours and labels, and of the curves to `avoid`. A
-        contour whose label finds no room would only be clutter, and is left out.
+        contour whose label finds no room would only be clutter, and is left out unless it was
+        `asked_for`.
         """
         lines, labels = list(avoid), np.empty((0, 2))
-        ends = np.array([scale.end for scale in self.scales])
         for level, outline in contours.items():
             pieces = list(outline.curves())
             length = max(len(plain_number(level)) / 4, 1)
             found = _clearest_spot([p.fractions for p in pieces], lines, labels, 0.2 / most, length)
-            if found is None:
+            if found is None and not asked_for:
                 continue
-            spot, direction = found
-            lines, labels = lines + [piece.fractions for piece in pieces], np.vstack([labels, spot])
+            lines += [piece.fractions for piece in pieces]
             for piece in pieces:
                 x, y = piece.positions(self.scales).T
                 self.ax.add_artist(Line2D(x, y, zorder=1, gid=f"{name} {level!r}", **_CONTOUR))
-            if name == "threshold":
-                self.legend["Optimal threshold"] = Line2D([], [], **_CONTOUR)
-            self.ax.text(
-                spot[0] / ends[0],
-                spot[1] / ends[1],
-                f"{level:.0%}" if name in CHANCES else f"${tex_number(level, 12)}$",
-                transform=self.ax.transAxes,
-                rotation=(math.degrees(math.atan2(*(direction / ends)[::-1])) + 85) % 180 - 85,
-                transform_rotates_text=True,
-                rotation_mode="anchor",
-                ha="center",
-                va="center",
-                fontsize=8 if most > 5 else 7,
-                color=_CONTOUR["color"],
-                bbox={"facecolor": fill_under(level, spot), "linewidth": 0, "pad": 0.8},
-                zorder=2,
-            )
+                if name == "threshold":
+                    self.legend["Optimal threshold"] = Line2D([], [], **_CONTOUR)
+            if found:
+                labels = np.vstack([labels, found[0]])
+                style = {"fontsize": 8 if most > 5 else 7, "color": _CONTOUR["color"], "zorder": 2}
+                text = _level_name(level, name in CHANCES)
+                self._write_along(text, *found, fill_under(level, found[0]), style)
+
+    def draw_decision(self, outline: Outlines, key: str, text: str, gid: str) -> None:
+        """Draw the curve on which a result decides something, and a text on it if that fits."""
+        self.stroke(outline, key, DECISIVE_LINE, halo=3.3, gid=gid, zorder=3.03)
+        pieces = [piece.fractions for piece in outline.curves()]
+        if found := _clearest_spot(pieces, [], np.empty((0, 2)), 0.03, 1):
+            style = {"fontsize": 10, "color": DECISIVE_LINE["color"], "zorder": 3.04}
+            self._write_along(text, *found, "white", style)
+
+    def _write_along(
+        self, text: str, spot: Floats, direction: Floats, fill: Any, style: dict[str, Any]
+    ) -> None:
+        ends = np.array([scale.end for scale in self.scales])
+        self.ax.text(
+            spot[0] / ends[0],
+            spot[1] / ends[1],
+            text,
+            transform=self.ax.transAxes,
+            rotation=(math.degrees(math.atan2(*(direction / ends)[::-1])) + 85) % 180 - 85,
+            transform_rotates_text=True,
+            rotation_mode="anchor",
+            ha="center",
+            va="center",
+            bbox={"facecolor": fill, "linewidth": 0, "pad": 0.8},
+            **style,
+        )
+
+
+def _level_name(level: float, is_chance: bool, digits: int = 12) -> str:
+    return f"{100 * level:g}%" if is_chance else f"${tex_number(level, digits)}$"
 
 
 def _fill(style: CategoryStyle, rim: float = 0) -> dict[str, Any]:
@@ -317,7 +361,7 @@ class PanelGrid:
         for panel, (ax, heading) in enumerate(zip(self.axes, headings, strict=True)):
             _write_above(ax, heading)
             if self.columns >= 3:  # Small panels have room for the symbol alone.
-                for label in (ax.xaxis.label, ax.yaxis.label):
+                for label in filter(Text.get_parse_math, (ax.xaxis.label, ax.yaxis.label)):
                     label.set_text(label.get_text().split(", ", 1)[-1])
             if panel + self.columns < len(self.axes):
                 ax.set_xlabel("")

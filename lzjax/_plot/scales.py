@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lzjax._base.errors import InputError
 from lzjax._base.sizes import SIZES
-from lzjax._plot.style import INK, LITERAL, digits_for, row_name, tex_number, title_of
+from lzjax._plot.style import INK, LITERAL, digits_for, one_line, row_name, tex_number, title_of
 from lzjax._sweep.grid import Axis
 
 Side = Literal["x", "y"]
@@ -53,8 +53,24 @@ def check_drawable(name: str, values: NDArray, fits: bool = True) -> None:
         )
 
 
-class NumericScale:
-    """A side along which one parameter runs, in a picture that has these `parameters`."""
+class _TitledScale:
+    """A side that has a name, in a picture that has these `parameters`."""
+
+    name: str
+    parameters: Collection[str]
+    is_label = False
+    """Whether its title is the header of a table's labels, which is drawn as it was typed."""
+
+    def _add_title(self, ax: Axes, side: Side) -> None:
+        set_title = ax.set_xlabel if side == "x" else ax.set_ylabel
+        if self.is_label:
+            set_title(one_line(self.name), **LITERAL)
+        else:
+            set_title(title_of(self.name, self.parameters))
+
+
+class NumericScale(_TitledScale):
+    """A side along which one parameter or variable runs."""
 
     def __init__(
         self, name: str, values: Floats, log: bool = False, parameters: Collection[str] = ()
@@ -122,7 +138,8 @@ class NumericScale:
         """Set the scale, limits, title and ticks of one side of some axes."""
         ax.set(**{f"{side}scale": "log" if self.log else "linear"})
         limits = self.position([-margin, max(self.end, 1 + margin)])
-        ax.set(**{f"{side}lim": limits, f"{side}label": title_of(self.name, self.parameters)})
+        ax.set(**{f"{side}lim": limits})
+        self._add_title(ax, side)
         if ticks := self.ticks():
             axis, digits = ax.xaxis if side == "x" else ax.yaxis, digits_for(ticks.values())
             axis.set_ticks(list(ticks), [f"${tex_number(v, digits)}$" for v in ticks.values()])
@@ -143,7 +160,7 @@ def _looks_logarithmic(finite: Floats) -> bool:
     return bool(np.median(finite / finite[-1]) < 1 / 8)
 
 
-class RowScale:
+class RowScale(_TitledScale):
     """A side whose values have no distance between them, such as the firms of a table."""
 
     def __init__(self, name: str, axis: Axis, rows: NDArray, parameters: Collection[str]) -> None:
@@ -170,8 +187,8 @@ class RowScale:
         else:
             ax.set_yticks(named, names, **LITERAL)
             ax.set_ylim((-0.5, count - 0.5) if numbers else (count - 0.5, -0.5))
-        if numbers:
-            ax.set(**{f"{side}label": title_of(self.name, self.parameters)})
+        if numbers or self.is_label:
+            self._add_title(ax, side)
 
 
 Scale = NumericScale | RowScale
@@ -189,6 +206,12 @@ def round_ticks(low: float, high: float, log: bool = False) -> list[float]:
 def is_constant(values: Floats, within: float = 1e-9) -> bool:
     """Return whether some numbers agree to a relative tolerance."""
     return len(values) == 0 or bool(np.ptp(values) <= within * abs(values).max())
+
+
+def passes(values: Floats, level: float) -> bool:
+    """Return whether numbers lie on both sides of a level, by more than rounding error."""
+    noise = 1e-9 * np.median(abs(finite)) if len(finite := values[np.isfinite(values)]) else 0
+    return bool((finite < level - noise).any() and (finite > level + noise).any())
 
 
 def threshold_levels(thresholds: Floats, grid: Sequence[Floats], most: int) -> list[float]:

@@ -51,7 +51,7 @@ class CategoryStyle(NamedTuple):
 
 
 FAILED = CategoryStyle("Failed", "#ffffff", "X", "xxxx")
-RULE_BROKEN = CategoryStyle("Breaks the solvency rule", "none", hatch="////", ink="#e4002b")
+RULE_BROKEN = CategoryStyle("Breaks the solvency rule", "none", hatch="///", ink="#e4002b")
 NOT_DEFINED = CategoryStyle("Not defined", "#f4f4f4", "P", "....")
 REGIMES = {
     Regime.LIQUIDATION: CategoryStyle("Liquidation", "#75689a", "s"),

@@ -11,21 +11,24 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from lzjax._base.errors import InputError
 from lzjax._base.formatting import count
 from lzjax._base.notation import INPUTS, input_named
 from lzjax._base.parameters import OPTIONAL
+from lzjax._base.parsing import to_number
 from lzjax._model.codes import CODES
 from lzjax._plot.boundaries import Fields, Point, results_at
 from lzjax._plot.columns import REGIME, Decision, PlotColumn
-from lzjax._plot.scales import NumericScale, RowScale, Scale
+from lzjax._plot.scales import Floats, NumericScale, RowScale, Scale
+from lzjax._plot.sources import PlannedSweep
 from lzjax._plot.style import as_given, one_line, plain_number, row_label
 from lzjax._quantities.inverse import Levels
 from lzjax._quantities.scope import Scope
 from lzjax._sweep.grid import Axis, Positions
 from lzjax._sweep.read import Sweep
-from lzjax._tables.draws import FIT_LABELS
+from lzjax._tables.draws import FIT_LABELS, group_numbers
 
 KeptRows = dict[Axis, Positions]
 
@@ -54,7 +57,7 @@ class View:
     """The axes that become panels or sliders."""
     column: PlotColumn = REGIME
     sweep: Sweep | None = None
-    """The stored results, if there are any."""
+    """The sweep, stored or only planned, if there is one."""
     where: Sequence[Levels] = ()
     """The level curves to lay over the picture."""
     levels: Sequence[float] = ()
@@ -135,11 +138,30 @@ class View:
     def scale(self, side: NamedAxis, scatter: bool = False) -> Scale:
         """Return a side's scale. A joint axis has a numeric one only in a scatter of its rows."""
         axis, name = side
-        if name in axis.values and (scatter or is_plain(axis)):
-            values = axis.values[name][self.kept[axis]]
+        numeric = name in axis.values and (scatter or is_plain(axis))
+        return self._scale(side, self.kept[axis], axis.values[name] if numeric else None)
+
+    def shared_scale(self, side: NamedAxis) -> tuple[Scale, Positions]:
+        """Return a scale with each value of a joint axis's column once, and each row's place on it.
+
+        Numbers rise, even if they are labels, and any other labels come in the table's order.
+        """
+        (axis, name), rows = side, self.kept[side.axis]
+        keys = numbers = axis.values.get(name)
+        if name in axis.labels:
+            numbers = _as_numbers(axis.labels[name])
+            keys = group_numbers([axis.labels[name]], len(axis)) if numbers is None else numbers
+        _, firsts, places = np.unique(rows if keys is None else keys[rows], True, True)
+        scale = self._scale(side, rows[firsts], numbers)
+        scale.is_label = name in axis.labels
+        return scale, places
+
+    def _scale(self, side: NamedAxis, rows: Positions, numbers: Floats | None) -> Scale:
+        if numbers is not None:
+            values = numbers[rows]
             if len(np.unique(values[np.isfinite(values)])) > 1 and values.min() > -np.inf:
-                return NumericScale(name, values, axis.scale == "log", self.parameters)
-        return RowScale(name, axis, self.kept[axis], self.parameters)
+                return NumericScale(side.name, values, side.axis.scale == "log", self.parameters)
+        return RowScale(side.name, side.axis, rows, self.parameters)
 
     def panel_shape(
         self, example: str = "--at '{0}=[A,B,C]' or at={{'{0}': [A, B, C]}}"
@@ -201,7 +223,7 @@ class View:
     def read(self, names: Sequence[str]) -> Fields:
         """Return some results over `dimensions`. Regime and status come as codes."""
         axes, fields = self.dimensions, {}
-        if self.sweep:
+        if self.sweep and (self.summarised or not isinstance(self.sweep, PlannedSweep)):
             labels = {label for axis in self.sweep.axes for label in axis.labels}
             stored = [name for name in names if name in self.sweep.columns and name not in labels]
             fields = self._select(self.sweep, stored) if stored else {}
@@ -260,6 +282,15 @@ class View:
 def is_plain(axis: Axis) -> bool:
     """Return whether an axis is one parameter's, and not a table, a sample or paired lists."""
     return axis.name in axis.values
+
+
+def _as_numbers(labels: pa.Array) -> Floats | None:
+    """Read a table's labels as numbers, if every one of them is a number."""
+    try:
+        numbers = {cell: to_number(cell) for cell in labels.unique().to_pylist()}
+    except ValueError:
+        return None
+    return np.array([numbers[cell] for cell in labels.to_pylist()])
 
 
 def in_order(axis: Axis, rows: Positions | None = None) -> Positions:

@@ -69,6 +69,8 @@ class BoundaryConfig(NamedTuple):
     question: InverseQuestion | None
     """What to solve for, unless it is the S of each change of regime."""
     is_dichotomy: bool = True
+    sides: Sequence[str] = ()
+    """The question's quantity, or both sides of its equation."""
 
     @property
     def size(self) -> float:
@@ -89,18 +91,24 @@ def read_boundary_config(
     """Read a config, which may lack whatever the answer does not need.
 
     The regimes need no S, and if they are `drawn`, the figure can choose its own range of K too.
+    It then gets every axis that the regimes depend on, and takes its sides from among them.
     """
     if unknown is None and where is None:
         unused = ["S", *OPTIONAL, *["K"] * drawn]
         spec = load_spec(config, overrides, optional=unused)
-        if spec.scope.bound and not drawn:
+        if drawn:
+            needed = spec.scope.given - {*OPTIONAL, *spec.scope.variables}
+            axes = _axes_with(spec, spec.scope, needed)
+            _check_given(axes, spec.scope.sources(needed) - {"K", "S"}, "the dichotomy")
+            return BoundaryConfig(spec, axes, None)
+        if spec.scope.bound:
             example = next(iter(spec.scope.variables), "beta")
             raise InputError(
                 f"bound has taken the place of S. Name what to solve for, as in --for {example} "
                 f"or solve_for='{example}'"
             )
-        scope = spec.scope if spec.scope.bound else spec.scope.with_free(*{"S", "K"} & {*unused})
-        if drawn or scope.moved_by(["S"]).keys() <= {*OPTIONAL}:
+        scope = spec.scope.with_free("S")
+        if scope.moved_by(["S"]).keys() <= {*OPTIONAL}:
             return BoundaryConfig(
                 spec, _axes_with(spec, scope, scope.given - {*unused, *scope.variables}), None
             )
@@ -121,15 +129,17 @@ def read_boundary_config(
     extras = scope.extras({n: v for axis in spec.axes for n, v in axis.values.items()})
     question = InverseQuestion.of(unknown, sides, extras, scope=scope)
     axes = _axes_with(spec, scope, question.needed)
-    for name in (name for name in INPUTS if name in scope.sources(question.needed)):
-        if not any(name in axis.values for axis in axes):
-            raise InputError(
-                missing_parameter(name, f"{left if conditions else 'the dichotomy'} needs it")
-            )
+    _check_given(axes, scope.sources(question.needed), left if conditions else "the dichotomy")
     if question.level is None:
         name = level_column(question)
         axes.append(Axis(name, {name: np.array(read_levels(where, scope)[0].values)}))
-    return BoundaryConfig(spec, axes, question, not conditions)
+    return BoundaryConfig(spec, axes, question, not conditions, sides)
+
+
+def _check_given(axes: Sequence[Axis], names: Collection[str], user: str) -> None:
+    for name in (name for name in INPUTS if name in names):
+        if not any(name in axis.values for axis in axes):
+            raise InputError(missing_parameter(name, f"{user} needs it"))
 
 
 def level_column(question: InverseQuestion) -> str:
@@ -154,7 +164,7 @@ class BoundaryTable:
     def __init__(self, config: BoundaryConfig) -> None:
         from lzjax._sweep.execute import device_notes, pick_devices
 
-        self._config, (spec, axes, question, is_dichotomy) = config, config
+        self._config, (spec, axes, question, is_dichotomy, _) = config, config
         self._dtype, self._device = spec.dtype, pick_devices(spec.device)[0]
         self.notes = device_notes(spec.device, [self._device])
         number = pa.from_numpy_dtype(np.dtype(spec.dtype))
@@ -237,11 +247,11 @@ def _crossings(config: BoundaryConfig, point: Mapping[str, Any]) -> tuple[np.nda
     found["status"] = code_names("status", found["status"])
     columns = [found[name] for name in ("value", "side", "status", "branch", "count")]
     if config.is_dichotomy:
-        columns.append(_bailout_when(config, {n: v[rows] for n, v in point.items()}, found))
+        columns.append(bailout_when(config, {n: v[rows] for n, v in point.items()}, found))
     return rows, columns
 
 
-def _bailout_when(config: BoundaryConfig, point: dict[str, Any], found: dict[str, Any]) -> pa.Array:
+def bailout_when(config: BoundaryConfig, point: dict[str, Any], found: dict[str, Any]) -> pa.Array:
     """Say on which side of each crossing bailout is optimal, or else if it is always or never."""
     from lzjax._jax.devices import own_settings
     from lzjax._quantities.kernels import results

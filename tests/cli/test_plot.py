@@ -2,6 +2,7 @@ import pytest
 
 import lzjax
 from tests.plot.helpers import AWKWARD, PLANE, firms, without
+from tests.sweep.helpers import write_config
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +60,9 @@ def test_formats_and_options(cli, folders, tmp_path, name, start, options):
         ("map.jpg", [], ".png"),
         ("map.png", ["--at", "beta=1,5"], "decimal comma"),
         ("map.png", ["--at", "firm=Acme"], "not in the table"),
+        ("map.png", ["--set", "beta=2"], "--set changes a config"),
+        ("map.png", ["--levels", "1,x"], "levels: "),
+        ("map.html", ["--levels", "1"], "--levels is for a .png"),
         ("map.html", ["--column", "V"], "need an x axis"),
     ],
 )
@@ -66,3 +70,19 @@ def test_bad_input_exits_2_and_writes_nothing(cli, folders, tmp_path, name, opti
     code, _, err = cli("plot", folders[0], "--out", tmp_path / name, *options)
     assert (code, list(tmp_path.iterdir())) == (2, [])
     assert message in err
+
+
+def test_a_config_is_drawn_with_changes_and_stores_nothing(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = write_config(tmp_path / "c.toml", K="q * t", S=[0, 5])
+    config.write_text(config.read_text() + "[variables]\nt = [0, 9]\n")
+    drawn = ["--column", "b_c / b_d", "--levels", "0.9,1,1.1", "--where", "V_c=V_d", "--at", "x=1"]
+    changed = ["--set", "beta=1.6633", "--set", "P=0"]
+    assert cli("plot", config, *changed, *drawn, "--out", "a.svg").code == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.svg", "c.toml"]
+    assert cli("run", config, *changed, "--out", "sweep").code == 0
+    assert cli("plot", "sweep", *drawn, "--out", "b.svg").code == 0
+    assert (tmp_path / "a.svg").read_text() == (tmp_path / "b.svg").read_text()
+    assert 'id="b_c / b_d 1.1"' in (tmp_path / "a.svg").read_text()
+    missing = cli("plot", "other.toml", "--out", "c.png")
+    assert (missing.code, "other.toml" in missing.err) == (2, True)

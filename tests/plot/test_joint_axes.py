@@ -87,3 +87,29 @@ def test_a_callers_axes_draw_labels_as_typed_too(swept):
     plot.sweep(swept(table=firms(), K=span(0, 1, 3)), over="K", at={"table": 0}, ax=ax)
     assert drawn_as_typed(ax, AWKWARD[0])
     assert curve(ax, "b_d")[1][-1] == pytest.approx(lzjax.solve(**without()).b_d)
+
+
+def tied_table():
+    q, t = (each.ravel() for each in np.meshgrid([0.1, 0.3, 0.8], [10, 0, 2, 5]))
+    table = pd.DataFrame({"q": q, "K": q * t, "$K/q$": t.astype(str), "kind": [*"xyz"] * 4})
+    return table.sample(frac=1, random_state=0), q, t
+
+
+def test_two_columns_of_a_table_that_fill_a_grid_are_cells(swept):
+    table, q, t = tied_table()
+    folder, expected = swept(table=table, S=0.25), lzjax.solve(**without(q=q, K=q * t, S=0.25))
+    ax = plot.sweep(folder, over=("q", "$K/q$"))
+    inside = np.column_stack([np.clip(q, 0.12, 0.78), np.clip(t, 0.3, 9.7)])
+    assert regimes_seen(ax, inside) == expected.regime.tolist()
+    assert drawn_as_typed(ax, "$K/q$")
+
+    named = plot.sweep(folder, over=("kind", "$K/q$"), column="b_c")
+    kinds = [tick.get_text() for tick in named.get_xticklabels()]
+    b_c = np.reshape(expected.b_c, (4, 3))[[1, 2, 3, 0]][:, [*map("xyz".index, kinds)]]
+    np.testing.assert_allclose(named.collections[0].get_array(), b_c)
+
+
+def test_two_labels_that_fill_no_grid_are_a_scatter_at_their_numbers(swept):
+    table = tied_table()[0][:-1]
+    dots = plot.sweep(swept(table=table), over=("$K/q$", "q"), column="b_c").collections[0]
+    np.testing.assert_array_equal(dots.get_offsets(), table[["$K/q$", "q"]].astype(float))

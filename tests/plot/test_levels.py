@@ -1,11 +1,24 @@
 """The curves on which a quantity has a level: over a sweep, and from a config alone."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import lzjax
 from lzjax import plot
-from tests.plot.helpers import FIRM, PLANE, curve, firms, legend, regimes_seen, span, texts, without
+from tests.plot.helpers import (
+    FIRM,
+    PLANE,
+    colours_at,
+    curve,
+    firms,
+    legend,
+    regimes_seen,
+    span,
+    texts,
+    without,
+)
 
 
 def test_the_curve_over_a_map_is_that_of_solve_for(swept):
@@ -79,3 +92,82 @@ def test_a_long_legend_stays_within_the_figure(swept):
     figure.draw_without_rendering()
     box = figure.legends[0].get_window_extent()
     assert 0 < box.x0 < box.x1 < figure.bbox.x1
+
+
+def bar(ax):
+    return ax.figure.axes[-1].get_yticks().tolist()
+
+
+def test_given_levels_are_the_colours_and_exact_contours(sketch):
+    ax = plot.sweep({"parameters": FIRM | PLANE}, column="b_c", levels=[0.9, 0.8])
+    assert bar(ax) == [0.8, 0.9]
+    for level in (0.8, 0.9):
+        K, S = curve(ax, f"b_c {level}")
+        np.testing.assert_allclose(lzjax.solve(**without(K=K, S=S)).b_c, level, rtol=1e-8)
+    # What lies beyond them is painted too.
+    assert len({"#ffffff", *colours_at(ax, [(0.2, 0.8), (1, 1.4), (4, 4)])}) == 4
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"levels": []}, "1 to 30 finite numbers"),
+        ({"levels": [1, np.inf]}, "1 to 30 finite numbers"),
+        ({"levels": ["one"]}, "levels: "),
+        ({"levels": 1, "column": "status"}, "takes no levels"),
+    ],
+)
+def test_levels_that_cannot_be_drawn(options, message):
+    with pytest.raises(ValueError, match=message):
+        plot.sweep({"parameters": FIRM | PLANE}, **options)
+
+
+@pytest.mark.parametrize(
+    ("column", "gid", "level"),
+    [
+        ("beta_star", "beta_star beta", 1.6633),
+        ("P_star", "P_star P", 0.01),
+        ("b_c", "b_c b", 0.83),
+        ("b_c / b_d", "b_c / b_d 1.0", 1),
+        ("(b_c - 0.8) / b_c", "(b_c - 0.8) / b_c 0.0", 0),
+        ("V_d - 0.9", "V_d - 0.9 0.0", 0),
+    ],
+)
+def test_a_map_has_a_level_at_the_value_that_decides(column, gid, level, sketch):
+    firm = FIRM | {"P": 0.01, "x": 1}
+    ax = plot.sweep({"parameters": firm | PLANE}, column=column, at={"b": 0.83})
+    K, S = curve(ax, gid)
+    np.testing.assert_allclose(lzjax.quantity(column, **firm | {"K": K, "S": S}), level, atol=1e-7)
+    assert level in bar(ax)
+
+
+def test_a_result_that_only_touches_zero_decides_nothing(sketch):
+    ax = plot.sweep({"parameters": FIRM | PLANE}, column="b_d")
+    assert [key.split(",")[0] for key in legend(ax)] == ["Dichotomy", "Liquidation frontier"]
+
+
+def test_the_usual_map_under_a_rule_shows_which_bounds_meet_it(sketch):
+    ax = plot.sweep(Path(__file__).parents[2] / "configs/solvency.toml")
+
+    def chance(K, S):
+        firm = {"mu": 8, "sigma": 45, "q": 0.09, "beta": 1.2, "P": 10, "x": 150, "horizon": 1}
+        return lzjax.quantity("ruin_probability", **firm, K=K, S=S)
+
+    np.testing.assert_allclose(chance(*curve(ax, "ruin_probability max_ruin")), 0.005, rtol=1e-6)
+    (hatched,) = [patch for patch in ax.patches if patch.get_gid() == "breaks the solvency rule"]
+    points = np.random.default_rng(0).uniform(0, [1, 40], (50, 2))
+    assert (hatched.get_path().contains_points(points) == (chance(*points.T) > 0.005)).all()
+    assert "Breaks the solvency rule" in legend(ax)
+
+
+@pytest.mark.parametrize(
+    ("beta", "event"),
+    [
+        ([1.1, 1.2], "time to a call for capital"),
+        ([3, 4], "ruin time"),
+        ([1.1, 4], "time to ruin or a call for capital"),
+    ],
+)
+def test_reaching_zero_is_named_for_the_regimes_in_the_picture(beta, event, sketch):
+    ax = plot.sweep({"parameters": without(beta=beta, x=1)}, column="expected_ruin_time")
+    assert ax.get_ylabel().startswith(f"Expected {event},")
