@@ -64,7 +64,7 @@ def sweep(
         ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
         where: Exact curves to lay over it: quantities and their levels, as in
             `{"value_share": 0.99}`, or an equation, as in "V_c = V_d". A part narrower than 1% of
-            a side can be missed.
+            a side, or 2% under a concave bound, can be missed.
         levels: The levels of the column's colours and contours, or on a map of regimes those of
             the threshold. By default they include any value that decides something.
 
@@ -94,7 +94,7 @@ def boundaries(
     solve_for: str | None = None,
     where: Mapping[str, Any] | str | None = None,
 ) -> Any:
-    """Overlay the exact boundaries over K and S for each case of a config, with no sweep.
+    """Overlay the exact boundaries, by default over K and S, for each case of a config.
 
     Up to two other axes are overlaid: the longer by colour, thinned to 10 values, and the other by
     dashes, thinned to 4. The caption says where a curve is missing, and why.

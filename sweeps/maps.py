@@ -1,6 +1,5 @@
 """The regimes over K and S, over β and P, and in panels; and one result as colour."""
 
-import tempfile
 from pathlib import Path
 
 import typer
@@ -16,17 +15,13 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
 
     bounds = {"K": span(0, 5), "S": span(0, 5), "beta": [1.3, 1.5, 1.6, 1.6633, 1.68, 1.7], "P": 0}
     costs = {"K": 1, "S": 2, "beta": span(1, 4), "P": span(-1.5, 2)}
-    with tempfile.TemporaryDirectory() as folder:
-        over_bounds, over_costs = (
-            lzjax.run_sweep({"parameters": FIRM | axes}, out=Path(folder, name), progress=False)
-            for name, axes in (("bounds", bounds), ("costs", costs))
-        )
-        pictures = {
-            "ks_map": lzjax.plot.sweep(over_bounds, at={"beta": 1.6633}),
-            "ks_panels": lzjax.plot.sweep(over_bounds, panels="beta"),
-            "ks_beta_star": lzjax.plot.sweep(over_bounds, at={"beta": 1.6633}, column="beta_star"),
-            "cost_map": lzjax.plot.sweep(over_costs),
-        }
+    over_bounds, over_costs = ({"parameters": FIRM | axes} for axes in (bounds, costs))
+    pictures = {
+        "ks_map": lzjax.plot.sweep(over_bounds, at={"beta": 1.6633}),
+        "ks_panels": lzjax.plot.sweep(over_bounds, panels="beta"),
+        "ks_beta_star": lzjax.plot.sweep(over_bounds, at={"beta": 1.6633}, column="beta_star"),
+        "cost_map": lzjax.plot.sweep(over_costs),
+    }
     for name, picture in pictures.items():
         lzjax.plot.save(picture, out / f"{name}{suffix}", dpi=150)
 

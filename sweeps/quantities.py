@@ -1,6 +1,5 @@
 """Two quantities beyond the roots over K and S, and the boundaries of the same config."""
 
-import tempfile
 import tomllib
 from pathlib import Path
 
@@ -16,13 +15,11 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
     for name in ("K", "S"):
         config["parameters"][name]["num"] = points
     at = {"beta": 1.6633, "P": 0}
-    with tempfile.TemporaryDirectory() as folder:
-        sweep = lzjax.run_sweep(config, out=folder, progress=False)
-        pictures = {
-            "value_share": lzjax.plot.sweep(sweep, at=at, column="value_share"),
-            "elasticity": lzjax.plot.sweep(sweep, at=at, column="elasticity_threshold_sigma"),
-            "boundaries": lzjax.plot.boundaries(config),
-        }
+    pictures = {
+        "value_share": lzjax.plot.sweep(config, at=at, column="value_share"),
+        "elasticity": lzjax.plot.sweep(config, at=at, column="elasticity_threshold_sigma"),
+        "boundaries": lzjax.plot.boundaries(config),
+    }
     for name, picture in pictures.items():
         lzjax.plot.save(picture, out / f"{name}{suffix}", dpi=150)
 

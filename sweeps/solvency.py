@@ -1,6 +1,5 @@
 """An insurer's chance of ruin in a year over K and S, and what safety costs it as b moves."""
 
-import tempfile
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -22,11 +21,7 @@ def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int 
     given = config["parameters"]
     for name in ("K", "S"):
         given[name]["num"] = points
-    config["output"]["columns"] = ["ruin_probability"]
-    limit = {"ruin_probability": given.pop("max_ruin")}
-    with tempfile.TemporaryDirectory() as folder:
-        sweep = lzjax.run_sweep(config, out=folder, progress=False)
-        picture = lzjax.plot.sweep(sweep, column="ruin_probability", where=limit)
+    picture = lzjax.plot.sweep(config, column="ruin_probability")
     lzjax.plot.save(picture, out / f"ruin_map{suffix}", dpi=150)
     value_against_safety(
         given | {"K": 0.3, "S": 10, "q": 0.09, "x": 130, "max_ruin": 0.005}, out, suffix

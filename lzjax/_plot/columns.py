@@ -108,10 +108,9 @@ class PlotColumn:
         if statistic and (statistic.is_share or statistic.place or self.name.endswith("_std")):
             return None
         name = quantity.name if quantity else ""
-        under_the_rule = name == "regime" or (
-            quantity_named(name) and "max_ruin" in self.parameters
-        )
-        if under_the_rule and not statistic and {*given} >= _RULE:
+        # solvent_regime has a class of its own for a rule that cannot be met.
+        follows = quantity_named(name) and name not in CODES and "max_ruin" in self.parameters
+        if (name == "regime" or follows) and not statistic and {*given} >= _RULE:
             return Decision("ruin_probability", "max_ruin")
         if name in CODES:
             return None

@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from lzjax._base.errors import InputError
-from lzjax._base.parameters import OPTIONAL, domain_of
+from lzjax._base.parameters import OPTIONAL
 from lzjax._base.parsing import fold, parameter_named
 from lzjax._model.codes import Regime
 from lzjax._plot.boundaries import Plane, Point, last_boundary, moved, nodes_for
@@ -42,7 +42,13 @@ from lzjax._plot.style import (
 from lzjax._plot.view import NamedAxis, View, in_order, is_plain
 from lzjax._quantities.inverse import difference
 from lzjax._quantities.scope import Scope
-from lzjax._sweep.boundary import BoundaryConfig, bailout_when, every_crossing, level_column
+from lzjax._sweep.boundary import (
+    BoundaryConfig,
+    bailout_when,
+    every_crossing,
+    excess_beside,
+    level_column,
+)
 from lzjax._sweep.grid import Axis
 
 _MOST_CASES = (10, len(DASHES))  # Colours, and dashes.
@@ -375,7 +381,7 @@ def _crossings_along(config: BoundaryConfig, view: View, scale: NumericScale) ->
         point = {name: values.ravel()[curves] for name, values in frames.items()}
         point = view.scope.complete(moved(point, [scale], fractions))
         rows, found = every_crossing(config, point)
-        sides = _sides(config, view, {name: values[rows] for name, values in point.items()}, found)
+        sides = _sides(config, {name: values[rows] for name, values in point.items()}, found)
         return _Crossings(curves[rows], fractions[rows], found["value"].astype(float), sides)
 
     even = scale.even_fractions(with_detail(CURVE_POINTS))
@@ -391,22 +397,13 @@ def _crossings_along(config: BoundaryConfig, view: View, scale: NumericScale) ->
     return found.take(np.lexsort([found.value, found.fraction, found.curve]))
 
 
-def _sides(config: BoundaryConfig, view: View, point: Point, found: dict[str, Any]) -> np.ndarray:
+def _sides(config: BoundaryConfig, point: Point, found: dict[str, Any]) -> np.ndarray:
     """Return the `side` of some crossings."""
     if config.is_dichotomy:
-        return np.array(bailout_when(config, dict(point), found).to_pylist(), object)
-    assert config.question
-    value, name = found["value"].astype(float), view.column.name
-    sides = np.array([_GAPS[side] for side in found["side"].tolist()], object)
-    if (known := np.isfinite(value)).any():
-        step = 1e-6 * np.where(value == 0, config.size, abs(value))
-        beside = (value + np.outer([-1, 1], step))[:, known]
-        # A crossing may lie at an end of the unknown's range.
-        beside = np.where(domain_of(config.question.unknown).contains(beside), beside, value[known])
-        own = {n: values[known] for n, values in point.items()}
-        below, above = view.solve(own | {config.question.unknown: beside}, [name])[name]
-        sides[known] = np.where(below > above, "below", "above")
-    return sides
+        return np.array(bailout_when(config, point, found).to_pylist())
+    below, above = excess_beside(config, point, found["value"])
+    gaps = [_GAPS[side] for side in found["side"].tolist()]
+    return np.where(np.isnan(found["value"]), gaps, np.where(below > above, "below", "above"))
 
 
 def _branches(found: _Crossings) -> Iterator[_Crossings]:

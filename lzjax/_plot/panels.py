@@ -7,6 +7,7 @@ foot. On a caller's axes the legend goes inside and the caption above, so that t
 
 import itertools
 import math
+import re
 import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -362,7 +363,7 @@ class PanelGrid:
             _write_above(ax, heading)
             if self.columns >= 3:  # Small panels have room for the symbol alone.
                 for label in filter(Text.get_parse_math, (ax.xaxis.label, ax.yaxis.label)):
-                    label.set_text(label.get_text().split(", ", 1)[-1])
+                    label.set_text(re.sub(r"^[^$]*, (?=\$)", "", label.get_text()))
             if panel + self.columns < len(self.axes):
                 ax.set_xlabel("")
             if panel % self.columns:

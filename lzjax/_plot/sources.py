@@ -27,21 +27,20 @@ def open_source(
     source: Source, overrides: Sequence[str] = (), out: OutputFile | None = None
 ) -> Sweep:
     """Open a sweep's folder, or read a config. A file `out` must not land among a sweep's own."""
-    if _is_config(source):
-        return PlannedSweep(replace(load_spec(source, overrides), dtype="float64"))  # type: ignore[arg-type]
-    if overrides:
-        raise InputError(
-            f"--set changes a config, and {source} is no TOML file. Narrow a stored sweep with --at"
-        )
-    sweep = source if isinstance(source, Sweep) else open_sweep(source)  # type: ignore[arg-type]
+    if isinstance(source, str | os.PathLike) and not _is_config(source):
+        if overrides:
+            raise InputError(
+                f"--set changes a config, and {source} is no TOML file. Narrow a sweep with --at"
+            )
+        source = open_sweep(source)
+    if not isinstance(source, Sweep):
+        return PlannedSweep(replace(load_spec(source, overrides), dtype="float64"))
     if out:
-        out.protect_sweep(sweep._result)
-    return sweep
+        out.protect_sweep(source._result)
+    return source
 
 
-def _is_config(source: Source) -> bool:
-    if not isinstance(source, str | os.PathLike):
-        return not isinstance(source, Sweep)
+def _is_config(source: str | os.PathLike[str]) -> bool:
     path = os.path.expanduser(source)
     named_so = path.casefold().endswith(".toml") and "://" not in path
     return os.path.isfile(path) or (named_so and not os.path.isdir(path))

@@ -145,7 +145,7 @@ def write_figure(picture: Any, file: OutputFile, dpi: float = 300) -> None:
 
 def symbol(name: str) -> Input | Quantity:
     """Describe a parameter or a quantity, or else a user's name or expression, with no label."""
-    return named(name) if quantity_named(name) == name else input_named(name)
+    return named(name) if quantity_named(name) == name else input_named(one_line(name))
 
 
 def event_at_zero(regimes: Collection[int] = ()) -> str:
@@ -170,8 +170,10 @@ def label_of(name: str, parameters: Collection[str] = (), regimes: Collection[in
 
 
 def title_of(name: str, parameters: Collection[str] = (), regimes: Collection[int] = ()) -> str:
-    """Return the title of an axis: any words for a name, and its symbol in TeX."""
-    return ", ".join(filter(None, [label_of(name, parameters, regimes), f"${symbol(name).tex}$"]))
+    """Return the title of an axis: a name's words and its symbol in TeX, or a user's own text."""
+    if label := label_of(name, parameters, regimes):
+        return f"{label}, ${symbol(name).tex}$"
+    return f"${name}$" if len(name) == 1 else one_line(name)  # No expression can hold a $.
 
 
 def plain_number(value: float, digits: int = 6, zeros: bool = False) -> str:

@@ -147,7 +147,8 @@ class View:
         Numbers rise, even if they are labels, and any other labels come in the table's order.
         """
         (axis, name), rows = side, self.kept[side.axis]
-        keys = numbers = axis.values.get(name)
+        keys: Any = axis.values.get(name)
+        numbers = keys
         if name in axis.labels:
             numbers = _as_numbers(axis.labels[name])
             keys = group_numbers([axis.labels[name]], len(axis)) if numbers is None else numbers

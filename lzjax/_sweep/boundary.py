@@ -20,6 +20,7 @@ from lzjax._base.parameters import AXIS_NAMES, EXTRAS, OPTIONAL, PARAMETERS
 from lzjax._base.parsing import is_expression
 from lzjax._base.sizes import SIZES
 from lzjax._model.codes import Regime
+from lzjax._quantities.formula import ZERO
 from lzjax._quantities.inverse import InverseQuestion, conditions_in, read_levels, read_unknown
 from lzjax._quantities.scope import Scope
 from lzjax._sweep.config import load_spec, missing_parameter
@@ -251,22 +252,33 @@ def _crossings(config: BoundaryConfig, point: Mapping[str, Any]) -> tuple[np.nda
     return rows, columns
 
 
-def bailout_when(config: BoundaryConfig, point: dict[str, Any], found: dict[str, Any]) -> pa.Array:
-    """Say on which side of each crossing bailout is optimal, or else if it is always or never."""
+def excess_beside(config: BoundaryConfig, point: Mapping[str, Any], value: Any) -> np.ndarray:
+    """Return the quantity less its level just below and just above some answers, with 0 for NaN."""
     from lzjax._jax.devices import own_settings
     from lzjax._quantities.kernels import results
 
-    question, value = config.question, found["value"].astype(float)
+    question, value = config.question, value.astype(float)
     assert question
     share = 1e-6 if config.spec.dtype == "float64" else 1e-2
     step = share * np.where(value == 0, config.size, abs(value))
-    beside = question.scope.complete(point | {question.unknown: value + np.outer([-1, 1], step)})
-    best = question.quantity.optimum
-    given = {name: beside[name] for name in best.bails_out.parameters}
-    with own_settings(True):
-        below, above = np.asarray(results({"": best.bails_out}, given, "float64")[""])
-    # Bailout is optimal where β* is above β, and where P* is below P.
-    side = found["side"] * (-1 if question.unknown == "fixed_cost" else 1)
+    beside = question.scope.complete({**point, question.unknown: value + np.outer([-1, 1], step)})
+    sides = {"left": question.formula, "right": question.level or ZERO}
+    given = {name: beside[name] for side in sides.values() for name in side.parameters}
+    with own_settings(True), np.errstate(invalid="ignore"):
+        left, right = map(np.asarray, results(sides, given, "float64").values())
+        return np.nan_to_num(left - (right if question.level else point[level_column(question)]))
+
+
+def bailout_when(
+    config: BoundaryConfig, point: Mapping[str, Any], found: dict[str, Any]
+) -> pa.Array:
+    """Say on which side of each crossing bailout is optimal, or else if it is always or never."""
+    assert config.question
+    # Bailout is optimal where β* is above β, and where P* is below P. The regime itself would not
+    # tell, since both sides may lie within the band of indifference.
+    sign, value = -1 if config.question.unknown == "fixed_cost" else 1, found["value"]
+    below, above = sign * excess_beside(config, point, value) > 0
+    side = sign * found["side"]
     cases = {
         "above": above & ~below,
         "below": below & ~above,

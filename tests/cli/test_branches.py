@@ -61,6 +61,13 @@ def test_a_row_without_a_crossing_says_which_regime_holds():
     assert (rows.K.isna().all(), rows.side.tolist()) == (True, [1, -1])
 
 
+def test_a_crossing_close_to_zero_has_its_side():
+    firm = {"mu": 0.5, "sigma": 1, "q": 0.4, "S": 3.2071, "beta": 1.6633, "P": 0}
+    (row,) = lzjax.boundary_table({"parameters": firm}, solve_for="K").to_dict("records")
+    assert (0 < row["K"] < 1e-5, row["bailout_when"]) == (True, "above")
+    assert lzjax.solve(**firm, K=1e-3).regime == lzjax.Regime.BAILOUT
+
+
 def test_a_variable_moves_all_that_is_derived_from_it():
     given = config(q=[0.3, 0.4], K="q * t", S="t * mu", beta="2.7 + t / 100")
     rows = lzjax.boundary_table(given | {"variables": {"t": [1, 2]}}, solve_for="T")

@@ -61,7 +61,7 @@ def test_a_formula_or_an_expression_is_a_line_and_stays_text(column):
     t, ratio = ax.lines[-1].get_data()
     solution = solve_tied(0.2, t)
     np.testing.assert_allclose(ratio, solution.b_c / solution.b_d, rtol=1e-12)
-    assert ax.get_ylabel() in (r"$\mathrm{ratio}$", r"$\mathrm{b\_c\,/\,b\_d}$")
+    assert ax.get_ylabel() == column.lower()
     assert any("ratio = b_c / b_d" in text for text in texts(ax)) == (column == "Ratio")
 
 
@@ -184,5 +184,5 @@ def test_an_absent_S_is_a_side_that_reaches_past_the_curve():
 
 
 def test_boundaries_need_a_plane():
-    with pytest.raises(ValueError, match="needs a plane.*--for t"):
+    with pytest.raises(ValueError, match=r"needs a plane.*--for t"):
         plot.boundaries(tied(q=0.4))

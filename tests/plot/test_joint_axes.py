@@ -105,7 +105,7 @@ def test_two_columns_of_a_table_that_fill_a_grid_are_cells(swept):
 
     named = plot.sweep(folder, over=("kind", "$K/q$"), column="b_c")
     kinds = [tick.get_text() for tick in named.get_xticklabels()]
-    b_c = np.reshape(expected.b_c, (4, 3))[[1, 2, 3, 0]][:, [*map("xyz".index, kinds)]]
+    b_c = np.asarray(expected.b_c).reshape(4, 3)[[1, 2, 3, 0]][:, [*map("xyz".index, kinds)]]
     np.testing.assert_allclose(named.collections[0].get_array(), b_c)
 
 

@@ -103,10 +103,10 @@ def test_labels_with_the_names_of_quantities_stay_labels(swept):
 
 def test_a_function_of_a_solution_is_drawn_like_a_column(swept):
     def margin(solution):
-        return solution.beta_star
+        return solution.b_c
 
     folder = swept(**PLANE)
-    ours, theirs = plot.sweep(folder, column="beta_star"), plot.sweep(folder, column=margin)
+    ours, theirs = plot.sweep(folder, column="b_c"), plot.sweep(folder, column=margin)
     np.testing.assert_array_equal(bar_levels(theirs), bar_levels(ours))
     np.testing.assert_array_equal(curve(theirs, "Dichotomy"), curve(ours, "Dichotomy"))
     assert "margin" in texts(theirs)
