@@ -64,7 +64,7 @@ def sweep(
         ax: Where to draw, with one Axes for each panel. By default a new pyplot figure.
         where: Exact curves to lay over it: quantities and their levels, as in
             `{"value_share": 0.99}`, or an equation, as in "V_c = V_d". A part narrower than 1% of
-            a side, or 2% under a concave bound, can be missed.
+            a side can be missed.
         levels: The levels of the column's colours and contours, or on a map of regimes those of
             the threshold. By default they include any value that decides something.
 

@@ -217,7 +217,8 @@ class SampledView:
                 view.frames(), self.numeric, [*map(np.asarray, self.fractions)], view.scope
             )
             return plane.trace(self.fields[result] - plane.sample(subtracted), own)
-        costly = is_concave(view.frames(), self.numeric, view.scope) and self.is_map
+        # A rule is drawn unasked, and its chance of ruin takes dozens of ODEs under such a bound.
+        costly = less == "max_ruin" and is_concave(view.frames(), self.numeric, view.scope)
         nodes = with_detail(_LEVEL_NODES // 2 + 1 if costly else _LEVEL_NODES)
         plane = Plane.even(view.frames(), self.numeric, nodes, view.scope)
         with np.errstate(invalid="ignore"):

@@ -129,7 +129,7 @@ def check_summary(liquidation, pure_dividend, bailout, bar, threshold, threshold
 
 
 def check_solvency(chances, bar, trade):
-    K, S = curve(chances, "ruin_probability 0.005")
+    K, S = curve(chances, "ruin_probability max_ruin")
     firm = {"mu": 8, "sigma": 45, "q": 0.09, "beta": 1.2, "P": 10, "x": 150, "horizon": 1}
     found = lzjax.quantity("ruin_probability", **firm, K=K, S=S)
     np.testing.assert_allclose(found, 0.005, rtol=1e-6)
