@@ -34,6 +34,18 @@ def quick_jit():
     return partial(jax.jit, compiler_options=known_options(QUICK_OPTIONS))
 
 
+# Not for the session: Playwright's event loop would stay in the way of Dask's.
+@pytest.fixture(
+    scope="module", params=["chromium", pytest.param("firefox", marks=pytest.mark.slow)]
+)
+def browser(request):
+    """Each browser in turn, for `tests.plot.browsing.opened`."""
+    from tests.plot.browsing import launched
+
+    with launched(request.param) as browser:
+        yield browser
+
+
 @pytest.fixture
 def sizes(monkeypatch):
     """A function that changes some sizes, in this process and in those that it starts."""

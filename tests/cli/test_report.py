@@ -12,7 +12,6 @@ from matplotlib.path import Path as Polygon
 import lzjax
 from lzjax._plot.report.page import BoardFormat
 from tests.oracles import first_passage
-from tests.plot.test_explorer import browser  # noqa: F401
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 INSURER = {"mu": 8, "sigma": 45, "q": 0.09, "K": 0.3, "S": 10, "beta": 1.2, "P": 10}
@@ -294,7 +293,7 @@ def test_a_rule_that_holds_only_at_the_central_values(report):
 
 
 @pytest.mark.slow
-def test_in_a_browser(cli, browser, tmp_path):  # noqa: F811
+def test_in_a_browser(cli, browser, tmp_path):
     """The fullest page that a firm can have."""
     names = [MARKUP, "Long" * 25]
     table = pd.DataFrame({"firm": np.repeat(names, 3), "draw": [0, 1, 2] * 2})

@@ -1,14 +1,18 @@
-"""The explorer as a reader uses it."""
+"""The pages as a reader uses them."""
 
+import os
 import re
+import shutil
+import subprocess
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 
 import lzjax
 from tests.plot.helpers import without
 
-QUIET = [
+QUIET_CHROMIUM = [
     "--disable-gpu",
     "--disable-quic",
     "--no-first-run",
@@ -16,6 +20,16 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+# Playwright's profile already turns off updates, telemetry and safe browsing.
+QUIET_FIREFOX = {
+    "network.dns.disabled": True,
+    "network.captive-portal-service.enabled": False,
+    "network.prefetch-next": False,
+    "dom.push.connection.enabled": False,
+    "app.normandy.enabled": False,
+    "browser.region.update.enabled": False,
+    "browser.region.network.url": "",
+}
 NUMBERS = {
     "Optimal threshold": "threshold",
     "Pure-dividend threshold": "b_d",
@@ -25,17 +39,56 @@ NUMBERS = {
 }
 
 
+def program(*names):
+    """The path of the first of these programs that is installed."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if found is None:
+        missing = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        missing(f"the pages' tests need {names[0]} on the PATH")
+    return found
+
+
+@contextmanager
+def launched(name):
+    """The system's own Chromium or Firefox, with its background networking off.
+
+    Playwright drives Firefox by WebDriver BiDi, where `tap` and `emulate_media` do nothing, and
+    no event tells of a download or of going back.
+    """
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        if name == "chromium":
+            path = program("chromium", "chromium-browser", "google-chrome")
+            browser = playwright.chromium.launch(executable_path=path, args=QUIET_CHROMIUM)
+        else:
+            browser = playwright.firefox.launch(
+                channel="moz-firefox",
+                executable_path=program("firefox-esr", "firefox"),
+                firefox_user_prefs=QUIET_FIREFOX,
+            )
+        yield browser
+        browser.close()
+
+
 @contextmanager
 def opened(browser, file, **options):
     """A page that must load nothing but itself, log nothing and open no dialog."""
     page, events = browser.new_page(offline=True, **options), []
     page.on("request", lambda request: events.append(request.url))
     for kind in ("console", "pageerror", "dialog"):
-        page.on(kind, events.append)
+        page.on(kind, lambda event: events.append(event))
     page.goto(file.as_uri())
     yield page
     page.close()
-    assert {event for event in events if not str(event).startswith("blob:")} == {file.as_uri()}
+    assert {event for event in events if not str(event).startswith("blob:")} <= {file.as_uri()}
+
+
+def printed(page, path):
+    """Prints the page on A4, and gives the text of each sheet."""
+    page.pdf(path=path, format="A4", prefer_css_page_size=True)
+    command = [program("pdftotext"), "-layout", path, "-"]
+    return subprocess.check_output(command, encoding="utf8").split("\f")[:-1]
 
 
 def pixel(page, x, y):

@@ -1,8 +1,6 @@
 """The explorer, in a real browser."""
 
-import os
 import re
-import shutil
 import sys
 from pathlib import Path
 
@@ -12,7 +10,6 @@ import pytest
 import lzjax
 from lzjax import plot
 from tests.plot.browsing import (
-    QUIET,
     assert_panel_is_solve,
     choose,
     legend,
@@ -37,20 +34,6 @@ from tests.plot.helpers import (
 )
 
 NORTHERN = {"mu": 30, "sigma": 140, "q": 0.095, "P": 100, "beta": 1.25}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if found is None:
-        missing = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        missing("the explorer's tests need chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=QUIET)
 
 
 @pytest.fixture(scope="module")
