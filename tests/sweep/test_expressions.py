@@ -1,6 +1,9 @@
 """Variables, derived parameters, formulas, a bound and `locate`, against `solve` and pandas."""
 
 import json
+import shutil
+import tomllib
+from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -121,6 +124,13 @@ def test_a_variable_takes_any_form_of_axis(tmp_path):
     assert_solved(rows)
 
 
+def test_a_table_of_variables(tmp_path):
+    given = with_own(
+        variables={"table": pd.DataFrame({"t": [1, 2], "name": ["a", "b"]})}, K="q * t"
+    )
+    assert rows_of(given, tmp_path)[["name", "K"]].to_numpy().tolist() == [["a", 0.4], ["b", 0.8]]
+
+
 def test_an_expression_without_names_is_a_constant(tmp_path):
     rows = rows_of(with_own(K="1/3", S="3 * K", q="5%", beta="∞"), tmp_path)
     assert rows[["K", "S", "q", "beta"]].squeeze().tolist() == [1 / 3, 1, 0.05, np.inf]
@@ -198,6 +208,24 @@ def test_a_manifest_with_another_expression_is_refused(text, tmp_path):
         lzjax.open_sweep(tmp_path)
 
 
+@pytest.mark.parametrize("name", ["v6-factored", "v6-summary"])
+def test_results_stored_in_format_6_still_open_and_resume(name, tmp_path):
+    stored = Path(__file__).with_name("stored")
+    assert manifest_of(stored / name)["format_version"] == 6
+    given = tomllib.loads((stored / "sweep6.toml").read_text())
+    expected = rows_of(given, tmp_path / "rows")
+    assert_solved(expected)
+    if name == "v6-summary":
+        given["output"] = {"summarise": "t", "locate": "gain"}
+        expected = assert_located(
+            tmp_path / "now", given | {"output": {}}, {"t": ["t"]}, ["gain"], ["q", "beta", "P"]
+        )
+    out = shutil.copytree(stored / name, tmp_path / "out")
+    data_files(out)[0].unlink()
+    for folder in (stored / name, run(given, out)):
+        pd.testing.assert_frame_equal(lzjax.open_sweep(folder).select(), expected, rtol=1e-11)
+
+
 DOUBLING = {f"f{i + 1}": f"f{i} + f{i}" for i in range(50)} | {"f0": "K"}
 
 
@@ -226,6 +254,7 @@ DOUBLING = {f"f{i + 1}": f"f{i} + f{i}" for i in range(50)} | {"f0": "K"}
         ({"variables": {"../t": 1}}, "a name is up to 40 Latin letters"),
         ({"variables": {"t": [1, 1]}}, "variables.t = .* is repeated"),
         ({"variables": {"t": {"start": 0}}}, "variables.t.stop is missing"),
+        ({"variables": {"t": "2 * q"}}, r"variables.t = .* Put an expression under \[formulas\]"),
         ({"variables": {"t": "nan"}}, "it must be a number"),
         ({}, "the variable t is given, but no expression uses it"),
         ({"K": "u", "u": 1}, r"parameters.u is no parameter. It belongs under \[variables\]"),
@@ -259,6 +288,16 @@ def test_a_bound_with_swept_coefficients(layout, quick_build, tmp_path):
         )
         expected = [*(getattr(solution, name) for name in RESULTS), solution.value(2.0)]
         np.testing.assert_allclose([getattr(row, n) for n in (*RESULTS, "V")], expected, rtol=1e-9)
+
+
+def test_a_bound_compiles_once_for_any_coefficients(quick_build, tmp_path, monkeypatch):
+    def sweep(name, values):
+        own = {"bound": f"0.3 + {name} * log1p(x)", "K": None, "S": None}
+        return rows_of(with_own("flat", {name: values}, **own), tmp_path / name)
+
+    first = sweep("a", [1, 2])
+    monkeypatch.setattr("lzjax._jax.compile_cache._load_or_compile", None)
+    assert sweep("c", [2, 3, 4]).b_d[0] == first.b_d[1]
 
 
 def assert_located(tmp_path, given, over, located, by):
