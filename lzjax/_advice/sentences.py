@@ -259,6 +259,13 @@ SENTENCES: dict[str, str | dict[str, str]] = {
         OTHERWISE: "<pay_above> runs from {least} to {most}, and its mean is {mean}.",
     },
     "pay_above": "The surplus above which to pay dividends",
+    # The explorer: its legend, and a spot that has no numbers
+    "rule_region": "The optimal threshold breaks the rule",
+    "rule_edge": "Edge of the solvency rule",
+    "not_solved": (
+        "No solved point lies in this part of the map, so there are no numbers for it. "
+        "A finer sweep would give them."
+    ),
 }
 
 _COMPARISONS = {
