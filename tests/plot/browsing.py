@@ -86,7 +86,9 @@ def opened(browser, file, **options):
 
 def printed(page, path):
     """Prints the page on A4, and gives the text of each sheet."""
-    page.pdf(path=path, format="A4", prefer_css_page_size=True)
+    # Playwright sends inches to Firefox, which reads them as centimetres.
+    unit = "in" if page.context.browser.browser_type.name == "firefox" else "cm"
+    page.pdf(path=path, width=f"21{unit}", height=f"29.7{unit}", prefer_css_page_size=True)
     command = [program("pdftotext"), "-layout", path, "-"]
     return subprocess.check_output(command, encoding="utf8").split("\f")[:-1]
 
