@@ -1,5 +1,7 @@
 """The pages as a reader uses them."""
 
+import base64
+import io
 import os
 import re
 import shutil
@@ -8,6 +10,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 
 import lzjax
 from tests.plot.helpers import without
@@ -29,6 +33,7 @@ QUIET_FIREFOX = {
     "app.normandy.enabled": False,
     "browser.region.update.enabled": False,
     "browser.region.network.url": "",
+    "browser.sessionhistory.max_total_viewers": 0,  # Playwright loses a page that Back unfreezes.
 }
 NUMBERS = {
     "Optimal threshold": "threshold",
@@ -53,7 +58,7 @@ def launched(name):
     """The system's own Chromium or Firefox, with its background networking off.
 
     Playwright drives Firefox by WebDriver BiDi, where `tap` and `emulate_media` do nothing, and
-    no event tells of a download or of going back.
+    there is no double click, and no event for a download.
     """
     from playwright.sync_api import sync_playwright
 
@@ -87,10 +92,52 @@ def opened(browser, file, **options):
 def printed(page, path):
     """Prints the page on A4, and gives the text of each sheet."""
     # Playwright sends inches to Firefox, which reads them as centimetres.
-    unit = "in" if page.context.browser.browser_type.name == "firefox" else "cm"
+    unit = "in" if is_firefox(page) else "cm"
     page.pdf(path=path, width=f"21{unit}", height=f"29.7{unit}", prefer_css_page_size=True)
     command = [program("pdftotext"), "-layout", path, "-"]
     return subprocess.check_output(command, encoding="utf8").split("\f")[:-1]
+
+
+def is_firefox(page):
+    return page.context.browser.browser_type.name == "firefox"
+
+
+def saved(page):
+    """The name and the pixels of the picture that the button saves."""
+    name, address = page.evaluate("""() => new Promise((resolve) => {
+        HTMLAnchorElement.prototype.click = function () { resolve([this.download, this.href]); };
+        element("save").click();
+    })""")
+    return name, pixels(base64.b64decode(address.removeprefix("data:image/png;base64,")))
+
+
+def pixels(png):
+    return np.rint(255 * imread(io.BytesIO(png))[..., :3]).astype(int)
+
+
+def places_of(colour, image):
+    """The columns and rows at which an image has a colour."""
+    wanted = 255 * np.array(to_rgb(colour))
+    return np.argwhere(abs(image - wanted).max(axis=-1) < 2)[:, ::-1]
+
+
+def drag(page, start, stop):
+    page.mouse.move(*pixel(page, *start))
+    page.mouse.down()
+    page.mouse.move(*pixel(page, *stop))
+    page.mouse.up()
+
+
+def double_click(page, x, y):
+    if not is_firefox(page):
+        return page.mouse.dblclick(x, y)
+    page.mouse.click(x, y)  # Playwright's second click would count as another first one.
+    for kind in ("click", "dblclick"):
+        page.dispatch_event("#pad", kind, {"detail": 2, "clientX": x, "clientY": y})
+
+
+def window(page):
+    return page.evaluate("['xaxis', 'yaxis'].flatMap(side => element('map').layout[side].range)")
 
 
 def pixel(page, x, y):
@@ -107,7 +154,7 @@ def mark(page):
 def choose(page, **controls):
     """A list's entry by its text, and a slider's by its place."""
     for name, value in controls.items():
-        control = page.locator(f"[name='{name.replace('_', ' ')}']")
+        control = page.locator(f"[name='{name}'], [name='{name.replace('_', ' ')}']")
         control.select_option(label=value) if isinstance(value, str) else control.fill(str(value))
 
 

@@ -1,25 +1,36 @@
 """The explorer, in a real browser."""
 
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 
 import lzjax
 from lzjax import plot
 from tests.plot.browsing import (
     assert_panel_is_solve,
     choose,
+    double_click,
+    drag,
+    is_firefox,
     legend,
     lines,
     mark,
     numbers,
     opened,
     pixel,
+    pixels,
+    places_of,
+    printed,
+    program,
+    saved,
     six_digits,
     title,
+    window,
 )
 from tests.plot.helpers import (
     AWKWARD,
@@ -34,12 +45,16 @@ from tests.plot.helpers import (
 )
 
 NORTHERN = {"mu": 30, "sigma": 140, "q": 0.095, "P": 100, "beta": 1.25}
+INSURER = {"mu": 8, "sigma": 45, "q": 0.09, "beta": 1.2, "P": 10}
+CONFIGS = Path(__file__).parents[2] / "configs"
+FILLS = {"#fde4bd": "Bailout", "#8fbce0": "Pure dividend", "#75689a": "Liquidation"}
+RED = "#c1121f"
 
 
 @pytest.fixture(scope="module")
 def table_file(tmp_path_factory):
-    folder, config = tmp_path_factory.mktemp("table"), Path(__file__).parents[2] / "configs"
-    sweep = lzjax.run_sweep(config / "table.toml", out=folder / "sweep", progress=False)
+    folder = tmp_path_factory.mktemp("table")
+    sweep = lzjax.run_sweep(CONFIGS / "table.toml", out=folder / "sweep", progress=False)
     plot.explorer(sweep, folder / "map.html")
     return folder / "map.html"
 
@@ -53,7 +68,7 @@ def shared_page(browser, table_file):
 @pytest.fixture
 def page(shared_page):
     choose(shared_page, table="Northern Re", beta=0, colour_by="Regime")
-    shared_page.locator("#whole").press("Enter")
+    shared_page.dispatch_event("#whole", "click")
     return shared_page
 
 
@@ -80,20 +95,182 @@ def test_the_advice_is_that_of_lzjax_solve(page, capsys):
         assert shown == advice_of_solve(capsys, **NORTHERN, K=K, S=S)
 
 
-def test_a_spot_across_a_boundary_from_its_nearest_point_is_said_to_be(page):
-    for K, regime, nearest in ((0.03, "Pure dividend", 0.05), (0.01, "Liquidation", 0)):
-        assert (
-            lzjax.Regime(int(lzjax.solve(**NORTHERN, K=K, S=0.8).regime)).name[:4]
-            == regime[:4].upper()
-        )
-        page.mouse.click(*pixel(page, K, 0.02))
-        page.mouse.move(*pixel(page, K, 0.021))
-        tip = page.inner_text("#tip").split("\n")
-        assert tip[0].startswith(regime)
-        assert tip[1] == f"Nearest solved point: K = {nearest}, S = 0"
-        page.mouse.move(0, 0)
-        assert_panel_is_solve(page, **NORTHERN, K=nearest, S=0)
-        assert ("across a boundary, in pure dividend" in page.inner_text("#verdict")) == (K == 0.03)
+def seeded_clicks(page, count, seed):
+    """Clicks where the screen has one plain colour, and yields that and the spot's shares."""
+    page.mouse.move(0, 0)
+    screen, box = pixels(page.screenshot()), page.locator(".nsewdrag").bounding_box()
+    left, top, width, height = (box[key] for key in ("x", "y", "width", "height"))
+    random = np.random.default_rng(seed)
+    shares = random.random((40 * count, 2)) ** random.choice([1, 3], (40 * count, 1))
+    by_colour = {}
+    for x, y in np.rint([left, top + height] + shares * [width, -height]).astype(int).tolist():
+        around = screen[y - 1 : y + 2, x - 1 : x + 2]
+        if left < x < left + width and top < y < top + height and (around == screen[y, x]).all():
+            by_colour.setdefault(to_hex(screen[y, x] / 255), []).append((x, y))
+    for colour in ("#ffffff", "#1a1a1a"):  # The gap before inf, and ink
+        by_colour.pop(colour, None)
+    for colour, places in by_colour.items():  # A small region gets as many as a large one.
+        for x, y in places[: -(-count // len(by_colour))]:
+            page.mouse.click(x, y)
+            yield colour, ((x - left) / width, (top + height - y) / height)
+
+
+def answer(page):
+    """The heading's regime, the line below it, and the advice."""
+    heading, details, words = page.evaluate("""() =>
+        ["#verdict strong", "#verdict small", "#words"].map((part) =>
+            document.querySelector(part).textContent)""")
+    return heading.split(",")[0], details, words
+
+
+def assert_answers_have_the_colour_clicked(page, count, seed):
+    """Returns the regimes of the clicks that found no solved point."""
+    unsolved, seen = set(), 0
+    for colour, spot in seeded_clicks(page, count, seed):
+        regime, details, words = answer(page)
+        assert regime == FILLS[colour], (spot, details)
+        if "≈" in details and "No solved point" in words:
+            unsolved.add(regime)
+            assert mark(page) == pytest.approx(pixel(page, *spot), abs=1.5)
+            assert numbers(page) == {}
+        elif "solvency rule" not in details:
+            assert ("Inject no capital" in words) == (regime != "Bailout")
+        seen += 1
+    assert seen >= count / 2
+    return unsolved
+
+
+@pytest.fixture(scope="module")
+def coarse_file(swept, tmp_path_factory):
+    """At β = 1.25, the band of pure dividend passes between the points."""
+    file = tmp_path_factory.mktemp("coarse") / "map.html"
+    plot.explorer(swept(**NORTHERN | {"beta": [1.25, 2]}, K=[0, 0.2, 0.5], S=[0, 30, 40]), file)
+    return file
+
+
+def test_the_answer_has_the_colour_that_was_clicked(browser, coarse_file):
+    solved = lzjax.solve(**NORTHERN, K=np.array([[0, 0.2, 0.5]]), S=np.array([[0], [30], [40]]))
+    assert lzjax.Regime.PURE_DIVIDEND not in np.asarray(solved.regime)
+    with opened(browser, coarse_file) as page:
+        choose(page, beta=0)
+        assert assert_answers_have_the_colour_clicked(page, 18, 0) == {"Pure dividend"}
+        drag(page, (0.02, 0.02), (0.3, 0.5))
+        assert assert_answers_have_the_colour_clicked(page, 9, 1) == {"Pure dividend"}
+
+        page.click("#whole")
+        page.mouse.click(*pixel(page, 0.01 / 0.5, 0.35))
+        assert answer(page)[:2] == ("Pure dividend", "At K ≈ 0.01, S ≈ 14.")
+        choose(page, beta=1)  # The region now reaches a point.
+        assert answer(page)[:2] == ("Pure dividend", "At K = 0, S = 30.")
+        assert assert_answers_have_the_colour_clicked(page, 18, 2) == set()
+
+
+def test_the_answer_has_the_clicked_band_of_a_number_and_side_of_the_dichotomy(
+    browser, coarse_file
+):
+    with opened(browser, coarse_file) as page:
+        choose(page, beta=1, colour_by="Switching penalty, P*")
+        cells = page.evaluate("element('map').data[0]")
+        levels = [float(text.replace("−", "-")) for text in cells["colorbar"]["ticktext"]]
+        fills, with_numbers = [fill for _, fill in cells["colorscale"][::2]], 0
+        for colour, (x, y) in seeded_clicks(page, 24, 3):
+            exact = lzjax.solve(**NORTHERN | {"beta": 2}, K=0.5 * x, S=40 * y).regime
+            assert answer(page)[0].upper().replace(" ", "_") == lzjax.Regime(int(exact)).name
+            if shown := numbers(page):
+                band, with_numbers = fills.index(colour), with_numbers + 1
+                assert levels[band] <= shown["Switching penalty, P*"] <= levels[band + 1]
+        assert with_numbers > 12
+
+
+@pytest.mark.slow
+def test_the_answer_has_the_colour_on_a_log_side_and_at_infinity(swept, browser, tmp_path):
+    plane = {"K": span(0.001, 10, 3, scale="log"), "S": [0, 1, np.inf]}
+    plot.explorer(swept(**plane, beta=[1.2, 1.6633, 3], P=[0, 1]), tmp_path / "map.html")
+    with opened(browser, tmp_path / "map.html") as page:
+        for seed, (beta, P) in enumerate(np.ndindex(3, 2)):
+            choose(page, beta=beta, P=P)
+            assert_answers_have_the_colour_clicked(page, 15, seed)
+
+
+@pytest.mark.slow
+def test_the_naic_limit(browser, tmp_path):
+    sweep = lzjax.run_sweep(CONFIGS / "naic.toml", out=tmp_path / "a", progress=False)
+    plot.explorer(sweep, tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        assert page.inner_text("#controls .slider span").startswith("Drift and ceiling")
+        assert "paired" not in page.inner_text("body")
+        for row in (0, 1, 3, 2):
+            choose(page, paired=row)
+            assert_answers_have_the_colour_clicked(page, 12, row)
+        page.mouse.click(*pixel(page, 3.3 / 5, (1.33 - 1.05) / 0.45))
+        assert answer(page)[:2] == ("Pure dividend", "At κ = 5, β = 1.2.")
+        assert "Size of an injection" not in numbers(page)
+
+        choose(page, fixed_cost=3)
+        firm = {"mu": 6, "cap": 6, "sigma": 20, "q": 0.09, "K": 0.1, "S": 0, "P": 10}
+        size = lzjax.solve(**firm, beta=1.2, fixed_cost=2).issue_size
+        assert numbers(page)["Size of an injection"] == six_digits(size)
+        choose(page, colour_by="Size of an injection", fixed_cost=4)
+        assert answer(page)[1].endswith("Size of an injection: none.")
+        assert "No injection" in legend(page)
+
+
+def test_a_coarse_sweep_shows_its_solved_points_and_a_fine_one_when_zoomed(
+    swept, browser, coarse_file, tmp_path
+):
+    with opened(browser, coarse_file) as page:
+        screen = pixels(page.screenshot())
+        assert "Solved point" in legend(page)
+        for x, y in [(K / 0.5, S / 40) for K in (0, 0.2, 0.5) for S in (0, 30, 40)]:
+            column, row = np.rint(pixel(page, x, y)).astype(int)
+            assert screen[row - 2 : row + 2, column - 2 : column + 2].max() < 80
+    plot.explorer(swept(K=span(0, 5, 41), S=span(0, 5, 41)), tmp_path / "fine.html")
+    with opened(browser, tmp_path / "fine.html") as page:
+        assert "Solved point" not in legend(page)
+        page.click("#closer")
+        assert "Solved point" in legend(page)
+
+
+@pytest.mark.parametrize("width", [1920, 375])
+def test_the_printed_map_has_its_mark_and_leaves_the_answer_clear(
+    browser, table_file, tmp_path, width
+):
+    with opened(browser, table_file, viewport={"width": width, "height": 900}) as page:
+        choose(page, table="Northern Re", beta=0, K=15, S=5)
+        sheet = " ".join(printed(page, tmp_path / "a.pdf")[0].split())
+        assert page.inner_text("#verdict strong") in sheet
+        assert all(name in sheet for name in numbers(page))
+    words = subprocess.check_output([program("pdftotext"), "-bbox", tmp_path / "a.pdf", "-"])
+    top = float(re.search(rb'yMin="([\d.]+)"[^>]*>Bailout,<', words)[1])
+    png = subprocess.check_output(
+        [program("pdftoppm"), "-r", "144", "-l", "1", "-png", "a.pdf"], cwd=tmp_path
+    )
+    above = pixels(png)[: int(2 * top) - 12]
+    assert_is_marked(above, 0.75, 0.25)
+    assert len(places_of("#fde4bd", above)) > 0.98 * len(places_of("#fde4bd", pixels(png)))
+
+
+def assert_is_marked(image, x, y):
+    """At these shares of a plane that bailout fills, but for a corner."""
+    fill = places_of("#fde4bd", image)
+    across, up = (np.flatnonzero(np.bincount(along) > 150) for along in fill.T)
+    ring = places_of(RED, image[: up[-1]]).mean(axis=0)
+    shares = (ring[0] - across[0]) / np.ptp(across), (up[-1] - ring[1]) / np.ptp(up)
+    assert shares == pytest.approx((x, y), abs=0.01)
+
+
+def test_keys_and_double_clicks_keep_what_the_reader_chose(page):
+    choose(page, K=16, S=16)
+    drag(page, (0.08, 0.08), (0.32, 0.32))
+    zoomed = window(page)
+    double_click(page, *pixel(page, 0.5, 0.5))
+    assert window(page) == [0, 1, 0, 40]
+    assert answer(page)[1] == "At K = 0.8, S = 32."
+
+    drag(page, (0.08, 0.08), (0.32, 0.32))
+    for place in ("At K = 0.2, S = 8.", "At K = 0.2, S = 10."):
+        page.keyboard.press("ArrowUp")
+        assert (answer(page)[1], window(page)) == (place, zoomed)
 
 
 def test_contours_are_where_their_labels_say(page):
@@ -116,11 +293,11 @@ def test_the_legend_has_only_what_is_on_the_map(page):
     assert legend(page)[:3] == ["Bailout", "Pure dividend", "Liquidation"]
     choose(page, K=20, S=20)
     page.click("#closer")
-    assert legend(page) == ["Bailout", "Optimal threshold"]
+    assert legend(page) == ["Bailout", "Optimal threshold", "Solved point"]
     choose(page, K=0, S=0)
     assert legend(page)[:3] == ["Bailout", "Pure dividend", "Liquidation"]
     choose(page, table="Run-off Fund")  # μ/q + P < 0, so it never pays to keep any surplus.
-    assert legend(page) == ["Liquidation"]
+    assert legend(page) == ["Liquidation", "Solved point"]
 
 
 def test_the_firm_is_named_on_the_map_and_in_the_saved_picture(page):
@@ -130,19 +307,18 @@ def test_the_firm_is_named_on_the_map_and_in_the_saved_picture(page):
         const { toImage } = Plotly;
         Plotly.toImage = (figure, options) => toImage((window.saved = figure), options);
     }""")
-    with page.expect_download() as download:
-        page.click("#save")
-    assert download.value.suggested_filename == "Pine-Oak-Co-β-1.25-regime.png"
-    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    assert saved(page)[0] == "Pine-Oak-Co-β-1.25-regime.png"
     assert page.evaluate("saved.layout.title.text").startswith("<b>Pine, Oak &#38; Co</b>")
+
+
+def test_the_saved_picture_has_the_mark(page):
+    choose(page, K=15, S=5)
+    assert_is_marked(saved(page)[1], 0.75, 0.25)
 
 
 def test_the_buttons_zoom_where_the_reader_has_dragged(page):
     choose(page, K=10, S=10)
-    page.mouse.move(*pixel(page, 0.1, 0.1))
-    page.mouse.down()
-    page.mouse.move(*pixel(page, 0.3, 0.3))
-    page.mouse.up()
+    drag(page, (0.1, 0.1), (0.3, 0.3))
     page.click("#closer")
     assert page.evaluate("element('map').layout.xaxis.range") == pytest.approx([0.15, 0.25], 0.02)
 
@@ -182,10 +358,7 @@ def test_back_restores_the_controls_and_the_map_alike(page):
         return values, title(page), ticks, page.inner_text("#answer"), mark(page)
 
     choose(page, table="Harbour Mutual", beta=1, colour_by="Bailout threshold", K=3, S=8)
-    page.mouse.move(*pixel(page, 0.05, 0.05))
-    page.mouse.down()
-    page.mouse.move(*pixel(page, 0.45, 0.95))
-    page.mouse.up()
+    drag(page, (0.05, 0.05), (0.45, 0.95))
     assert page.evaluate("element('map').layout.xaxis.range") == pytest.approx([0.05, 0.45], 0.05)
     before = seen()
     page.goto("about:blank")
@@ -198,7 +371,7 @@ def test_a_phone_shows_the_controls_first_and_a_finger_taps_and_scrolls(browser,
     phone = {"viewport": {"width": 320, "height": 568}, "has_touch": True, "is_mobile": True}
     with opened(browser, table_file, **phone) as page:
         choose(page, table="Northern Re", beta=0)
-        page.touchscreen.tap(*pixel(page, 0.8, 0.25))
+        (page.mouse.click if is_firefox(page) else page.touchscreen.tap)(*pixel(page, 0.8, 0.25))
         assert_panel_is_solve(page, **NORTHERN, K=0.8, S=10)
         assert mark(page) == pytest.approx(pixel(page, 0.8, 0.25), abs=1)
         bottom = 0
@@ -208,6 +381,8 @@ def test_a_phone_shows_the_controls_first_and_a_finger_taps_and_scrolls(browser,
             assert 0 <= box["x"] <= box["x"] + box["width"] <= 320
             bottom = box["y"] + box["height"]
         assert bottom <= 569
+        if is_firefox(page):  # Playwright has no finger there.
+            return
 
         before, (x, y) = page.evaluate("state"), pixel(page, 0.3, 0.1)
         finger = page.context.new_cdp_session(page)
@@ -254,7 +429,7 @@ def test_sliders_move_the_map_and_every_column_is_right(swept, browser, tmp_path
                 for label, name in (("Value", "V"), ("Value share", "value_share")):
                     assert shown[label] == six_digits(lzjax.quantity(name, x=2, **point))
         choose(page, colour_by="Bailout threshold")
-        assert legend(page) == ["∞", "Liquidation frontier"]
+        assert legend(page) == ["∞", "Liquidation frontier", "Solved point"]
         assert page.inner_text("#notes") == ""
 
 
@@ -288,7 +463,7 @@ def test_a_summary_names_its_one_firm_and_marks_rows_that_failed(browser, tmp_pa
     plot.explorer(sweep, tmp_path / "a.html")
     with opened(browser, tmp_path / "a.html") as page:
         assert title(page).startswith("Acme: Chance of")
-        assert legend(page) == ["Failed"]
+        assert legend(page) == ["Failed", "Solved point"]
 
 
 @pytest.mark.slow
@@ -307,15 +482,42 @@ def test_the_solvency_rule_is_worded_as_by_lzjax_solve(browser, tmp_path, capsys
             choose(page, **dict(zip(axes, places, strict=True)))
             point = firm | {name: axes[name][at] for name, at in zip(axes, places, strict=True)}
             printed = " ".join(solve_says(capsys, **point))
-            shown = page.locator("#words p").last.inner_text()
+            *advice, shown = page.locator("#words p").all_inner_texts()
             assert words in shown
             assert shown.removesuffix(".") in printed  # It goes on where the page has no column.
             breaks = "breaks the solvency rule" in page.inner_text("#verdict")
             assert breaks == (words != "That meets the limit")
+            assert bool(advice) != breaks  # One policy is recommended.
         choose(page, colour_by="Regime under the rule")
         page.mouse.move(*pixel(page, 0.3, 0.3))
-        assert page.inner_text("#tip").startswith("Regime under the rule: Rule not met")
+        assert page.inner_text("#tip").startswith("Rule not met")
         assert "code" not in page.inner_text("#numbers")
+
+
+@pytest.mark.slow
+def test_the_map_shows_which_bounds_meet_the_rule(swept, browser, tmp_path):
+    """Even between coarse points, at each limit, and with no column that names the rule."""
+    rule = {"x": 150, "horizon": 1}
+    folder = swept(**INSURER, K=[0, 0.6, 1], S=[0, 40], x=150)
+    plot.explorer(folder, tmp_path / "a.html", at={"horizon": 1, "max_ruin": [0.005, 0.02]})
+    with opened(browser, tmp_path / "a.html") as page:
+        for place, limit in enumerate([0.005, 0.02]):
+            choose(page, max_ruin=place, colour_by="Optimal threshold")
+            K, S = np.concatenate(lines(page, "Edge of the solvency rule")).T
+            chances = lzjax.quantity("ruin_probability", **INSURER, **rule, K=K, S=S)
+            assert np.asarray(chances) == pytest.approx(limit, rel=1e-4)
+            choose(page, colour_by="Regime")
+            assert "The optimal threshold breaks the rule" in legend(page)
+            screen, found = pixels(page.screenshot()), set()
+            for _, (x, y) in seeded_clicks(page, 36, place):
+                chance = lzjax.quantity("ruin_probability", **INSURER, **rule, K=x, S=40 * y)
+                found.add(breaks := bool(chance > limit))
+                assert ("breaks" in answer(page)[1]) == breaks
+            assert found == {False, True}
+            for x, y, hatched in ((0.95, 0.9, True), (0.05, 0.45, False)):
+                column, row = np.rint(pixel(page, x, y)).astype(int)
+                red, green, _ = screen[row - 8 : row + 8, column - 8 : column + 8].T
+                assert (red - green > 50).any() == hatched
 
 
 @pytest.mark.slow
@@ -340,8 +542,8 @@ def test_beta_as_a_side_and_points_that_failed(swept, browser, tmp_path):
         choose(page, P=1, sigma=0)
         assert page.inner_text("#verdict strong") == "No answer"
         assert legend(page).count("Failed") == 1
-        for share, beta in ((0.5, 2), (0.95, 3)):
-            page.mouse.click(*pixel(page, share, 0.95))
+        for share, beta in ((0.5, 2), (1, 3)):
+            page.mouse.click(*pixel(page, share, 1))
             assert_panel_is_solve(page, beta=beta, P=1)
 
 

@@ -19,7 +19,15 @@ from numpy.typing import ArrayLike, NDArray
 from lzjax._base.parameters import OPTIONAL
 from lzjax._jax.arrays import shape_of
 from lzjax._model.codes import CODES, Regime
-from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for, quantity_field
+from lzjax._plot.boundaries import (
+    Fields,
+    Outlines,
+    Plane,
+    Point,
+    nodes_for,
+    quantity_field,
+    results_at,
+)
 from lzjax._plot.scales import Floats, NumericScale, threshold_levels
 from lzjax._plot.style import BOUNDARIES
 from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, thinned
@@ -38,6 +46,8 @@ _FEW_OPTIONAL_VALUES = 10
 _MOST_NODES = 10_000_000
 _CONTOUR_STEPS = 59_000  # A side has so many, so that its strip at inf still fits into 16 bits.
 
+_RULE = {"x", "horizon", "max_ruin"}
+_RISK = PlotColumn("ruin_probability")
 _ROOTS = [PlotColumn(name) for name in ("b_d", "beta_star", "b_c", "P_star")]
 # The page works these out from their parts, so they take no room for each β and P.
 _PARTS = {
@@ -49,10 +59,11 @@ _PARTS = {
 
 def fit_to_page(view: View) -> list[PlotColumn]:
     """Thin a view until its answers and its column fit, and return all the columns that then do."""
-    stored = _stored_columns(view)
-    chosen = [column for column in stored if column == view.column or _is_in_answers(column)]
+    wanted = [view.column, *[_RISK] * bool(rule_of(view))]
+    stored = _stored_columns(view, wanted)
+    chosen = [column for column in stored if column in wanted or _is_in_answers(column)]
     optional = [each for each in view.series if each.axis.name in OPTIONAL]
-    framing = [each for each in view.series if each not in optional]
+    framing = [each for each in view.series if each.axis.name not in {*OPTIONAL} - rule_of(view)]
     most = {each: len(view.kept[each.axis]) for each in view.series}
     most |= dict.fromkeys(view.over, _MOST_ALONG_A_SIDE)
     while True:
@@ -79,7 +90,7 @@ def fit_to_page(view: View) -> list[PlotColumn]:
         if _bytes([*chosen, column], sizes) <= room:
             chosen.append(column)
     # A slider that would change nothing is left out, and its axis is fixed.
-    idle = [each for each in optional if not _any_varies(chosen, each.axis)]
+    idle = [each for each in view.series if not (each in framing or _any_varies(chosen, each.axis))]
     view.series = [each for each in view.series if each not in idle]
     view.kept |= {each.axis: view.kept[each.axis][:1] for each in idle}
     view.thin(most)
@@ -88,15 +99,20 @@ def fit_to_page(view: View) -> list[PlotColumn]:
     return [column for column in stored if column in chosen]
 
 
-def _stored_columns(view: View) -> list[PlotColumn]:
-    """List the sweep's results, and the column that was asked for, whether it is stored or not."""
+def rule_of(view: View) -> set[str]:
+    """Return the parameters of the solvency rule, or none if the map shows no rule."""
+    return _RULE if _RULE.issubset(view.parameters) and not view.summarised else set()
+
+
+def _stored_columns(view: View, wanted: Sequence[PlotColumn]) -> list[PlotColumn]:
+    """List the sweep's results, and those that the page needs whether they are stored or not."""
     sweep = view.sweep
     assert sweep
     if sweep.summarised:
         return [PlotColumn(name, statistic=each) for name, each in statistics_of(sweep).items()]
     given = {name for axis in sweep.axes for name in (*axis.values, *axis.labels)}
     stored = (PlotColumn(name) for name in sweep.columns if name not in given)
-    return list(dict.fromkeys([REGIME, *stored, view.column]))
+    return list(dict.fromkeys([REGIME, *stored, *wanted]))
 
 
 def _is_in_answers(column: PlotColumn) -> bool:
@@ -166,24 +182,40 @@ def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
     outlines = {}
     for regime in (regime for regime in (*BOUNDARIES, Regime.UNDEFINED) if present[regime].any()):
         own = plane if regime == Regime.BAILOUT else any_beta
-        traced = own.regime_outlines(regime, halvings=16)
-        outlines[regime.name] = {
-            **_runs(traced.frame, shape_of(own.frames.values())),
-            "fractions": packed(traced.fractions, "f4"),
-            "onCurve": packed(traced.on_curve, "u1"),
-        }
+        outlines[regime.name] = _packed_outlines(own, own.regime_outlines(regime, halvings=16))
     return {
         "present": {
             r.name: packed(at.reshape(shape_of(frames.values())), "u1") for r, at in present.items()
         },
         "outlines": outlines,
+        "rule": _packed_rule(view, scales) if rule_of(view) else None,
         "contours": _packed_contours(frames, scales),
     }
 
 
-def _plane_through_points(frames: Point, scales: Sequence[NumericScale]) -> Plane:
+def _packed_outlines(plane: Plane, traced: Outlines) -> Json:
+    return {
+        **_runs(traced.frame, shape_of(plane.frames.values())),
+        "fractions": packed(traced.fractions, "f4"),
+        "onCurve": packed(traced.on_curve, "u1"),
+    }
+
+
+def _packed_rule(view: View, scales: Sequence[NumericScale]) -> Json:
+    """Trace and pack the region in which the optimal threshold breaks the solvency rule."""
+
+    def excess(point: Point) -> Floats:
+        return results_at(point, [_RISK.name])[_RISK.name] - point["max_ruin"]
+
+    frames = {name: values for name, values in view.frames().items() if name != "b"}
+    plane = _plane_through_points(frames, scales, coarser=4)  # A chance costs many roots' time.
+    heights = plane.sample(excess)
+    return _packed_outlines(plane, plane.trace(heights, [[0]] * len(heights), excess, halvings=6))
+
+
+def _plane_through_points(frames: Point, scales: Sequence[NumericScale], coarser: int = 1) -> Plane:
     """Make a plane with the sweep's points among its nodes, so each lies in its regime's colour."""
-    nodes, grid = nodes_for(frames, scales), []
+    nodes, grid = max(nodes_for(frames, scales) // coarser, 2), []
     for scale in scales:
         own = scale.fractions()[np.isfinite(scale.values)]
         steps = np.maximum(np.rint(np.diff(own) * (nodes - 1)), 1).astype(int)

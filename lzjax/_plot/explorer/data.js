@@ -71,7 +71,7 @@ const state =
         column: data.column,
         point: data.sides.map((side) => (side.values.length - 1) >> 1), // Across, then up.
         window: wholeMap(),
-        spot: null, // Where the map was tapped, if that is how the point was chosen.
+        spot: null, // Where the mark stands instead, if no solved point has the colour there.
       };
 
 // Browsers ignore a flood of changes to the history, as from a slider or a key that is held down.
@@ -96,6 +96,9 @@ function update(changes) {
 const isOtherCode = () => state.column !== "regime" && Boolean(columns[state.column].styles);
 
 const fractionsOf = (point) => data.sides.map((side, d) => side.fractions[point[d]]);
+const markedSpot = () => state.spot ?? fractionsOf(state.point);
+const overCells = (at) =>
+  up.values.map((_, row) => across.values.map((_, column) => at([column, row])));
 
 // Converts fractions of the sides to fractions of the window.
 const inWindow = (spot) => state.window.map(([low, high], d) => (spot[d] - low) / (high - low));
@@ -130,11 +133,18 @@ function moveTo(wanted) {
   update({ point, window, spot: null });
 }
 
-// Zooms about the mark, unless the reader has zoomed in on another part.
+// Keys and buttons work from the mark, unless the reader has zoomed in on another part.
+const focus = () =>
+  isVisible(markedSpot()) ? markedSpot() : state.window.map(([low, high]) => (low + high) / 2);
+
+function stepBy(steps) {
+  const stays = state.spot || !isVisible(markedSpot()); // The first step is onto a point in view.
+  moveTo(nearestPoint(focus()).map((at, d) => (stays ? at : at + steps[d])));
+}
+
 function zoomBy(factor) {
-  const mark = fractionsOf(state.point);
   const window = state.window.map(([low, high], d) =>
-    spanAround(data.sides[d], isVisible(mark) ? mark[d] : (low + high) / 2, (high - low) / factor),
+    spanAround(data.sides[d], focus()[d], (high - low) / factor),
   );
   update({ window });
 }
@@ -162,10 +172,19 @@ function hasFailed(point) {
   return data.summary ? fields.share_failed(indexOf(point)) === 1 : regimeAt(point) === "UNDEFINED";
 }
 
+// A sweep has the size of an injection even where accepting ruin is better.
+const isUnadvised = (name, point) =>
+  columns[name].injection && ["PURE_DIVIDEND", "LIQUIDATION"].includes(regimeAt(point));
+
+const breaksRule = (point) =>
+  Boolean(data.shapes?.rule) &&
+  valueAt("ruin_probability", point) > parameters.max_ruin(indexOf(point));
+
 function valueAt(name, point) {
   const index = indexOf(point);
   if (name === "regime") return data.codes[regimeAt(point)];
   if (!data.summary && !columns[name].styles && hasFailed(point)) return NaN;
+  if (isUnadvised(name, point)) return NaN;
   if (name === "threshold") return Math.min(fields.b_d(index), fields.b_c(index));
   if (name === "V") return fields[regimeAt(point) === "BAILOUT" ? "V_c" : "V_d"](index);
   return fields[name](index);
@@ -180,8 +199,9 @@ function run({ start, stop }, index) {
   return Array.from({ length: stop(index) - start(index) }, (_, at) => start(index) + at);
 }
 
-function outlineOf(regime) {
-  const outline = shapes?.outlines[regime];
+// A region is a regime, or "RULE", where the optimal threshold breaks the solvency rule.
+function outlineOf(region) {
+  const outline = region === "RULE" ? shapes?.rule : shapes?.outlines[region];
   return (outline ? run(outline, state.position) : []).map((at) => ({
     x: outline.fractions([at, 0]),
     y: outline.fractions([at, 1]),
@@ -205,7 +225,10 @@ function background() {
 }
 
 // A ray from a spot inside a polygon crosses its edge an odd number of times.
-function encloses(vertices, [x, y]) {
+function encloses(vertices, spot) {
+  const [x, y] = data.sides.map(({ strip, end }, d) =>
+    clamp(spot[d], strip && spot[d] > 1 ? strip.start : 1e-8, end - 1e-7),
+  );
   const crossed = vertices.filter((a, at) => {
     const b = vertices.at(at - 1);
     return a.y > y !== b.y > y && x < a.x + ((y - a.y) / (b.y - a.y)) * (b.x - a.x);
@@ -216,10 +239,8 @@ function encloses(vertices, [x, y]) {
 // Returns a function that gives the regime whose colour is at a spot.
 function regimeFinder() {
   const outlines = Object.keys(shapes.outlines).map((regime) => [regime, outlineOf(regime)]);
-  return (spot) => {
-    const inside = data.sides.map((side, d) => clamp(spot[d], 1e-6, side.end - 1e-6));
-    return outlines.findLast(([, vertices]) => encloses(vertices, inside))?.[0] ?? background();
-  };
+  return (spot) =>
+    outlines.findLast(([, vertices]) => encloses(vertices, spot))?.[0] ?? background();
 }
 
 // --- What a zoomed map still shows, so that its legend names nothing else
@@ -242,11 +263,11 @@ function visibleCells(grid) {
 }
 
 // A grid of spots finds the wide regions, and spots beside each boundary the thin ones.
-function visibleRegimes() {
+function spotsInView() {
   const [xs, ys] = state.window.map(([low, high]) =>
     Array.from({ length: 21 }, (_, n) => low + ((n + 0.5) / 21) * (high - low)),
   );
-  const beside = Object.keys(shapes.outlines)
+  const beside = [...Object.keys(shapes.outlines), "RULE"]
     .flatMap(outlineOf)
     .flatMap(({ x, y }) =>
       [-1e-5, 1e-5].flatMap((step) => [
@@ -254,6 +275,5 @@ function visibleRegimes() {
         [x, y + step],
       ]),
     );
-  const spots = [...xs.flatMap((x) => ys.map((y) => [x, y])), ...beside.filter(isVisible)];
-  return new Set(spots.map(regimeFinder()));
+  return [...xs.flatMap((x) => ys.map((y) => [x, y])), ...beside.filter(isVisible)];
 }

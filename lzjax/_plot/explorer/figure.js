@@ -29,7 +29,7 @@ function scaleOf(column, values) {
   const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
   const { chances, numbers } = data.palettes;
   const text = column.chance ? percent : number;
-  const levels = column.chance ? chances.levels : levelsOf(sorted);
+  const levels = column.chance ? chances.levels : levelsOf(sorted.length ? sorted : [0]);
   if (text(levels[0]) === text(levels.at(-1))) {
     return {
       inner: [],
@@ -50,7 +50,9 @@ function scaleOf(column, values) {
 
 // --- Traces. Only what is on the map gets an entry in the legend.
 
-const [INK, CONTOUR] = ["#1a1a1a", "#3d3d3d"];
+const [INK, CONTOUR, RED] = ["#1a1a1a", "#3d3d3d", "#c1121f"];
+const MOST_DOTS_A_SIDE = 25;
+const NO_INJECTION = { name: "No injection", fill: "#e4e4e4" };
 const FAILED = { name: "Failed", fill: "#bdbdbd" };
 const OFF_THE_SCALE = new Map([
   [NaN, { name: "Not defined", fill: "#f0e6e6" }],
@@ -63,8 +65,6 @@ const placed = (vertices) => ({
   x: vertices.map((vertex) => vertex && toAxis(across, vertex.x)),
   y: vertices.map((vertex) => vertex && toAxis(up, vertex.y)),
 });
-const overCells = (at) =>
-  up.values.map((_, row) => across.values.map((_, column) => at([column, row])));
 
 function swatch({ name, fill }) {
   const marker = { color: fill, symbol: "square", size: 14, line: { color: "#555", width: 0.5 } };
@@ -81,11 +81,10 @@ function area(style, vertices) {
   };
 }
 
-function line(name, vertices, style, zorder) {
+function line(name, vertices, style) {
   if (!isLineVisible(vertices)) return [];
-  return [
-    { name, ...placed(vertices), mode: "lines", line: { simplify: false, ...style }, zorder },
-  ];
+  const line = { simplify: false, ...style };
+  return [{ name, showlegend: Boolean(name), ...placed(vertices), mode: "lines", line }];
 }
 
 // Each cell of `z` is null, or half a step above the number of its fill.
@@ -102,7 +101,6 @@ function cells(z, fills, more) {
     zmax: fills.length,
     colorscale,
     showscale: false,
-    zorder: 2,
     ...more,
   };
 }
@@ -124,6 +122,14 @@ function markedCells(styleAt) {
     : [];
 }
 
+function hatching() {
+  const outline = outlineOf("RULE");
+  if (!outline.length || !spotsInView().some((spot) => encloses(outline, spot))) return [];
+  const fillpattern = { shape: "/", size: 9, solidity: 0.1, fgcolor: RED, fgopacity: 0.6 };
+  const name = say("rule_region", {});
+  return [{ ...area({ fill: "rgba(0,0,0,0)" }, outline), fillpattern, name, showlegend: true }];
+}
+
 function regimeTraces() {
   const frame = [
     [0, 0],
@@ -135,18 +141,21 @@ function regimeTraces() {
   const outlined = Object.keys(shapes.outlines).filter(isPresent);
   const failures = markedCells((point) => hasFailed(point) && FAILED);
   const named = ["BAILOUT", background(), "LIQUIDATION", ...(failures.length ? [] : ["UNDEFINED"])];
-  const seen = isWhole() ? new Set(named) : visibleRegimes();
+  const seen = isWhole() ? new Set(named) : new Set(spotsInView().map(regimeFinder()));
   const contours = contourLines().flatMap(({ vertices }) => [...vertices, null]);
-  return [
+  const regions = [
     area(styleOf(background()), frame),
     ...outlined.map((regime) => area(styleOf(regime), outlineOf(regime))),
     ...named
       .filter((regime) => isPresent(regime) && seen.has(regime))
       .map(styleOf)
       .map(swatch),
-    ...failures,
-    ...line("Optimal threshold", contours, { color: CONTOUR, width: 0.7 }, 1),
+    ...hatching(),
+    ...line("Optimal threshold", contours, { color: CONTOUR, width: 0.7 }),
   ];
+  // Plotly draws cells below all else. A zorder lifts them, but also cuts dots off at the frame.
+  const zorder = failures.length ? -1 : 0;
+  return [...regions.map((trace) => ({ ...trace, zorder })), ...failures];
 }
 
 function codeTraces({ name, styles }) {
@@ -155,17 +164,26 @@ function codeTraces({ name, styles }) {
   );
 }
 
-function numberTraces(column, fontSize) {
+// Gives the scale of the chosen number, and each cell's colour: a band, or a style off the scale.
+function colouring() {
+  const column = columns[state.column];
   const values = overCells((point) => valueAt(column.name, point));
-  const others = markedCells((point) =>
-    hasFailed(point) && column.name !== "share_failed"
-      ? FAILED
-      : OFF_THE_SCALE.get(values[point[1]][point[0]]),
-  );
-  if (!values.flat().some(Number.isFinite)) return others;
-  const { inner, fills, ...ticks } = scaleOf(column, values.flat());
-  const band = (value) =>
-    Number.isFinite(value) ? inner.filter((level) => level <= value).length + 0.5 : null;
+  const { inner, ...scale } = scaleOf(column, values.flat());
+  const colourOf = (point) => {
+    const value = values[point[1]][point[0]];
+    if (hasFailed(point) && column.name !== "share_failed") return FAILED;
+    if (Number.isFinite(value)) return inner.filter((level) => level <= value).length;
+    return isUnadvised(column.name, point) ? NO_INJECTION : OFF_THE_SCALE.get(value);
+  };
+  return { colourOf, ...scale };
+}
+
+function numberTraces(fontSize) {
+  const { colourOf, fills, ...ticks } = colouring();
+  const colours = overCells(colourOf);
+  const isBand = Number.isInteger;
+  const others = markedCells(([x, y]) => !isBand(colours[y][x]) && colours[y][x]);
+  if (!colours.flat().some(isBand)) return others;
   const colorbar = {
     ...ticks,
     thickness: fontSize,
@@ -175,7 +193,7 @@ function numberTraces(column, fontSize) {
   };
   return [
     cells(
-      values.map((row) => row.map(band)),
+      colours.map((row) => row.map((colour) => (isBand(colour) ? colour + 0.5 : null))),
       fills,
       { showscale: true, colorbar },
     ),
@@ -183,23 +201,40 @@ function numberTraces(column, fontSize) {
   ];
 }
 
-function boundary(name, regime, style, halo) {
-  const vertices = outlineOf(regime).map((vertex) => (vertex.onCurve ? vertex : null));
-  const under = halo ? line("", vertices, { color: "#fff", width: style.width + 2 }, 3) : [];
-  return [
-    ...under.map((trace) => ({ ...trace, showlegend: false })),
-    ...line(name, vertices, { color: INK, ...style }, 3),
-  ];
+function boundary(name, region, style, halo) {
+  const vertices = outlineOf(region).map((vertex) => (vertex.onCurve ? vertex : null));
+  const under = halo ? line("", vertices, { color: "#fff", width: style.width + 2 }) : [];
+  return [...under, ...line(name, vertices, { color: INK, ...style })];
+}
+
+function dots(name, spots, marker) {
+  const vertices = spots.filter(isVisible).map(([x, y]) => ({ x, y }));
+  const trace = { name, ...placed(vertices), mode: "markers", marker, cliponaxis: false };
+  return vertices.length ? [trace] : [];
+}
+
+// They are shown where they are so far apart that the mark would seem to miss a click.
+function solvedPoints() {
+  const [xs, ys] = state.window.map(([low, high], d) =>
+    data.sides[d].fractions.filter((at) => low - 1e-9 <= at && at <= high + 1e-9),
+  );
+  const [few, many] = [Math.min, Math.max].map((end) => end(xs.length, ys.length));
+  if (few > MOST_DOTS_A_SIDE) return [];
+  const spots = xs.flatMap((x) => ys.map((y) => [x, y]));
+  const marker = { color: INK, size: many > 12 ? 3.5 : 7, line: { color: "#fff", width: 0.7 } };
+  return dots("Solved point", spots, marker);
 }
 
 function traces(fontSize) {
   const column = columns[state.column];
   const halo = column.name !== "regime";
-  if (isOtherCode()) return codeTraces(column);
+  if (isOtherCode()) return [...codeTraces(column), ...solvedPoints()];
   return [
-    ...(halo ? numberTraces(column, fontSize) : regimeTraces()),
+    ...(halo ? numberTraces(fontSize) : regimeTraces()),
     ...boundary("Dichotomy", "BAILOUT", { width: 2.5 }, halo),
     ...boundary("Liquidation frontier", "LIQUIDATION", { width: 1.8, dash: "6px,3px" }, halo),
+    ...boundary(halo ? say("rule_edge", {}) : "", "RULE", { width: 2, color: RED }, halo),
+    ...solvedPoints(),
   ];
 }
 
@@ -302,11 +337,14 @@ function wrapped(parts, font, width) {
   return lines.map((text) => literal(text.trimEnd()));
 }
 
-function titleLines(width, fontSize) {
+function titleLines(width, fontSize, answered) {
   const colour = state.column === "regime" ? "" : columns[state.column].title;
   const heading = [firmName(), colour].filter(Boolean).join(": ");
   const given = [data.fixed, ...chosen("values")].filter(Boolean).join(", ");
-  const plain = [given, data.summary].filter(Boolean).map((text) => text.split(/(?<=, )/));
+  const { heading: verdict, details } = verdictAt(state);
+  const plain = [given, data.summary, answered && `${verdict}. ${details}`]
+    .filter(Boolean)
+    .map((text) => text.split(/(?<=[,.] )/));
   return [
     ...(heading
       ? wrapped([heading], `bold ${fontSize}px`, width).map((text) => `<b>${text}</b>`)
@@ -347,9 +385,10 @@ function gap(side, along, other) {
   };
 }
 
-function figure(width, height, showlegend) {
+// On the screen the legend and the mark are the page's own. A saved picture needs both.
+function figure(width, height, saved) {
   const fontSize = width < 480 ? 12 : 14;
-  const lines = titleLines(width - 12, fontSize);
+  const lines = titleLines(width - 12, fontSize, saved && isVisible(markedSpot()));
   const top = 1.3 * fontSize * lines.length + 16;
   const layout = {
     width,
@@ -370,11 +409,13 @@ function figure(width, height, showlegend) {
       Boolean,
     ),
     annotations: state.column === "regime" ? contourLabels(width, height, fontSize) : [],
-    showlegend,
+    showlegend: saved,
     legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", traceorder: "normal" },
     margin: { t: top, r: 12, b: 3.5 * fontSize, l: 3.5 * fontSize },
   };
-  return { data: traces(fontSize), layout, config: { displayModeBar: false } };
+  const ring = { symbol: "circle-open", size: 14, color: RED, line: { width: 3 } };
+  const mark = saved ? dots("The marked point", [markedSpot()], ring) : [];
+  return { data: [...traces(fontSize), ...mark], layout, config: { displayModeBar: false } };
 }
 
 function savePicture() {

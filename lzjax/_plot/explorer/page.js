@@ -2,12 +2,12 @@
 
 // --- The text around the map. The answer at the marked point stays until another is chosen.
 
-function numberRow({ name, title, meaning }) {
+function numberRow({ name, meaning }) {
   const shown = name === state.column;
   const heading = make(
     "th",
     { scope: "row" },
-    title,
+    titleAt(name, state.point),
     ...(shown ? [make("small", {}, meaning)] : []),
   );
   return make(
@@ -24,7 +24,10 @@ function listedColumns() {
   const related = ({ name }) =>
     [stem(state.column), "threshold"].includes(stem(name)) &&
     (!columns[name].chance || (name.endsWith("_undefined") && valueAt(name, state.point) > 0));
-  const telling = ({ name }) => name !== "regime" && (name !== "status" || hasFailed(state.point));
+  const telling = ({ name, injection }) =>
+    name !== "regime" &&
+    (name !== "status" || hasFailed(state.point)) &&
+    (!injection || valueAt(name, state.point) > 0);
   const shown = ({ name }) => name === state.column && name !== "regime";
   return [
     ...data.columns.filter(shown),
@@ -33,28 +36,23 @@ function listedColumns() {
 }
 
 function showAnswer() {
-  const { point, spot } = state;
-  const [{ regime, text }, other] = [verdictAt(point), otherRegimeUnder(spot, point)];
-  const where = [`${spot ? "At the nearest solved point," : "At"} ${pointName(point)}.`];
-  if (other) where.push(`The spot that you chose is across a boundary, in ${other.toLowerCase()}.`);
-  if (!data.summary && !hasFailed(point)) where.push(say("rule_warning", answerAt(point)));
-  if (!["regime", "threshold"].includes(state.column))
-    where.push(`${columns[state.column].title}: ${textAt(state.column, point)}.`);
-  element("verdict").style.setProperty("--regime", data.styles[regime].fill);
-  const small = make("small", {}, where.filter(Boolean).join(" "));
-  element("verdict").replaceChildren(make("strong", {}, text), small);
-  element("words").replaceChildren(...paragraphsAt(point).map((words) => make("p", {}, words)));
-  element("numbers").replaceChildren(...listedColumns().map(numberRow));
+  const { style, heading, details } = verdictAt(state);
+  element("verdict").style.setProperty("--regime", style.fill);
+  element("verdict").replaceChildren(make("strong", {}, heading), make("small", {}, details));
+  element("words").replaceChildren(...paragraphsAt(state).map((words) => make("p", {}, words)));
+  element("numbers").replaceChildren(...(state.spot ? [] : listedColumns()).map(numberRow));
 }
 
 // Plotly's own legend would take half of a phone's map, so only a saved picture has that.
 function showLegend(traces) {
   const entries = traces
     .filter(({ name }) => name)
-    .map(({ name, marker, line }) => {
-      const key = make("i", { className: marker ? "fill" : "" });
+    .map(({ name, marker, line, fillpattern }) => {
+      const key = make("i");
+      if (fillpattern) key.className = "fill hatched";
+      else if (marker) key.className = marker.symbol ? "fill" : "dot";
       if (marker) key.style.background = marker.color;
-      else key.style.borderTop = `${line.width}px ${line.dash ? "dashed" : "solid"} ${line.color}`;
+      if (line) key.style.borderTop = `${line.width}px ${line.dash ? "dashed" : "solid"} ${line.color}`;
       return make("li", {}, key, name);
     });
   element("legend").replaceChildren(...entries);
@@ -71,6 +69,12 @@ function explainPage() {
 
 const replaced = (array, at, value) => array.map((old, place) => (place === at ? value : old));
 
+// Under a mark that is on no point, the new map may have a colour that some point shares.
+function changeMap(changes) {
+  Object.assign(state, changes);
+  update(state.spot ? markFor(state.spot) : {});
+}
+
 // Each of these adds a control, and gives the function that sets it from the state.
 function addList(name, title, texts, get, set) {
   const options = texts.map((text) => make("option", {}, text));
@@ -84,7 +88,7 @@ function addList(name, title, texts, get, set) {
   return () => (list.selectedIndex = get());
 }
 
-function addSlider(name, title, texts, get, set) {
+function addSlider(name, title, texts, get, set, text = () => texts[get()]) {
   const output = make("output", { ariaHidden: "true" });
   const input = make("input", {
     type: "range",
@@ -100,7 +104,7 @@ function addSlider(name, title, texts, get, set) {
   );
   return () => {
     input.value = get();
-    output.textContent = input.ariaValueText = texts[get()];
+    output.textContent = input.ariaValueText = text();
   };
 }
 
@@ -114,14 +118,15 @@ function rowNames({ labels, values }) {
 }
 
 function addAxis(slider, at) {
-  const set = (row) => update({ position: replaced(state.position, at, row) });
+  const set = (row) => changeMap({ position: replaced(state.position, at, row) });
   const add = slider.list ? addList : addSlider;
   return add(slider.name, slider.title, rowNames(slider), () => state.position[at], set);
 }
 
 function addSide(side, d) {
   const set = (at) => moveTo(replaced(state.point, d, at));
-  return addSlider(side.name, side.title, side.values, () => state.point[d], set);
+  const text = () => sideValue(state, d);
+  return addSlider(side.name, side.title, side.values, () => state.point[d], set, text);
 }
 
 function addColours() {
@@ -131,7 +136,7 @@ function addColours() {
     "Colour by",
     titles,
     () => names.indexOf(state.column),
-    (at) => update({ column: names[at] }),
+    (at) => changeMap({ column: names[at] }),
   );
 }
 
@@ -176,9 +181,9 @@ function layPadOverPlane() {
   for (const [name, pixels] of Object.entries(box)) pad.style[name] = `${pixels}px`;
 }
 
-function putOn(marker, point) {
-  const [x, y] = inWindow(fractionsOf(point));
-  marker.hidden = !isVisible(fractionsOf(point));
+function putOn(marker, spot) {
+  const [x, y] = inWindow(spot);
+  marker.hidden = !isVisible(spot);
   Object.assign(marker.style, { left: `${100 * x}%`, top: `${100 * (1 - y)}%` });
 }
 
@@ -188,29 +193,42 @@ function spotOf({ clientX, clientY }) {
   return state.window.map(([low, high], d) => low + clamp(seen[d], 0, 1) * (high - low));
 }
 
+// Regions are exact, but numbers are known only at solved points. So a spot's mark goes to the
+// nearest point that looks the same: in its colour, and on its side of each line. If there is
+// none, the mark stays at the spot.
+function markFor(spot) {
+  const nearest = nearestPoint(spot);
+  const onNearest = { point: nearest, spot: null };
+  if (data.summary || isOtherCode() || hasFailed(nearest)) return onNearest;
+  const [regime, breaks] = [regimeFinder()(spot), encloses(outlineOf("RULE"), spot)];
+  const regimes = ["BAILOUT", "PURE_DIVIDEND"].includes(regime) ? [regime, "INDIFFERENT"] : [regime];
+  const agrees = (point) => regimes.includes(regimeAt(point)) && breaksRule(point) === breaks;
+  const inCells = state.column !== "regime";
+  if (agrees(nearest) || (inCells && regime === "UNDEFINED")) return onNearest;
+
+  const colourOf = inCells ? colouring().colourOf : () => null;
+  const [x, y] = inWindow(spot);
+  const distance = (point) => {
+    const seen = inWindow(fractionsOf(point));
+    return Math.hypot(seen[0] - x, seen[1] - y);
+  };
+  const alike = overCells((point) => point)
+    .flat()
+    .filter((point) => colourOf(point) === colourOf(nearest) && agrees(point));
+  if (!alike.length) return { point: nearest, spot };
+  return { point: alike.reduce((a, b) => (distance(b) < distance(a) ? b : a)), spot: null };
+}
+
 function showTip(event) {
-  const [spot, tip] = [spotOf(event), element("tip")];
-  const point = nearestPoint(spot);
-  const other = otherRegimeUnder(spot, point);
-  const colour = `${columns[state.column].title}: ${textAt(state.column, point)}`;
-  // The first line never names another regime than the colour under the pointer.
-  tip.textContent = [
-    isOtherCode() ? colour : other ? `${other} under the pointer` : verdictAt(point).text,
-    `Nearest solved point: ${pointName(point)}`,
-    other && `There: ${verdictAt(point).text}`,
-    !data.summary &&
-      !hasFailed(point) &&
-      `β* = ${textAt("beta_star", point)}, P* = ${textAt("P_star", point)}`,
-    !columns[state.column].styles && colour,
-  ]
-    .filter(Boolean)
-    .join("\n");
+  const [mark, tip] = [markFor(spotOf(event)), element("tip")];
+  const { heading, details } = verdictAt(mark);
+  tip.textContent = `${heading}\n${details}`;
   tip.hidden = false;
   const beside = (at, size, room) =>
     `${Math.max(0, at + size + 24 < room ? at + 14 : at - size - 14)}px`;
   tip.style.left = beside(event.clientX, tip.offsetWidth, innerWidth);
   tip.style.top = beside(event.clientY, tip.offsetHeight, innerHeight);
-  putOn(element("ring"), point);
+  putOn(element("ring"), mark.spot ?? fractionsOf(mark.point));
 }
 
 function hideTip() {
@@ -239,7 +257,7 @@ function zoomTo([from, to]) {
 
 // Only a mouse drags. A finger that moves scrolls the page, and the browser then cancels its press.
 function listenToPointers() {
-  let pressed = null;
+  let [pressed, dragged, before] = [null, false, {}];
   const isDrag = ({ pointerType, clientX, clientY }) =>
     pointerType === "mouse" &&
     Math.min(Math.abs(clientX - pressed.clientX), Math.abs(clientY - pressed.clientY)) >
@@ -260,14 +278,19 @@ function listenToPointers() {
     showBox([pressed, event].map(spotOf));
   };
   pad.onpointerup = (event) => {
-    const spot = spotOf(event);
-    if (pressed && isDrag(event)) zoomTo([spotOf(pressed), spot]);
-    else if (pressed) update({ spot, point: nearestPoint(spot) });
+    dragged = pressed && isDrag(event);
+    if (dragged) zoomTo([pressed, event].map(spotOf));
     release();
+  };
+  pad.onclick = (event) => {
+    if (dragged || event.detail > 1) return;
+    before = { point: state.point, spot: state.spot };
+    update(markFor(spotOf(event)));
   };
   pad.onpointercancel = release;
   pad.onpointerleave = hideTip;
-  pad.ondblclick = () => update({ window: wholeMap() });
+  // The first of the two clicks has moved the mark, which a zoom must not.
+  pad.ondblclick = () => isWhole() || update({ ...before, window: wholeMap() });
 }
 
 function listenToKeys() {
@@ -279,7 +302,7 @@ function listenToKeys() {
     if (!(step || zoom) || event.altKey || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
     if (zoom) zoomBy(zoom);
-    else moveTo(state.point.map((at, d) => at + step[d] * (event.shiftKey ? 10 : 1)));
+    else stepBy(step.map((one) => one * (event.shiftKey ? 10 : 1)));
   };
 }
 
@@ -301,6 +324,9 @@ function drawMap() {
   drawn = wanted;
   const picture = figure(clientWidth, clientHeight, false);
   showLegend(picture.data);
+  // A sheet of paper is laid out with no chance to draw again, so its style scales this drawing.
+  for (const [name, pixels] of Object.entries({ width: clientWidth, height: clientHeight }))
+    element("stage").style.setProperty(`--${name}`, pixels);
   Plotly.react("map", picture).then(layPadOverPlane);
 }
 
@@ -308,7 +334,7 @@ function show() {
   document.title = [firmName(), "Ruin or bailout"].filter(Boolean).join(": ");
   setControls();
   hideTip();
-  putOn(element("mark"), state.point);
+  putOn(element("mark"), markedSpot());
   showAnswer();
   drawMap();
 }

@@ -17,7 +17,14 @@ from lzjax._base.errors import InputError
 from lzjax._base.notation import INPUTS
 from lzjax._base.parameters import EXTRAS, OPTIONAL
 from lzjax._model.codes import CODES, INDIFFERENCE, Regime
-from lzjax._plot.explorer.contents import Json, fit_to_page, packed, packed_shapes, read_fields
+from lzjax._plot.explorer.contents import (
+    Json,
+    fit_to_page,
+    packed,
+    packed_shapes,
+    read_fields,
+    rule_of,
+)
 from lzjax._plot.scales import STRIP, NumericScale
 from lzjax._plot.style import (
     CATEGORIES,
@@ -26,6 +33,7 @@ from lzjax._plot.style import (
     CHANCES,
     COLOUR_MAP,
     REGIMES,
+    as_given,
     digits_for,
     label_of,
     one_line,
@@ -36,6 +44,7 @@ from lzjax._plot.style import (
 )
 from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, default_rows
 from lzjax._quantities.catalogue import CATALOGUE, named
+from lzjax._sweep.grid import Axis
 from lzjax._sweep.output import OutputFile
 
 # The scripts share one scope, and each uses only those before it.
@@ -79,7 +88,7 @@ def _data(view: View) -> Json:
     scales, fields, first = _scales(view), read_fields(view, columns), view.column.name
     if view.summarised and view.column == REGIME:  # Open with a chance that varies, if any does.
         first = max(reversed(CHANCES), key=lambda name: np.ptp(fields[name]) > 0)
-    idle = set(OPTIONAL).difference(*(column.parameters for column in columns))
+    idle = set(OPTIONAL).difference(rule_of(view), *(column.parameters for column in columns))
     given, starts = view.point(view.dimensions), default_rows(view, [s.axis for s in view.series])
     return {
         "names": view.fixed_names(),
@@ -142,15 +151,23 @@ def _side(scale: NumericScale) -> Json:
 def _slider(view: View, slider: NamedAxis, start: int) -> Json:
     axis, name = slider
     rows = view.kept[axis]
-    label = name if name in axis.labels else next(iter(axis.labels), name)
+    label = name if name in axis.labels else next(iter(axis.labels), None)
     return {
         "name": name,
-        "title": label_of(name, view.parameters) if name in axis.values else one_line(label),
+        "title": one_line(label) if label and name not in axis.values else _named(view, axis),
         "list": bool(axis.labels) or axis.name == "table",
         "values": [plain_equations(row_values(axis, row)) for row in rows],
         "labels": [row_label(axis, row, name) for row in rows],
         "start": int(np.argmax(rows == start)),
     }
+
+
+def _named(view: View, axis: Axis) -> str:
+    """Name the parameters of an axis: in words, or by their symbols if there are many."""
+    names = as_given(axis.values)
+    if len(names) > 2:
+        return ", ".join(INPUTS[name].plain for name in names)
+    return " and ".join(label_of(name, view.parameters) for name in names).capitalize()
 
 
 def _column(column: PlotColumn) -> Json:
@@ -171,7 +188,8 @@ def _column(column: PlotColumn) -> Json:
         meaning = undefined if chance else _meaning(statistic.of.name)
     styles = {int(code): style._asdict() for code, style in CATEGORIES.get(column.name, {}).items()}
     words = {"name": column.name, "title": title, "meaning": meaning}
-    return words | {"chance": chance, "styles": styles or None}
+    injection = column.name in ("issue_size", "issue_size_at_b")
+    return words | {"chance": chance, "styles": styles or None, "injection": injection}
 
 
 def _title(name: str) -> str:

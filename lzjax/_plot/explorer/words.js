@@ -92,12 +92,23 @@ function answerAt(point) {
 
 // --- What is said of a point
 
+const titleAt = (name, point) => columns[name].title;
+
 function textAt(name, point) {
   const [{ styles, chance }, value] = [columns[name], valueAt(name, point)];
+  if (isUnadvised(name, point)) return "none";
   return styles ? styles[value].name : (chance ? percent : number)(value);
 }
 
-const pointName = (point) => data.sides.map((side, d) => side.values[point[d]]).join(", ");
+// A spot between the solved points is known only as well as a pointer can aim.
+function sideValue({ point, spot }, d) {
+  const side = data.sides[d];
+  if (!spot || spot[d] > 1) return side.values[spot ? side.values.length - 1 : point[d]];
+  const [low, high] = state.window[d];
+  const [value, beside] = [0, (high - low) / 100].map((step) => toAxis(side, spot[d] + step));
+  const digits = Math.ceil(Math.log10(Math.abs(value / (beside - value))) + 0.5);
+  return `${side.symbol} ≈ ${number(Number(value.toPrecision(clamp(digits, 1, 6))))}`;
+}
 
 function chancesAt(point) {
   return ["BAILOUT", "PURE_DIVIDEND", "LIQUIDATION", "INDIFFERENT", "UNDEFINED"]
@@ -109,21 +120,44 @@ function chancesAt(point) {
     .sort((a, b) => b.share - a.share);
 }
 
-function verdictAt(point) {
-  if (hasFailed(point)) return { regime: "UNDEFINED", text: "No answer" };
+// The heading names the colour of the map: on a map of the regime under the rule, that regime.
+function headingAt(point) {
+  if (hasFailed(point)) return { style: data.styles.UNDEFINED, heading: "No answer" };
   if (data.summary) {
     const [{ regime, share }] = chancesAt(point).filter(({ regime }) => regime !== "UNDEFINED");
-    return { regime, text: `${data.styles[regime].name} in ${percent(share)} of cases` };
+    const style = data.styles[regime];
+    return { style, heading: `${style.name} in ${percent(share)} of cases` };
   }
-  const regime = regimeAt(point);
-  return { regime, text: `${data.styles[regime].name}, threshold ${textAt("threshold", point)}` };
+  const [code, name] = isUnderRule()
+    ? ["solvent_regime", "solvent_threshold"]
+    : ["regime", "threshold"];
+  const style = columns[code].styles[valueAt(code, point)];
+  const threshold = name in columns ? valueAt(name, point) : NaN;
+  const heading = style.name + (Number.isNaN(threshold) ? "" : `, threshold ${number(threshold)}`);
+  return { style, heading };
 }
 
-// The map's colours are exact, but its numbers are known only at the sweep's points.
-function otherRegimeUnder(spot, point) {
-  if (!spot || data.summary || isOtherCode() || hasFailed(point)) return null;
-  const regime = regimeFinder()(spot);
-  return regime === regimeAt(point) ? null : data.styles[regime].name;
+const isUnderRule = () => state.column === "solvent_regime";
+const sentences = (...texts) => texts.filter(Boolean).join(" ");
+
+// Gives the heading and the line below it for a mark, which is on a point or at a spot.
+function verdictAt(mark) {
+  const { point, spot } = mark;
+  const place = `At ${data.sides.map((_, d) => sideValue(mark, d)).join(", ")}.`;
+  if (spot) {
+    const regime = regimeFinder()(spot);
+    const style = data.styles[regime];
+    const warning = encloses(outlineOf("RULE"), spot) && say("rule_region", {}) + ".";
+    const heading = regime === "UNDEFINED" ? "No answer" : style.name;
+    return { style, heading, details: sentences(place, warning) };
+  }
+  const inHeading = ["regime", "threshold", "solvent_regime"].includes(state.column);
+  const details = sentences(
+    place,
+    !inHeading && `${titleAt(state.column, point)}: ${textAt(state.column, point)}.`,
+    breaksRule(point) && !isUnderRule() && say("rule_broken", {}),
+  );
+  return { ...headingAt(point), details };
 }
 
 function summaryInWords(point) {
@@ -140,11 +174,17 @@ function summaryInWords(point) {
   return [chances.join(" "), say("threshold_range", { least, mean, most })];
 }
 
-function paragraphsAt(point) {
+function paragraphsAt({ point, spot }) {
+  if (spot) return [say("not_solved", {})];
   if (hasFailed(point)) return [say("no_answer", {})];
   if (data.summary) return summaryInWords(point);
   const answer = answerAt(point);
-  return [["advice"], ["switch_by_cost", "switch_by_penalty"], ["risk", "solvency"]]
-    .map((entries) => entries.map((entry) => say(entry, answer)).join(" ").trim())
-    .filter(Boolean);
+  const [advice, switches, rule] = [
+    ["advice"],
+    ["switch_by_cost", "switch_by_penalty"],
+    ["risk", "solvency"],
+  ].map((entries) => sentences(...entries.map((entry) => say(entry, answer))));
+  // There is one recommendation, so a policy that breaks the rule gives way to the remedy.
+  const overruled = ["binds", "unmet"].includes(answer.rule);
+  return overruled ? [rule] : [advice, switches, rule].filter(Boolean);
 }
