@@ -32,6 +32,7 @@ class Exact:
         self.L = self.sigma**2 / (abs(mu) + mp.sqrt(self.mu**2 + 2 * self.sigma**2 * self.q))
         rate = 0 if self.singular else self.S
         self.digits = 38 + 2 * magnitude((abs(self.mu) + rate) / (self.q * self.L))
+        self.digits += magnitude(1 - min(self.P, 0) / self.L)
         with mp.workdps(self.digits + 5):
             self.up, self.down = self._exponents(self.mu)
         self._known = {}
@@ -195,8 +196,8 @@ class Exact:
 
     def _ruin_gap(self, b):
         (rising, d_rising), (falling, d_falling) = self._terms_at_zero(b)
-        rest = rising + self.P
-        return mp.log(-falling / rest), d_falling / falling - d_rising / rest
+        left, right = max(-self.P, 0) - falling, max(self.P, 0) + rising
+        return mp.log(left / right), -d_falling / left - d_rising / right
 
     def _bailout_gap(self, b):
         rising, falling = self._terms_at_zero(b)

@@ -16,22 +16,16 @@ import numpy as np
 from matplotlib.path import Path
 from numpy.typing import ArrayLike, NDArray
 
-from lzjax._base.parameters import OPTIONAL
+from lzjax._base.notation import INPUTS
 from lzjax._jax.arrays import shape_of
 from lzjax._model.codes import CODES, Regime
-from lzjax._plot.boundaries import (
-    Fields,
-    Outlines,
-    Plane,
-    Point,
-    nodes_for,
-    quantity_field,
-    results_at,
-)
+from lzjax._plot.boundaries import Fields, Outlines, Plane, Point, nodes_for
+from lzjax._plot.columns import Decision, PlotColumn
 from lzjax._plot.scales import Floats, NumericScale, threshold_levels
 from lzjax._plot.style import BOUNDARIES
-from lzjax._plot.view import REGIME, NamedAxis, PlotColumn, View, thinned
+from lzjax._plot.view import NamedAxis, View, thinned
 from lzjax._quantities.catalogue import USUAL
+from lzjax._quantities.scope import Scope
 from lzjax._sweep.grid import Axis, varies_along
 from lzjax._sweep.read import statistics_of
 
@@ -46,24 +40,20 @@ _FEW_OPTIONAL_VALUES = 10
 _MOST_NODES = 10_000_000
 _CONTOUR_STEPS = 59_000  # A side has so many, so that its strip at inf still fits into 16 bits.
 
-_RULE = {"x", "horizon", "max_ruin"}
-_RISK = PlotColumn("ruin_probability")
-_ROOTS = [PlotColumn(name) for name in ("b_d", "beta_star", "b_c", "P_star")]
+_ROOTS = ["b_d", "beta_star", "b_c", "P_star"]
 # The page works these out from their parts, so they take no room for each β and P.
-_PARTS = {
-    "regime": _ROOTS,
-    "threshold": _ROOTS,
-    "V": [*_ROOTS, PlotColumn("V_d"), PlotColumn("V_c")],
-}
+_PARTS = {"regime": _ROOTS, "threshold": _ROOTS, "V": [*_ROOTS, "V_d", "V_c"]}
 
 
 def fit_to_page(view: View) -> list[PlotColumn]:
     """Thin a view until its answers and its column fit, and return all the columns that then do."""
-    wanted = [view.column, *[_RISK] * bool(rule_of(view))]
+    rule = rule_of(view)
+    wanted = [view.column, *([view.column_named(rule.result)] if rule else ())]
     stored = _stored_columns(view, wanted)
     chosen = [column for column in stored if column in wanted or _is_in_answers(column)]
-    optional = [each for each in view.series if each.axis.name in OPTIONAL]
-    framing = [each for each in view.series if each.axis.name not in {*OPTIONAL} - rule_of(view)]
+    chosen += map(view.column_named, derived_in(view))
+    framing = [each for each in view.series if varies_along(each.axis, shaping(view))]
+    optional = [each for each in view.series if each not in framing]
     most = {each: len(view.kept[each.axis]) for each in view.series}
     most |= dict.fromkeys(view.over, _MOST_ALONG_A_SIDE)
     while True:
@@ -90,7 +80,7 @@ def fit_to_page(view: View) -> list[PlotColumn]:
         if _bytes([*chosen, column], sizes) <= room:
             chosen.append(column)
     # A slider that would change nothing is left out, and its axis is fixed.
-    idle = [each for each in view.series if not (each in framing or _any_varies(chosen, each.axis))]
+    idle = [each for each in optional if not (each.axis.labels or _any_varies(chosen, each.axis))]
     view.series = [each for each in view.series if each not in idle]
     view.kept |= {each.axis: view.kept[each.axis][:1] for each in idle}
     view.thin(most)
@@ -99,9 +89,20 @@ def fit_to_page(view: View) -> list[PlotColumn]:
     return [column for column in stored if column in chosen]
 
 
-def rule_of(view: View) -> set[str]:
-    """Return the parameters of the solvency rule, or none if the map shows no rule."""
-    return _RULE if _RULE.issubset(view.parameters) and not view.summarised else set()
+def rule_of(view: View) -> Decision | None:
+    """Return the solvency rule, if the map has one to show."""
+    return None if view.summarised else view.column_named("regime").decision(view.parameters)
+
+
+def shaping(view: View) -> frozenset[str]:
+    """Return the parameters and variables that can move a region."""
+    names = ["regime", *([rule.excess] if (rule := rule_of(view)) else ())]
+    return frozenset().union(*(view.column_named(name).parameters for name in names))
+
+
+def derived_in(view: View) -> list[str]:
+    """List the derived parameters that have a value at each point of the map."""
+    return [name for name in INPUTS if name in view.scope.derived.keys() & view.row_parameters]
 
 
 def _stored_columns(view: View, wanted: Sequence[PlotColumn]) -> list[PlotColumn]:
@@ -109,10 +110,10 @@ def _stored_columns(view: View, wanted: Sequence[PlotColumn]) -> list[PlotColumn
     sweep = view.sweep
     assert sweep
     if sweep.summarised:
-        return [PlotColumn(name, statistic=each) for name, each in statistics_of(sweep).items()]
-    given = {name for axis in sweep.axes for name in (*axis.values, *axis.labels)}
-    stored = (PlotColumn(name) for name in sweep.columns if name not in given)
-    return list(dict.fromkeys([REGIME, *stored, *wanted]))
+        return [view.column_named(name) for name in statistics_of(sweep)]
+    given = {*view.parameters, *(name for axis in sweep.axes for name in axis.labels)}
+    names = ["regime", *(name for name in sweep.columns if name not in given)]
+    return list(dict.fromkeys([*map(view.column_named, names), *wanted]))
 
 
 def _is_in_answers(column: PlotColumn) -> bool:
@@ -127,7 +128,8 @@ def _any_varies(columns: Iterable[PlotColumn], axis: Axis) -> bool:
 
 def _parts(columns: Iterable[PlotColumn]) -> list[PlotColumn]:
     """List the fields from which the page gets these columns."""
-    return list(dict.fromkeys(part for c in columns for part in _PARTS.get(c.name, [c])))
+    parts = (replace(c, name=name) for c in columns for name in _PARTS.get(c.name, [c.name]))
+    return list(dict.fromkeys(parts))
 
 
 def _bytes(columns: Iterable[PlotColumn], sizes: Mapping[NamedAxis, int]) -> int:
@@ -173,12 +175,12 @@ def _runs(owners: ArrayLike, shape: Sequence[int]) -> Json:
 
 def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
     """Trace and pack the exact regions, and the contours of the threshold, in every frame."""
-    frames = {name: values for name, values in view.frames().items() if name not in OPTIONAL}
-    plane = _plane_through_points(frames, scales)
+    frames, scope, rule = _frames(view, "regime"), view.scope, rule_of(view)
+    plane = _plane_through_points(frames, scales, scope)
     present = {regime: (plane.regimes == regime).any(axis=(1, 2)) for regime in Regime}
-    # β has no bearing on the other regions, so they take fewer frames.
-    several = np.size(frames.get("beta", 1)) > 1
-    any_beta = _plane_through_points(frames | {"beta": 1.0}, scales) if several else plane
+    # Unless a parameter follows it, β has no bearing on the other regions, which take fewer frames.
+    several = np.size(frames.get("beta", 1)) > 1 and not scope.moved_by(["beta"])
+    any_beta = _plane_through_points(frames | {"beta": 1.0}, scales, scope) if several else plane
     outlines = {}
     for regime in (regime for regime in (*BOUNDARIES, Regime.UNDEFINED) if present[regime].any()):
         own = plane if regime == Regime.BAILOUT else any_beta
@@ -188,9 +190,15 @@ def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
             r.name: packed(at.reshape(shape_of(frames.values())), "u1") for r, at in present.items()
         },
         "outlines": outlines,
-        "rule": _packed_rule(view, scales) if rule_of(view) else None,
-        "contours": _packed_contours(frames, scales),
+        "rule": rule and _packed_rule(view, scales, rule),
+        "contours": _packed_contours(frames, scales, scope),
     }
+
+
+def _frames(view: View, *names: str) -> dict[str, Any]:
+    """Return the positions of the sliders, as far as they can change some results."""
+    needed = frozenset().union(*(view.column_named(name).parameters for name in names))
+    return {name: values for name, values in view.frames().items() if name in needed}
 
 
 def _packed_outlines(plane: Plane, traced: Outlines) -> Json:
@@ -201,21 +209,17 @@ def _packed_outlines(plane: Plane, traced: Outlines) -> Json:
     }
 
 
-def _packed_rule(view: View, scales: Sequence[NumericScale]) -> Json:
+def _packed_rule(view: View, scales: Sequence[NumericScale], rule: Decision) -> Json:
     """Trace and pack the region in which the optimal threshold breaks the solvency rule."""
-
-    def excess(point: Point) -> Floats:
-        return results_at(point, [_RISK.name])[_RISK.name] - point["max_ruin"]
-
-    frames = {name: values for name, values in view.frames().items() if name != "b"}
-    plane = _plane_through_points(frames, scales, coarser=4)  # A chance costs many roots' time.
-    heights = plane.sample(excess)
+    # A chance of ruin takes the time of many roots.
+    plane = _plane_through_points(_frames(view, rule.excess), scales, view.scope, coarser=4)
+    heights = plane.sample(excess := plane.field(rule.excess))
     return _packed_outlines(plane, plane.trace(heights, [[0]] * len(heights), excess, halvings=6))
 
 
-def _plane_through_points(frames: Point, scales: Sequence[NumericScale], coarser: int = 1) -> Plane:
+def _plane_through_points(frames: Point, scales: Sequence[NumericScale], scope: Scope, coarser: int = 1) -> Plane:
     """Make a plane with the sweep's points among its nodes, so each lies in its regime's colour."""
-    nodes, grid = max(nodes_for(frames, scales) // coarser, 2), []
+    nodes, grid = max(nodes_for(frames, scales, scope) // coarser, 2), []
     for scale in scales:
         own = scale.fractions()[np.isfinite(scale.values)]
         steps = np.maximum(np.rint(np.diff(own) * (nodes - 1)), 1).astype(int)
@@ -223,14 +227,14 @@ def _plane_through_points(frames: Point, scales: Sequence[NumericScale], coarser
         inner = [np.linspace(low, high, count, endpoint=False) for low, high, count in gaps]
         grid.append(np.concatenate([*inner, scale.even_fractions(2)[1:]]))
     if math.prod([*shape_of(frames.values()), *map(len, grid)]) > _MOST_NODES:
-        return Plane.even(frames, scales, nodes)
-    return Plane(frames, scales, grid)
+        return Plane.even(frames, scales, nodes, scope)
+    return Plane(frames, scales, grid, scope)
 
 
-def _packed_contours(frames: Point, scales: Sequence[NumericScale]) -> Json:
-    nodes = nodes_for(frames, scales)
-    plane = Plane.even(frames, scales, nodes)
-    thresholds = plane.sample(quantity_field("threshold"))
+def _packed_contours(frames: Point, scales: Sequence[NumericScale], scope: Scope) -> Json:
+    nodes = nodes_for(frames, scales, scope)
+    plane = Plane.even(frames, scales, nodes, scope)
+    thresholds = plane.sample(plane.field("threshold"))
     levels = [threshold_levels(own, plane.grid, 8 if nodes > 33 else 6) for own in thresholds]
     curves = list(plane.threshold_contours(thresholds, levels).curves())
     lines = [_simplified(curve.fractions, 0.3 / nodes**2) for curve in curves]

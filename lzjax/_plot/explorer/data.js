@@ -39,7 +39,7 @@ function unpack({ kind, shape, base64 }) {
 
 function unpackAll(tree) {
   if (tree === null || typeof tree !== "object") return tree;
-  if ("base64" in tree) return unpack(tree);
+  if (typeof tree.base64 === "string") return unpack(tree);
   return Object.fromEntries(
     Object.entries(tree).map(([name, branch]) => [name, unpackAll(branch)]),
   );
@@ -134,17 +134,17 @@ function moveTo(wanted) {
 }
 
 // Keys and buttons work from the mark, unless the reader has zoomed in on another part.
-const focus = () =>
+const pivot = () =>
   isVisible(markedSpot()) ? markedSpot() : state.window.map(([low, high]) => (low + high) / 2);
 
 function stepBy(steps) {
   const stays = state.spot || !isVisible(markedSpot()); // The first step is onto a point in view.
-  moveTo(nearestPoint(focus()).map((at, d) => (stays ? at : at + steps[d])));
+  moveTo(nearestPoint(pivot()).map((at, d) => (stays ? at : at + steps[d])));
 }
 
 function zoomBy(factor) {
   const window = state.window.map(([low, high], d) =>
-    spanAround(data.sides[d], focus()[d], (high - low) / factor),
+    spanAround(data.sides[d], pivot()[d], (high - low) / factor),
   );
   update({ window });
 }
@@ -153,6 +153,7 @@ function zoomBy(factor) {
 
 const fields = unpackAll(data.fields);
 const parameters = unpackAll(data.parameters);
+const boundPieces = Object.values(unpackAll(data.bound) ?? {});
 const indexOf = ([column, row]) => [...state.position, row, column];
 
 function regimeAt(point) {

@@ -13,15 +13,25 @@ function roundest(low, target, high) {
 }
 
 // Results level off as K and S grow, so the levels share out the map's cells, and not the range.
-function levelsOf(sorted) {
+function levelsOf(sorted, decisive) {
   const quantile = (part) => sorted[Math.round(part ** 1.3 * (sorted.length - 1))];
+  const inner = Array.from({ length: MOST_BANDS - 1 }, (_, n) =>
+    roundest(...[0.6, 1, 1.4].map((shift) => quantile((n + shift) / MOST_BANDS))),
+  );
+  if (sorted[0] < decisive && decisive < sorted.at(-1)) inner.push(decisive);
   const levels = [sorted[0]];
-  for (let band = 1; band < MOST_BANDS; band++) {
-    const level = roundest(...[-0.4, 0, 0.4].map((shift) => quantile((band + shift) / MOST_BANDS)));
+  for (const level of inner.sort((a, b) => a - b)) {
     // Levels are told apart by the six digits that are shown.
     if (![levels.at(-1), sorted.at(-1)].map(number).includes(number(level))) levels.push(level);
   }
   return [...levels, sorted.at(-1)];
+}
+
+// The value at which a column decides something, if that is the same all over the map
+function decisiveLevel({ level }) {
+  if (typeof level !== "string") return level ?? NaN;
+  const values = new Set(overCells((point) => parameters[level](indexOf(point))).flat());
+  return values.size === 1 ? [...values][0] : NaN;
 }
 
 // Gives the fills, the `inner` levels between them, and ticks that are counted in bands.
@@ -29,7 +39,9 @@ function scaleOf(column, values) {
   const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
   const { chances, numbers } = data.palettes;
   const text = column.chance ? percent : number;
-  const levels = column.chance ? chances.levels : levelsOf(sorted.length ? sorted : [0]);
+  const levels = column.chance
+    ? chances.levels
+    : levelsOf(sorted.length ? sorted : [0], decisiveLevel(column));
   if (text(levels[0]) === text(levels.at(-1))) {
     return {
       inner: [],
@@ -50,7 +62,7 @@ function scaleOf(column, values) {
 
 // --- Traces. Only what is on the map gets an entry in the legend.
 
-const [INK, CONTOUR, RED] = ["#1a1a1a", "#3d3d3d", "#c1121f"];
+const [INK, CONTOUR, MARK] = ["#1a1a1a", "#3d3d3d", "#c1121f"];
 const MOST_DOTS_A_SIDE = 25;
 const NO_INJECTION = { name: "No injection", fill: "#e4e4e4" };
 const FAILED = { name: "Failed", fill: "#bdbdbd" };
@@ -125,8 +137,8 @@ function markedCells(styleAt) {
 function hatching() {
   const outline = outlineOf("RULE");
   if (!outline.length || !spotsInView().some((spot) => encloses(outline, spot))) return [];
-  const fillpattern = { shape: "/", size: 9, solidity: 0.1, fgcolor: RED, fgopacity: 0.6 };
-  const name = say("rule_region", {});
+  const { name, ink } = data.ruleStyle;
+  const fillpattern = { shape: "/", size: 9, solidity: 0.1, fgcolor: ink, fgopacity: 0.6 };
   return [{ ...area({ fill: "rgba(0,0,0,0)" }, outline), fillpattern, name, showlegend: true }];
 }
 
@@ -227,13 +239,13 @@ function solvedPoints() {
 
 function traces(fontSize) {
   const column = columns[state.column];
-  const halo = column.name !== "regime";
+  const [halo, { ink }] = [column.name !== "regime", data.ruleStyle];
   if (isOtherCode()) return [...codeTraces(column), ...solvedPoints()];
   return [
     ...(halo ? numberTraces(fontSize) : regimeTraces()),
     ...boundary("Dichotomy", "BAILOUT", { width: 2.5 }, halo),
     ...boundary("Liquidation frontier", "LIQUIDATION", { width: 1.8, dash: "6px,3px" }, halo),
-    ...boundary(halo ? say("rule_edge", {}) : "", "RULE", { width: 2, color: RED }, halo),
+    ...boundary(halo ? say("rule_edge", {}) : "", "RULE", { width: 2, color: ink }, halo),
     ...solvedPoints(),
   ];
 }
@@ -338,11 +350,12 @@ function wrapped(parts, font, width) {
 }
 
 function titleLines(width, fontSize, answered) {
-  const colour = state.column === "regime" ? "" : columns[state.column].title;
+  const colour = state.column === "regime" ? "" : titleOnMap(state.column);
   const heading = [firmName(), colour].filter(Boolean).join(": ");
   const given = [data.fixed, ...chosen("values")].filter(Boolean).join(", ");
+  const definitions = columns[state.column].definitions.join(", ");
   const { heading: verdict, details } = verdictAt(state);
-  const plain = [given, data.summary, answered && `${verdict}. ${details}`]
+  const plain = [given, definitions, data.summary, answered && `${verdict}. ${details}`]
     .filter(Boolean)
     .map((text) => text.split(/(?<=[,.] )/));
   return [
@@ -354,8 +367,9 @@ function titleLines(width, fontSize, answered) {
 }
 
 function axis(side, window) {
+  const words = [side.title, `<i>${literal(side.symbol)}</i>`];
   return {
-    title: { text: `${side.title}, <i>${side.symbol}</i>`, standoff: 6 },
+    title: { text: words.filter(Boolean).join(", "), standoff: 6 },
     type: side.log ? "log" : "linear",
     range: window.map((fraction) => toRange(side, fraction)),
     autorange: false,
@@ -413,7 +427,7 @@ function figure(width, height, saved) {
     legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", traceorder: "normal" },
     margin: { t: top, r: 12, b: 3.5 * fontSize, l: 3.5 * fontSize },
   };
-  const ring = { symbol: "circle-open", size: 14, color: RED, line: { width: 3 } };
+  const ring = { symbol: "circle-open", size: 14, color: MARK, line: { width: 3 } };
   const mark = saved ? dots("The marked point", [markedSpot()], ring) : [];
   return { data: [...traces(fontSize), ...mark], layout, config: { displayModeBar: false } };
 }

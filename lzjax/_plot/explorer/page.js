@@ -20,10 +20,10 @@ function numberRow({ name, meaning }) {
 
 // The regime is in the verdict, and a summary has too many columns to list.
 function listedColumns() {
-  const stem = (name) => name.replace(/_[^_]+$/, "");
-  const related = ({ name }) =>
-    [stem(state.column), "threshold"].includes(stem(name)) &&
-    (!columns[name].chance || (name.endsWith("_undefined") && valueAt(name, state.point) > 0));
+  const related = ({ name, of, chance }) =>
+    of &&
+    [columns[state.column].of, "threshold"].includes(of) &&
+    (!chance || valueAt(name, state.point) > 0);
   const telling = ({ name, injection }) =>
     name !== "regime" &&
     (name !== "status" || hasFailed(state.point)) &&
@@ -45,12 +45,13 @@ function showAnswer() {
 
 // Plotly's own legend would take half of a phone's map, so only a saved picture has that.
 function showLegend(traces) {
+  const stripes = (ink) => `repeating-linear-gradient(-45deg, ${ink} 0 1px, #fff 0 4px)`;
   const entries = traces
     .filter(({ name }) => name)
     .map(({ name, marker, line, fillpattern }) => {
       const key = make("i");
-      if (fillpattern) key.className = "fill hatched";
-      else if (marker) key.className = marker.symbol ? "fill" : "dot";
+      if (fillpattern || marker) key.className = fillpattern || marker.symbol ? "fill" : "dot";
+      if (fillpattern) key.style.background = stripes(fillpattern.fgcolor);
       if (marker) key.style.background = marker.color;
       if (line) key.style.borderTop = `${line.width}px ${line.dash ? "dashed" : "solid"} ${line.color}`;
       return make("li", {}, key, name);
@@ -125,8 +126,8 @@ function addAxis(slider, at) {
 
 function addSide(side, d) {
   const set = (at) => moveTo(replaced(state.point, d, at));
-  const text = () => sideValue(state, d);
-  return addSlider(side.name, side.title, side.values, () => state.point[d], set, text);
+  const [title, text] = [side.title || side.symbol, () => sideValue(state, d)];
+  return addSlider(side.name, title, side.values, () => state.point[d], set, text);
 }
 
 function addColours() {

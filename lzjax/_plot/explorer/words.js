@@ -31,6 +31,7 @@ function chanceBeside(chance, { max_ruin: limit }) {
 // These are the kinds of number that a template may ask for.
 const FORMATS = {
   "": number,
+  size: (value) => number(Math.abs(value)),
   share: percent,
   chance: chanceBeside,
   limit: (chance) => `${Number((100 * chance).toPrecision(10))}%`,
@@ -74,7 +75,12 @@ function say(entry, values) {
 function answerAt(point) {
   const values = { cap: Infinity, power: 1 };
   for (const [name, at] of Object.entries(parameters)) values[name] = at(indexOf(point));
-  for (const { name } of data.columns) values[name] = valueAt(name, point);
+  for (const { name, inSentences } of data.columns)
+    if (inSentences) values[name] = valueAt(name, point);
+  const operand = (value) => (value < 0 ? `(${number(value)})` : number(value));
+  values.bound = boundPieces
+    .map((piece) => (typeof piece === "string" ? piece : operand(piece(indexOf(point)))))
+    .join("");
   for (const [regime, code] of Object.entries(data.codes))
     for (const name of ["regime", "solvent_regime"])
       if (values[name] === code) values[name] = regime.toLowerCase();
@@ -92,7 +98,25 @@ function answerAt(point) {
 
 // --- What is said of a point
 
-const titleAt = (name, point) => columns[name].title;
+// Under bailout, what would be ruin is a call for capital, and the titles say so.
+const titleAt = (name, point) =>
+  data.summary ? columns[name].title : columns[name].titles[regimeAt(point)];
+
+function titleOnMap(name) {
+  const { title, titles } = columns[name];
+  const regimes = ["BAILOUT", "PURE_DIVIDEND", "LIQUIDATION"];
+  const own = new Set(regimes.filter((r) => shapes && isPresent(r)).map((r) => titles[r]));
+  return own.size === 1 ? [...own][0] : title;
+}
+
+function derivedAt(point) {
+  const equations = data.derived.map(([name, symbol]) => {
+    const value = parameters[name](indexOf(point));
+    const rounded = Math.abs(Number(value.toPrecision(6)) / value - 1) > 1e-13;
+    return `${symbol} ${rounded ? "≈" : "="} ${number(value)}`;
+  });
+  return equations.length ? `, where ${equations.join(", ")}` : "";
+}
 
 function textAt(name, point) {
   const [{ styles, chance }, value] = [columns[name], valueAt(name, point)];
@@ -143,7 +167,8 @@ const sentences = (...texts) => texts.filter(Boolean).join(" ");
 // Gives the heading and the line below it for a mark, which is on a point or at a spot.
 function verdictAt(mark) {
   const { point, spot } = mark;
-  const place = `At ${data.sides.map((_, d) => sideValue(mark, d)).join(", ")}.`;
+  const sides = data.sides.map((_, d) => sideValue(mark, d)).join(", ");
+  const place = `At ${sides}${spot ? "" : derivedAt(point)}.`;
   if (spot) {
     const regime = regimeFinder()(spot);
     const style = data.styles[regime];
