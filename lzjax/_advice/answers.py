@@ -15,9 +15,10 @@ from lzjax._api.solve_for import solve_for
 from lzjax._base.parameters import EXTRAS, OPTIONAL, PARAMETERS, SHAPE
 from lzjax._base.parsing import narrow
 from lzjax._model.codes import CODES
-from lzjax._quantities.catalogue import USUAL, VALUES, extras_in, named
+from lzjax._quantities.catalogue import USUAL, VALUES, named
 from lzjax._quantities.formula import Formula
 from lzjax._quantities.kernels import results
+from lzjax._quantities.scope import PLAIN_CALL, Scope
 
 _ADDED_BY = {
     "x": VALUES,
@@ -31,17 +32,16 @@ _FAILURES = {"V": "out_of_range", "J_d": "out_of_range"} | dict.fromkeys(
 )
 
 
-def answers_at(points: Mapping[str, Any], dtype: str, among: int = 0) -> list[dict[str, Any]]:
-    """Solve each point of arrays that broadcast, in row-major order.
-
-    If they are a part of `among` points, they take the same compiled program as those.
-    """
-    order, extras = _columns(points.keys()), extras_in(points)
-    formulas = {name: named(name, extras).in_a_row for name in order if name not in points}
-    found = {**points, **_results(formulas, points, dtype, among)}
+def answers_at(
+    points: Mapping[str, Any], dtype: str, scope: Scope = PLAIN_CALL
+) -> list[dict[str, Any]]:
+    """Solve each point of arrays that broadcast, in row-major order, under a config's bound."""
+    order, extras = _columns(points.keys(), scope), scope.extras(points)
+    formulas = {n: scope.quantity(n, extras).in_a_row for n in order if n not in points}
+    found = {**points, **_results(formulas, points, dtype)}
     if "fixed_cost" in points and "solvent_threshold" in found:
-        size = {"solvent_issue_size": named("issue_size_at_b", extras).formula}
-        found |= _results(size, {**points, "b": found["solvent_threshold"]}, dtype, among)
+        size = {"solvent_issue_size": scope.quantity("issue_size_at_b", extras).formula}
+        found |= _results(size, {**points, "b": found["solvent_threshold"]}, dtype)
         order += size
     arrays = np.broadcast_arrays(*(found[name] for name in order))
     columns = [column.ravel().tolist() for column in arrays]
@@ -58,12 +58,15 @@ def answers_at(points: Mapping[str, Any], dtype: str, among: int = 0) -> list[di
     return answers
 
 
-def _columns(given: Set[str]) -> list[str]:
+def _columns(given: Set[str], scope: Scope) -> list[str]:
     """List the parameters and the results of an answer, in their order."""
     issues = "fixed_cost" in given
     order = [*(name for name in given if name not in OPTIONAL), *USUAL, *["issue_size"] * issues]
     for key in (key for key in OPTIONAL if key in given):
-        order += [key, *(name for name in _ADDED_BY[key] if named(name).parameters <= given)]
+        order += [
+            key,
+            *(name for name in _ADDED_BY[key] if scope.quantity(name).parameters <= given),
+        ]
         order += ["issue_size_at_b"] * (issues and key == "b")
     return order
 
@@ -105,7 +108,7 @@ def sensitivities_at(point: Mapping[str, float], dtype: str) -> dict[str, dict[s
 
 
 def _results(
-    formulas: Mapping[str, Formula], point: Mapping[str, Any], dtype: str, among: int = 0
+    formulas: Mapping[str, Formula], point: Mapping[str, Any], dtype: str
 ) -> dict[str, Any]:
     given = {name: narrow(np.array(value), dtype) for name, value in point.items()}
-    return results(formulas, given, dtype, among)
+    return results(formulas, given, dtype)

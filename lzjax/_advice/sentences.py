@@ -9,19 +9,11 @@ first case that holds is used, and if none does, the entry says nothing.
     {name}        a value: a text as it is, and a number with the reader's digits
     {name:kind}   a number that the method `kind` of a `NumberFormat` spells
 
-The table is plain data. `Advice` fills it in here, and `say` does in the explorer's words.js. This
-module imports no library, since the commands' help loads it.
+The table is plain data. `Advice` fills it in, and so does `say` in the explorer's words.js. `BOARD`
+is the same table in a director's words, with the rest of the board paper.
 """
 
-import math
-import operator
-import re
-from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any, ClassVar
-
-Answer = Mapping[str, Any]
-"""One solved point: its parameters and results by name, with codes as lower-case names."""
+Sentences = dict[str, str | dict[str, str]]
 
 OTHERWISE = ""
 """The condition that always holds."""
@@ -33,21 +25,28 @@ TITLES = {
     "indifferent": "indifferent between bailout and pure dividend",
 }
 
-SENTENCES: dict[str, str | dict[str, str]] = {
+SENTENCES: Sentences = {
+    # Words that differ from one medium to another
+    "beta": "beta",
+    "times": "*",
+    "infinity": "inf",
+    "bailout": "bailout",
+    "full_rate": "the full rate",
     # What to do
     "advice": "<dividends> <at_zero>",
     "dividends": {
         "K == 0 and S == 0": "No dividends can be paid, since K = S = 0.",
         "cap == 0": "No dividends can be paid, since the cap is 0.",
+        "threshold == inf": "Pay no dividends.",
         "cap == inf and K == inf": "<barrier>",
         "cap == inf and S == inf": "<barrier>",
         "threshold == 0 and kink > 0 and kink < inf": (
-            "Always pay dividends at the full rate, <rate>."
+            "Always pay dividends at <full_rate>, <rate>."
         ),
-        "threshold == 0": "Pay dividends at the full rate, <rate>, whatever the surplus.",
+        "threshold == 0": "Pay dividends at <full_rate>, <rate>, whatever the surplus.",
         OTHERWISE: (
             "Pay no dividends while the surplus is below {threshold}. "
-            "Above that, pay at the full rate, <rate>."
+            "Above that, pay at <full_rate>, <rate>."
         ),
     },
     "barrier": {
@@ -55,6 +54,7 @@ SENTENCES: dict[str, str | dict[str, str]] = {
         OTHERWISE: "Keep the surplus up to {threshold}, and pay out any excess at once.",
     },
     "rate": {
+        "bound > ''": "{bound}",
         "kink <= threshold": "the cap of {cap}",
         "kink == inf": "<uncapped_rate>",
         OTHERWISE: "<uncapped_rate>, up to the cap of {cap} from a surplus of {kink}",
@@ -76,41 +76,53 @@ SENTENCES: dict[str, str | dict[str, str]] = {
         "regime == 'indifferent'": (
             "When the surplus reaches zero, injecting <capital> and accepting ruin are as good."
         ),
-        OTHERWISE: "Inject no capital: when the surplus reaches zero, accept ruin.",
+        OTHERWISE: "Inject no capital: when the surplus reaches zero, accept ruin<and_salvage>.",
     },
+    "and_salvage": {"P < 0": " and collect the salvage value of {P:size}"},
     "capital": {"issue_size > 0": "{issue_size} of capital", OTHERWISE: "capital"},
     # How far β and P are from a switch, each with the other held fixed
     "switch_by_cost": {
         "regime == 'indifferent'": (
-            "This is the switching point: a lower <beta> or a higher P makes bailout better."
+            "This is the switching point: a lower <beta> or a higher P makes <bailout> better."
         ),
         "regime == 'bailout'": (
             "<cost> can rise to {beta_star}<beta_move> before accepting ruin is better."
         ),
-        "regime == 'liquidation'": (
-            "<cost> cannot change that: bailout is no better even at <beta> = 1."
-        ),
+        "regime == 'liquidation'": "<cost> cannot change that: <even_at_par>.",
         "beta_star <= 1 and fixed_cost > 0": (
-            "<cost> cannot change that: with a fixed cost of {fixed_cost}, "
-            "bailout is no better even at <beta> = 1."
+            "<cost> cannot change that: with a fixed cost of {fixed_cost}, <even_at_par>."
         ),
-        OTHERWISE: "<cost> must fall below {beta_star}<beta_move> for bailout to be better.",
+        OTHERWISE: "<cost> must fall below {beta_star}<beta_move> for <bailout> to be better.",
     },
+    "even_at_par": "<bailout> is no better even at <beta> = 1",
     "switch_by_penalty": {
+        "regime == 'indifferent' and P < 0": "<penalty> is at its switching point too.",
         "regime == 'indifferent'": "",
         "regime == 'bailout' and P_star >= 0": (
             "<penalty> can fall to {P_star}<P_move> before accepting ruin is better."
         ),
+        "regime == 'bailout' and P < 0": (
+            "<penalty> can rise to {P_star:size}<P_move> before accepting ruin is better."
+        ),
         "regime == 'bailout'": (
-            "<penalty> cannot change that: bailout is better even with no penalty."
+            "<penalty> cannot change that: <bailout> is better even with no penalty."
+            "<salvage_needed>"
         ),
         "P_star == inf": (
             "<penalty> cannot change that while <beta> = <infinity> rules out injections."
         ),
-        OTHERWISE: "<penalty> must rise above {P_star}<P_move> for bailout to be better.",
+        "P_star < 0": "<penalty> must fall below {P_star:size}<P_move> for <bailout> to be better.",
+        "P < 0": "<penalty> must turn into a penalty above {P_star} for <bailout> to be better.",
+        OTHERWISE: "<penalty> must rise above {P_star}<P_move> for <bailout> to be better.",
+    },
+    "salvage_needed": {
+        "P_star < 0": " Ruin is better only with a salvage value above {P_star:size}."
     },
     "cost": "The cost of capital, <beta> = {beta},",
-    "penalty": "The penalty, P = {P},",
+    "penalty": {
+        "P < 0": "The salvage value of {P:size}, P = {P},",
+        OTHERWISE: "The penalty, P = {P},",
+    },
     "beta_move": {
         "beta_gap_share > 0.001 and beta_gap_share < 9": (
             " (by {beta_gap}, or {beta_gap_share:part})"
@@ -120,6 +132,16 @@ SENTENCES: dict[str, str | dict[str, str]] = {
     "P_move": {
         "P_gap_share > 0.001 and P_gap_share < 9": " (by {P_gap}, or {P_gap_share:part})",
         "P_gap < inf": " (by {P_gap})",
+    },
+    "beta_star_meaning": {
+        "regime == 'liquidation'": "<no_cost_wins>",
+        "beta_star < 1": "<no_cost_wins>",
+        OTHERWISE: "bailout wins where beta is below this",
+    },
+    "no_cost_wins": "bailout never wins, since beta is at least 1",
+    "P_star_meaning": {
+        "P_star < 0": "bailout wins unless a salvage value is above {P_star:size}",
+        OTHERWISE: "bailout wins where P is above this",
     },
     # The chance of ruin
     "risk": {
@@ -184,67 +206,6 @@ SENTENCES: dict[str, str | dict[str, str]] = {
         "dtype == 'float32'": "Try --dtype float64.",
         OTHERWISE: "Check the parameters' units.",
     },
-    # The board paper: what the firm and its present policy are worth
-    "worth": {"x >= 0": "At a surplus of {x}, the best policy is worth {V}.<present_cost>"},
-    "present_cost": {
-        "b >= 0 and J_c > J_d": " <present_gives_up> if capital is injected at zero.<if_ruin>",
-        "b >= 0": " <present_gives_up> if ruin is accepted at zero.<if_bailout>",
-    },
-    "present_gives_up": "The present policy, <present>, gives up {policy_cost:loss}<policy_part>",
-    "present": {"b == inf": "never paying", OTHERWISE: "paying above {b}"},
-    "policy_part": {
-        "policy_share > 0.001 and policy_share < 1": ", or {policy_share:part} of that,"
-    },
-    "if_ruin": {"ruin_cost < inf": " If ruin is accepted, it gives up {ruin_cost:loss}."},
-    "if_bailout": {
-        "bailout_cost < inf": " If capital is injected, it gives up {bailout_cost:loss}."
-    },
-    # The board paper: the cells of its tables on the rule
-    "rule_verdict": {
-        "rule == 'unmet'": "cannot be met",
-        "rule == 'met' and drawn_chance > max_ruin": "met at central values only",
-        "rule == 'met'": "met",
-        "rule == 'binds'": "costs {solvency_cost:loss}",
-        OTHERWISE: "no answer",
-    },
-    "rule_remedy": {
-        "surplus_needed == inf": "at any surplus",
-        "surplus_needed >= 0": "below a surplus of {surplus_needed}",
-    },
-    "rule_policy": {"rule == 'binds'": "<solvent_payment> and <solvent_at_zero>"},
-    # The opening table names the best strategy, so it has to say if the rule takes the other.
-    "rule_brief": {
-        "regime == 'bailout' and solvent_regime == 'bailout'": "<solvent_payment>",
-        "regime == 'bailout'": "<rule_policy>",
-        "solvent_regime == 'bailout'": "<rule_policy>",
-        OTHERWISE: "<solvent_payment>",
-    },
-    "solvent_payment": {
-        "rule == 'binds' and solvent_threshold == inf": "never pay",
-        "rule == 'binds'": "pay above {solvent_threshold}",
-    },
-    "rule_caveat": {
-        "drawn_chance > max_ruin": (
-            "Over all the draws, that policy's chance is {drawn_chance:chance}: above the limit."
-        )
-    },
-    "breach": {
-        "broken == 0": "",
-        "broken < horizons": "breaks the solvency rule within a horizon of {broken_horizons}",
-        OTHERWISE: "breaks the solvency rule",
-    },
-    # The board paper: what the draws say
-    "doubt": {
-        "settled > 0": "The regime is {central} in {chance:share} of the {draws} draws.",
-        OTHERWISE: (
-            "The regime is uncertain. At the central values it is {central}, which is best in "
-            "{chance:share} of the {draws} draws.<likeliest>"
-        ),
-    },
-    "likeliest": {"most > chance": " The likeliest is {likeliest}, at {most:share}."},
-    "accounts": (
-        "The draws come from {years} years of accounts, which estimate μ at {mu} and σ at {sigma}."
-    ),
     # The explorer: a point's warning, and the row of a summary
     "no_answer": "The solver found no answer here. <remedy>",
     "rule_warning": {"rule == 'binds'": "<rule_broken>", "rule == 'unmet'": "<rule_broken>"},
@@ -261,121 +222,297 @@ SENTENCES: dict[str, str | dict[str, str]] = {
     "pay_above": "The surplus above which to pay dividends",
 }
 
-_COMPARISONS = {
-    "==": operator.eq,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
+BOARD: Sentences = SENTENCES | {
+    # A director's words for the entries above
+    "times": "×",
+    "infinity": "∞",
+    "bailout": "injecting capital",
+    "full_rate": "the highest rate allowed per {time}",
+    "uncapped_rate": {
+        "K == 0": "{S}",
+        "power < 1": "{K} × the surplus to the power {power}<plus_S>",
+        OTHERWISE: "{K:limit} of the surplus<plus_S>",
+    },
+    "plus_S": {"S > 0": " plus {S}"},
+    "cost": "The cost of raising 1 of capital, now {beta},",
+    "even_at_par": "<bailout> is no better even at a cost of 1",
+    "penalty": {
+        "P < 0": "The salvage value at ruin, now {P:size},",
+        OTHERWISE: "The penalty at ruin, now {P},",
+    },
+    "beta_move": "",
+    "P_move": "",
+    "within": {
+        "horizon == inf": "at any time",
+        "horizon == 1": "within 1 {time}",
+        OTHERWISE: "within {horizon} {time}s",
+    },
+    # The top of the paper. Each firm's sheet repeats the units and the source.
+    "title": {"title > ''": "{title}", OTHERWISE: "Dividends and capital"},
+    "units": "<money_unit><time_unit>",
+    "money_unit": {
+        "money > ''": "Amounts are in {money}.",
+        OTHERWISE: "Amounts are in the money of the inputs.",
+    },
+    "time_unit": {"time == 'period'": " A period is their unit of time."},
+    "source": "Computed by lzjax {version} from {sources}.",
+    "misfits": {
+        "misfits == 1": "<does_not_fit> of 1 firm, which is marked. Do not rely on its figures.",
+        "misfits > 1": (
+            "<does_not_fit> of {misfits:count} firms, which are marked. "
+            "Do not rely on their figures."
+        ),
+    },
+    "misfit": {
+        "misfit > ''": (
+            "<does_not_fit>: {misfit}. Do not rely on the figures below, which assume that it does."
+        )
+    },
+    "does_not_fit": "The model does not fit the accounts",
+    "heavy_tails": "large gains or losses are more common than it allows",
+    "autocorrelation": "each result depends on the one before",
+    "growth": "the firm has outgrown its past results",
+    "tally": {"ruled > 0": "<failing><of_them><unproven>"},
+    "failing": {
+        "failing == 0 and unproven > 0": "No firm is shown to fail the solvency rule.",
+        "failing == 0": "None of the {firms:count} firms fails the solvency rule.",
+        "failing == 1": "1 of the {firms:count} firms fails the solvency rule.",
+        OTHERWISE: "{failing:count} of the {firms:count} firms fail the solvency rule.",
+    },
+    "of_them": {
+        "unmet > 0 and unmet < failing": (
+            " For {unmet:count} of them, no dividend policy can meet it."
+        ),
+        "unmet > 0": " A change of dividend policy is not enough.",
+        "failing > 0": " A change of dividend policy is enough.",
+    },
+    "unproven": {"unproven > 0": " For {unproven:count} of the firms, the answer is not known."},
+    "the_rule": {
+        "limits > ''": "The rule limits the chance that the surplus reaches zero to {limits}."
+    },
+    "one_limit": "{max_ruin:limit} <within>",
+    # A firm's row of the opening table
+    "sheet": "Sheet",
+    "firm": "Firm",
+    "unnamed": {"firms > 1": "Firm {row:count}", OTHERWISE: ""},
+    "rule": "Solvency rule",
+    "standing": {
+        "standing == 'unmet'": "Fails: no policy can meet the rule",
+        "standing == 'breach'": "Fails: the present policy breaks the rule",
+        "standing == 'unknown'": "No answer",
+        "standing == 'misfit' and ruled > 0": "Not known to meet the rule",
+        "rule == 'binds' and b >= 0": "Meets the rule",
+        "rule == 'binds'": "Meets the rule by holding back dividends",
+        "rule == 'met'": "Meets the rule",
+    },
+    "rule_price": {"solvency_cost > least_amount": "The rule costs {solvency_cost}."},
+    "recommendation": "Recommendation",
+    "in_brief": {
+        "rule == 'unknown'": "None",
+        "surplus_needed == inf": "No surplus would be enough",
+        "rule == 'unmet'": "Raise the surplus to {surplus_needed}",
+        "pays == 0": "Pay no dividends",
+        "threshold == 0": "Pay dividends at any surplus",
+        OTHERWISE: "Pay dividends above {threshold}",
+    },
+    "in_brief_below": {
+        "rule == 'unknown'": "",
+        "rule == 'unmet'": "It is {x} today.",
+        "settled == 0": "At zero, <action>. That choice is in doubt.<likely_issue>",
+        OTHERWISE: "At zero, <action>.<likely_issue>",
+    },
+    "action": {
+        "regime == 'bailout'": "inject <capital>",
+        "regime == 'indifferent'": "inject <capital> or accept ruin",
+        OTHERWISE: "accept ruin",
+    },
+    "likely_issue": {
+        "regime == 'bailout'": "",
+        "issue_size > 0 and bailout_share >= 0.05": (
+            " If capital is injected, raise {issue_size} each time."
+        ),
+    },
+    "value": "Value to shareholders",
+    "advised_value": {"rule == 'unmet'": "", "rule == 'unknown'": "", "x >= 0": "{value}"},
+    "gain": "Gain from the change",
+    "advised_gain": {
+        "rule == 'unmet'": "",
+        "rule == 'unknown'": "",
+        OTHERWISE: "{gain}",
+    },
+    "once": "Values, gains and costs count once, in today's money, and not each {time}.",
+    "zero": "The surplus at zero means ruin, unless shareholders inject capital.",
+    "to_print": "Choose a firm's name to read or print its sheet alone.",
+    # A firm's sheet: the verdict
+    "sheet_number": "Sheet {sheet:count} of {firms:count}",
+    "back": "Back to the table",
+    "alone": "Show this sheet alone, to print it",
+    "verdict_heading": {
+        "misfit > ''": "Recommendation, if the model were right",
+        OTHERWISE: "Recommendation",
+    },
+    "verdict": {
+        "solved == 0": "There is <failure>",
+        "rule == 'unknown'": "None: the solver found no answer for the solvency rule.",
+        "rule == 'unmet'": "No dividend policy meets the solvency rule. <surplus_needed>",
+        OTHERWISE: "<dividends><rate_today> <at_zero>",
+    },
+    "rate_today": {"rate >= 0": " That is {rate} at a surplus of {rate_at}."},
+    "surplus_needed": {
+        "surplus_needed == inf": "No surplus would be enough.",
+        OTHERWISE: (
+            "The firm needs a surplus of at least {surplus_needed}, against {x} today, "
+            "and could then pay almost no dividends."
+        ),
+    },
+    "reason": {
+        "rule == 'unknown'": "",
+        "rule == 'unmet'": (
+            "Even with no dividends, the chance of reaching zero <within> is {chance:chance}, "
+            "and the rule allows {max_ruin:limit}."
+        ),
+        "rule == 'binds'": "This is the most valuable threshold that <meets>.",
+        "rule == 'met'": "This is the most valuable policy. It <meets>, which costs nothing.",
+        OTHERWISE: "This is the most valuable policy for shareholders.",
+    },
+    "meets": {"misfit > ''": "would meet the solvency rule", OTHERWISE: "meets the solvency rule"},
+    "present": {
+        "rule == 'unmet'": "",
+        "rule == 'unknown'": "",
+        "excess > 1": (
+            "<present_policy> breaks the rule: its chance of reaching zero <within> is "
+            "{chance:chance}, and the rule allows {max_ruin:limit}. <change>"
+        ),
+        "excess <= 1": "<present_policy> <meets> too. <change>",
+        OTHERWISE: "<present_policy> is shown below. <change>",
+    },
+    "present_policy": {
+        "b == inf": "The present policy, never paying,",
+        OTHERWISE: "The present policy, paying above {b},",
+    },
+    "change": {
+        "gain > least_amount": "The change gains shareholders {gain}<once_only>.",
+        "loss > least_amount": "The change costs shareholders {loss}<once_only>.",
+        OTHERWISE: "The change makes next to no difference to the firm's value.",
+    },
+    "once_only": ", once and not each {time}",
+    "second_heading": {
+        "rule == 'binds'": "Without the rule",
+        "rule == 'unmet'": "Without the rule",
+        "rule == 'unknown'": "Without the rule",
+        OTHERWISE: "What would change this",
+    },
+    "second": {
+        "rule == 'binds' and solvency_cost > least_amount": (
+            "<unconstrained> The rule therefore costs {solvency_cost}<solvency_part><once_only>. "
+            "A lower rate of dividends, not tried here, may cost less."
+        ),
+        "rule == 'binds'": "<unconstrained> The rule costs almost nothing.",
+        "rule == 'unmet'": "<unconstrained>",
+        "rule == 'unknown'": "<unconstrained>",
+    },
+    "switches": {"rule == 'unmet'": "", OTHERWISE: "<switch_by_cost> <switch_by_penalty>"},
+    "unconstrained": "The most valuable policy would be to <payment>, and at zero to <action>.",
+    "payment": {
+        "pays == 0": "pay no dividends",
+        "threshold == 0": "pay dividends at any surplus",
+        OTHERWISE: "pay dividends above {threshold}",
+    },
+    "solvency_part": {
+        "solvency_share > 0.001 and solvency_share < 1": (
+            ", or {solvency_share:part} of the firm's value"
+        )
+    },
+    # A firm's sheet: the table of policies
+    "policies": "The policies side by side",
+    "policy": {
+        "policy == 'advised'": "Recommended",
+        "policy == 'never'": "No dividends",
+        "policy == 'best'": "Without the rule",
+        "policy == 'present'": "Present policy",
+    },
+    "pay_heading": "Pay dividends above",
+    "pay_cell": {"pays == 0": "never", OTHERWISE: "{threshold}"},
+    "action_heading": "At zero",
+    "action_cell": {
+        "policy == 'never'": "",
+        "policy == 'present'": "<action> (assumed)",
+        OTHERWISE: "<action>",
+    },
+    "value_cell": {"policy == 'never'": "", "value > -inf": "{value}", OTHERWISE: "no answer"},
+    "chance_heading": "Chance of zero <within><allowed>",
+    "allowed": {"max_ruin > 0": " (limit {max_ruin:limit})"},
+    "chance_cell": {
+        "chance > max_ruin": "{chance:chance}, too high",
+        "chance >= 0": "{chance:chance}",
+        OTHERWISE: "no answer",
+    },
+    # A firm's sheet: the doubt in its inputs
+    "doubt_heading": "How sure this is",
+    "doubt": "<evidence><unchecked><allowed_for> <strategy_doubt><likely_issue><threshold_doubt>",
+    "evidence": {
+        "years == 1": "The estimates rest on 1 year of accounts, and so are in doubt.",
+        "years > 0": "The estimates rest on {years} years of accounts, and so are in doubt.",
+        OTHERWISE: "The inputs are in doubt, and {cases:count} possible sets of them were given.",
+    },
+    "unchecked": {"unchecked > 0": " That is too few to check that the model fits."},
+    "allowed_for": {"timed > 0": " Every chance of reaching zero allows for that doubt."},
+    "strategy_doubt": {
+        "settled > 0": "<rule_aside> best choice at zero is clear.",
+        OTHERWISE: "<rule_aside> best choice at zero is not settled.",
+    },
+    "rule_aside": {"ruled > 0": "Leaving the rule aside, the", OTHERWISE: "The"},
+    "threshold_doubt": {
+        "thresholds > ''": " With a chance of 90%, the most valuable threshold is {thresholds}."
+    },
+    "chance_best": "Chance of being best:",
+    "strategy": {
+        "regime == 'bailout'": "inject capital",
+        "regime == 'pure_dividend'": "accept ruin",
+        "regime == 'liquidation'": "pay at any surplus and accept ruin",
+        "regime == 'indifferent'": "either choice",
+        OTHERWISE: "no answer",
+    },
+    # A firm's sheet: the charts, the inputs and the assumptions
+    "curve_heading": "The firm's value at each surplus",
+    "surplus_axis": "Surplus<scale>",
+    "value_axis": "Value<scale>",
+    "scale": {"scale > ''": " ({scale})"},
+    "today": "Today",
+    "map_heading": "<rule_aside> best choice under other limits on dividends",
+    "K_axis": {"power < 1": "Multiplier, K<scale>", OTHERWISE: "Share of surplus, K<scale>"},
+    "S_axis": "Fixed amount, S<scale>",
+    "this_firm": "this firm",
+    "off_the_map": "This firm's K or S is infinite, so it lies beyond the map.",
+    "map_cap": {"cap < inf": "The cap stays as it is."},
+    "inputs": {
+        "cases > 1": "Inputs: best estimates, with their 90% ranges",
+        OTHERWISE: "Inputs",
+    },
+    "input_mu": "Expected result per {time}, μ",
+    "input_sigma": "Its volatility, σ",
+    "input_q": "Required return per {time}, q",
+    "input_K": {"power < 1": "Payout: multiplier, K", OTHERWISE: "Payout: share of surplus, K"},
+    "input_S": "Payout: fixed amount, S",
+    "input_cap": "Payout: cap",
+    "input_power": "Payout: power of surplus, γ",
+    "input_fixed_cost": "Fixed cost of an injection",
+    "input_beta": "Cost of raising 1, beta",
+    "input_P": {"P < 0": "Salvage value, as a negative P", OTHERWISE: "Penalty at ruin, P"},
+    "input_x": "Surplus today, x",
+    "input_b": "Present threshold, b",
+    "assumptions_heading": "Assumptions",
+    "assumptions": (
+        "Results are independent and normal, with a mean and a volatility that never change: no "
+        "catastrophes, cycles or growth. <own_bound>Capital can always be raised at once, and "
+        "there is no tax. A value is the expected dividends, less the costs of capital and of "
+        "ruin, in today's money.<rule_assumption>"
+    ),
+    "own_bound": {"bound > ''": "Dividends per {time} are at most {bound}. "},
+    "rule_assumption": {
+        "ruled > 0": (
+            " The solvency rule is tested at today's surplus only, and counts a call for capital "
+            "as reaching zero."
+        )
+    },
 }
-
-
-class NumberFormat:
-    """How the terminal spells numbers: so many significant digits, or a large one's whole part."""
-
-    symbols: ClassVar = {"beta": "beta", "times": "*", "infinity": "inf"}
-    """Further entries for the table of sentences, which differ from one medium to another."""
-    chance_digits = 3
-    least_chance = 1e-9
-
-    def __init__(self, digits: int, limit: float = math.nan) -> None:
-        self.digits, self._limit = digits, limit
-
-    def number(self, value: float) -> str:
-        """Spell any number."""
-        if 10**4 <= abs(value) < 1e15:
-            return f"{value:,.{max(0, self.digits - len(str(int(abs(value)))))}f}"
-        return f"{value:.{self.digits}g}"
-
-    def part(self, ratio: float) -> str:
-        """Spell the ratio of one amount to another."""
-        return f"{ratio:.1%}"
-
-    def limit(self, chance: float) -> str:
-        """Spell a chance that the user gave, with all its digits."""
-        return f"{100 * chance:.10g}%"
-
-    def chance(self, chance: float) -> str:
-        """Spell a chance, with more digits if they tell it from 100% or from the rule's limit."""
-        if 0 < chance < self.least_chance:
-            return f"under {_percent(self.least_chance)}"
-        for digits in range(self.chance_digits, 10):
-            rounded = float(f"{chance:.{digits}g}")
-            crosses = (rounded - self._limit) * (chance - self._limit) <= 0
-            if rounded == chance or not (rounded == 1 or crosses):
-                break
-        return _percent(rounded)
-
-
-def _percent(chance: float) -> str:
-    return f"{100 * chance:.12f}".rstrip("0").removesuffix(".") + "%"
-
-
-class Advice:
-    """The sentences of one answer."""
-
-    def __init__(self, answer: Answer, numbers: NumberFormat) -> None:
-        self.numbers, self._entries = numbers, SENTENCES | numbers.symbols
-        self._values = defaultdict(lambda: math.nan, {"cap": math.inf, "power": 1, **answer})
-        self._values |= _derived(self._values)
-
-    def say(self, entry: str, **more: Any) -> str:
-        """Fill in an entry of the table, from the answer and any further values."""
-        values, cases = self._values | more, self._entries[entry]
-        if not isinstance(cases, str):
-            cases = next((text for when, text in cases.items() if _holds(when, values)), "")
-
-        def filled(match: re.Match[str]) -> str:
-            if match["entry"]:
-                return self.say(match["entry"], **more)
-            value, spell = values[match["name"]], getattr(self.numbers, match["kind"] or "number")
-            return value if isinstance(value, str) else spell(value)
-
-        return re.sub(r"<(?P<entry>\w+)>|\{(?P<name>\w+):?(?P<kind>\w*)\}", filled, cases)
-
-
-def _holds(condition: str, values: Mapping[str, Any]) -> bool:
-    def operand(word: str) -> Any:
-        if word.startswith("'"):
-            return word.strip("'")
-        return float(word) if re.fullmatch(r"-?(inf|[\d.]+)", word) else values[word]
-
-    for left, sign, right in re.findall(r"(\S+) ([<=>]+) (\S+)", condition):
-        left, right = operand(left), operand(right)
-        if isinstance(left, str) != isinstance(right, str) or not _COMPARISONS[sign](left, right):
-            return False
-    return True
-
-
-def _derived(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Work out the further values that sentences use. Each is NaN where its sources are."""
-
-    def ratio(part: float, whole: float) -> float:
-        return part / whole if whole else math.nan
-
-    value, threshold = values["V"], values["solvent_threshold"]
-    derived = {
-        "kink": _kink(*(values[name] for name in ("K", "S", "cap", "power"))),
-        "issue_cost": values["fixed_cost"] + values["beta"] * values["issue_size"],
-        "ruin_cost": value - values["J_d"],
-        "bailout_cost": value - values["J_c"],
-        "policy_share": ratio(values["policy_cost"], value),
-        "solvency_share": ratio(values["solvency_cost"], value),
-    }
-    for name in ("beta", "P"):
-        gap = abs(values[f"{name}_star"] - values[name])
-        derived |= {f"{name}_gap": gap, f"{name}_gap_share": ratio(gap, values[name])}
-    if values["max_ruin"] > 0 and values["status"] == "ok":
-        met = threshold == values["threshold"]
-        derived["rule"] = "met" if met else "unmet" if math.isnan(threshold) else "binds"
-    return derived
-
-
-def _kink(K: float, S: float, cap: float, power: float) -> float:
-    """Return the surplus from which the cap binds, ((cap − S)/K)^(1/power), or inf if none."""
-    if cap < math.inf and (cap <= S or math.inf == K):
-        return 0
-    try:
-        return float(((cap - S) / K) ** (1 / power))
-    except (ZeroDivisionError, OverflowError):
-        return math.inf

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from lzjax._advice.sentences import TITLES, Advice, Answer, NumberFormat
+from lzjax._advice.advice import Advice, Answer, NumberFormat
+from lzjax._advice.sentences import TITLES
 from lzjax._base.errors import InputError
 from lzjax._cli.options import Cap, Dtype, FixedCost, Power, number, parse_parameters, strict_json
 from lzjax._cli.process import use_cpu_only
@@ -25,8 +26,8 @@ _MEANINGS = {
     "threshold": "pay dividends above this surplus",
     "b_d": "best threshold if ruin is accepted",
     "b_c": "best threshold if capital is injected",
-    "beta_star": "bailout wins where beta is below this",
-    "P_star": "bailout wins where P is above this",
+    "beta_star": "{beta_star}",
+    "P_star": "{P_star}",
     "issue_size": "size of each injection, if capital is injected",
     "V": "value of the firm at surplus {x}",
     "V_d": "its value if ruin is accepted",
@@ -50,7 +51,7 @@ def solve(
     K: Annotated[str | None, number("K", "Dividends are at most K*surplus + S. Or inf.")] = None,
     S: Annotated[str | None, number("S", "The constant in that bound. Or inf.")] = None,
     beta: Annotated[str | None, number("beta", "Cost of a unit of capital, >= 1. Or inf.")] = None,
-    P: Annotated[str | None, number("P", "Penalty at ruin, >= 0.")] = None,
+    P: Annotated[str | None, number("P", "Penalty at ruin, or a salvage value if < 0.")] = None,
     cap: Cap = None,
     power: Power = None,
     fixed_cost: FixedCost = None,
@@ -121,6 +122,7 @@ def _read_point(**typed: str | None) -> dict[str, float]:
 def _in_words(answer: Answer, advice: Advice) -> str:
     number = advice.numbers.number
     given = {name: number(answer.get(name, 0)) for name in ("x", "b", "horizon")}
+    given |= {name: advice.say(f"{name}_meaning") for name in ("beta_star", "P_star")}
     figures = [
         (name, number(answer[name]), meaning.format(**given))
         for name, meaning in _MEANINGS.items()

@@ -18,7 +18,7 @@ from lzjax._base.formatting import count
 from lzjax._fit.checks import CHECKS, LEAST_CHECKED, ModelCheck, check_model
 from lzjax._fit.periods import FirmHistory
 from lzjax._tables.cells import Floats
-from lzjax._tables.draws import MISFIT
+from lzjax._tables.draws import MISFIT, UNCHECKED
 
 _LEAST_PERIODS = 3
 _SOBOL_BITS = 30
@@ -95,7 +95,7 @@ def _estimate(history: FirmHistory) -> FittedFirm:
     else:
         mu = float(results.sum() / years)
         sigma = math.sqrt(((results - mu * lengths) ** 2 / lengths).sum() / (periods - 1))
-        verdict = "too short to check"
+        verdict = UNCHECKED
     unchecked = dict.fromkeys(CHECKS, ModelCheck(math.nan))
     return FittedFirm(history, FirmEstimates(mu, sigma, periods, years), unchecked, verdict)
 

@@ -53,7 +53,7 @@ class Fit:
         """Draw `count` equally plausible values of μ and σ for each firm, as a table for a sweep.
 
         The columns are the firm's labels, `draw`, `mu`, `sigma`, `fit_mu`, `fit_sigma`,
-        `fit_periods`, `fit_years` and `fit_verdict`.
+        `fit_periods`, `fit_years` and `fit_verdict`, and `fit_money` if the headers state a unit.
         """
         check_draws(count, seed)
         return pa.Table.from_batches(
@@ -177,7 +177,8 @@ def draw_batches(firms: Sequence[FittedFirm], draws: int, seed: int) -> Iterator
     """Yield the rows of a table of draws, one firm at a time."""
     for firm, mu, sigma in draw_parameters(firms, draws, seed):
         labels = {name: pa.repeat(cell, draws) for name, cell in firm.history.labels.items()}
-        found = zip(FIT_LABELS, (*firm.estimates, firm.verdict), strict=True)
+        fitted = zip(FIT_LABELS, (*firm.estimates, firm.verdict, firm.history.money), strict=True)
+        found = [(name, value) for name, value in fitted if value != ""]
         drawn = {DRAW: np.arange(draws), "mu": mu, "sigma": sigma}
         yield pa.record_batch(labels | drawn | {name: pa.repeat(x, draws) for name, x in found})
 

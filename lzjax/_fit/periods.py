@@ -25,6 +25,7 @@ from lzjax._base.formatting import shown
 from lzjax._fit.accounts import FLOWS, Accounts, Amount, select, words_of
 from lzjax._fit.dates import AccountRows
 from lzjax._tables.cells import Floats, Mask
+from lzjax._tables.units import money_in
 
 _WEEK = 7 / 365
 _SLACK = 0.12  # As a share of a step: months differ, and a year may close on its last working day.
@@ -52,6 +53,8 @@ class FirmHistory(NamedTuple):
     opening: Floats | None = None
     """The surplus as each period opens, or NaN. None if the accounts have no surplus."""
     closing: Floats | None = None
+    money: str = ""
+    """The unit that the amounts' headers state, if any."""
 
 
 class _RowSpacing(NamedTuple):
@@ -118,8 +121,9 @@ def histories_of(accounts: Accounts) -> list[FirmHistory]:
     known = np.flatnonzero(~np.isnan(results))
     by_firm = np.split(known, firms[known].searchsorted(range(1, len(accounts.labels))))
     fields: list[NDArray] = [names, ends, ends - starts, results, *surplus]
+    money = max((money_in(amount.header) for amount in amounts), key=len)
     return [
-        FirmHistory(labels, *(field[own] for field in fields))
+        FirmHistory(labels, *(field[own] for field in fields))._replace(money=money)
         for labels, own in zip(accounts.labels, by_firm, strict=True)
     ]
 

@@ -362,6 +362,14 @@ class ComputeSection(ConfigSection):
     dtype: Annotated[Literal["float64", "float32"], AnyCase] = "float64"
 
 
+class ReportSection(ConfigSection):
+    """`[report]`: the title and the units of a board paper. A sweep ignores them."""
+
+    title: Text = ""
+    money: Text = ""
+    time: Text = ""
+
+
 class SweepConfig(ConfigSection):
     """A whole config. No key is in two of its sections, so `--set` needs no section's name."""
 
@@ -370,6 +378,7 @@ class SweepConfig(ConfigSection):
     formulas: dict[str, Text] = Field({})
     output: OutputSection = Field({}, validate_default=True)
     compute: ComputeSection = Field({}, validate_default=True)
+    report: ReportSection = Field({}, validate_default=True)
 
     def forms(self) -> dict[str, Any]:
         """Return the form of each axis, by name. All have a `length` and a JSON `described`."""
@@ -554,9 +563,9 @@ def _apply_override(config: dict[str, Any], override: str, problems: InputProble
     path, first = [], _canonical_key(parts[0], [])
     if first not in SECTION_KEYS:
         own = {s: [*k] for s in ("variables", "formulas") if isinstance(k := config.get(s), dict)}
-        homes = {
-            n: section for section, keys in [*own.items(), *SECTION_KEYS.items()] for n in keys
-        }
+        # The last wins, so a variable may be named time.
+        sections = sorted([*own.items(), *SECTION_KEYS.items()], key=lambda s: s[0] != "report")
+        homes = {n: section for section, keys in sections for n in keys}
         if (home := {fold(n): section for n, section in homes.items()}.get(fold(first))) is None:
             hint = did_you_mean(first, [*homes, *SECTION_KEYS])
             raise InputError(
@@ -631,6 +640,7 @@ def _make_spec(config: SweepConfig, optional: Collection[str]) -> SweepSpec:
         device=config.compute.device,
         dtype=config.compute.dtype,
         table=config.parameters.table and config.parameters.table.origin,
+        report=config.report.model_dump(exclude_defaults=True),
     )
     _check_names(spec)
     return spec

@@ -8,7 +8,7 @@ of the axes that it is not taken over.
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import Literal, NamedTuple
@@ -309,6 +309,8 @@ class SweepSpec:
     """The quantities beyond the usual ones."""
     table: TableOrigin | None = None
     summary: Summary | None = None
+    report: Mapping[str, str] = field(default_factory=dict)
+    """The keys that `[report]` gives."""
 
     @property
     def points(self) -> int:

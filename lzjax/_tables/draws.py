@@ -19,15 +19,17 @@ DRAW = "draw"
 FIT_MU, FIT_SIGMA = "fit_mu", "fit_sigma"
 FIT_PERIODS, FIT_YEARS = "fit_periods", "fit_years"
 FIT_VERDICT = "fit_verdict"
-FIT_LABELS = (FIT_MU, FIT_SIGMA, FIT_PERIODS, FIT_YEARS, FIT_VERDICT)
+FIT_MONEY = "fit_money"  # Only if the accounts' headers state their unit.
+FIT_LABELS = (FIT_MU, FIT_SIGMA, FIT_PERIODS, FIT_YEARS, FIT_VERDICT, FIT_MONEY)
 
 MISFIT = "does not fit"
 """How a verdict starts if a check of the model failed."""
+UNCHECKED = "too short to check"
 
 
-def misfit_sentence(verdict: str = MISFIT, whose: str = "the accounts") -> str:
-    """Say that the model does not fit, and by which checks if a `verdict` names them."""
-    return f"The model {MISFIT} {whose}{verdict.removeprefix(MISFIT)}."
+def misfit_sentence(whose: str = "the accounts") -> str:
+    """Say that the model does not fit."""
+    return f"The model {MISFIT} {whose}."
 
 
 def group_numbers(labels: Iterable[pa.Array], rows: int) -> NDArray[np.int64]:

@@ -123,6 +123,14 @@ def read_unit(text: str) -> StatedUnit:
     return StatedUnit(power or 0, currencies, scale or (1 if codes else None), period, unknown)
 
 
+def money_in(header: str) -> str:
+    """Return the unit of money in a header as it was typed, without any period, or else ""."""
+    text, unit = split_unit(header)[1].replace("_", " "), header_unit(header)
+    periods = "|".join(_PERIODS)
+    money = re.sub(rf"(?i)[ ,]*(?:/|\b(?:per|pro|a) )? ?(?:√|sqrt\W)?(?:{periods}).*", "", text)
+    return money.strip() if unit.scale and not unit.power else ""
+
+
 def _take(meanings: Mapping[str, _Meaning], text: str) -> tuple[_Meaning | None, str]:
     """Return the meaning of the first pattern that matches, and the text without any match."""
     first = None

@@ -1,4 +1,4 @@
-"""The two pictures of each firm in a board paper: its value curve, and its map of regimes.
+"""The two pictures of each firm in a board paper: its policies' values, and its map of regimes.
 
 All firms are solved together. A chart is a dict for charts.html, which draws it as SVG: its places
 are fractions of a frame, and its points thousandths of one.
@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lzjax._advice.sentences import Answer
+from lzjax._advice.advice import Answer
 from lzjax._model.codes import Regime
-from lzjax._plot.boundaries import Plane, Point, last_boundary, problem_in, results_at
+from lzjax._plot.boundaries import Plane, Point, last_boundary, problem_in
+from lzjax._plot.report.verdicts import Verdict, results_in
 from lzjax._plot.scales import Floats, NumericScale, is_drawable, round_ticks, with_detail
 from lzjax._plot.style import BOUNDARIES, plain_number
+from lzjax._quantities.scope import Scope
 
 _SCANNED = 2.0 ** np.arange(-10, 10.1, 0.25)  # A map's range is sought among these natural sizes.
-_SUFFIXES = {10**12: "tn", 10**9: "bn", 10**6: "m", 10**3: "k"}
+_SCALES = {10**12: "trillions", 10**9: "billions", 10**6: "millions", 10**3: "thousands"}
 
 Chart = dict[str, Any]
 
@@ -31,61 +33,60 @@ class _ChartSide(NamedTuple):
         with np.errstate(over="ignore"):
             return np.clip((np.asarray(values) - self.low) / (self.high - self.low), -50, 50)
 
-    def ticks(self) -> list[tuple[float, str]]:
-        """Return the fraction and the label of each tick."""
+    def axis(self) -> dict[str, Any]:
+        """Return the fraction and the label of each tick, and the scale that the labels are in."""
         size = max(-self.low, self.high)
-        unit = next((unit for unit in _SUFFIXES if max(unit, 10**4) <= size < 1e15), 1)
-
-        def name(tick: float) -> str:
-            return plain_number(tick / unit) + _SUFFIXES.get(unit, "")
-
-        ticks = round_ticks(self.low, self.high)
-        inside = (tick for tick in ticks if self.low <= tick <= self.high)
-        return [(self.fraction(tick), name(tick) if tick else "0") for tick in inside]
+        unit = next((unit for unit in _SCALES if max(unit, 10**4) <= size < 1e15), 1)
+        inside = (t for t in round_ticks(self.low, self.high) if self.low <= t <= self.high)
+        ticks = [(self.fraction(tick), plain_number(tick / unit + 0.0)) for tick in inside]
+        return {"ticks": ticks, "scale": _SCALES.get(unit, "")}
 
 
-def value_curves(answers: list[Answer]) -> list[Chart | None]:
-    """Chart each firm's values against its surplus, or give None where they cannot be drawn."""
-    given = [*problem_in(answers[0]), *["b"] * ("b" in answers[0])]
-    point = {name: np.array([[answer[name]] for answer in answers]) for name in given}
-    tops = np.array([_top_surplus(answer) for answer in answers])[:, None]
-    names = ["V", "V_d", "V_c", *(["J_d", "J_c"] if "b" in point else [])]
-    values = results_at(point | {"x": tops * np.linspace(0, 1, with_detail(61))}, names)
+def value_curves(verdicts: list[Verdict], scope: Scope) -> list[Chart | None]:
+    """Chart the value of each firm's policies against its surplus, or give None if that fails."""
+    drawn = [(v, name) for v in verdicts for name in v.policies if name != "never"]
+    given = scope.given & verdicts[0].best.keys()
+    point = {name: np.array([[v.best[name]] for v, _ in drawn]) for name in given}
+    point["b"] = np.array([[v.policies[name].threshold] for v, name in drawn])
+    point["x"] = np.outer([_top_surplus(v) for v, _ in drawn], np.linspace(0, 1, with_detail(61)))
+    values = results_in(scope, ["J_d", "J_c"], point)
+    curves = (
+        values["J_c" if v.policies[name].regime == "bailout" else "J_d"][i]
+        for i, (v, name) in enumerate(drawn)
+    )
     return [
-        _value_curve(answer, tops[i, 0], {name: values[name][i] for name in names})
-        for i, answer in enumerate(answers)
+        _value_curve(v, {name: next(curves) for name in v.policies if name != "never"})
+        for v in verdicts
     ]
 
 
-def _top_surplus(answer: Answer) -> float:
-    marks = [1.25 * answer.get("x", 0), 1.25 * answer.get("b", 0), 2 * answer["threshold"]]
+def _top_surplus(verdict: Verdict) -> float:
+    answer = verdict.best
+    marks = [1.25 * policy.threshold for policy in verdict.policies.values()]
+    marks += [1.25 * answer.get("x", 0), 2 * answer["threshold"]]
     usable = [mark for mark in marks if is_drawable(mark)]
     return max(usable, default=min(answer["sigma"] / answer["q"] ** 0.5, 1e280))
 
 
-def _value_curve(answer: Answer, top: float, values: dict[str, Floats]) -> Chart | None:
-    best = values["V"]
-    low, high = min(best.min(), 0), max(best.max(), 0)
-    if not np.isfinite(best).all() or not is_drawable(high - low):
-        return None
-    curves = {"bailout": values["V_c"], "ruin": values["V_d"]}
-    if "J_d" in values:
-        curves["present"] = np.maximum(values["J_d"], values["J_c"])
+def _value_curve(verdict: Verdict, curves: dict[str, Floats]) -> Chart | None:
+    name, first = next(iter(curves.items()))
     curves = {name: curve for name, curve in curves.items() if np.isfinite(curve).all()}
-    # A hopeless alternative may leave the frame, or it would flatten the best one.
+    if name not in curves:
+        return None
+    low, high = min(first.min(), 0), max(0, *(curve.max() for curve in curves.values()))
+    if not is_drawable(high - low):
+        return None
+    # A hopeless policy may leave the frame, or it would flatten the first.
     low = max(min(0, *(curve.min() for curve in curves.values())), low - (high - low) / 3)
     curves = {name: curve for name, curve in curves.items() if curve.max() >= low}
-    across, up = (
-        _ChartSide(0, top),
-        _ChartSide(low - 0.03 * (high - low), high + 0.06 * (high - low)),
-    )
-    surpluses = np.linspace(0, 1, len(best))
-    today = answer.get("x", np.inf) <= top
+    across = _ChartSide(0, _top_surplus(verdict))
+    up = _ChartSide(low - 0.03 * (high - low), high + 0.06 * (high - low))
+    surpluses, x = np.linspace(0, 1, len(first)), verdict.best.get("x", np.inf)
+    mark = across.fraction(x), up.fraction(verdict.policies[name].value)
     return {
-        "ticks": (across.ticks(), up.ticks()),
+        "axes": (across.axis(), up.axis()),
         "curves": {name: _points(surpluses, up.fraction(curve)) for name, curve in curves.items()},
-        "threshold": across.fraction(answer["threshold"]),
-        "mark": (across.fraction(answer["x"]), up.fraction(answer["V"])) if today else None,
+        "mark": mark if x <= across.high else None,
     }
 
 
@@ -110,7 +111,7 @@ def regime_maps(answers: list[Answer]) -> list[Chart | None]:
         mark = across.fraction(answer["K"]), up.fraction(answer["S"])
         regions = {regime.name.lower(): traced.of(firm) for regime, traced in outlines.items()}
         return {
-            "ticks": (across.ticks(), up.ticks()),
+            "axes": (across.axis(), up.axis()),
             "regimes": [regime.name.lower() for regime in sorted(present - {Regime.INDIFFERENT})],
             "regions": {
                 n: _points(*own.fractions.T) for n, own in regions.items() if len(own.frame)
