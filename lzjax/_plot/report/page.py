@@ -29,6 +29,7 @@ from lzjax._tables.draws import FIT_LABELS, FIT_VERDICT, FIT_YEARS, MISFIT, UNCH
 from lzjax._version import __version__
 
 _SETTLED = 0.95
+_MOST_LISTED = 3
 _FAILING, _UNPROVEN = ("unmet", "breach"), ("unknown", "misfit")
 _STANDINGS = (*_FAILING, *_UNPROVEN, "sound")
 """How a firm may stand, in the order of the paper."""
@@ -51,7 +52,7 @@ def write_report(firms: Firms, sources: Sequence[str], file: OutputFile) -> None
     _add_charts(sheets, firms)
     sheets.sort(key=lambda sheet: _STANDINGS.index(sheet.standing))
 
-    standings, rules = Counter(s.standing for s in sheets), {s.rule_in_words() for s in sheets}
+    standings, rules = Counter(s.standing for s in sheets), {s.values["limits"] for s in sheets}
     tally = {
         "failing": sum(standings[name] for name in _FAILING),
         "unproven": sum(standings[name] for name in _UNPROVEN),
@@ -107,7 +108,7 @@ class Sheet:
                 gain = advised.value - present.value
                 self.values |= {"gain": gain, "loss": -gain}
         self.values["standing"] = self.standing = self._standing()
-        self.values |= self._doubt() | self._own_bound()
+        self.values |= self._doubt() | self._own_bound() | {"limits": self._limits()}
         self.say = self.of("advised" if advised else "best")
         """Fills in an entry for the recommended policy, or for the best if there is none."""
         own = [(head, text) for head, text in labels.items() if head not in FIT_LABELS]
@@ -146,11 +147,11 @@ class Sheet:
         policies = self.verdict.policies.values()
         return self.standing == "unknown" or any(np.isnan(p.chances).any() for p in policies)
 
-    def rule_in_words(self) -> str:
-        """List the limit of each horizon."""
-        verdict = self.verdict
-        pairs = zip(verdict.horizons, verdict.limits, strict=True)
-        return _listed([self.say("one_limit", horizon=t, max_ruin=p) for t, p in pairs if p > 0])
+    def _limits(self) -> str:
+        """List the limit of each horizon. Many are left to the table of policies."""
+        pairs = zip(self.verdict.horizons, self.verdict.limits, strict=True)
+        each = [self.of("")("one_limit", horizon=t, max_ruin=p) for t, p in pairs if p > 0]
+        return _listed(each) if len(each) <= _MOST_LISTED else ""
 
     def _doubt(self) -> dict[str, Any]:
         if not (draws := self.verdict.draws):
