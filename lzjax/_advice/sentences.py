@@ -349,11 +349,11 @@ BOARD: Sentences = SENTENCES | {
     },
     "once": "Values, gains and costs count once, in today's money, and not each {time}.",
     "zero": "The surplus at zero means ruin, unless shareholders inject capital.",
-    "to_print": "Choose a firm's name to read or print its sheet alone.",
+    "to_print": "A firm's name leads to its sheet, which can be ticked to print it alone.",
     # A firm's sheet: the verdict
     "sheet_number": "Sheet {sheet:count} of {firms:count}",
     "back": "Back to the table",
-    "alone": "Show this sheet alone, to print it",
+    "alone": "Print only this sheet",
     "verdict_heading": {
         "misfit > ''": "Recommendation, if the model were right",
         OTHERWISE: "Recommendation",

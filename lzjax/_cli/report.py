@@ -21,11 +21,13 @@ def report(
 ) -> None:
     """Write a board paper for one firm, or for a table of them.
 
-    It is one file that works offline, prints on A4 and reads on a phone. It says what to do, and
-    with x, b, horizon and max_ruin also what the present policy and a solvency rule cost.
+    It is one file that works offline, prints on A4 and reads on a phone. Each firm gets one
+    recommendation. With x, horizon and max_ruin, that is the best threshold that meets the solvency
+    rule at every horizon, and b adds the present policy. The config's section named report gives
+    the title, and the units money and time.
 
-    The config has up to 200 firms and 8 horizons, and one value of every other parameter. A table
-    of draws from `lzjax fit` adds the chance of each regime:
+    The config has up to 200 firms and 8 horizons, and one value of every other parameter. With a
+    table of draws from `lzjax fit`, the rule must be met in spite of the estimates' error:
 
     \b
       lzjax report configs/board.toml --set table=draws.parquet --out board.html

@@ -133,6 +133,28 @@ def test_advice(solve, changes, phrases):
         assert phrase in " ".join(out.split())
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"beta": 1.2}, "no penalty. Ruin is better only with a salvage value above {star}."),
+        ({"beta": 1.2}, "-{star} bailout wins unless a salvage value is above {star}"),
+        ({"beta": 1.2, "P": -0.1}, "The salvage value of 0.1, P = -0.1, can rise to {star} (by"),
+        ({"beta": 1.2, "P": -1}, "The salvage value of 1, P = -1, must fall below {star} (by"),
+        ({"P": -0.1}, "P = -0.1, must turn into a penalty above {star} for bailout"),
+        ({"P": -0.1}, "accept ruin and collect the salvage value of 0.1."),
+        ({"P": -50}, "beta_star {beta_star} bailout never wins, since beta is at least 1"),
+    ],
+)
+def test_a_negative_penalty_is_called_a_salvage_value(solve, changes, words):
+    exact, out = Exact(**PAPER | changes), solve(**changes).out
+    stars = {
+        "star": f"{abs(float(exact.P_star)):.6g}",
+        "beta_star": f"{float(exact.beta_star):.6g}",
+    }
+    assert words.format(**stars) in " ".join(out.split())
+    assert out.isascii()
+
+
 def test_all_bad_input_is_reported_at_once(solve):
     code, out, err = solve(sigma=0, q="nan", K=-1, beta="1,5", P=None, x=-2, sigma2=1)
     assert (code, out) == (2, "")

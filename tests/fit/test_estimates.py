@@ -20,6 +20,12 @@ def fit_panel(**columns):
     return lzjax.fit(pd.DataFrame(table), use={"start": "previous"})
 
 
+@pytest.mark.parametrize(("header", "money"), [("Result (EUR m)", "EUR m"), ("result", None)])
+def test_draws_carry_any_unit_of_the_accounts(fitted, header, money):
+    draws = fitted({"year": [2021, 2022, 2023], header: [1, 4, 2]}).draws(1)
+    assert draws.iloc[0].get("fit_money") == money
+
+
 def test_intervals_agree_with_printed_tables():
     estimate = lzjax.fit(FIVE)
     half = 2.776445 * (7.5 / 5) ** 0.5  # Student's t at 97.5%, with 4 degrees of freedom.

@@ -8,7 +8,7 @@ from lzjax._advice.advice import Answer, NumberFormat
 from lzjax._plot.style import plain_number
 
 _LARGE_UNITS = {12: "trillion", 9: "billion", 6: "million"}
-_TYPED_AMOUNTS = ("S", "cap", "fixed_cost", "P", "x", "b")
+_TYPED_AMOUNTS = ("mu", "sigma", "S", "cap", "fixed_cost", "P", "x", "b")
 _PLAIN = ("K", "power", "beta", "horizon", "years", "variable")
 # Bailout is better below β* and above P*, so it still is beyond these as they are shown.
 _ROUNDING = dict.fromkeys(("K", "S", "cap", "power", "rate", "x"), ROUND_FLOOR) | dict.fromkeys(
@@ -52,6 +52,8 @@ class BoardFormat(NumberFormat):
             return self._switch(value)
         if name in _PLAIN:
             return self.limit(value) if kind else self.plain(value, rounding)
+        if name in _TYPED_AMOUNTS and value != 0 == self._round(value, rounding):
+            return self.plain(abs(value) if kind else value, rounding)
         if name == "threshold" and (self._round(value) < self._least) != (value < self._least):
             rounding = ROUND_FLOOR if value < self._least else ROUND_CEILING
         elif name == "threshold" and value > 0 == self._round(value):
