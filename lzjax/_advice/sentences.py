@@ -295,7 +295,7 @@ BOARD: Sentences = SENTENCES | {
     },
     "unproven": {"unproven > 0": " For {unproven:count} of the firms, the answer is not known."},
     "the_rule": {
-        "limits > ''": "The rule limits the chance that the surplus reaches zero to {limits}."
+        "limits > ''": "The rule allows a chance of reaching zero surplus of at most {limits}."
     },
     "one_limit": "{max_ruin:limit} <within>",
     # A firm's row of the opening table
@@ -348,7 +348,7 @@ BOARD: Sentences = SENTENCES | {
         OTHERWISE: "{gain}",
     },
     "once": "Values, gains and costs count once, in today's money, and not each {time}.",
-    "zero": "The surplus at zero means ruin, unless shareholders inject capital.",
+    "zero": "A surplus of zero means ruin, unless shareholders inject capital.",
     "to_print": "A firm's name leads to its sheet, which can be ticked to print it alone.",
     # A firm's sheet: the verdict
     "sheet_number": "Sheet {sheet:count} of {firms:count}",
@@ -420,7 +420,9 @@ BOARD: Sentences = SENTENCES | {
         OTHERWISE: "<switch_by_cost> <switch_by_penalty>",
     },
     "salvage": {"P < 0": " At ruin, shareholders would collect a salvage value of {P:size}."},
-    "unconstrained": "The most valuable policy would be to <payment>, and at zero to <action>.<salvage>",
+    "unconstrained": (
+        "The most valuable policy would be to <payment>, and at zero to <action>.<salvage>"
+    ),
     "payment": {
         "pays == 0": "pay no dividends",
         "threshold == 0": "pay dividends at any surplus",
@@ -508,7 +510,7 @@ BOARD: Sentences = SENTENCES | {
     "input_power": "Payout: power of surplus, γ",
     "input_fixed_cost": "Fixed cost of an injection",
     "input_beta": "Cost of raising 1, beta",
-    "input_P": {"P < 0": "Salvage value, as a negative P", OTHERWISE: "Penalty at ruin, P"},
+    "input_P": {"P < 0": "Salvage value, as P < 0", OTHERWISE: "Penalty at ruin, P"},
     "input_x": "Surplus today, x",
     "input_b": "Present threshold, b",
     "assumptions_heading": "Assumptions",

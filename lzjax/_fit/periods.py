@@ -45,6 +45,8 @@ class FirmHistory(NamedTuple):
     """One firm's periods, in the order of time."""
 
     labels: Mapping[str, pa.Scalar]
+    money: str
+    """The unit that the amounts' headers state, if any."""
     names: NDArray[np.object_]
     """The times at which the periods end, as the user wrote them."""
     ends: Floats
@@ -53,8 +55,6 @@ class FirmHistory(NamedTuple):
     opening: Floats | None = None
     """The surplus as each period opens, or NaN. None if the accounts have no surplus."""
     closing: Floats | None = None
-    money: str = ""
-    """The unit that the amounts' headers state, if any."""
 
 
 class _RowSpacing(NamedTuple):
@@ -123,7 +123,7 @@ def histories_of(accounts: Accounts) -> list[FirmHistory]:
     fields: list[NDArray] = [names, ends, ends - starts, results, *surplus]
     money = max((money_in(amount.header) for amount in amounts), key=len)
     return [
-        FirmHistory(labels, *(field[own] for field in fields))._replace(money=money)
+        FirmHistory(labels, money, *(field[own] for field in fields))
         for labels, own in zip(accounts.labels, by_firm, strict=True)
     ]
 

@@ -384,13 +384,15 @@ def test_a_sweep_ignores_the_report_and_a_variable_may_share_a_name_with_it(cli,
 
 def test_amounts_take_one_form(report):
     amounts = {"mu": 8e7, "sigma": 4.5e8, "S": 1e8, "P": 5e5, "x": 1_512_345_678, "b": 1e9}
-    page = re.sub(r"(?s)<svg.*?</figure>", "", report(**amounts).out)
+    markup = report(**amounts).out
+    page = re.sub(r"(?s)<svg.*?</figure>", "", markup)
     exact = Exact(**INSURER | {name: amounts[name] for name in ("mu", "sigma", "S", "P")})
     words = text_of(page).partition("Computed by")[0]
     assert f"below {float(exact.b_c) / 1e6:.1f} million." in words
     others = re.sub(r"[\d,]+\.\d million", "", words)
     assert re.findall(r"[\d,.]{5,}|illion", others) == []
     assert "Surplus today, x 1,512.3 million" in words
+    assert "Surplus (millions)" in markup
 
 
 def test_no_limit_is_rounded_to_the_unsafe_side(report):

@@ -1,7 +1,8 @@
 """The two pictures of each firm in a board paper: its policies' values, and its map of regimes.
 
 All firms are solved together. A chart is a dict for charts.html, which draws it as SVG: its places
-are fractions of a frame, and its points thousandths of one.
+are fractions of a frame, and its points thousandths of one. Its amounts are counted in the same
+`power` of ten as the paper's.
 """
 
 from typing import Any, NamedTuple
@@ -33,16 +34,17 @@ class _ChartSide(NamedTuple):
         with np.errstate(over="ignore"):
             return np.clip((np.asarray(values) - self.low) / (self.high - self.low), -50, 50)
 
-    def axis(self) -> dict[str, Any]:
-        """Return the fraction and the label of each tick, and the scale that the labels are in."""
+    def axis(self, power: int = 0) -> dict[str, Any]:
+        """Return the fraction and the label of each tick, and their scale: any `power` of ten."""
         size = max(-self.low, self.high)
         unit = next((unit for unit in _SCALES if max(unit, 10**4) <= size < 1e15), 1)
+        unit = 10**power if power else unit
         inside = (t for t in round_ticks(self.low, self.high) if self.low <= t <= self.high)
         ticks = [(self.fraction(tick), plain_number(tick / unit + 0.0)) for tick in inside]
         return {"ticks": ticks, "scale": _SCALES.get(unit, "")}
 
 
-def value_curves(verdicts: list[Verdict], scope: Scope) -> list[Chart | None]:
+def value_curves(verdicts: list[Verdict], scope: Scope, power: int) -> list[Chart | None]:
     """Chart the value of each firm's policies against its surplus, or give None if that fails."""
     drawn = [(v, name) for v in verdicts for name in v.policies if name != "never"]
     given = scope.given & verdicts[0].best.keys()
@@ -55,7 +57,7 @@ def value_curves(verdicts: list[Verdict], scope: Scope) -> list[Chart | None]:
         for i, (v, name) in enumerate(drawn)
     )
     return [
-        _value_curve(v, {name: next(curves) for name in v.policies if name != "never"})
+        _value_curve(v, {name: next(curves) for name in v.policies if name != "never"}, power)
         for v in verdicts
     ]
 
@@ -68,7 +70,7 @@ def _top_surplus(verdict: Verdict) -> float:
     return max(usable, default=min(answer["sigma"] / answer["q"] ** 0.5, 1e280))
 
 
-def _value_curve(verdict: Verdict, curves: dict[str, Floats]) -> Chart | None:
+def _value_curve(verdict: Verdict, curves: dict[str, Floats], power: int) -> Chart | None:
     name, first = next(iter(curves.items()))
     curves = {name: curve for name, curve in curves.items() if np.isfinite(curve).all()}
     if name not in curves:
@@ -84,13 +86,13 @@ def _value_curve(verdict: Verdict, curves: dict[str, Floats]) -> Chart | None:
     surpluses, x = np.linspace(0, 1, len(first)), verdict.best.get("x", np.inf)
     mark = across.fraction(x), up.fraction(verdict.policies[name].value)
     return {
-        "axes": (across.axis(), up.axis()),
+        "axes": (across.axis(power), up.axis(power)),
         "curves": {name: _points(surpluses, up.fraction(curve)) for name, curve in curves.items()},
         "mark": mark if x <= across.high else None,
     }
 
 
-def regime_maps(answers: list[Answer]) -> list[Chart | None]:
+def regime_maps(answers: list[Answer], power: int) -> list[Chart | None]:
     """Chart each firm's regimes over K and S, or give None where a part of them failed."""
     frames = {name: np.array([a[name] for a in answers]) for name in problem_in(answers[0])}
     tops = {f"unit of {name}": _top_rate(frames, name) for name in ("K", "S")}
@@ -111,7 +113,7 @@ def regime_maps(answers: list[Answer]) -> list[Chart | None]:
         mark = across.fraction(answer["K"]), up.fraction(answer["S"])
         regions = {regime.name.lower(): traced.of(firm) for regime, traced in outlines.items()}
         return {
-            "axes": (across.axis(), up.axis()),
+            "axes": (across.axis(), up.axis(power)),
             "regimes": [regime.name.lower() for regime in sorted(present - {Regime.INDIFFERENT})],
             "regions": {
                 n: _points(*own.fractions.T) for n, own in regions.items() if len(own.frame)

@@ -42,6 +42,9 @@ class BoardFormat(NumberFormat):
         super().__init__(3, limit)
         self.least_chance = max(min(1e-4, limit), self.least_chance)
         self._place, self._least, self._beta = place, least, answer.get("beta", math.nan)
+        self.power = next((power for power in _LARGE_UNITS if power <= place + 2), 0)
+        """The power of ten in which amounts are counted: 6 for millions."""
+        self._unit = f"\N{NO-BREAK SPACE}{_LARGE_UNITS[self.power]}" if self.power else ""
 
     def spell(self, name: str, kind: str, value: float) -> str:
         """Spell the value that a template asks for as {name:kind}. Most names are amounts."""
@@ -80,9 +83,13 @@ class BoardFormat(NumberFormat):
         value = self._round(value)
         if not (self._place > -12 and abs(value) < 10.0 ** min(self._place + 15, 18)):
             return plain_number(value, 4)
-        power = next((power for power in _LARGE_UNITS if power <= self._place + 2), 0)
-        digits = f"{value / 10**power:,.{max(power - self._place, 0)}f}".replace("-", "−")
-        return f"{digits}\N{NO-BREAK SPACE}{_LARGE_UNITS[power]}" if power else digits
+        decimals = max(self.power - self._place, 0)
+        return f"{value / 10**self.power:,.{decimals}f}{self._unit}".replace("-", "−")
+
+    def coefficient(self, value: float) -> str:
+        """Spell a number in a bound, which is taken for an amount if it is as large as one."""
+        is_large = 10**self.power <= abs(value) < math.inf
+        return self.plain(value / 10**self.power) + self._unit if is_large else self.plain(value)
 
     def plain(self, value: float, rounding: str = ROUND_HALF_EVEN) -> str:
         """Spell a number that is not known to be an amount, to six digits."""

@@ -47,7 +47,7 @@ def write_report(firms: Firms, sources: Sequence[str], file: OutputFile) -> None
     shared = paper | {"firms": len(verdicts), "ruled": "max_ruin" in firms.central}
     sheets = [Sheet(firms, i, verdict, place, shared) for i, verdict in enumerate(verdicts)]
     for sheet in (sheet for sheet in sheets if sheet.lacks_answers()):
-        lack = f"{one_line(sheet.name or 'The firm')}: some results have no answer, as it says"
+        lack = f"{one_line(sheet.name or 'The firm')}: some results have no answer"
         warnings.warn(escaped(lack), stacklevel=1)
     _add_charts(sheets, firms)
     sheets.sort(key=lambda sheet: _STANDINGS.index(sheet.standing))
@@ -83,11 +83,12 @@ class Sheet:
 
     def __init__(self, firms: Firms, row: int, verdict: Verdict, place: int, paper: Answer) -> None:
         self.verdict, self._place, self._scope = verdict, place, firms.scope
+        self.numbers = BoardFormat(place, {})
         self.curve: Mapping[str, Any] | None = None
         self.map: Mapping[str, Any] | None = None
         labels, best, policies = firms.labels[row], verdict.best, verdict.policies
         # A variable is not among the values, since its name could be that of any other.
-        self.values = {
+        self.values: dict[str, Any] = {
             name: value for name, value in best.items() if name not in self._scope.variables
         }
         self.values |= {
@@ -171,14 +172,14 @@ class Sheet:
         if not (bound := self._scope.bound):
             return {}
         point = {name: np.array(self.verdict.best[name]) for name in bound.parameters}
-        words = {"bound": bound_in_words(bound.formula, point, BoardFormat(0, {}).plain)}
+        words = {"bound": bound_in_words(bound.formula, point, self.numbers.coefficient)}
         advised = self.verdict.policies.get("advised")
         if advised and (x := self.values.get("x", math.nan)) > advised.threshold:
             return words | {"rate": float(bound(*point.values(), np.array(x))), "rate_at": x}
         return words
 
     def _spelt(self, name: str, value: float) -> str:
-        return BoardFormat(self._place, {}).spell(name, "", value)
+        return self.numbers.spell(name, "", value)
 
     def _interval(self, name: str, spelt_as: str) -> str:
         """Spell the range of some draws: one number if its ends look alike, and "" for none."""
@@ -201,7 +202,7 @@ class Sheet:
         """Yield each regime that some draws have, the likeliest first, with its share."""
         shares = self.verdict.draws.shares if self.verdict.draws else {}
         for regime in sorted(filter(shares.get, shares), key=lambda name: -shares[name]):
-            yield regime, shares[regime], BoardFormat(0, {}).share(shares[regime])
+            yield regime, shares[regime], self.numbers.share(shares[regime])
 
 
 def _misfit(verdict: str) -> str:
@@ -218,8 +219,9 @@ def _listed(items: Sequence[str]) -> str:
 
 def _add_charts(sheets: Sequence[Sheet], firms: Firms) -> None:
     """Give each solved firm its curves, and its map if that agrees with its recommendation."""
+    power = sheets[0].numbers.power
     if solved := [sheet for sheet in sheets if sheet.verdict.policies]:
-        curves = value_curves([sheet.verdict for sheet in solved], firms.scope)
+        curves = value_curves([sheet.verdict for sheet in solved], firms.scope, power)
         for sheet, curve in zip(solved, curves, strict=True):
             sheet.curve = curve
 
@@ -228,6 +230,6 @@ def _add_charts(sheets: Sequence[Sheet], firms: Firms) -> None:
         return advised is not None and advised.regime == verdict.best["regime"]
 
     if not firms.scope.bound and (mapped := [s for s in solved if agrees(s.verdict)]):
-        maps = regime_maps([sheet.verdict.best for sheet in mapped])
+        maps = regime_maps([sheet.verdict.best for sheet in mapped], power)
         for sheet, regimes in zip(mapped, maps, strict=True):
             sheet.map = regimes
