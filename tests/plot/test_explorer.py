@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
@@ -488,6 +489,7 @@ def test_the_solvency_rule_is_worded_as_by_lzjax_solve(browser, tmp_path, capsys
             breaks = "breaks the solvency rule" in page.inner_text("#verdict")
             assert breaks == (words != "That meets the limit")
             assert bool(advice) != breaks  # One policy is recommended.
+        assert "Chance of a call for capital" in page.inner_text("#numbers")
         choose(page, colour_by="Regime under the rule")
         page.mouse.move(*pixel(page, 0.3, 0.3))
         assert page.inner_text("#tip").startswith("Rule not met")
@@ -507,7 +509,7 @@ def test_the_map_shows_which_bounds_meet_the_rule(swept, browser, tmp_path):
             chances = lzjax.quantity("ruin_probability", **INSURER, **rule, K=K, S=S)
             assert np.asarray(chances) == pytest.approx(limit, rel=1e-4)
             choose(page, colour_by="Regime")
-            assert "The optimal threshold breaks the rule" in legend(page)
+            assert "Breaks the solvency rule" in legend(page)
             screen, found = pixels(page.screenshot()), set()
             for _, (x, y) in seeded_clicks(page, 36, place):
                 chance = lzjax.quantity("ruin_probability", **INSURER, **rule, K=x, S=40 * y)
@@ -559,6 +561,100 @@ def test_a_large_sweep_is_thinned_to_15_mb_and_says_so(swept, browser, tmp_path)
         for slider in page.locator("input").all():
             slider.press("End")
         assert_panel_is_solve(page, K=2, S=2, beta=3, P=1)
+
+
+def test_a_map_over_variables_with_formulas_needs_no_stored_sweep(browser, tmp_path):
+    """The formulas have names that the page's scripts and sentences also use."""
+    config = {
+        "variables": {"t": span(0, 10, 6), "a": [0.5, 4], "kink": [1, 2, 3], "unused": [1, 2]},
+        "parameters": without(q=span(0.1, 0.5, 5), K="q * t", S="a * mu"),
+        "formulas": {"base64": "b_c / b_d", "issue_cost": "kink * threshold", "rule": "-1"},
+    }
+    plot.explorer(config, tmp_path / "a.html", over=("t", "q"))
+    with opened(browser, tmp_path / "a.html") as page:
+        assert page.locator("#controls span").all_text_contents()[1:] == [
+            *("a", "kink", "t", "Discount rate")
+        ]
+        assert page.text_content(".xtitle") == "t"
+        for place, a in enumerate([0.5, 4]):
+            choose(page, a=place, kink=2, t=2, q=2)
+            assert title(page).endswith(f"a = {a}, kink = 3 K = q * t, S = a * mu")
+            assert answer(page)[1] == f"At t = 4, q = 0.3, where K = 1.2, S = {a / 2:g}."
+            assert f"1.2 × surplus + {a / 2:g}." in answer(page)[2]
+            assert_panel_is_solve(page, q=0.3, K=1.2, S=a / 2)
+            solved, shown = lzjax.solve(**without(q=0.3, K=1.2, S=a / 2)), numbers(page)
+            assert shown["base64"] == six_digits(solved.b_c / solved.b_d)
+            assert shown["issue_cost"] == six_digits(3 * solved.threshold)
+            t, q = np.concatenate(lines(page, "Dichotomy")).T
+            exact = lzjax.solve(**without(q=q, K=q * t, S=a / 2)).beta_star
+            assert np.asarray(exact) == pytest.approx(1.6633, rel=1e-5)
+            assert_answers_have_the_colour_clicked(page, 6, place)
+        choose(page, colour_by="base64")
+        assert title(page).endswith("base64 = b_c / b_d")
+        assert "1" in page.evaluate("element('map').data[0].colorbar.ticktext")
+
+
+def test_an_expression_is_a_colour_and_stays_text(swept, browser, tmp_path):
+    expression = "where(K <b_d> S, V_c, nan)"
+    plot.explorer(swept(**PLANE), tmp_path / "a.html", column=expression, at={"x": 1})
+    with opened(browser, tmp_path / "a.html") as page:
+        assert title(page).startswith(expression)
+        choose(page, K=0, S=1)
+        exact = lzjax.quantity(expression, **without(K=0, S=0.5), x=1)
+        assert numbers(page)[expression] == pytest.approx(six_digits(exact), nan_ok=True)
+        assert "Not defined" in legend(page)
+
+
+@pytest.mark.slow
+def test_a_configs_own_bound_is_mapped_and_worded(browser, tmp_path):
+    config = {
+        "variables": {"c": [0.1, 1, 3], "a": [0.2, 1, 3]},
+        "parameters": without("K", "S", bound="c + a * log1p(x)", P="-0.1 * mu"),
+    }
+    plot.explorer(lzjax.run_sweep(config, out=tmp_path / "a", progress=False), tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        assert title(page).endswith("bound = c + a * log1p(x), P = -0.1 * mu")
+        assert "bound_" not in page.inner_text("body")
+        assert_answers_have_the_colour_clicked(page, 15, 0)
+        choose(page, c=1, a=0)
+        assert answer(page)[1] == "At c = 1, a = 0.2, where P = −0.05."
+        assert "the full rate, 1 + 0.2 × log1p(surplus)." in answer(page)[2]
+        assert "salvage value of 0.05" in answer(page)[2]
+        firm = without("K", "S", P=-0.05, bound=lambda x: 1 + 0.2 * jnp.log1p(x))
+        assert numbers(page)["Optimal threshold"] == six_digits(lzjax.solve(**firm).threshold)
+
+
+@pytest.mark.slow
+def test_a_summary_over_variables_locates_a_formula(browser, tmp_path):
+    config = {
+        "variables": {"t": [1, 2, 4], "a": [0, 1]},
+        "parameters": without(mu=[0.3, 0.5, 0.7], K="q * t", S="a * mu", P="a / 10"),
+        "formulas": {"gap": "beta_star - beta"},
+        "output": {"summarise": "mu", "locate": ["gap"]},
+    }
+    plot.explorer(config, tmp_path / "a.html", column="gap_max")
+    mu = np.array([0.3, 0.5, 0.7])
+    gaps = np.asarray(lzjax.solve(**without(mu=mu, K=1.6, S=mu, P=0.1)).beta_star) - 1.6633
+    with opened(browser, tmp_path / "a.html") as page:
+        choose(page, t=2, a=1)
+        assert answer(page)[1].startswith("At t = 4, a = 1, where K = 1.6, P = 0.1.")
+        assert numbers(page)["gap: maximum"] == six_digits(gaps.max())
+        assert numbers(page)["gap: mu at the maximum"] == mu[gaps.argmax()]
+
+
+def test_under_bailout_reaching_zero_is_a_call_for_capital(swept, browser, tmp_path):
+    folder = swept(K=[0, 5], S=[0.5, 5], beta=[1.01, 1.6633], x=1, columns=["expected_ruin_time"])
+    plot.explorer(folder, tmp_path / "a.html", column="expected_ruin_time")
+    with opened(browser, tmp_path / "a.html") as page:
+        choose(page, beta=1, K=0, S=0)
+        assert title(page).startswith("Expected time to ruin or a call for capital")
+        assert answer(page)[0] == "Pure dividend"
+        assert "Expected ruin time" in numbers(page)
+        choose(page, K=1, S=1)
+        assert "Expected time to a call for capital" in numbers(page)
+        assert "ruin" not in answer(page)[1]
+        choose(page, beta=0)
+        assert title(page).startswith("Expected time to a call for capital")
 
 
 def test_what_the_explorer_cannot_show_is_refused(swept, tmp_path, monkeypatch):

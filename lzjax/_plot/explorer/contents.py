@@ -217,7 +217,9 @@ def _packed_rule(view: View, scales: Sequence[NumericScale], rule: Decision) -> 
     return _packed_outlines(plane, plane.trace(heights, [[0]] * len(heights), excess, halvings=6))
 
 
-def _plane_through_points(frames: Point, scales: Sequence[NumericScale], scope: Scope, coarser: int = 1) -> Plane:
+def _plane_through_points(
+    frames: Point, scales: Sequence[NumericScale], scope: Scope, coarser: int = 1
+) -> Plane:
     """Make a plane with the sweep's points among its nodes, so each lies in its regime's colour."""
     nodes, grid = max(nodes_for(frames, scales, scope) // coarser, 2), []
     for scale in scales:

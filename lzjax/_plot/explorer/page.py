@@ -110,7 +110,9 @@ def _data(view: View) -> Json:
         "columns": [_column(view, column) for column in columns],
         "column": first,
         "fields": {name: packed(a, "i1" if name in CODES else "f8") for name, a in fields.items()},
-        "parameters": {name: packed(given[name], "f8") for name in (*_IN_SENTENCES, *derived) if name in given},
+        "parameters": {
+            name: packed(given[name], "f8") for name in (*_IN_SENTENCES, *derived) if name in given
+        },
         "derived": [[name, INPUTS[name].plain] for name in as_given(derived) if name not in idle],
         "bound": None if view.summarised else _bound(view, given),
         "shapes": None if view.summarised else packed_shapes(view, scales),
