@@ -613,7 +613,7 @@ def test_a_configs_own_bound_is_mapped_and_worded(browser, tmp_path):
     }
     plot.explorer(lzjax.run_sweep(config, out=tmp_path / "a", progress=False), tmp_path / "a.html")
     with opened(browser, tmp_path / "a.html") as page:
-        assert title(page).endswith("bound = c + a * log1p(x), P = -0.1 * mu")
+        assert title(page).endswith("P = -0.1 * mu, bound = c + a * log1p(x)")
         assert "bound_" not in page.inner_text("body")
         assert_answers_have_the_colour_clicked(page, 15, 0)
         choose(page, c=1, a=0)

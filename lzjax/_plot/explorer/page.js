@@ -53,7 +53,8 @@ function showLegend(traces) {
       if (fillpattern || marker) key.className = fillpattern || marker.symbol ? "fill" : "dot";
       if (fillpattern) key.style.background = stripes(fillpattern.fgcolor);
       if (marker) key.style.background = marker.color;
-      if (line) key.style.borderTop = `${line.width}px ${line.dash ? "dashed" : "solid"} ${line.color}`;
+      if (line)
+        key.style.borderTop = `${line.width}px ${line.dash ? "dashed" : "solid"} ${line.color}`;
       return make("li", {}, key, name);
     });
   element("legend").replaceChildren(...entries);
@@ -202,8 +203,9 @@ function markFor(spot) {
   const onNearest = { point: nearest, spot: null };
   if (data.summary || isOtherCode() || hasFailed(nearest)) return onNearest;
   const [regime, breaks] = [regimeFinder()(spot), encloses(outlineOf("RULE"), spot)];
-  const regimes = ["BAILOUT", "PURE_DIVIDEND"].includes(regime) ? [regime, "INDIFFERENT"] : [regime];
-  const agrees = (point) => regimes.includes(regimeAt(point)) && breaksRule(point) === breaks;
+  const tie = ["BAILOUT", "PURE_DIVIDEND"].includes(regime) && "INDIFFERENT"; // It opposes neither.
+  const agrees = (point) =>
+    [regime, tie].includes(regimeAt(point)) && breaksRule(point) === breaks;
   const inCells = state.column !== "regime";
   if (agrees(nearest) || (inCells && regime === "UNDEFINED")) return onNearest;
 

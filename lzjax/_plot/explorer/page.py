@@ -29,6 +29,7 @@ from lzjax._plot.explorer.contents import (
     packed,
     packed_shapes,
     read_fields,
+    rule_of,
     shaping,
 )
 from lzjax._plot.scales import STRIP, NumericScale
@@ -217,7 +218,7 @@ def _column(view: View, column: PlotColumn) -> Json:
         "title": _title(column),
         "titles": {regime.name: _title(column, [regime]) for regime in Regime},
         "meaning": meaning,
-        "definitions": replace(view, column=column, decision=None).definitions(),
+        "definitions": replace(view, column=column, decision=rule_of(view)).definitions(),
         "level": decision.level if decision and decision.result == column.name else None,
         "chance": bool(statistic and statistic.is_share),
         "styles": styles or None,

@@ -200,7 +200,7 @@ function summaryInWords(point) {
 }
 
 function paragraphsAt({ point, spot }) {
-  if (spot) return [say("not_solved", {})];
+  if (spot) return [say(regimeFinder()(spot) === "UNDEFINED" ? "no_answer" : "not_solved", {})];
   if (hasFailed(point)) return [say("no_answer", {})];
   if (data.summary) return summaryInWords(point);
   const answer = answerAt(point);
@@ -210,6 +210,6 @@ function paragraphsAt({ point, spot }) {
     ["risk", "solvency"],
   ].map((entries) => sentences(...entries.map((entry) => say(entry, answer))));
   // There is one recommendation, so a policy that breaks the rule gives way to the remedy.
-  const overruled = ["binds", "unmet"].includes(answer.rule);
+  const overruled = answer.rule ? answer.rule !== "met" : isUnderRule() && breaksRule(point);
   return overruled ? [rule] : [advice, switches, rule].filter(Boolean);
 }
