@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from lzjax._advice.advice import Answer, NumberFormat
+from lzjax._plot.report.verdicts import Verdict
 from lzjax._plot.style import plain_number
 
 _LARGE_UNITS = {12: "trillion", 9: "billion", 6: "million"}
@@ -16,14 +17,19 @@ _ROUNDING = dict.fromkeys(("K", "S", "cap", "power", "rate", "x"), ROUND_FLOOR) 
 )
 
 
-def last_place(answers: Sequence[Answer]) -> int:
+def last_place(verdicts: Sequence[Verdict]) -> int:
     """Choose the power of ten to which a paper rounds its amounts.
 
     It gives the least σ three digits, and up to two more if those show every input as it was typed.
     """
-    coarsest = math.floor(math.log10(min((a["sigma"] for a in answers), default=1))) - 2
-    typed = (a[name] for a in answers for name in _TYPED_AMOUNTS if 0 < abs(a.get(name, 0)) < 1e300)
-    places = (int(_decimal(value).normalize().as_tuple().exponent) for value in typed)
+    solved = [verdict for verdict in verdicts if verdict.policies]
+    coarsest = math.floor(math.log10(min((v.best["sigma"] for v in solved), default=1))) - 2
+    places = (
+        int(_decimal(v.best[name]).normalize().as_tuple().exponent)
+        for v in solved
+        for name in _TYPED_AMOUNTS
+        if 0 < abs(v.best.get(name, 0)) < math.inf and not (v.draws and name in v.draws.intervals)
+    )
     return min([coarsest, *(place for place in places if place >= coarsest - 2)])
 
 

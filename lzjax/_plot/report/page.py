@@ -42,7 +42,7 @@ Say = Callable[..., str]
 def write_report(firms: Firms, sources: Sequence[str], file: OutputFile) -> None:
     """Write the board paper of some firms, which come from the files named in `sources`."""
     verdicts = verdicts_of(firms)
-    place = last_place([verdict.best for verdict in verdicts if verdict.policies])
+    place = last_place(verdicts)
     paper = {**firms.wording, "sources": " and ".join(sources), "version": __version__}
     shared = paper | {"firms": len(verdicts), "ruled": "max_ruin" in firms.central}
     sheets = [Sheet(firms, i, verdict, place, shared) for i, verdict in enumerate(verdicts)]
@@ -118,7 +118,8 @@ class Sheet:
 
     def of(self, policy: str, horizon: int | None = None) -> Say:
         """Return the `say` of a policy: at one horizon, or else at its worst against the rule."""
-        verdict, values = self.verdict, self.values | {"policy": policy}
+        verdict = self.verdict
+        values: dict[str, Any] = self.values | {"policy": policy}
         if own := verdict.policies.get(policy):
             best = verdict.best
             has_rate = best.get("cap") != 0 and best.get("K", 1) + best.get("S", 0) > 0
