@@ -216,6 +216,7 @@ def test_the_naic_limit(browser, tmp_path):
         assert "No injection" in legend(page)
 
 
+@pytest.mark.slow
 def test_a_coarse_sweep_shows_its_solved_points_and_a_fine_one_when_zoomed(
     swept, browser, coarse_file, tmp_path
 ):
@@ -232,7 +233,7 @@ def test_a_coarse_sweep_shows_its_solved_points_and_a_fine_one_when_zoomed(
         assert "Solved point" in legend(page)
 
 
-@pytest.mark.parametrize("width", [1920, 375])
+@pytest.mark.parametrize("width", [1920, pytest.param(375, marks=pytest.mark.slow)])
 def test_the_printed_map_has_its_mark_and_leaves_the_answer_clear(
     browser, table_file, tmp_path, width
 ):

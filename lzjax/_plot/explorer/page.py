@@ -193,9 +193,10 @@ def _bound(view: View, given: Point) -> list[str | Json]:
     text = " ".join(view.scope.expressions.parameters.get("bound", "").split())
     pieces: list[str | Json] = []
     for piece in re.split(r"(?<![\w.])([^\W\d]\w*)", text):
-        if (name := view.scope.spelling(piece) if piece.isidentifier() else None) == "x":
+        name = view.scope.spelling(piece) if piece.isidentifier() else None
+        if name == "x":
             pieces.append("surplus")
-        elif name in given:
+        elif name and name in given:
             pieces.append(packed(given[name], "f8"))
         else:
             pieces.append(piece.replace("**", "^").replace("*", "×"))
