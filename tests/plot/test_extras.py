@@ -8,7 +8,6 @@ import lzjax
 from lzjax import plot
 from tests.plot.browsing import assert_panel_is_solve, choose, lines, opened
 from tests.plot.helpers import FIRM, PLANE, advice_of_solve, curve, legend, span, texts, without
-from tests.plot.test_explorer import browser  # noqa: F401
 
 ALL_THREE = {"cap": 2.5, "power": 0.5, "fixed_cost": 0.002, "beta": 1.5}
 # At β = 1.6 and a fixed cost of 0.002, from an independent solution.
@@ -77,7 +76,7 @@ def test_a_map_its_contours_and_its_level_have_all_three(swept):
 
 
 @pytest.mark.slow
-def test_the_explorer_says_what_solve_says(swept, browser, tmp_path, capsys):  # noqa: F811
+def test_the_explorer_says_what_solve_says(swept, browser, tmp_path, capsys):
     axes = {"K": [0, 2, np.inf], "cap": [0, 0.3, 2.5, np.inf], "fixed_cost": [0, 0.002, 0.3]}
     firm = ALL_THREE | {"S": 0.1, "beta": 1.2}
     sweep = swept(**firm | axes)
