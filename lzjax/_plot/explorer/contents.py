@@ -16,11 +16,11 @@ import numpy as np
 from matplotlib.path import Path
 from numpy.typing import ArrayLike, NDArray
 
-from lzjax._base.parameters import OPTIONAL
+from lzjax._base.notation import INPUTS
 from lzjax._jax.arrays import shape_of
 from lzjax._model.codes import CODES, Regime
-from lzjax._plot.boundaries import Fields, Plane, Point, nodes_for
-from lzjax._plot.columns import REGIME, PlotColumn
+from lzjax._plot.boundaries import Fields, Outlines, Plane, Point, nodes_for
+from lzjax._plot.columns import Decision, PlotColumn
 from lzjax._plot.scales import Floats, NumericScale, threshold_levels
 from lzjax._plot.style import BOUNDARIES
 from lzjax._plot.view import NamedAxis, View, thinned
@@ -40,21 +40,20 @@ _FEW_OPTIONAL_VALUES = 10
 _MOST_NODES = 10_000_000
 _CONTOUR_STEPS = 59_000  # A side has so many, so that its strip at inf still fits into 16 bits.
 
-_ROOTS = [PlotColumn(name) for name in ("b_d", "beta_star", "b_c", "P_star")]
+_ROOTS = ["b_d", "beta_star", "b_c", "P_star"]
 # The page works these out from their parts, so they take no room for each β and P.
-_PARTS = {
-    "regime": _ROOTS,
-    "threshold": _ROOTS,
-    "V": [*_ROOTS, PlotColumn("V_d"), PlotColumn("V_c")],
-}
+_PARTS = {"regime": _ROOTS, "threshold": _ROOTS, "V": [*_ROOTS, "V_d", "V_c"]}
 
 
 def fit_to_page(view: View) -> list[PlotColumn]:
     """Thin a view until its answers and its column fit, and return all the columns that then do."""
-    stored = _stored_columns(view)
-    chosen = [column for column in stored if column == view.column or _is_in_answers(column)]
-    optional = [each for each in view.series if each.axis.name in OPTIONAL]
-    framing = [each for each in view.series if each not in optional]
+    rule = rule_of(view)
+    wanted = [view.column, *([view.column_named(rule.result)] if rule else ())]
+    stored = _stored_columns(view, wanted)
+    chosen = [column for column in stored if column in wanted or _is_in_answers(column)]
+    chosen += map(view.column_named, derived_in(view))
+    framing = [each for each in view.series if varies_along(each.axis, shaping(view))]
+    optional = [each for each in view.series if each not in framing]
     most = {each: len(view.kept[each.axis]) for each in view.series}
     most |= dict.fromkeys(view.over, _MOST_ALONG_A_SIDE)
     while True:
@@ -81,7 +80,7 @@ def fit_to_page(view: View) -> list[PlotColumn]:
         if _bytes([*chosen, column], sizes) <= room:
             chosen.append(column)
     # A slider that would change nothing is left out, and its axis is fixed.
-    idle = [each for each in optional if not _any_varies(chosen, each.axis)]
+    idle = [each for each in optional if not (each.axis.labels or _any_varies(chosen, each.axis))]
     view.series = [each for each in view.series if each not in idle]
     view.kept |= {each.axis: view.kept[each.axis][:1] for each in idle}
     view.thin(most)
@@ -90,15 +89,31 @@ def fit_to_page(view: View) -> list[PlotColumn]:
     return [column for column in stored if column in chosen]
 
 
-def _stored_columns(view: View) -> list[PlotColumn]:
-    """List the sweep's results, and the column that was asked for, whether it is stored or not."""
+def rule_of(view: View) -> Decision | None:
+    """Return the solvency rule, if the map has one to show."""
+    return None if view.summarised else view.column_named("regime").decision(view.parameters)
+
+
+def shaping(view: View) -> frozenset[str]:
+    """Return the parameters and variables that can move a region."""
+    names = ["regime", *([rule.excess] if (rule := rule_of(view)) else ())]
+    return frozenset().union(*(view.column_named(name).parameters for name in names))
+
+
+def derived_in(view: View) -> list[str]:
+    """List the derived parameters that have a value at each point of the map."""
+    return [name for name in INPUTS if name in view.scope.derived.keys() & view.row_parameters]
+
+
+def _stored_columns(view: View, wanted: Sequence[PlotColumn]) -> list[PlotColumn]:
+    """List the sweep's results, and those that the page needs whether they are stored or not."""
     sweep = view.sweep
     assert sweep
     if sweep.summarised:
-        return [PlotColumn(name, statistic=each) for name, each in statistics_of(sweep).items()]
-    given = {name for axis in sweep.axes for name in (*axis.values, *axis.labels)}
-    stored = (PlotColumn(name) for name in sweep.columns if name not in given)
-    return list(dict.fromkeys([REGIME, *stored, view.column]))
+        return [view.column_named(name) for name in statistics_of(sweep)]
+    given = {*view.parameters, *(name for axis in sweep.axes for name in axis.labels)}
+    names = ["regime", *(name for name in sweep.columns if name not in given)]
+    return list(dict.fromkeys([*map(view.column_named, names), *wanted]))
 
 
 def _is_in_answers(column: PlotColumn) -> bool:
@@ -113,7 +128,8 @@ def _any_varies(columns: Iterable[PlotColumn], axis: Axis) -> bool:
 
 def _parts(columns: Iterable[PlotColumn]) -> list[PlotColumn]:
     """List the fields from which the page gets these columns."""
-    return list(dict.fromkeys(part for c in columns for part in _PARTS.get(c.name, [c])))
+    parts = (replace(c, name=name) for c in columns for name in _PARTS.get(c.name, [c.name]))
+    return list(dict.fromkeys(parts))
 
 
 def _bytes(columns: Iterable[PlotColumn], sizes: Mapping[NamedAxis, int]) -> int:
@@ -159,35 +175,53 @@ def _runs(owners: ArrayLike, shape: Sequence[int]) -> Json:
 
 def packed_shapes(view: View, scales: Sequence[NumericScale]) -> Json:
     """Trace and pack the exact regions, and the contours of the threshold, in every frame."""
-    frames = {name: values for name, values in view.frames().items() if name not in OPTIONAL}
-    plane = _plane_through_points(frames, scales, view.scope)
+    frames, scope, rule = _frames(view, "regime"), view.scope, rule_of(view)
+    plane = _plane_through_points(frames, scales, scope)
     present = {regime: (plane.regimes == regime).any(axis=(1, 2)) for regime in Regime}
-    # β has no bearing on the other regions, so they take fewer frames.
-    several = np.size(frames.get("beta", 1)) > 1
-    any_beta = (
-        _plane_through_points(frames | {"beta": 1.0}, scales, view.scope) if several else plane
-    )
+    # Unless a parameter follows it, β has no bearing on the other regions, which take fewer frames.
+    several = np.size(frames.get("beta", 1)) > 1 and not scope.moved_by(["beta"])
+    any_beta = _plane_through_points(frames | {"beta": 1.0}, scales, scope) if several else plane
     outlines = {}
     for regime in (regime for regime in (*BOUNDARIES, Regime.UNDEFINED) if present[regime].any()):
         own = plane if regime == Regime.BAILOUT else any_beta
-        traced = own.regime_outlines(regime, halvings=16)
-        outlines[regime.name] = {
-            **_runs(traced.frame, shape_of(own.frames.values())),
-            "fractions": packed(traced.fractions, "f4"),
-            "onCurve": packed(traced.on_curve, "u1"),
-        }
+        outlines[regime.name] = _packed_outlines(own, own.regime_outlines(regime, halvings=16))
     return {
         "present": {
             r.name: packed(at.reshape(shape_of(frames.values())), "u1") for r, at in present.items()
         },
         "outlines": outlines,
-        "contours": _packed_contours(frames, scales, view.scope),
+        "rule": rule and _packed_rule(view, scales, rule),
+        "contours": _packed_contours(frames, scales, scope),
     }
 
 
-def _plane_through_points(frames: Point, scales: Sequence[NumericScale], scope: Scope) -> Plane:
+def _frames(view: View, *names: str) -> dict[str, Any]:
+    """Return the positions of the sliders, as far as they can change some results."""
+    needed = frozenset().union(*(view.column_named(name).parameters for name in names))
+    return {name: values for name, values in view.frames().items() if name in needed}
+
+
+def _packed_outlines(plane: Plane, traced: Outlines) -> Json:
+    return {
+        **_runs(traced.frame, shape_of(plane.frames.values())),
+        "fractions": packed(traced.fractions, "f4"),
+        "onCurve": packed(traced.on_curve, "u1"),
+    }
+
+
+def _packed_rule(view: View, scales: Sequence[NumericScale], rule: Decision) -> Json:
+    """Trace and pack the region in which the optimal threshold breaks the solvency rule."""
+    # A chance of ruin takes the time of many roots.
+    plane = _plane_through_points(_frames(view, rule.excess), scales, view.scope, coarser=4)
+    heights = plane.sample(excess := plane.field(rule.excess))
+    return _packed_outlines(plane, plane.trace(heights, [[0]] * len(heights), excess, halvings=6))
+
+
+def _plane_through_points(
+    frames: Point, scales: Sequence[NumericScale], scope: Scope, coarser: int = 1
+) -> Plane:
     """Make a plane with the sweep's points among its nodes, so each lies in its regime's colour."""
-    nodes, grid = nodes_for(frames, scales, scope), []
+    nodes, grid = max(nodes_for(frames, scales, scope) // coarser, 2), []
     for scale in scales:
         own = scale.fractions()[np.isfinite(scale.values)]
         steps = np.maximum(np.rint(np.diff(own) * (nodes - 1)), 1).astype(int)

@@ -31,6 +31,7 @@ function chanceBeside(chance, { max_ruin: limit }) {
 // These are the kinds of number that a template may ask for.
 const FORMATS = {
   "": number,
+  size: (value) => number(Math.abs(value)),
   share: percent,
   chance: chanceBeside,
   limit: (chance) => `${Number((100 * chance).toPrecision(10))}%`,
@@ -74,7 +75,12 @@ function say(entry, values) {
 function answerAt(point) {
   const values = { cap: Infinity, power: 1 };
   for (const [name, at] of Object.entries(parameters)) values[name] = at(indexOf(point));
-  for (const { name } of data.columns) values[name] = valueAt(name, point);
+  for (const { name, inSentences } of data.columns)
+    if (inSentences) values[name] = valueAt(name, point);
+  const operand = (value) => (value < 0 ? `(${number(value)})` : number(value));
+  values.bound = boundPieces
+    .map((piece) => (typeof piece === "string" ? piece : operand(piece(indexOf(point)))))
+    .join("");
   for (const [regime, code] of Object.entries(data.codes))
     for (const name of ["regime", "solvent_regime"])
       if (values[name] === code) values[name] = regime.toLowerCase();
@@ -92,12 +98,41 @@ function answerAt(point) {
 
 // --- What is said of a point
 
+// Under bailout, what would be ruin is a call for capital, and the titles say so.
+const titleAt = (name, point) =>
+  data.summary ? columns[name].title : columns[name].titles[regimeAt(point)];
+
+function titleOnMap(name) {
+  const { title, titles } = columns[name];
+  const regimes = ["BAILOUT", "PURE_DIVIDEND", "LIQUIDATION"];
+  const own = new Set(regimes.filter((r) => shapes && isPresent(r)).map((r) => titles[r]));
+  return own.size === 1 ? [...own][0] : title;
+}
+
+function derivedAt(point) {
+  const equations = data.derived.map(([name, symbol]) => {
+    const value = parameters[name](indexOf(point));
+    const rounded = Math.abs(Number(value.toPrecision(6)) / value - 1) > 1e-13;
+    return `${symbol} ${rounded ? "≈" : "="} ${number(value)}`;
+  });
+  return equations.length ? `, where ${equations.join(", ")}` : "";
+}
+
 function textAt(name, point) {
   const [{ styles, chance }, value] = [columns[name], valueAt(name, point)];
+  if (isUnadvised(name, point)) return "none";
   return styles ? styles[value].name : (chance ? percent : number)(value);
 }
 
-const pointName = (point) => data.sides.map((side, d) => side.values[point[d]]).join(", ");
+// A spot between the solved points is known only as well as a pointer can aim.
+function sideValue({ point, spot }, d) {
+  const side = data.sides[d];
+  if (!spot || spot[d] > 1) return side.values[spot ? side.values.length - 1 : point[d]];
+  const [low, high] = state.window[d];
+  const [value, beside] = [0, (high - low) / 100].map((step) => toAxis(side, spot[d] + step));
+  const digits = Math.ceil(Math.log10(Math.abs(value / (beside - value))) + 0.5);
+  return `${side.symbol} ≈ ${number(Number(value.toPrecision(clamp(digits, 1, 6))))}`;
+}
 
 function chancesAt(point) {
   return ["BAILOUT", "PURE_DIVIDEND", "LIQUIDATION", "INDIFFERENT", "UNDEFINED"]
@@ -109,21 +144,45 @@ function chancesAt(point) {
     .sort((a, b) => b.share - a.share);
 }
 
-function verdictAt(point) {
-  if (hasFailed(point)) return { regime: "UNDEFINED", text: "No answer" };
+// The heading names the colour of the map: on a map of the regime under the rule, that regime.
+function headingAt(point) {
+  if (hasFailed(point)) return { style: data.styles.UNDEFINED, heading: "No answer" };
   if (data.summary) {
     const [{ regime, share }] = chancesAt(point).filter(({ regime }) => regime !== "UNDEFINED");
-    return { regime, text: `${data.styles[regime].name} in ${percent(share)} of cases` };
+    const style = data.styles[regime];
+    return { style, heading: `${style.name} in ${percent(share)} of cases` };
   }
-  const regime = regimeAt(point);
-  return { regime, text: `${data.styles[regime].name}, threshold ${textAt("threshold", point)}` };
+  const [code, name] = isUnderRule()
+    ? ["solvent_regime", "solvent_threshold"]
+    : ["regime", "threshold"];
+  const style = columns[code].styles[valueAt(code, point)];
+  const threshold = name in columns ? valueAt(name, point) : NaN;
+  const heading = style.name + (Number.isNaN(threshold) ? "" : `, threshold ${number(threshold)}`);
+  return { style, heading };
 }
 
-// The map's colours are exact, but its numbers are known only at the sweep's points.
-function otherRegimeUnder(spot, point) {
-  if (!spot || data.summary || isOtherCode() || hasFailed(point)) return null;
-  const regime = regimeFinder()(spot);
-  return regime === regimeAt(point) ? null : data.styles[regime].name;
+const isUnderRule = () => state.column === "solvent_regime";
+const sentences = (...texts) => texts.filter(Boolean).join(" ");
+
+// Gives the heading and the line below it for a mark, which is on a point or at a spot.
+function verdictAt(mark) {
+  const { point, spot } = mark;
+  const sides = data.sides.map((_, d) => sideValue(mark, d)).join(", ");
+  const place = `At ${sides}${spot ? "" : derivedAt(point)}.`;
+  if (spot) {
+    const regime = regimeFinder()(spot);
+    const style = data.styles[regime];
+    const warning = encloses(outlineOf("RULE"), spot) && say("rule_region", {}) + ".";
+    const heading = regime === "UNDEFINED" ? "No answer" : style.name;
+    return { style, heading, details: sentences(place, warning) };
+  }
+  const inHeading = ["regime", "threshold", "solvent_regime"].includes(state.column);
+  const details = sentences(
+    place,
+    !inHeading && `${titleAt(state.column, point)}: ${textAt(state.column, point)}.`,
+    breaksRule(point) && !isUnderRule() && say("rule_broken", {}),
+  );
+  return { ...headingAt(point), details };
 }
 
 function summaryInWords(point) {
@@ -140,11 +199,17 @@ function summaryInWords(point) {
   return [chances.join(" "), say("threshold_range", { least, mean, most })];
 }
 
-function paragraphsAt(point) {
+function paragraphsAt({ point, spot }) {
+  if (spot) return [say(regimeFinder()(spot) === "UNDEFINED" ? "no_answer" : "not_solved", {})];
   if (hasFailed(point)) return [say("no_answer", {})];
   if (data.summary) return summaryInWords(point);
   const answer = answerAt(point);
-  return [["advice"], ["switch_by_cost", "switch_by_penalty"], ["risk", "solvency"]]
-    .map((entries) => entries.map((entry) => say(entry, answer)).join(" ").trim())
-    .filter(Boolean);
+  const [advice, switches, rule] = [
+    ["advice"],
+    ["switch_by_cost", "switch_by_penalty"],
+    ["risk", "solvency"],
+  ].map((entries) => sentences(...entries.map((entry) => say(entry, answer))));
+  // There is one recommendation, so a policy that breaks the rule gives way to the remedy.
+  const overruled = answer.rule ? answer.rule !== "met" : isUnderRule() && breaksRule(point);
+  return overruled ? [rule] : [advice, switches, rule].filter(Boolean);
 }
