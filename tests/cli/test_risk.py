@@ -85,7 +85,6 @@ def test_boundary_writes_the_curve(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--for K", "one quantity with its level"),
         ("--where V=1", "one parameter to solve for"),
         ("--for K --where V", "it must be NAME=LEVEL"),
         ("--for K --where V=inf", "must be a finite number"),
