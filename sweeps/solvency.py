@@ -1,6 +1,5 @@
-"""An insurer's chance of ruin in a year over K and S, and what safety costs it as b moves."""
+"""What safety costs an insurer, as its threshold b moves."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -11,30 +10,20 @@ from matplotlib.ticker import PercentFormatter
 
 import lzjax
 
-CONFIG = Path(__file__).parents[1] / "configs/solvency.toml"
+FIRM = {"mu": 8, "sigma": 45, "q": 0.09, "K": 0.3, "S": 10, "beta": 1.2, "P": 10}
 STRATEGIES = [("J_c", "With bailout", "#d9730d", "--"), ("J_d", "With ruin", "#0b5394", "-")]
 MARKS = [("threshold", "Optimal", "o"), ("solvent_threshold", "Best under the rule", "D")]
 
 
-def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int = 101) -> None:
-    config = tomllib.loads(CONFIG.read_text("utf-8"))
-    given = config["parameters"]
-    for name in ("K", "S"):
-        given[name]["num"] = points
-    picture = lzjax.plot.sweep(config, column="ruin_probability")
-    lzjax.plot.save(picture, out / f"ruin_map{suffix}", dpi=150)
-    value_against_safety(
-        given | {"K": 0.3, "S": 10, "q": 0.09, "x": 130, "max_ruin": 0.005}, out, suffix
-    )
+def main(out: Path = Path("results/figures"), suffix: str = ".png", points: int = 64) -> None:
+    firm: dict[str, Any] = FIRM | {"x": 130, "horizon": 1, "max_ruin": 0.005}
 
-
-def value_against_safety(firm: dict[str, Any], out: Path, suffix: str) -> None:
     def at(name: str, b: Any) -> np.ndarray:
         return np.asarray(lzjax.quantity(name, **firm, b=b))
 
     with plt.style.context(Path(__file__).with_name("journal.mplstyle")):
         figure, ax = plt.subplots(figsize=(5.2, 3.8))
-        b = np.linspace(0, 200, 64)
+        b = np.linspace(0, 200, points)
         for value, label, colour, dashes in STRATEGIES:
             ax.plot(at("ruin_probability_at_b", b), at(value, b), dashes, color=colour, label=label)
         for name, label, marker in MARKS:

@@ -1,7 +1,7 @@
 """The forms that an axis takes in a config, as pydantic models, and the values of each.
 
 A parameter or a variable is a number, a list or a `Range`. `PairedLists`, `Sample` and
-`TableSettings` put several on one axis. `config.py` joins these into the model of a whole config,
+`TableSettings` put several on one axis. `sections.py` joins these into the model of a whole config,
 and words their errors: a validator here only raises `ValueError` with what is wrong with its value.
 
 Every form has a `length`, and is `described` as strict JSON for the manifest. Its values come from

@@ -9,10 +9,9 @@ import pytest
 from matplotlib import pyplot
 from scipy.optimize import minimize_scalar
 
-import lzjax
 from tests.oracles.general import General
 from tests.oracles.lumps import Lumps
-from tests.plot.helpers import curve, texts, without
+from tests.plot.helpers import texts, without
 
 ROOT = Path(__file__).parents[2]
 GALLERY = (ROOT / "docs/boundaries.md").read_text("utf-8")
@@ -39,11 +38,6 @@ def check_paper_bounds(*axes):
 
 def check_paper_threshold(space, side):
     assert side.lines[-2].get_ydata() == pytest.approx(0.87464719786817643, 1e-9)
-
-
-def check_moving_boundary(by_beta, by_P):
-    assert (np.diff([line.get_ydata()[0] for line in by_beta.lines]) > 0).all()
-    assert (np.diff([line.get_ydata()[0] for line in by_P.lines]) < 0).all()
 
 
 def check_fixed_cost(plane, rise):
@@ -117,29 +111,10 @@ def check_sample_paths(*axes):
     ]
 
 
-def check_quantities(share, share_bar, elasticity, elasticity_bar, boundaries):
-    assert 0.99 < share_bar.get_yticks().max() <= 1
-    assert sum(line.get_label().startswith("Dichotomy") for line in boundaries.lines) == 8
-
-
-def check_summary(liquidation, pure_dividend, bailout, bar, threshold, threshold_bar):
-    assert "Over 4,096 points: μ from 0.3 to 0.7, σ from 0.7 to 1.3" in texts(bailout)
-    assert all("50%" in [text.get_text() for text in ax.texts] for ax in (liquidation, bailout))
-    assert threshold_bar.get_ylabel().startswith("95% quantile")
-
-
-def check_solvency(chances, bar, trade):
-    K, S = curve(chances, "ruin_probability max_ruin")
-    firm = {"mu": 8, "sigma": 45, "q": 0.09, "beta": 1.2, "P": 10, "x": 150, "horizon": 1}
-    found = lzjax.quantity("ruin_probability", **firm, K=K, S=S)
-    np.testing.assert_allclose(found, 0.005, rtol=1e-6)
+def check_solvency(trade):
     bailout, _, optimal, solvent, _ = (line.get_xydata() for line in trade.lines)
     assert solvent[0, 0] == pytest.approx(0.005)
     assert solvent[0, 1] < bailout[:, 1].max() <= optimal[0, 1]
-
-
-def check_maps(*axes):
-    assert r"$\beta=1.6633$" in " ".join(texts(axes[0]))
 
 
 @pytest.mark.parametrize(
@@ -148,7 +123,7 @@ def check_maps(*axes):
 def test_a_study_draws_what_the_gallery_shows(name, tmp_path, sketch):
     script = ROOT / f"sweeps/{name}.py"
     assert not re.search(r"lzjax(\.| import )_", script.read_text("utf-8"))
-    points = 400 if name == "sample_paths" else 5
+    points = {"sample_paths": 400, "solvency": 64}.get(name, 5)
     runpy.run_path(str(script))["main"](tmp_path, points=points)
     globals()[f"check_{name}"](*(ax for n in pyplot.get_fignums() for ax in pyplot.figure(n).axes))
     (section,) = [line for line in GALLERY.splitlines() if line.startswith(f"| `{name}.py`")]
