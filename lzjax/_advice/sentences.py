@@ -208,7 +208,6 @@ SENTENCES: Sentences = {
     },
     # The explorer: a point's warning, and the row of a summary
     "no_answer": "The solver found no answer here. <remedy>",
-    "rule_warning": {"rule == 'binds'": "<rule_broken>", "rule == 'unmet'": "<rule_broken>"},
     "rule_broken": "This threshold breaks the solvency rule.",
     "regime_chance": {
         "regime == 'undefined'": "The solver failed in {chance:share} of cases.",
