@@ -104,7 +104,7 @@ def test_the_reference_is_current():
 def test_the_reference_has_the_whole_public_surface():
     """The snapshot is made in another way, so it shows what the generator passes over."""
     sections = dict(
-        re.findall(r"(?ms)^### `([^`]+?)(?: \[?[A-Z]+]?)?`$(.*?)^(?=#)", TEXT["reference.md"])
+        re.findall(r"(?ms)^### `([^`]+?)(?: \[?[A-Z|]+]?)?`$(.*?)^(?=#)", TEXT["reference.md"])
     )
     for line in (ROOT / "tests/data/public.txt").read_text("utf-8").splitlines():
         if option := re.fullmatch(r"(lzjax \w+) (--\S+)", line):

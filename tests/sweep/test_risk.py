@@ -89,7 +89,10 @@ def test_a_table_of_crossings():
     firms = pd.DataFrame({"side": ["north", "south"], "sigma2": [1, 1.5]})
     given = config(table=firms, sigma=None, K=[7, 8], S=[0, 9], x=1, b=[1, 2])
     table = lzjax.boundary_table(given, solve_for="k", where={"value_share": [0.99, "99.5%"]})
-    assert " ".join(table) == "side_ mu sigma sigma2 q S beta P x value_share K side status"
+    assert (
+        " ".join(table)
+        == "side_ mu sigma sigma2 q S beta P x value_share K side status branch count"
+    )
     assert table["side"].tolist() == [0, 0, 1, 1] * 2
     met = table[table["side"] == 0]
     shares = lzjax.quantity("value_share", **{n: met[n].to_numpy() for n in (*PARAMETERS, "x")})
