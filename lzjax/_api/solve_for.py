@@ -43,6 +43,7 @@ from lzjax._numerics.crossing import (
     nearest,
 )
 from lzjax._quantities.catalogue import quantity_named
+from lzjax._quantities.concavity import NEAR
 from lzjax._quantities.formula import calls_in, evaluate, is_costly
 from lzjax._quantities.inverse import (
     InverseQuestion,
@@ -54,7 +55,8 @@ from lzjax._quantities.inverse import (
 )
 from lzjax._quantities.kernels import outputs_without, results
 
-_LOW, _HIGH, _LEVEL, _SIZE = "within[0]", "within[1]", "the level", "the size"
+_LOW, _HIGH, _LEVEL = "within[0]", "within[1]", "the level"
+_USUAL = "usual size", "usual least", "usual greatest"
 _BRANCH = Domain("a whole number >= 0", lambda v: (v >= 0) & (v < 2**24) & (v == v.round()))
 # The tolerances of `SearchGoal`, as shares of the level. A quantity meets the level within its own
 # rounding, and the second margin is for one that comes from an ODE or a Laplace inversion.
@@ -125,14 +127,16 @@ def solve_question(
     level: ArrayLike | None = None,
     *,
     branch: ArrayLike = 0,
-    size: float = 1.0,
+    usual: tuple[float, float, float] = (1.0, np.nan, np.nan),
     dtype: DType = "float64",
 ) -> Crossing:
     """Answer a config's question at a point that has all that it needs, as NumPy arrays.
 
-    `size` is a typical size of the unknown, if that is a variable.
+    `usual` has a typical size of the unknown, and its least and greatest value in the config.
     """
-    arguments = {name: point[name] for name in sorted(question.needed)} | {_SIZE: size}
+    arguments = {name: point[name] for name in sorted(question.needed)} | dict(
+        zip(_USUAL, usual, strict=True)
+    )
     problem = Problem(question.quantity.optimum.variant, arguments, dtype)
     return _answer(question, problem, level, branch, -np.inf, np.inf)
 
@@ -269,6 +273,13 @@ def _excess(
     excess = (value.astype(trial.dtype) - level) / scale
     if derived:
         excess = xp.where(in_range(xp, derived), excess, np.nan)
+    bound: Any = question.scope.bound
+    if bound and not derived.keys().isdisjoint(bound.parameters):
+        # To a kernel, a bound that overflows as soon as x**1e4 does seems to have levelled off.
+        near = 2**NEAR * _natural_units(xp, point, xp.ones_like(trial))[0]
+        excess = xp.where(
+            xp.isfinite(bound(*map(point.get, bound.parameters), near)), excess, np.nan
+        )
     return xp.stack([excess, *switches])
 
 
@@ -300,9 +311,15 @@ def _goal(
     if question.unknown in INPUTS:
         span = _search_range(xp, question, given, target, money, time)
     else:  # A variable may be any number. It goes as far from its size as μ does.
-        size = given[_SIZE]
+        size = given[_USUAL[0]]
         reach = size * float(np.finfo(dtype).eps) ** -0.5
         span = SearchRange(-reach, reach, xp.zeros_like(size), size, size > 0)
+    if question.derived or question.unknown not in INPUTS:
+        # The model is smooth in log x, but a user's expression need only be so where it is swept.
+        _, least, greatest = map(given.__getitem__, _USUAL)
+        span = span._replace(
+            focus=(least - (greatest - least) / 4, greatest + (greatest - least) / 4)
+        )
     return SearchGoal(span, margin, noise, _JUMP[dtype] * xp.maximum(typical / scale, 1)), scale
 
 

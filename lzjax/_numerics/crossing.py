@@ -35,6 +35,7 @@ _SHORT_SECANT = 1e-3  # The longest last step, as a share of x.
 _MAX_STEPS = 1500  # This constant and the rest are for the scan.
 _DENSE_OCTAVES = 6  # This near to the unit, no step is longer than an octave.
 _LEAST_STEPS = 16  # The fewest steps over a range that lies within those octaves.
+_FOCUS_STEPS = 96
 _STRAIGHT = 0.6  # A step is monotone if its neighbours' slopes are within this share of its own.
 _GROWTH = 3  # A step is at most this many times as long as the last.
 _SHORT = 1 / 16  # The share of the longest step within which a switch is located.
@@ -63,6 +64,8 @@ class SearchRange(NamedTuple):
     """A typical distance from the origin."""
     open_below: Any
     """Whether `low` only stands in for an open lower end, such as σ > 0 or μ > −∞."""
+    focus: Any = None
+    """The two ends of any part that a scan is to enter, and to cross in short, even steps."""
 
     def between(self, xp: ModuleType, low: Any, high: Any) -> Any:
         """Return the middle of two points, or of their logarithms if they differ in size.
@@ -438,6 +441,12 @@ def _after(xp: ModuleType, span: SearchRange, x: Any, step: Any) -> Any:
     length = span.high - span.low
     widest = xp.maximum(length / _LEAST_STEPS, abs(span.low) * nearest(x.dtype))
     widest = xp.where(length > span.unit * 2**_DENSE_OCTAVES, np.inf, widest)
+    if span.focus is not None:
+        start, stop = span.focus
+        within = xp.maximum((stop - start) / _FOCUS_STEPS, abs(x) * nearest(x.dtype))
+        found = xp.minimum(
+            found, xp.where(x < start, start, xp.where(x < stop, x + within, np.inf))
+        )
     return xp.minimum(xp.minimum(found, x + widest), span.high)
 
 

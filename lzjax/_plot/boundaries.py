@@ -119,6 +119,8 @@ def moved(point: Point, scales: Sequence[NumericScale], *fractions: Floats) -> d
     }
     if "sigma2" in values:
         values["sigma"] = np.sqrt(values["sigma2"])
+    elif "sigma" in values and "sigma2" in point:
+        values["sigma2"] = values["sigma"] ** 2
     return {**point, **values}
 
 

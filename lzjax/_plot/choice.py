@@ -79,7 +79,8 @@ def choose(
         sides = _usual_sides(rest or free, kept, scope, guide, sliders)
     else:
         sides = _given_sides(axes, scope, over, kept, series)
-    if shown is None and any(side.name == "x" for side in sides):
+    surplus = {"x"} | scope.sources(["x"]) - regime.parameters
+    if shown is None and any(side.name in surplus for side in sides):
         shown = _column(sweep, axes, "V_mean" if sweep.summarised else "V")
     shown = shown or regime
 
@@ -245,7 +246,7 @@ def _usual_sides(
     of_regime = PlotColumn("regime", scope=scope).parameters
     needed = column.parameters if column else of_regime
     # Most results ignore b, the horizon, the limit, and the variables of other formulas.
-    idle = {*OPTIONAL, *scope.variables} - needed - of_regime - {"x"}
+    idle = {*OPTIONAL, *scope.variables} - needed - of_regime - scope.sources(["x"])
     plain = {axis.name: axis for axis in free if is_plain(axis) and axis.name not in idle}
     surplus = None if "x" in of_regime else plain.pop("x", None)
     if plain.keys() & needed or surplus:  # h ignores the bound.

@@ -219,6 +219,11 @@ def _syntax_tree(definition: Definition) -> ast.expr:
     # Python would drop a comment, and warn about some strings.
     if odd := re.search(r"[^\w .,()+\-*/<>=!]|[²³]", text):
         raise definition.error(_ADVICE.get(odd[0], f"it cannot have {odd[0]!r}: {_SYNTAX}"))
+    if starred := re.search(r"(?i)\b(beta|β|P)\*(?!\*) ?([-+*/<>=!),]|$)", text):
+        name = "P" if starred[1] in "pP" else "beta"
+        raise definition.error(
+            f"write {name}_star for {starred[1]}*, or a space before a product's *"
+        )
     try:
         with PARSING_PYTHON:
             return ast.parse(text, mode="eval").body

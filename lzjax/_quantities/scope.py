@@ -43,9 +43,9 @@ from lzjax._quantities.strategies import Variant, optimum_of
 MAX_NAMES = 100
 """The most variables and formulas that a config may have."""
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
-# These name axes, the columns of a boundary, and arrays that travel beside the variables.
+# These name axes, draws, the columns of a boundary, and arrays that travel beside the variables.
 _RESERVED = re.compile(
-    r"table|(sample|paired|bound)_?\d*|num|seed|method|branch|side|count|(critical|liquidation)_s"
+    r"table|(sample|paired|bound)_?\d*|num|seed|method|draw|branch|side|count|(critical|liquidation)_s"
     r"|(bailout|liquidation)_when|slope_.*_in_.*|switch_\d+"
 )
 
@@ -244,7 +244,8 @@ class Scope:
         if name == "sigma2":
             return Definition("sigma * sigma", "parameters.sigma2")
         if name in INPUTS:
-            raise LookupError(f"it needs {name}, which is not given")
+            why = "which is not given" if self.free else "and outside a config it may use only x"
+            raise LookupError(f"it needs {name}, {why}")
         if quantity_named(word):
             raise LookupError(f"{word} is a result, and a parameter cannot depend on one")
         return self._formula(word) or self._unknown(word, ())
@@ -254,7 +255,7 @@ class Scope:
         name = self.spelling(word)
         if variant.bound and name in REPLACED_BY_BOUND:
             raise LookupError(f"it needs {name}, whose place bound has taken")
-        if name == "sigma2":
+        if name == "sigma2" and name not in self.given:
             return Definition("sigma * sigma")
         if name and name not in self.formulas:
             return Term(Parameter(name), unit_of(name, variant.extras))

@@ -74,12 +74,17 @@ class BoundaryConfig(NamedTuple):
     """The question's quantity, or both sides of its equation."""
 
     @property
-    def size(self) -> float:
-        """A typical size of the unknown, from the config's values of it."""
+    def usual(self) -> tuple[float, float, float]:
+        """A typical size of the unknown, and its least and greatest finite value in the config."""
         name = self.question.unknown if self.question else "S"
-        values = abs(np.hstack([axis.values.get(name, 0) for axis in self.spec.axes]))
-        usable = values[(values > 0) & (values < np.inf)]
-        return float(np.median(usable)) if len(usable) else 1.0
+        values = np.hstack([axis.values.get(name, []) for axis in self.spec.axes])
+        values = values[np.isfinite(values)]
+        size = np.median(abs(values[values != 0])) if values.any() else 1.0
+        return (
+            float(size),
+            np.fmin.reduce(values, initial=np.nan),
+            np.fmax.reduce(values, initial=np.nan),
+        )
 
 
 def read_boundary_config(
@@ -227,7 +232,7 @@ def every_crossing(
     def solve(rows: Any, branch: Any) -> dict[str, np.ndarray]:
         own = {name: column[rows] for name, column in point.items()}
         level, dtype = own.get(level_column(question)), config.spec.dtype
-        found = solve_question(question, own, level, branch=branch, size=config.size, dtype=dtype)
+        found = solve_question(question, own, level, branch=branch, usual=config.usual, dtype=dtype)
         return {
             n: np.array(getattr(found, n), ndmin=1) for n in ("value", "side", "status", "count")
         }
@@ -260,7 +265,7 @@ def excess_beside(config: BoundaryConfig, point: Mapping[str, Any], value: Any) 
     question, value = config.question, value.astype(float)
     assert question
     share = 1e-6 if config.spec.dtype == "float64" else 1e-2
-    step = share * np.where(value == 0, config.size, abs(value))
+    step = share * np.where(value == 0, config.usual[0], abs(value))
     beside = question.scope.complete({**point, question.unknown: value + np.outer([-1, 1], step)})
     sides = {"left": question.formula, "right": question.level or ZERO}
     given = {name: beside[name] for side in sides.values() for name in side.parameters}

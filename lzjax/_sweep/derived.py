@@ -35,8 +35,12 @@ def derive(
     given = {*free, *expressions.parameters, *["sigma"] * ("sigma2" in expressions.parameters)}
     scope = Scope([*free, *(n for n in optional if n in used - given - {"sigma2"})], expressions)
     texts = expressions.parameters
-    # One that varies along no axis is a constant, and gets an axis of its own.
-    constants = {n: f for n, f in scope.derived.items() if n in texts and not f.parameters}
+    # One that names no parameter or variable is a constant, and gets an axis for others to follow.
+    constants = {
+        name: formula
+        for name, formula in scope.derived.items()
+        if name in texts and {*map(scope.spelling, scope.words([texts[name]]))} <= {*scope.formulas}
+    }
     if values := evaluate(constants, {}, "float64"):
         for name, value in values.items():
             if not DOMAINS[name].contains(value):

@@ -4,9 +4,10 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 import lzjax
-from tests.sweep.helpers import BASE, config, write_config
+from tests.sweep.helpers import BASE, config, run, span, write_config
 
 TWO_BRANCHES = {"mu": 0.6464, "sigma": 0.3923, "K": 0.6368, "S": 0.0629, "P": 0.0348}
 
@@ -79,6 +80,50 @@ def test_a_variable_moves_all_that_is_derived_from_it():
         return plain(row | {"K": row["q"] * t, "S": t * 0.5, "beta": 2.7 + t / 100})
 
     assert_regime_changes(rows, "t", solve)
+
+
+@pytest.mark.parametrize(
+    ("ends", "parameters", "count"),
+    [
+        ((2020, 2040), {"mu": "0.7 - 0.01 * (t - 2030)**2", "beta": 2}, 2),
+        ((0, 100), {"K": 0, "S": "5 * exp(-((t - 70) / 10)**2)", "beta": 1.6633}, 2),
+        ((2020, 2030), {"K": "(t - 2020) / 2", "S": "(2030 - t) / 10", "beta": 1.6633}, 1),
+        ((-3, -2), {"K": "-2 * (t + 2)", "S": "3 + t", "beta": 1.63}, 1),
+    ],
+)
+def test_each_change_of_regime_in_the_swept_range_is_found(ends, parameters, count, tmp_path):
+    given = config(P=0, **parameters) | {"variables": {"t": span(*ends, 401)}}
+    rows = lzjax.open_sweep(run(given, tmp_path)).select()
+    changes = np.flatnonzero(np.diff(rows.regime == "bailout"))
+    found = lzjax.boundary_table(given, solve_for="t")
+    assert (len(changes), len(found), {*found.status}) == (count, count, {"ok"})
+    assert np.searchsorted(rows.t, found.t).tolist() == (changes + 1).tolist()
+
+
+def test_a_variable_that_moves_the_surplus_draws_the_value():
+    ax = lzjax.plot.sweep(config(x="m * sigma") | {"variables": {"m": span(0, 30, 7)}})
+    pyplot.close("all")
+    m, V = ax.lines[0].get_data()
+    assert (m[0], m[-1]) == (0, 30)
+    np.testing.assert_allclose(V, lzjax.solve(**BASE).value(m), rtol=1e-12)
+
+
+def test_a_parameter_follows_one_that_is_written_as_arithmetic():
+    typed, computed = (
+        lzjax.boundary_table(config(q=q, K="2 * q", S=1, beta=2, P=0.5), solve_for="q")
+        for q in (0.05, "1/20")
+    )
+    pd.testing.assert_frame_equal(typed, computed)
+    assert_regime_changes(computed, "q", lambda row: plain(row | {"K": 2 * row["q"]}))
+
+
+@pytest.mark.slow
+def test_the_exponent_of_a_bound_is_solved_for_as_the_power_is():
+    own = config(K=None, S=None, bound="0.3 + x**e", beta=[2.7, 2.75]) | {"variables": {"e": 0.5}}
+    found = lzjax.boundary_table(own, solve_for="e")
+    power = lzjax.boundary_table(config(S=0.3, beta=[2.7, 2.75]), solve_for="power")
+    np.testing.assert_allclose(found.e, power.power, rtol=1e-7)
+    pd.testing.assert_frame_equal(*(rows[["status", "bailout_when"]] for rows in (found, power)))
 
 
 def test_the_usual_table_over_a_variable():

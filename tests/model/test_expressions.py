@@ -85,6 +85,8 @@ def test_a_branch_that_is_not_taken_leaves_the_gradient_finite():
         ("b_c / bd", "there is no name bd. Did you mean b_d?"),
         ("tresholds", "there is no quantity 'tresholds'. Did you mean threshold?"),
         ("V / h", "needs x"),
+        ("β* − β", "write beta_star for β"),
+        ("abs(P*) + 1", "write P_star for P"),
         ("K ^ 2", r"write a power with \*\*"),
         ("5% * K", "write a percentage as a fraction"),
         ("ln(K)", "no function ln. Did you mean log?"),
@@ -190,5 +192,5 @@ def test_a_bound_may_be_an_expression():
     np.testing.assert_allclose(found.b_d, lzjax.solve(**FIRM).b_d, rtol=1e-9)
     with pytest.raises(ValueError, match="bound is not concave"):
         lzjax.solve(**firm, bound="x ** 2")
-    with pytest.raises(ValueError, match="it needs mu, which is not given"):
+    with pytest.raises(ValueError, match="it needs mu, and outside a config it may use only x"):
         lzjax.solve(**firm, bound="mu + x")

@@ -124,6 +124,11 @@ def test_a_variable_takes_any_form_of_axis(tmp_path):
     assert_solved(rows)
 
 
+def test_a_formula_has_the_variance_that_was_given(tmp_path):
+    given = with_own(formulas={"f": "sigma2 == 2"}, sigma=None, sigma2=[0.2, 2])
+    assert rows_of(given, tmp_path).f.tolist() == [0, 1]
+
+
 def test_a_table_of_variables(tmp_path):
     given = with_own(
         variables={"table": pd.DataFrame({"t": [1, 2], "name": ["a", "b"]})}, K="q * t"
@@ -250,6 +255,7 @@ DOUBLING = {f"f{i + 1}": f"f{i} + f{i}" for i in range(50)} | {"f0": "K"}
         ({"formulas": {"T": "t"}}, "given twice, as variables.t and as formulas.T"),
         ({"formulas": {"a b": "t"}}, "a name is up to 40 Latin letters"),
         ({"formulas": {"safe_threshold": "t"}}, "this name is reserved"),
+        ({"K": "draw", "table": pd.DataFrame({"draw": [0, 1], "x": [1, 2]})}, "no name draw"),
         ({"variables": {"k": 1}}, "variables.K: this name is the parameter K"),
         ({"variables": {"../t": 1}}, "a name is up to 40 Latin letters"),
         ({"variables": {"t": [1, 1]}}, "variables.t = .* is repeated"),
