@@ -116,7 +116,9 @@ def _derived(values: Mapping[str, Any]) -> dict[str, Any]:
         return part / whole if whole else math.nan
 
     value, threshold = values["V"], values["solvent_threshold"]
+    no_rate = 0 in (values["cap"], values["K"] + values["S"])
     derived = {
+        "pays": not no_rate and values["threshold"] < math.inf,
         "kink": _kink(*(values[name] for name in ("K", "S", "cap", "power"))),
         "issue_cost": values["fixed_cost"] + values["beta"] * values["issue_size"],
         "solvency_share": ratio(values["solvency_cost"], value),

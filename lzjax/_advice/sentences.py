@@ -33,7 +33,18 @@ SENTENCES: Sentences = {
     "bailout": "bailout",
     "full_rate": "the full rate",
     # What to do
-    "advice": "<dividends> <at_zero>",
+    "advice": {
+        "rule == 'binds'": (
+            "To meet <limit>, pay no dividends<solvent_below><and_at_zero>.<solvency_price> "
+            "<lower_rate>"
+        ),
+        "rule == 'unmet' and least_ruin_probability >= 0": (
+            "No threshold meets <limit>: "
+            "with no dividends the chance is {least_ruin_probability:chance}. <surplus_needed>"
+        ),
+        "rule == 'unmet'": "No threshold meets <limit>.",
+        OTHERWISE: "<dividends> <at_zero>",
+    },
     "dividends": {
         "K == 0 and S == 0": "No dividends can be paid, since K = S = 0.",
         "cap == 0": "No dividends can be paid, since the cap is 0.",
@@ -80,8 +91,10 @@ SENTENCES: Sentences = {
     },
     "and_salvage": {"P < 0": " and collect the salvage value of {P:size}"},
     "capital": {"issue_size > 0": "{issue_size} of capital", OTHERWISE: "capital"},
-    # How far β and P are from a switch, each with the other held fixed
+    # How far β and P are from a switch, each with the other held fixed, if the best policy stands
     "switch_by_cost": {
+        "rule == 'binds'": "",
+        "rule == 'unmet'": "",
         "regime == 'indifferent'": (
             "This is the switching point: a lower <beta> or a higher P makes <bailout> better."
         ),
@@ -96,6 +109,8 @@ SENTENCES: Sentences = {
     },
     "even_at_par": "<bailout> is no better even at <beta> = 1",
     "switch_by_penalty": {
+        "rule == 'binds'": "",
+        "rule == 'unmet'": "",
         "regime == 'indifferent' and P < 0": "<penalty> is at its switching point too.",
         "regime == 'indifferent'": "",
         "regime == 'bailout' and P_star >= 0": (
@@ -145,32 +160,36 @@ SENTENCES: Sentences = {
     },
     # The chance of ruin
     "risk": {
-        "ruin_probability >= 0": (
-            "From a surplus of {x}, the chance of <event> <within> is {ruin_probability:chance}."
-            "<risk_at_b>"
-        )
+        "rule == 'binds'": "<overruled>",
+        "rule == 'unmet'": "<overruled>",
+        "ruin_probability >= 0": "From a surplus of {x}, the <chance_of_event>",
+    },
+    "chance_of_event": "chance of <event> <within> is {ruin_probability:chance}.<risk_at_b>",
+    "overruled": "Without the rule, the <would_be>. From a surplus of {x}, its <chance_of_event>",
+    "would_be": "most valuable policy would be to <payment>, and at zero to <action>",
+    "payment": {
+        "pays == 0": "pay no dividends",
+        "threshold == 0": "pay dividends at any surplus",
+        OTHERWISE: "pay dividends above {threshold}",
+    },
+    "action": {
+        "regime == 'bailout'": "inject <capital>",
+        "regime == 'indifferent'": "inject <capital> or accept ruin",
+        OTHERWISE: "accept ruin",
     },
     "event": {"regime == 'bailout'": "a call for capital", OTHERWISE: "ruin"},
     "within": {"horizon == inf": "at any time", OTHERWISE: "within a horizon of {horizon}"},
     "risk_at_b": {
-        "b == inf": " Never paying instead, <chance_at_b>.",
-        "b >= 0": " Paying above {b} instead, <chance_at_b>.",
+        "b == inf and ruin_probability_at_b >= 0": " Never paying instead, <chance_at_b>.",
+        "ruin_probability_at_b >= 0": " Paying above {b} instead, <chance_at_b>.",
     },
     "chance_at_b": "the chance of reaching zero is {ruin_probability_at_b:chance}",
-    # The solvency rule, which the best threshold meets, or which binds, or is out of reach
+    # The solvency rule. If it binds or is out of reach, the advice says so first.
     "solvency": {
         "rule == 'met' and b >= 0": "The best policy meets <limit>, so the rule costs nothing.",
         "rule == 'met'": "That meets <limit>, so the rule costs nothing.",
-        "rule == 'binds'": (
-            "A lower rate, not tried here, may be worth more. "
-            "To meet <limit>, pay no dividends<solvent_below><and_at_zero>.<solvency_price>"
-        ),
-        "rule == 'unmet' and least_ruin_probability >= 0": (
-            "No threshold meets <limit>: "
-            "with no dividends the chance is {least_ruin_probability:chance}. <surplus_needed>"
-        ),
-        "rule == 'unmet'": "No threshold meets <limit>.",
     },
+    "lower_rate": "A lower rate of dividends, not tried here, may cost less.",
     "limit": "the limit of {max_ruin:limit}",
     "solvent_below": {"solvent_threshold < inf": " below {solvent_threshold}"},
     "and_at_zero": {"solvent_regime > ''": ", and <solvent_at_zero> at zero"},
@@ -181,11 +200,11 @@ SENTENCES: Sentences = {
         "solvent_regime == 'bailout'": "inject capital",
         OTHERWISE: "accept ruin",
     },
-    "solvency_price": {
+    "solvency_price": {"solvency_cost > -inf": " That costs {solvency_cost}<solvency_part>."},
+    "solvency_part": {
         "solvency_share > 0.001 and solvency_share < 1": (
-            " That costs {solvency_cost}, or {solvency_share:part} of the firm's value."
-        ),
-        "solvency_cost > -inf": " That costs {solvency_cost}.",
+            ", or {solvency_share:part} of the firm's value"
+        )
     },
     "surplus_needed": {
         "surplus_needed == inf": "No surplus would be enough.",
@@ -327,11 +346,6 @@ BOARD: Sentences = SENTENCES | {
         "settled == 0": "At zero, <action>. That choice is in doubt.<likely_issue>",
         OTHERWISE: "At zero, <action>.<likely_issue>",
     },
-    "action": {
-        "regime == 'bailout'": "inject <capital>",
-        "regime == 'indifferent'": "inject <capital> or accept ruin",
-        OTHERWISE: "accept ruin",
-    },
     "likely_issue": {
         "regime == 'bailout'": "",
         "issue_size > 0 and bailout_share >= 0.05": (
@@ -339,13 +353,9 @@ BOARD: Sentences = SENTENCES | {
         ),
     },
     "value": "Value to shareholders",
-    "advised_value": {"rule == 'unmet'": "", "rule == 'unknown'": "", "x >= 0": "{value}"},
+    "advised_value": {"policy == 'advised'": "{value}"},
     "gain": "Gain from the change",
-    "advised_gain": {
-        "rule == 'unmet'": "",
-        "rule == 'unknown'": "",
-        OTHERWISE: "{gain}",
-    },
+    "advised_gain": {"policy == 'advised'": "{gain}"},
     "once": "Values, gains and costs count once, in today's money, and not each {time}.",
     "zero": "A surplus of zero means ruin, unless shareholders inject capital.",
     "to_print": "A firm's name leads to its sheet, which can be ticked to print it alone.",
@@ -363,7 +373,7 @@ BOARD: Sentences = SENTENCES | {
         "rule == 'unmet'": "No dividend policy meets the solvency rule. <surplus_needed>",
         OTHERWISE: "<dividends><rate_today> <at_zero>",
     },
-    "rate_today": {"rate >= 0": " That is {rate} at a surplus of {rate_at}."},
+    "rate_today": {"rate >= 0": " That is {rate} at a surplus of {x}."},
     "surplus_needed": {
         "surplus_needed == inf": "No surplus would be enough.",
         OTHERWISE: (
@@ -402,35 +412,17 @@ BOARD: Sentences = SENTENCES | {
         OTHERWISE: "The change makes next to no difference to the firm's value.",
     },
     "once_only": ", once and not each {time}",
-    "second_heading": {
-        "rule == 'binds'": "Without the rule",
-        "rule == 'unmet'": "Without the rule",
-        "rule == 'unknown'": "Without the rule",
-        OTHERWISE: "What would change this",
-    },
+    "second_heading": {"policy == 'best'": "Without the rule", OTHERWISE: "What would change this"},
     "second": {
-        "rule == 'binds' and solvency_cost > least_amount": (
-            "<unconstrained> The rule therefore costs {solvency_cost}<solvency_part><once_only>. "
-            "A lower rate of dividends, not tried here, may cost less."
-        ),
-        "rule == 'binds'": "<unconstrained> The rule costs almost nothing.",
-        "rule == 'unmet'": "<unconstrained>",
-        "rule == 'unknown'": "<unconstrained>",
+        "policy == 'best'": "The <would_be>.<salvage><rule_cost>",
         OTHERWISE: "<switch_by_cost> <switch_by_penalty>",
     },
     "salvage": {"P < 0": " At ruin, shareholders would collect a salvage value of {P:size}."},
-    "unconstrained": (
-        "The most valuable policy would be to <payment>, and at zero to <action>.<salvage>"
-    ),
-    "payment": {
-        "pays == 0": "pay no dividends",
-        "threshold == 0": "pay dividends at any surplus",
-        OTHERWISE: "pay dividends above {threshold}",
-    },
-    "solvency_part": {
-        "solvency_share > 0.001 and solvency_share < 1": (
-            ", or {solvency_share:part} of the firm's value"
-        )
+    "rule_cost": {
+        "solvency_cost > least_amount": (
+            " The rule therefore costs {solvency_cost}<solvency_part><once_only>. <lower_rate>"
+        ),
+        "rule == 'binds'": " The rule costs almost nothing.",
     },
     # A firm's sheet: the table of policies
     "policies": "The policies side by side",
@@ -458,7 +450,7 @@ BOARD: Sentences = SENTENCES | {
     },
     # A firm's sheet: the doubt in its inputs
     "doubt_heading": "How sure this is",
-    "doubt": "<evidence><unchecked><allowed_for> <strategy_doubt><likely_issue><threshold_doubt>",
+    "doubt": "<evidence><unchecked><allowed_for><strategy_doubt><likely_issue><threshold_doubt>",
     "evidence": {
         "years == 1": "The estimates rest on 1 year of accounts, and so are in doubt.",
         "years > 0": "The estimates rest on {years} years of accounts, and so are in doubt.",
@@ -467,14 +459,16 @@ BOARD: Sentences = SENTENCES | {
     "unchecked": {"unchecked > 0": " That is too few to check that the model fits."},
     "allowed_for": {"timed > 0": " Every chance of reaching zero allows for that doubt."},
     "strategy_doubt": {
-        "settled > 0": "<rule_aside> best choice at zero is clear.",
-        OTHERWISE: "<rule_aside> best choice at zero is not settled.",
+        "settled > 0": " The best choice at zero is clear.",
+        "settled == 0": " The best choice at zero is not settled.",
     },
-    "rule_aside": {"ruled > 0": "Leaving the rule aside, the", OTHERWISE: "The"},
     "threshold_doubt": {
         "thresholds > ''": " With a chance of 90%, the most valuable threshold is {thresholds}."
     },
-    "chance_best": "Chance of being best:",
+    "chance_best": {
+        "ruled > 0": "Chance of being best, at the recommended threshold:",
+        OTHERWISE: "Chance of being best:",
+    },
     "strategy": {
         "regime == 'bailout'": "inject capital",
         "regime == 'pure_dividend'": "accept ruin",
@@ -486,7 +480,7 @@ BOARD: Sentences = SENTENCES | {
     "curve_heading": "The firm's value at each surplus",
     "surplus_axis": "Surplus<scale>",
     "value_axis": "Value<scale>",
-    "scale": {"scale > ''": " ({scale})"},
+    "scale": {"unit == 1": "", OTHERWISE: " (× {unit:coefficient})"},
     "today": "Today",
     "map_heading": "The best choice under other payout limits",
     "K_axis": {"power < 1": "Multiplier, K<scale>", OTHERWISE: "Share of surplus, K<scale>"},

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 import lzjax
 from lzjax._advice.bounds import bound_in_words
-from lzjax._plot.report.numbers import BoardFormat
+from lzjax._plot.report.numbers import AmountForm, BoardFormat
 from lzjax._quantities.scope import Expressions, Scope
 from tests.oracles import first_passage
 from tests.oracles.exact import Exact
@@ -172,7 +172,7 @@ def test_a_rule_out_of_reach_comes_first_with_the_surplus_needed(report, sigmas)
         f"least {np.ceil(10 * needed) / 10}, against 150.0 today"
     ) in page
     assert f"within 5 periods is {100 * chance_never_paying(150, 8, sigmas, 5):.2g}%" in page
-    assert "Recommended" not in page
+    assert not re.search("Recommended|best choice|being best", page)
 
 
 @pytest.mark.parametrize(
@@ -299,6 +299,21 @@ def test_draws_give_the_chance_of_each_choice(report):
     assert ["in doubt" in row[2] for row in rows_of(page)[1:]] == [True, False]
 
 
+@pytest.mark.parametrize(("mus", "settled"), [((5.9, 6.1), True), ((6, 9), False)])
+def test_under_a_rule_the_doubt_is_that_of_the_recommendation(report, mus, settled):
+    """Without the rule, every draw would inject capital, at a far lower threshold."""
+    mu = np.linspace(*mus, 41)
+    assert {*np.asarray(lzjax.solve(**INSURER | {"mu": mu}).regime)} == {lzjax.Regime.BAILOUT}
+    page = report({"draw": range(41), "mu": mu}, x=130, **RULE).out
+    b = float(policies(page)["Recommended"][0])
+    firms = (Exact(**INSURER | {"mu": each}) for each in mu[::-1])
+    injecting = next(i for i, firm in enumerate(firms) if firm.J_c(0, b) < -INSURER["P"])
+    doubt = text_of(page).partition("How sure this is")[2].partition("The firm's value")[0]
+    assert f"accept ruin {1 - injecting / 41:.0%}" in doubt.partition("recommended threshold:")[2]
+    assert ("is clear" in doubt, "inject capital" in doubt) == (settled, not settled)
+    assert "most valuable threshold" not in doubt
+
+
 def test_a_few_draws_settle_nothing(report):
     assert "is not settled" in report({"draw": [0, 1, 2], "mu": [7.9, 8, 8.1]}).out
 
@@ -392,7 +407,19 @@ def test_amounts_take_one_form(report):
     others = re.sub(r"[\d,]+\.\d million", "", words)
     assert re.findall(r"[\d,.]{5,}|illion", others) == []
     assert "Surplus today, x 1,512.3 million" in words
-    assert "Surplus (millions)" in markup
+    assert "Surplus (* 1 million)" in text_of(markup)
+
+
+@pytest.mark.parametrize(("size", "unit"), [(1e6, "1,000,000"), (1e-6, "1e-6")])
+def test_amounts_in_thousands_are_not_also_counted_in_millions(report, size, unit):
+    amounts = {name: size * INSURER[name] for name in ("mu", "sigma", "S", "P")}
+    page = text_of(report(None, '[report]\nmoney = "$000"', x=150 * size, **amounts).out)
+    shown = re.search(r"is below (\S+)\. Above", page)[1].replace(",", "")
+    assert near(float(shown) / size, Exact(**INSURER).b_c)
+    ticks, found, _ = page.partition("at each surplus")[2].partition(f"Surplus (* {unit}) Value (*")
+    assert found
+    assert {0, 50, 100, 150} <= {*map(float, ticks.split())} <= {0, 50, 100, 150, 200}
+    assert "illion" not in page
 
 
 def test_no_limit_is_rounded_to_the_unsafe_side(report):
@@ -413,16 +440,17 @@ def test_no_limit_is_rounded_to_the_unsafe_side(report):
 
 
 def test_rounding_keeps_comparisons_true():
+    tenths = AmountForm(-1)
     for beta, star, shown in [
         (1.2, 1.4199, "1.41"),
         (2.83, 2.8355, "2.835"),
         (2, 1.00021, "1.0002"),
     ]:
-        assert BoardFormat(-1, {"beta": beta}).spell("beta_star", "", star) == shown
-    spell = BoardFormat(-1, {}, least=98.28).spell
+        assert BoardFormat(tenths, {"beta": beta}).spell("beta_star", "", star) == shown
+    spell = BoardFormat(tenths, {}, least=98.28).spell
     thresholds = [spell("threshold", "", b) for b in (98.26, 98.28, 98.34, 0.01, 0)]
     assert thresholds == ["98.2", "98.3", "98.3", "0.1", "0.0"]
-    show = BoardFormat(0, {}, limit=0.00504)
+    show = BoardFormat(tenths, {}, limit=0.00504)
     shown = [show.chance(chance) for chance in (0.005041, 0.00503999, 0, 0.9996, 0.996, 0.1234)]
     assert shown == ["0.5041%", "0.504%", "under 0.01%", "over 99.9%", "99.6%", "12%"]
     assert [*map(show.share, (0, 0.004, 0.996, 1))] == ["0%", "under 1%", "over 99%", "100%"]

@@ -155,6 +155,20 @@ def test_a_negative_penalty_is_called_a_salvage_value(solve, changes, words):
     assert out.isascii()
 
 
+@pytest.mark.parametrize(
+    ("x", "advice"), [(130, "and accept ruin at zero."), (90, "No threshold meets the limit")]
+)
+def test_a_rule_that_overrides_the_best_policy_comes_first(solve, x, advice):
+    firm = {"mu": 6, "sigma": 45, "q": 0.09, "K": 0.3, "S": 10, "beta": 1.2, "P": 10}
+    out = solve("--max-ruin=0.5%", **firm, x=x, horizon=1).out
+    _, first, second, _ = (" ".join(part.split()) for part in out.split("\n\n"))
+    assert advice in first
+    assert second.startswith(
+        "Without the rule, the most valuable policy would be to pay dividends above "
+        f"{float(Exact(**firm).b_c):.6g}, and at zero to inject capital. From a surplus of {x}, its"
+    )
+
+
 def test_all_bad_input_is_reported_at_once(solve):
     code, out, err = solve(sigma=0, q="nan", K=-1, beta="1,5", P=None, x=-2, sigma2=1)
     assert (code, out) == (2, "")

@@ -484,17 +484,33 @@ def test_the_solvency_rule_is_worded_as_by_lzjax_solve(browser, tmp_path, capsys
             choose(page, **dict(zip(axes, places, strict=True)))
             point = firm | {name: axes[name][at] for name, at in zip(axes, places, strict=True)}
             printed = " ".join(solve_says(capsys, **point))
-            *advice, shown = page.locator("#words p").all_inner_texts()
-            assert words in shown
-            assert shown.removesuffix(".") in printed  # It goes on where the page has no column.
+            advice, *_, risk = page.locator("#words p").all_inner_texts()
             breaks = "breaks the solvency rule" in page.inner_text("#verdict")
-            assert breaks == (words != "That meets the limit")
-            assert bool(advice) != breaks  # One policy is recommended.
+            assert breaks == (words != "That meets the limit") == risk.startswith("Without the")
+            assert words in (advice if breaks else risk)  # One policy is recommended.
+            assert risk in printed
+            # The terminal goes on where the page has no column.
+            assert not breaks or advice.split(". A lower")[0].removesuffix(".") in printed
         assert "Chance of a call for capital" in page.inner_text("#numbers")
         choose(page, colour_by="Regime under the rule")
         page.mouse.move(*pixel(page, 0.3, 0.3))
         assert page.inner_text("#tip").startswith("Rule not met")
         assert "code" not in page.inner_text("#numbers")
+
+
+@pytest.mark.slow
+def test_a_rule_with_a_fixed_cost_and_a_present_policy_of_unknown_risk(browser, tmp_path):
+    firm = INSURER | {"mu": 7, "fixed_cost": 0.1, "b": 20, "horizon": 1, "max_ruin": 0.005}
+    axes = {"K": [0.3, 0.4], "S": [10, 11], "x": [125, 300]}
+    columns = ["solvent_threshold", "solvent_regime", "policy_cost"]
+    config = {"parameters": firm | axes, "output": {"columns": columns}}
+    plot.explorer(lzjax.run_sweep(config, out=tmp_path / "a", progress=False), tmp_path / "a.html")
+    with opened(browser, tmp_path / "a.html") as page:
+        for place, words in enumerate(["accept ruin at zero", "of capital in one issue"]):
+            choose(page, x=place)
+            assert words in page.locator("#words p").first.inner_text()
+            assert ("Size of an injection" in page.inner_text("#numbers")) == bool(place)
+            assert "Paying above" not in page.inner_text("#words")
 
 
 @pytest.mark.slow

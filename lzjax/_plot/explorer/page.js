@@ -24,10 +24,12 @@ function listedColumns() {
     of &&
     [columns[state.column].of, "threshold"].includes(of) &&
     (!chance || valueAt(name, state.point) > 0);
+  // Where the rule overrides the best policy, that policy's injection is not the advised one.
+  const stands = () => (answerAt(state.point).rule ?? "met") === "met";
   const telling = ({ name, injection }) =>
     name !== "regime" &&
     (name !== "status" || hasFailed(state.point)) &&
-    (!injection || valueAt(name, state.point) > 0);
+    (!injection || (valueAt(name, state.point) > 0 && stands()));
   const shown = ({ name }) => name === state.column && name !== "regime";
   return [
     ...data.columns.filter(shown),

@@ -86,9 +86,10 @@ function answerAt(point) {
       if (values[name] === code) values[name] = regime.toLowerCase();
   const { K, S, cap, power, threshold, solvent_threshold: solvent } = values;
   values.issue_cost = values.fixed_cost + values.beta * values.issue_size;
+  values.pays = Number(cap !== 0 && K + S !== 0);
   values.kink = cap <= S || K === Infinity ? 0 : ((cap - S) / K) ** (1 / power);
   if (cap === Infinity) values.kink = Infinity;
-  if (solvent !== undefined) {
+  if (solvent !== undefined && values.ruin_probability >= 0) {
     // A sweep in float32 has its own threshold, and a column that it lacks is solved in float64.
     const met = Math.abs(solvent - threshold) <= data.indifference * threshold;
     values.rule = met ? "met" : Number.isNaN(solvent) ? "unmet" : "binds";
@@ -204,12 +205,9 @@ function paragraphsAt({ point, spot }) {
   if (hasFailed(point)) return [say("no_answer", {})];
   if (data.summary) return summaryInWords(point);
   const answer = answerAt(point);
-  const [advice, switches, rule] = [
-    ["advice"],
-    ["switch_by_cost", "switch_by_penalty"],
-    ["risk", "solvency"],
-  ].map((entries) => sentences(...entries.map((entry) => say(entry, answer))));
-  // There is one recommendation, so a policy that breaks the rule gives way to the remedy.
-  const overruled = answer.rule ? answer.rule !== "met" : isUnderRule() && breaksRule(point);
-  return overruled ? [rule] : [advice, switches, rule].filter(Boolean);
+  // Without the solvent threshold, the only advice at hand would oppose a map of the rule.
+  if (!answer.rule && isUnderRule() && breaksRule(point)) return [say("rule_region", {}) + "."];
+  return [["advice"], ["switch_by_cost", "switch_by_penalty"], ["risk", "solvency"]]
+    .map((entries) => sentences(...entries.map((entry) => say(entry, answer))))
+    .filter(Boolean);
 }

@@ -5,6 +5,7 @@ are fractions of a frame, and its points thousandths of one. Its amounts are cou
 `power` of ten as the paper's.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from lzjax._plot.style import BOUNDARIES, plain_number
 from lzjax._quantities.scope import Scope
 
 _SCANNED = 2.0 ** np.arange(-10, 10.1, 0.25)  # A map's range is sought among these natural sizes.
-_SCALES = {10**12: "trillions", 10**9: "billions", 10**6: "millions", 10**3: "thousands"}
 
 Chart = dict[str, Any]
 
@@ -35,13 +35,14 @@ class _ChartSide(NamedTuple):
             return np.clip((np.asarray(values) - self.low) / (self.high - self.low), -50, 50)
 
     def axis(self, power: int = 0) -> dict[str, Any]:
-        """Return the fraction and the label of each tick, and their scale: any `power` of ten."""
+        """Return the fraction and the label of each tick, and their unit: any `power` of ten."""
         size = max(-self.low, self.high)
-        unit = next((unit for unit in _SCALES if max(unit, 10**4) <= size < 1e15), 1)
-        unit = 10**power if power else unit
+        if not power and not 0.01 <= size < 1e4:
+            power = 3 * math.floor(math.log10(size) / 3)
+        unit = 10.0**power
         inside = (t for t in round_ticks(self.low, self.high) if self.low <= t <= self.high)
         ticks = [(self.fraction(tick), plain_number(tick / unit + 0.0)) for tick in inside]
-        return {"ticks": ticks, "scale": _SCALES.get(unit, "")}
+        return {"ticks": ticks, "unit": unit}
 
 
 def value_curves(verdicts: list[Verdict], scope: Scope, power: int) -> list[Chart | None]:

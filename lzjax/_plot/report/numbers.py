@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import NamedTuple
 
 from lzjax._advice.advice import Answer, NumberFormat
 from lzjax._plot.report.verdicts import Verdict
 from lzjax._plot.style import plain_number
+from lzjax._tables.units import read_unit
 
 _LARGE_UNITS = {12: "trillion", 9: "billion", 6: "million"}
 _TYPED_AMOUNTS = ("mu", "sigma", "S", "cap", "fixed_cost", "P", "x", "b")
@@ -17,8 +19,15 @@ _ROUNDING = dict.fromkeys(("K", "S", "cap", "power", "rate", "x"), ROUND_FLOOR) 
 )
 
 
-def last_place(verdicts: Sequence[Verdict]) -> int:
-    """Choose the power of ten to which a paper rounds its amounts.
+class AmountForm(NamedTuple):
+    """The powers of ten to which a paper rounds its amounts, and in which it counts them."""
+
+    place: int
+    power: int = 0
+
+
+def amount_form(verdicts: Sequence[Verdict], money: str) -> AmountForm:
+    """Choose the form of a paper's amounts, which are in a unit of `money`.
 
     It gives the least σ three digits, and up to two more if those show every input as it was typed.
     """
@@ -30,27 +39,29 @@ def last_place(verdicts: Sequence[Verdict]) -> int:
         for name in _TYPED_AMOUNTS
         if 0 < abs(v.best.get(name, 0)) < math.inf and not (v.draws and name in v.draws.intervals)
     )
-    return min([coarsest, *(place for place in places if place >= coarsest - 2)])
+    place = min([coarsest, *(place for place in places if place >= coarsest - 2)])
+    if (read_unit(money).scale or 1) > 1:  # In "$000", 38 million would be read as so many dollars.
+        return AmountForm(place)
+    return AmountForm(place, next((power for power in _LARGE_UNITS if power <= place + 2), 0))
 
 
 class BoardFormat(NumberFormat):
     """How a board reads one firm's numbers.
 
-    Amounts are rounded to 10^`place`. A threshold stays on its own side of the `least` that meets
+    Amounts all take one `form`. A threshold stays on its own side of the `least` that meets
     the solvency rule, and a chance on its own side of the rule's `limit`.
     """
 
     chance_digits = 2
 
     def __init__(
-        self, place: int, answer: Answer, least: float = math.nan, limit: float = math.nan
+        self, form: AmountForm, answer: Answer, least: float = math.nan, limit: float = math.nan
     ) -> None:
         super().__init__(3, limit)
         self.least_chance = max(min(1e-4, limit), self.least_chance)
-        self._place, self._least, self._beta = place, least, answer.get("beta", math.nan)
-        self.power = next((power for power in _LARGE_UNITS if power <= place + 2), 0)
-        """The power of ten in which amounts are counted: 6 for millions."""
-        self._unit = f"\N{NO-BREAK SPACE}{_LARGE_UNITS[self.power]}" if self.power else ""
+        self._place, self._power = form
+        self._least, self._beta = least, answer.get("beta", math.nan)
+        self._unit = f"\N{NO-BREAK SPACE}{_LARGE_UNITS[self._power]}" if self._power else ""
 
     def spell(self, name: str, kind: str, value: float) -> str:
         """Spell the value that a template asks for as {name:kind}. Most names are amounts."""
@@ -89,13 +100,13 @@ class BoardFormat(NumberFormat):
         value = self._round(value)
         if not (self._place > -12 and abs(value) < 10.0 ** min(self._place + 15, 18)):
             return plain_number(value, 4)
-        decimals = max(self.power - self._place, 0)
-        return f"{value / 10**self.power:,.{decimals}f}{self._unit}".replace("-", "−")
+        decimals = max(self._power - self._place, 0)
+        return f"{value / 10**self._power:,.{decimals}f}{self._unit}".replace("-", "−")
 
     def coefficient(self, value: float) -> str:
         """Spell a number in a bound, which is taken for an amount if it is as large as one."""
-        is_large = 10**self.power <= abs(value) < math.inf
-        return self.plain(value / 10**self.power) + self._unit if is_large else self.plain(value)
+        is_large = 10**self._power <= abs(value) < math.inf
+        return self.plain(value / 10**self._power) + self._unit if is_large else self.plain(value)
 
     def plain(self, value: float, rounding: str = ROUND_HALF_EVEN) -> str:
         """Spell a number that is not known to be an amount, to six digits."""

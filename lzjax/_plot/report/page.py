@@ -21,7 +21,7 @@ from lzjax._base.notation import INPUTS
 from lzjax._jax.devices import on_the_cpu
 from lzjax._plot.report.charts import regime_maps, value_curves
 from lzjax._plot.report.firms import Firms
-from lzjax._plot.report.numbers import BoardFormat, last_place
+from lzjax._plot.report.numbers import AmountForm, BoardFormat, amount_form
 from lzjax._plot.report.verdicts import Verdict, verdicts_of
 from lzjax._plot.style import REGIMES, one_line
 from lzjax._sweep.output import OutputFile
@@ -42,14 +42,14 @@ Say = Callable[..., str]
 def write_report(firms: Firms, sources: Sequence[str], file: OutputFile) -> None:
     """Write the board paper of some firms, which come from the files named in `sources`."""
     verdicts = verdicts_of(firms)
-    place = last_place(verdicts)
+    form = amount_form(verdicts, firms.wording["money"])
     paper = {**firms.wording, "sources": " and ".join(sources), "version": __version__}
     shared = paper | {"firms": len(verdicts), "ruled": "max_ruin" in firms.central}
-    sheets = [Sheet(firms, i, verdict, place, shared) for i, verdict in enumerate(verdicts)]
+    sheets = [Sheet(firms, i, verdict, form, shared) for i, verdict in enumerate(verdicts)]
     for sheet in (sheet for sheet in sheets if sheet.lacks_answers()):
         lack = f"{one_line(sheet.name or 'The firm')}: some results have no answer"
         warnings.warn(escaped(lack), stacklevel=1)
-    _add_charts(sheets, firms)
+    _add_charts(sheets, firms, form.power)
     sheets.sort(key=lambda sheet: _STANDINGS.index(sheet.standing))
 
     standings, rules = Counter(s.standing for s in sheets), {s.values["limits"] for s in sheets}
@@ -68,7 +68,7 @@ def write_report(firms: Firms, sources: Sequence[str], file: OutputFile) -> None
         finalize=lambda text: escaped(text) if type(text) is str else text,
     )
     page = templates.get_template("report.html").render(
-        say=Advice(shared | tally, BoardFormat(place, {}), BOARD).say,
+        say=Advice(shared | tally, BoardFormat(form, {}), BOARD).say,
         firms=sheets,
         given=firms.central.keys(),
         namesakes=len({sheet.name for sheet in sheets}) < len(sheets),
@@ -81,9 +81,11 @@ def write_report(firms: Firms, sources: Sequence[str], file: OutputFile) -> None
 class Sheet:
     """The words of one firm, for its row of the opening table and for its own sheet."""
 
-    def __init__(self, firms: Firms, row: int, verdict: Verdict, place: int, paper: Answer) -> None:
-        self.verdict, self._place, self._scope = verdict, place, firms.scope
-        self.numbers = BoardFormat(place, {})
+    def __init__(
+        self, firms: Firms, row: int, verdict: Verdict, form: AmountForm, paper: Answer
+    ) -> None:
+        self.verdict, self._form, self._scope = verdict, form, firms.scope
+        self.numbers = BoardFormat(form, {})
         self.curve: Mapping[str, Any] | None = None
         self.map: Mapping[str, Any] | None = None
         labels, best, policies = firms.labels[row], verdict.best, verdict.policies
@@ -94,7 +96,7 @@ class Sheet:
         self.values |= {
             **paper,
             "row": row + 1,
-            "least_amount": 10.0**place / 2,
+            "least_amount": 10.0**form.place / 2,
             "solved": bool(policies),
             "rule": verdict.rule,
             "timed": len(verdict.horizons),
@@ -121,16 +123,14 @@ class Sheet:
         verdict = self.verdict
         values: dict[str, Any] = self.values | {"policy": policy}
         if own := verdict.policies.get(policy):
-            best = verdict.best
-            has_rate = best.get("cap") != 0 and best.get("K", 1) + best.get("S", 0) > 0
-            values |= own._asdict() | {"pays": has_rate and own.threshold < math.inf}
+            values |= own._asdict()
         if own and len(own.chances):
             excess = own.chances / verdict.limits
             at = int(np.argmax(excess)) if horizon is None else horizon
             values |= {"horizon": verdict.horizons[at], "max_ruin": verdict.limits[at]}
             values |= {"chance": own.chances[at], "excess": excess[at]}
         limit = values.get("max_ruin", math.nan)
-        numbers = BoardFormat(self._place, verdict.best, verdict.least_threshold, limit)
+        numbers = BoardFormat(self._form, verdict.best, verdict.least_threshold, limit)
         return Advice(values, numbers, BOARD).say
 
     def _standing(self) -> str:
@@ -158,8 +158,10 @@ class Sheet:
     def _doubt(self) -> dict[str, Any]:
         if not (draws := self.verdict.draws):
             return {}
+        if not (advised := self.verdict.policies.get("advised")):
+            return {"cases": draws.size}
         ruin = draws.shares["liquidation"] + draws.shares["pure_dividend"]
-        share = draws.shares["bailout"] if self.verdict.best["regime"] == "bailout" else ruin
+        share = draws.shares["bailout"] if advised.regime == "bailout" else ruin
         return {
             "cases": draws.size,
             # By Laplace's rule of succession, a few draws settle nothing.
@@ -169,14 +171,14 @@ class Sheet:
         }
 
     def _own_bound(self) -> dict[str, Any]:
-        """Word a config's own bound, and give its rate at today's surplus or the threshold."""
+        """Word a config's own bound, and give its rate at today's surplus if that is paid."""
         if not (bound := self._scope.bound):
             return {}
         point = {name: np.array(self.verdict.best[name]) for name in bound.parameters}
         words = {"bound": bound_in_words(bound.formula, point, self.numbers.coefficient)}
         advised = self.verdict.policies.get("advised")
         if advised and (x := self.values.get("x", math.nan)) > advised.threshold:
-            return words | {"rate": float(bound(*point.values(), np.array(x))), "rate_at": x}
+            return words | {"rate": float(bound(*point.values(), np.array(x)))}
         return words
 
     def _spelt(self, name: str, value: float) -> str:
@@ -218,9 +220,8 @@ def _listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def _add_charts(sheets: Sequence[Sheet], firms: Firms) -> None:
+def _add_charts(sheets: Sequence[Sheet], firms: Firms, power: int) -> None:
     """Give each solved firm its curves, and its map if that agrees with its recommendation."""
-    power = sheets[0].numbers.power
     if solved := [sheet for sheet in sheets if sheet.verdict.policies]:
         curves = value_curves([sheet.verdict for sheet in solved], firms.scope, power)
         for sheet, curve in zip(solved, curves, strict=True):

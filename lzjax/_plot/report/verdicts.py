@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from lzjax._advice.advice import Answer
 from lzjax._advice.answers import answers_at
+from lzjax._model.codes import Regime
 from lzjax._plot.report.firms import OVER_TIME, Columns, Firms
 from lzjax._plot.scales import Floats
 from lzjax._quantities.kernels import results
@@ -45,9 +46,9 @@ class DrawStatistics(NamedTuple):
 
     size: int
     shares: dict[str, float]
-    """The share of each regime, without the rule. They add up to 1."""
+    """The share in which each regime is best: under a rule, at the advised threshold if any."""
     intervals: dict[str, tuple[float, float]]
-    """The range of the best threshold, and of each input that is drawn."""
+    """The range of each input that is drawn, and of the best threshold if there is no rule."""
 
 
 class Verdict(NamedTuple):
@@ -65,7 +66,7 @@ class Verdict(NamedTuple):
     least_threshold: float
     """No threshold from this one up breaks the rule."""
     surplus_needed: float
-    draws: DrawStatistics | None
+    draws: DrawStatistics | None = None
 
 
 def results_in(
@@ -92,7 +93,7 @@ def verdicts_of(firms: Firms) -> list[Verdict]:
     advised = _best_from(firms.scope, central, answers, least)
 
     verdicts = []
-    for i, (answer, draws) in enumerate(zip(answers, _draw_statistics(firms), strict=True)):
+    for i, answer in enumerate(answers):
         issue, value = answer.get("issue_size", 0), answer.get("V", math.nan)
         best = Policy(answer["threshold"], answer["regime"], issue, value)
         if answer["status"] != "ok":
@@ -108,7 +109,7 @@ def verdicts_of(firms: Firms) -> list[Verdict]:
         if policies and "b" in answer:
             policies["present"] = _better(answer, answer)
         verdicts.append(
-            Verdict(answer, horizons[i], limits[i], rule, policies, least[i], needed[i], draws)
+            Verdict(answer, horizons[i], limits[i], rule, policies, least[i], needed[i])
         )
     listed = [(i, name) for i, verdict in enumerate(verdicts) for name in verdict.policies]
     if listed and "horizon" in firms.central:
@@ -116,7 +117,7 @@ def verdicts_of(firms: Firms) -> list[Verdict]:
         found = _chances(firms, np.array([i for i, _ in listed]), b=thresholds)
         for (i, name), chances in zip(listed, found, strict=True):
             verdicts[i].policies[name] = verdicts[i].policies[name]._replace(chances=chances)
-    return verdicts
+    return _with_draws(firms, verdicts) if any(len(own) > 1 for own in firms.rows) else verdicts
 
 
 def _timeless(columns: Columns) -> dict[str, Floats]:
@@ -215,17 +216,31 @@ def _least(
     return amount(t, each), (at_low > 0) & (at_high > 0) & (at_high < _FAILED)
 
 
-def _draw_statistics(firms: Firms) -> list[DrawStatistics | None]:
-    """Summarise the draws of each firm that has any."""
-    if all(len(own) == 1 for own in firms.rows):
-        return [None] * len(firms.rows)
+def _with_draws(firms: Firms, verdicts: list[Verdict]) -> list[Verdict]:
+    """Add the statistics of the draws to the verdict of each firm that has any."""
     inputs = _timeless(firms.draws)
-    found = results_in(firms.scope, ["regime", "threshold"], inputs)
+    if "max_ruin" in firms.central:
+        # A draw's own best policy may break the rule, so only the choice at zero is open. Which
+        # choice is better does not depend on x, and shows most clearly at zero.
+        b = np.zeros_like(inputs["x"])
+        for own, verdict in zip(firms.rows, verdicts, strict=True):
+            b[own] = verdict.policies["advised"].threshold if "advised" in verdict.policies else 0
+        J_d, J_c = results_in(
+            firms.scope, ["J_d", "J_c"], inputs | {"b": b, "x": np.zeros(1)}
+        ).values()
+        choices = [Regime.BAILOUT, Regime.PURE_DIVIDEND]
+        found = {"regime": np.select([J_d < J_c, J_d >= J_c], choices, Regime.UNDEFINED)}
+    else:
+        found = results_in(firms.scope, ["regime", "threshold"], inputs)
+    regimes = found.pop("regime")
 
-    def statistics(own: Indices) -> DrawStatistics:
-        drawn = {name: v[own] for name, v in inputs.items() if (v[own] != v[own[0]]).any()}
-        drawn["threshold"] = found["threshold"][own]
-        intervals = {name: quantiles_of(values, _INTERVAL) for name, values in drawn.items()}
-        return DrawStatistics(len(own), regime_shares(found["regime"][own]), intervals)
+    def statistics(own: Indices, verdict: Verdict) -> DrawStatistics:
+        drawn = {name: v for name, v in inputs.items() if (v[own] != v[own[0]]).any()} | found
+        intervals = {name: quantiles_of(v[own], _INTERVAL) for name, v in drawn.items()}
+        shares = regime_shares(regimes[own]) if "advised" in verdict.policies else {}
+        return DrawStatistics(len(own), shares, intervals)
 
-    return [statistics(own) if len(own) > 1 else None for own in firms.rows]
+    return [
+        verdict._replace(draws=statistics(own, verdict)) if len(own) > 1 else verdict
+        for own, verdict in zip(firms.rows, verdicts, strict=True)
+    ]
