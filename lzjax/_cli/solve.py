@@ -23,7 +23,7 @@ _NEEDED_BY = {
     "horizon": (("max_ruin",), "--max-ruin limits the chance of ruin within a given time"),
 }
 _MEANINGS = {
-    "threshold": "pay dividends above this surplus",
+    "threshold": "pay dividends above this surplus{unruled}",
     "b_d": "best threshold if ruin is accepted",
     "b_c": "best threshold if capital is injected",
     "beta_star": "{beta_star}",
@@ -123,14 +123,16 @@ def _in_words(answer: Answer, advice: Advice) -> str:
     number = advice.numbers.number
     given = {name: number(answer.get(name, 0)) for name in ("x", "b", "horizon")}
     given |= {name: advice.say(f"{name}_meaning") for name in ("beta_star", "P_star")}
+    given["unruled"] = ", without the rule" * ("max_ruin" in answer)
     figures = [
         (name, number(answer[name]), meaning.format(**given))
         for name, meaning in _MEANINGS.items()
         if not math.isnan(answer.get(name, math.nan))
     ]
     switches = filter(None, map(advice.say, ("switch_by_cost", "switch_by_penalty")))
+    regime = TITLES.get(answer.get("solvent_regime", answer["regime"]), "none")
     parts = [
-        f"Regime: {TITLES[answer['regime']]}",
+        f"Regime{' under the rule' * ('max_ruin' in answer)}: {regime}",
         paragraph(advice.say("advice")),
         "\n".join(map(paragraph, switches)),
         paragraph(advice.say("risk")),

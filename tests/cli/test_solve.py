@@ -161,7 +161,9 @@ def test_a_negative_penalty_is_called_a_salvage_value(solve, changes, words):
 def test_a_rule_that_overrides_the_best_policy_comes_first(solve, x, advice):
     firm = {"mu": 6, "sigma": 45, "q": 0.09, "K": 0.3, "S": 10, "beta": 1.2, "P": 10}
     out = solve("--max-ruin=0.5%", **firm, x=x, horizon=1).out
-    _, first, second, _ = (" ".join(part.split()) for part in out.split("\n\n"))
+    heading, first, second, _ = (" ".join(part.split()) for part in out.split("\n\n"))
+    assert heading == f"Regime under the rule: {'pure dividend' if x == 130 else 'none'}"
+    assert "pay dividends above this surplus, without the rule" in out
     assert advice in first
     assert second.startswith(
         "Without the rule, the most valuable policy would be to pay dividends above "
