@@ -487,7 +487,11 @@ def test_variables_derived_parameters_and_formulas(report):
     threshold = float(policies(tight)["Recommended"][0])
     assert mean(threshold) <= 0.04 < mean(threshold - 0.1)
     assert near(policies(loose)["Recommended"][2], Exact(**INSURER | {"S": 4}).V(405))
-    for words in ("1% within 1 period and 4% within 2 periods", "plus 4.0.", "x 135.0 size 3"):
+    for words in (
+        "1% within 1 period and 4% within 2 periods",
+        "plus 4.0.",
+        "* sigma 135.0 size 3",
+    ):
         assert words in text_of(tight)
 
 

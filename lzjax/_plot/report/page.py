@@ -16,7 +16,7 @@ import numpy as np
 from lzjax._advice.advice import Advice, Answer
 from lzjax._advice.bounds import bound_in_words
 from lzjax._advice.sentences import BOARD
-from lzjax._base.formatting import escaped
+from lzjax._base.formatting import escaped, shortened
 from lzjax._base.notation import INPUTS
 from lzjax._jax.devices import on_the_cpu
 from lzjax._plot.report.charts import regime_maps, value_curves
@@ -199,6 +199,8 @@ class Sheet:
                 label, kind = (
                     (self.say(f"input_{name}"), name) if name in INPUTS else (name, "variable")
                 )
+                if expression := self._scope.expressions.parameters.get(name):
+                    label += f" = {shortened(expression, 40)}"
                 yield label, self._spelt(kind, best[name]), self._interval(name, kind)
 
     def shares(self) -> Iterator[tuple[str, float, str]]:
