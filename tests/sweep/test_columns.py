@@ -48,7 +48,7 @@ GRIDS = {
 def quantity_names():
     """Every name of the catalogue, as the message for an unknown one lists them."""
     with pytest.raises(ValueError, match="The names are") as refusal:
-        lzjax.quantity("?")
+        lzjax.quantity("zzz")
     return re.search("The names are (.*), and for each", str(refusal.value))[1].split(", ")
 
 
