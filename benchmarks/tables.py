@@ -197,7 +197,7 @@ def _features(quick: bool, times: dict[str, float]) -> Rows:
 
 def _one_sweep(config: dict[str, Any], out: Path) -> float:
     shutil.rmtree(out, ignore_errors=True)
-    return timed(lambda: lzjax.run_sweep(config, out=out, progress=False))
+    return timed(lambda: lzjax.run_sweep(config, out=out, device="cpu", progress=False))
 
 
 def _sweep_seconds(config: dict[str, Any], out: Path, quick: bool) -> float:
