@@ -56,6 +56,7 @@ from lzjax._quantities.inverse import (
 from lzjax._quantities.kernels import outputs_without, results
 
 _LOW, _HIGH, _LEVEL = "within[0]", "within[1]", "the level"
+# The arguments that carry a typical size of the unknown, and its range in the config.
 _USUAL = "usual size", "usual least", "usual greatest"
 _BRANCH = Domain("a whole number >= 0", lambda v: (v >= 0) & (v < 2**24) & (v == v.round()))
 # The tolerances of `SearchGoal`, as shares of the level. A quantity meets the level within its own
@@ -127,7 +128,7 @@ def solve_question(
     level: ArrayLike | None = None,
     *,
     branch: ArrayLike = 0,
-    usual: tuple[float, float, float] = (1.0, np.nan, np.nan),
+    usual: tuple[float, float, float],
     dtype: DType = "float64",
 ) -> Crossing:
     """Answer a config's question at a point that has all that it needs, as NumPy arrays.

@@ -206,7 +206,10 @@ def strict_json(value: Any) -> Any:
 def save_table(
     file: "TableFile", schema: "pa.Schema", batches: Iterable["pa.RecordBatch"], rows: int
 ) -> None:
-    """Write about so many `rows` to the file of `--out`, with progress and a closing line."""
+    """Write a table to the file of `--out`, with progress and a closing line.
+
+    `rows` is an estimate, for the progress bar. The closing line counts what was written.
+    """
     from lzjax._sweep.export import EXCEL_ROWS
     from lzjax._sweep.progress import show_progress
 

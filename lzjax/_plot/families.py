@@ -374,7 +374,8 @@ def _axis_along(config: BoundaryConfig, panels: Names) -> tuple[Axis, float | No
 
 def _crossings_along(config: BoundaryConfig, view: View, scale: NumericScale) -> _Crossings:
     """Answer a question along a side, and at closer points wherever a branch begins or ends."""
-    frames = dict(zip(_frames(view), np.broadcast_arrays(*_frames(view).values()), strict=True))
+    frames = _frames(view)
+    frames = dict(zip(frames, np.broadcast_arrays(*frames.values()), strict=True))
     cases = max((values.size for values in frames.values()), default=1)
 
     def solve(curves: np.ndarray, fractions: Floats) -> _Crossings:

@@ -47,7 +47,7 @@ _COMPARISONS = {
     ast.Lt: "less", ast.LtE: "less_equal", ast.Gt: "greater", ast.GtE: "greater_equal",
     ast.Eq: "equal", ast.NotEq: "not_equal",
 }  # fmt: skip
-_LOGIC = {ast.And: "logical_and", ast.Or: "logical_or", ast.Not: "logical_not"}
+_LOGIC = {ast.And: "logical_and", ast.Or: "logical_or"}
 _EXTREMES = {"min": "minimum", "max": "maximum"}
 FUNCTIONS = ("abs", *_EXTREMES, "sqrt", "exp", "expm1", "log", "log1p", "tanh", "where")
 CONSTANTS = {"inf": Constant(math.inf), "nan": NAN}

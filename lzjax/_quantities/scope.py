@@ -91,7 +91,7 @@ def _kernel_outputs() -> frozenset[str]:
 class Scope:
     """The free names and the expressions of a config.
 
-    Raises `InputError` with every fault of the expressions, but for a value out of range.
+    Raises `InputError` with every fault in the expressions' text. Their values are not checked.
     """
 
     def __init__(self, free: Iterable[str] = (), expressions: Expressions | None = None) -> None:
@@ -132,11 +132,11 @@ class Scope:
         ready = {n: f for n, f in self.derived.items() if f.parameters <= point.keys()}
         return {**point, **evaluate(ready, point, "float64")}
 
-    def with_free(self, *names: str) -> "Scope":
-        """Return the scope in which some parameters are free, whatever the config says of them."""
-        replaced = {*names, *["sigma2"] * ("sigma" in names)}
+    def with_free(self, name: str) -> "Scope":
+        """Return the scope in which a name is free, even if the config derives it."""
+        replaced = {"sigma", "sigma2"} if name == "sigma" else {name}
         texts = {n: text for n, text in self.expressions.parameters.items() if n not in replaced}
-        free = dict.fromkeys([*(n for n in self.free if n not in replaced), *names])
+        free = dict.fromkeys([*(n for n in self.free if n not in replaced), name])
         return Scope(free, replace(self.expressions, parameters=texts))
 
     def spelling(self, text: str) -> str | None:

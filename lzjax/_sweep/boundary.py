@@ -170,7 +170,8 @@ class BoundaryTable:
     def __init__(self, config: BoundaryConfig) -> None:
         from lzjax._sweep.execute import device_notes, pick_devices
 
-        self._config, (spec, axes, question, is_dichotomy, _) = config, config
+        self._config = config
+        spec, axes, question = config.spec, config.axes, config.question
         self._dtype, self._device = spec.dtype, pick_devices(spec.device)[0]
         self.notes = device_notes(spec.device, [self._device])
         number = pa.from_numpy_dtype(np.dtype(spec.dtype))
@@ -179,7 +180,7 @@ class BoundaryTable:
         if question:
             self._results = {question.unknown: number, "side": pa.int8(), "status": CODE_TYPE}
             self._results |= {"branch": pa.int32(), "count": pa.int32()}
-            self._results |= {"bailout_when": CODE_TYPE} if is_dichotomy else {}
+            self._results |= {"bailout_when": CODE_TYPE} if config.is_dichotomy else {}
             taken = {name.casefold() for name in (*given, *self._results)}
             axes = [replace(axis, labels=_labels_apart(axis.labels, taken)) for axis in axes]
         else:
@@ -205,7 +206,8 @@ class BoundaryTable:
         spans: Any = ((*span, {}) for span in ranges(0, self.grid.rows, SIZES.group_rows))
         start = 0
         for batch in make_batches(inputs, self.grid, spans):
-            point = self.grid.columns(self.grid.names, start, start := start + len(batch))
+            point = self.grid.columns(self.grid.names, start, start + len(batch))
+            start += len(batch)
             with jax.default_device(self._device):
                 if self._config.question:
                     rows, columns = _crossings(self._config, point)

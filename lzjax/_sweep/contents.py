@@ -114,7 +114,7 @@ class Summary:
 
 
 def places_on(axis: Axis) -> list[str]:
-    """Name what tells a place on an axis: its values, and a joint axis's own row number."""
+    """Name the columns that locate a point on an axis: its values, and a joint axis's row."""
     return list(dict.fromkeys([axis.name, *axis.values]))
 
 
@@ -178,8 +178,8 @@ def table_of(output: Output) -> str:
 def axes_in(table: str, axes: Sequence[tuple[Collection[str], int]], scope: Scope) -> list[bool]:
     """Say which axes a table has, given the free names and the length of each.
 
-    A factored table leaves out those that none of its kernels needs. But β keeps to the bailout
-    table only if it has a single long axis, since each β* is counted against one list of β.
+    A factored table leaves out those that none of its kernels needs. The dividend table keeps
+    the axes of β if more than one is long, since each β* is counted against one list of β.
     """
     kernels = scope.given.difference(scope.variables)
     dividend, bailout = (scope.sources(kernels - {cost}) for cost in ("beta", "P"))

@@ -244,7 +244,7 @@ def _may_be_nan(formula: Formula, contents: Contents, survey: Survey) -> bool:
 
 
 def _boxes_with_rising_beta(contents: Contents) -> Iterator[Box]:
-    """Cut a factored sweep into boxes: with the sides of the dividend table, and last of β."""
+    """Cut a factored sweep into boxes, whose last side is β's own axis, sorted, if it has one."""
     beta = _own_axis_of_beta(contents)
     own = {beta: np.argsort(_every_beta(contents))} if beta else {}
     most, rest = max(SIZES.group_rows // 4, 1), [a for a in contents.grid.axes if a is not beta]

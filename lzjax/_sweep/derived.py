@@ -77,7 +77,9 @@ def _check_range(name: str, grid: Grid, scope: Scope) -> None:
             values = box.parameters(names=[name])[name]
             if not (inside := DOMAINS[name].contains(values)).all():
                 point = _point(box, np.unravel_index(inside.argmin(), values.shape))
-                cause = f"it is {values.flat[inside.argmin()]:.6g}{_where(point, scope, [name])}"
+                cause = (
+                    f"it is {values.flat[inside.argmin()]:.6g}{_at_values(point, scope, [name])}"
+                )
                 raise _error(scope, name, f"{cause}, and must be {DOMAINS[name].allowed}")
 
     list(map_threads(check, ranges(0, grid.rows, SIZES.group_rows), usable_cores()))
@@ -97,7 +99,7 @@ def _check_bound(grid: Grid, scope: Scope) -> None:
         point = _point(box, np.unravel_index(row, box.shape))
         bound = partial(scope.bound, *(point[name] for name in names))
         if fault := bound_fault(bound, scale, FAR, "float64"):
-            raise _error(scope, "bound", f"{_where(point, scope, names)} it {fault}".lstrip())
+            raise _error(scope, "bound", f"{_at_values(point, scope, names)} it {fault}".lstrip())
 
 
 def _spread(grid: Grid) -> Box:
@@ -116,7 +118,7 @@ def _point(box: Box, index: Sequence[np.intp]) -> dict[str, float]:
     return {name: values.item() for name, values in Box(sides).parameters().items()}
 
 
-def _where(point: dict[str, float], scope: Scope, names: Collection[str]) -> str:
+def _at_values(point: dict[str, float], scope: Scope, names: Collection[str]) -> str:
     """Word the values from which some derived parameters follow at a point."""
     values = [f"{n} = {value:.12g}" for n, value in point.items() if n in scope.sources(names)]
     return f" at {', '.join(values)}" if values else ""

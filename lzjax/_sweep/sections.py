@@ -52,9 +52,7 @@ from lzjax._sweep.axes import (
     ValuesByParameter,
     one_or_several,
 )
-from lzjax._sweep.contents import (
-    QUANTILE_DIGITS,
-)
+from lzjax._sweep.contents import QUANTILE_DIGITS
 from lzjax._sweep.toml_file import BareText
 
 _MOST_REPORTED = 20

@@ -5,15 +5,11 @@ from typing import Any
 
 from lzjax._base.errors import InputError, InputProblems
 from lzjax._base.formatting import shortened, shown
-from lzjax._base.parameters import (
-    REPLACED_BY_BOUND,
-)
+from lzjax._base.parameters import REPLACED_BY_BOUND
 from lzjax._base.parsing import did_you_mean, fold, is_expression, parameter_named
 from lzjax._quantities.expression import names_in
 from lzjax._quantities.scope import name_complaint
-from lzjax._sweep.axes import (
-    Sample,
-)
+from lzjax._sweep.axes import Sample
 from lzjax._sweep.sections import SECTION_KEYS, as_table_section
 from lzjax._sweep.toml_file import read_toml_value
 

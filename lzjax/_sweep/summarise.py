@@ -198,7 +198,8 @@ class Summariser:
         positions = np.unravel_index(
             np.where(exists, whole.places, 0), self._contents.summarised.shape
         )
-        for pair in map(slice, range(0, len(exists), 2), range(2, len(exists) + 2, 2)):
+        for first in range(0, len(exists), 2):
+            pair = slice(first, first + 2)  # One quantity's minimum and maximum.
             for axis, at in zip(self._contents.summarised.axes, positions, strict=True):
                 rows = (
                     draws.order[at[pair]] if draws and axis.name == draws.firms.name else at[pair]
@@ -278,7 +279,7 @@ class Summariser:
 
 
 def _finished(whole: BoxStatistics) -> list[np.ndarray]:
-    """Return the columns of some rows, in the order of `Summary.statistics`, but for places."""
+    """Return the columns of `Summary.statistics` in order, less those that locate extremes."""
     counts = [*whole.counts[: len(REGIMES)], whole.counts[len(REGIMES) :].sum(0)]
     shares, solved = np.array(counts) / sum(counts), sum(counts[:-1])
     with np.errstate(invalid="ignore"):  # A row with no solved point gets NaN.

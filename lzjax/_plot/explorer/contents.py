@@ -52,7 +52,7 @@ def fit_to_page(view: View) -> list[PlotColumn]:
     stored = _stored_columns(view, wanted)
     chosen = [column for column in stored if column in wanted or _is_in_answers(column)]
     chosen += map(view.column_named, derived_in(view))
-    framing = [each for each in view.series if varies_along(each.axis, shaping(view))]
+    framing = [each for each in view.series if varies_along(each.axis, region_inputs(view))]
     optional = [each for each in view.series if each not in framing]
     most = {each: len(view.kept[each.axis]) for each in view.series}
     most |= dict.fromkeys(view.over, _MOST_ALONG_A_SIDE)
@@ -94,7 +94,7 @@ def rule_of(view: View) -> Decision | None:
     return None if view.summarised else view.column_named("regime").decision(view.parameters)
 
 
-def shaping(view: View) -> frozenset[str]:
+def region_inputs(view: View) -> frozenset[str]:
     """Return the parameters and variables that can move a region."""
     names = ["regime", *([rule.excess] if (rule := rule_of(view)) else ())]
     return frozenset().union(*(view.column_named(name).parameters for name in names))

@@ -29,8 +29,8 @@ from lzjax._plot.explorer.contents import (
     packed,
     packed_shapes,
     read_fields,
+    region_inputs,
     rule_of,
-    shaping,
 )
 from lzjax._plot.scales import STRIP, NumericScale
 from lzjax._plot.style import (
@@ -96,7 +96,7 @@ def _data(view: View) -> Json:
     scales, fields, first = _scales(view), read_fields(view, columns), view.column.name
     if view.summarised and view.column == REGIME:  # Open with a chance that varies, if any does.
         first = max(reversed(CHANCES), key=lambda name: np.ptp(fields[name]) > 0)
-    idle = {*OPTIONAL, *view.scope.variables} - shaping(view)
+    idle = {*OPTIONAL, *view.scope.variables} - region_inputs(view)
     idle = idle.difference(*(column.parameters for column in columns))
     given, derived = view.scope.complete(view.point(view.dimensions)), derived_in(view)
     starts = default_rows(view, [slider.axis for slider in view.series])
@@ -170,7 +170,7 @@ def _slider(view: View, slider: NamedAxis, start: int) -> Json:
     label = name if name in axis.labels else next(iter(axis.labels), None)
     return {
         "name": name,
-        "title": one_line(label) if label and name not in axis.values else _named(view, axis),
+        "title": one_line(label) if label and name not in axis.values else _axis_title(view, axis),
         "list": bool(axis.labels) or axis.name == "table",
         "values": [plain_equations(row_values(axis, row)) for row in rows],
         "labels": [row_label(axis, row, name) for row in rows],
@@ -178,7 +178,7 @@ def _slider(view: View, slider: NamedAxis, start: int) -> Json:
     }
 
 
-def _named(view: View, axis: Axis) -> str:
+def _axis_title(view: View, axis: Axis) -> str:
     """Name the parameters of an axis: in words, or by their symbols if there are many."""
     names = as_given(axis.values)
     if len(names) > 2:
